@@ -1,0 +1,1 @@
+"""The `ofdma-emu` command: option parsing and terminal output."""

@@ -1,0 +1,1 @@
+"""Centralized allocators and the coordinator process."""

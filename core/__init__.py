@@ -1,0 +1,1 @@
+"""What every role shares: radio maths, problem types, the judge, wire messages and log records."""

@@ -1,0 +1,36 @@
+"""Numbers and users' text, made fit to show."""
+
+import math
+from collections.abc import Iterable
+
+_PREFIXES = {-5: "f", -4: "p", -3: "n", -2: "u", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
+
+
+def si(value: float | None, unit: str) -> str:
+    """Four significant digits with an SI prefix: `5.686 uW`. A dash for None."""
+    if value is None:
+        return "-"
+    if value == 0:
+        return f"0 {unit}"
+    rounded = float(f"{value:.4g}")
+    step = math.floor(math.log10(abs(rounded)) / 3) if math.isfinite(rounded) else None
+    if step is None or step not in _PREFIXES:
+        return f"{value:.4g} {unit}"
+    return f"{rounded / 1000.0**step:.4g} {_PREFIXES[step]}{unit}"
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that it cannot steer a terminal. Newlines stay."""
+    return "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in text)
+
+
+def csv_text(text: str) -> str:
+    """`text` for a CSV cell, with a quote mark in front where a spreadsheet would run it as a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def name_links(links: Iterable[int]) -> str:
+    """`link 3` or `links 0, 1, 4`, cut short after ten."""
+    numbers = [str(link) for link in links]
+    more = f" and {len(numbers) - 10} more" if len(numbers) > 10 else ""
+    return f"link{'s' if len(numbers) != 1 else ''} {', '.join(numbers[:10])}{more}"

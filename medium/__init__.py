@@ -1,0 +1,1 @@
+"""The medium: scenarios, channel models, events, the slot engine and its process."""
