@@ -1,0 +1,47 @@
+"""How the exact allocators rank allocations, and how they state what they proved."""
+
+from dataclasses import replace
+
+from ..core.problem import Allocation, Problem
+
+OPTIMALITY_GAP = 1e-6  # an allocation this close to its bound is called optimal
+
+
+def rank(allocation: Allocation) -> tuple[int, float]:
+    """A sort key, best first: most bits, then least power."""
+    return -int(allocation.bits.sum()), float(allocation.power_w.sum())
+
+
+def certified(
+    problem: Problem,
+    allocation: Allocation,
+    *,
+    exact: bool = False,
+    bound_w: float | None = None,
+    impossible: bool = False,
+    time_limited: bool = False,
+) -> Allocation:
+    """A feasible `allocation`, with its certificate.
+
+    exact: nothing ranks above it. bound_w: proven least power of meeting every rate. impossible: it is
+    proven that no allocation meets every rate.
+    """
+    total_w = float(allocation.power_w.sum())
+    gap = None
+    if (allocation.bits.sum(axis=1) == problem.rates).all():
+        feasibility = "met"
+        if exact or not total_w:
+            bound_w, gap = total_w, 0.0
+        elif bound_w:
+            gap = total_w / bound_w - 1
+    elif exact or impossible:
+        feasibility, bound_w = "proved-impossible", None
+    else:
+        feasibility = "not-found"
+    details = {
+        "feasibility": feasibility,
+        "gap": gap,
+        "proved_optimal": exact or (gap is not None and gap <= OPTIMALITY_GAP),
+        "time_limited": time_limited,
+    }
+    return replace(allocation, lower_bound_w=bound_w, details=details)

@@ -1,0 +1,146 @@
+"""Power control (6) by rank-one updates, in place of a linear solve for every candidate.
+
+On one subcarrier, divide each receiver's row of gains, and its noise, by its direct gain: that gives the
+coupling g (zero diagonal) and the noise n. With thresholds T = diag(t), equation (6) is P = T (g P + n).
+Three quantities describe a loaded subcarrier:
+
+    echo    H = g (I - T g)^-1   what receiver i hears per watt added by link j, once all have adjusted
+    heard   J = n + g P          so that P = T J
+    weight  w = 1 + t H          the total power that follows from one watt added by link j
+
+Raising link k's threshold by d is feasible exactly while d H_kk < 1. With s = d / (1 - d H_kk), it adds
+w_k J_k s watts in all, and by the Sherman-Morrison formula
+
+    H += H[:, k] s H[k, :]       J += H[:, k] s J_k       w += w_k s H[k, :]
+
+These only ever add non-negative terms, so links whose powers differ by many orders of magnitude all keep
+their precision.
+"""
+
+import numpy as np
+
+from ..core.judge import within_cap
+from ..core.problem import Allocation, Problem
+from ..core.radio import Floats, Ints
+
+TIE_TOLERANCE = 1e-10  # costs this close count as equal, so that rounding does not break ties
+
+
+def normalised(problem: Problem, subcarriers: int | slice = slice(None)) -> tuple[Floats, Floats]:
+    """Coupling g [subcarrier, rx, tx] and noise n [subcarrier, link]; an int index drops the first axis.
+
+    A link with no direct gain keeps its raw values, which mean nothing: callers must not load it.
+    """
+    direct = problem.direct_gains.T[subcarriers]
+    direct = np.where(direct > 0, direct, 1.0)
+    coupling = problem.gains[subcarriers] / direct[..., None]
+    own = np.arange(problem.links)
+    coupling[..., own, own] = 0.0
+    return coupling, problem.noise_w.T[subcarriers] / direct
+
+
+def bit_ceilings(problem: Problem) -> Ints:
+    """The most bits [link, subcarrier] that a link could load with the subcarrier and its cap to itself."""
+    ceilings = np.zeros((problem.links, problem.subcarriers), dtype=np.int64)
+    usable = problem.direct_gains > 0
+    noise_w = problem.noise_w / np.where(usable, problem.direct_gains, 1.0)
+    for threshold in problem.thresholds[1:]:
+        ceilings += usable & within_cap(threshold * noise_w, problem.max_power_w)
+    return np.minimum(ceilings, problem.rates[:, None])
+
+
+def amplified(step: Floats, loop_gain: Floats) -> Floats:
+    """s = d / (1 - d H_kk), elementwise; infinite where the step is infeasible."""
+    margin = 1.0 - step * loop_gain
+    return np.divide(step, margin, out=np.full(margin.shape, np.inf), where=margin > 0)
+
+
+def pattern_power_w(problem: Problem, subcarrier: int, links: Ints, patterns: Ints) -> Floats:
+    """Solve (6) for many bit vectors of a few `links` at once. `patterns` and the result are [pattern, link].
+
+    A pattern's row is infinite if it is infeasible, or if it alone takes a link past the cap.
+    """
+    coupling, noise_w = normalised(problem, subcarrier)
+    thresholds = problem.thresholds[patterns.T]
+    feasible = (patterns <= problem.max_bits * (problem.direct_gains[links, subcarrier] > 0)).all(axis=1)
+    # J updates like one more column of H, so the two share an array: [rx, tx or J, pattern].
+    state = np.column_stack([coupling[links][:, links], noise_w[links]])[..., None].repeat(len(patterns), 2)
+    for k, step in enumerate(thresholds):
+        s = amplified(step, state[k, k])
+        feasible &= within_cap(s * state[k, -1], problem.max_power_w)
+        state[:, k + 1 :] += state[:, k, None] * (np.where(feasible, s, 0.0) * state[k, k + 1 :])
+    power_w: Floats = (thresholds * state[:, -1]).T
+    power_w[~(feasible & within_cap(power_w, problem.max_power_w).all(axis=1))] = np.inf
+    return power_w
+
+
+class Loading:
+    """A feasible allocation that grows. Its arrays are [subcarrier, link] unless they say otherwise."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        links, subcarriers = problem.links, problem.subcarriers
+        self.bits = np.zeros((subcarriers, links), dtype=np.int64)
+        self.remaining = problem.rates.copy()  # [link]
+        self._link_power_w = np.zeros(links)
+        self._echo, self._heard_w = normalised(problem)
+        self._weight = np.ones((subcarriers, links))
+        self._loop_gain = np.zeros((subcarriers, links))  # the diagonal of H
+        # Updates to H wait here as factors, and are applied a batch at a time: with hundreds of links, one
+        # matrix product is many times faster than as many outer products.
+        batch = min(links, 8 + links // 32)
+        self._columns = np.zeros((subcarriers, batch, links))
+        self._rows = np.zeros((subcarriers, batch, links))
+        self._waiting = [0] * subcarriers
+
+    def added_power_w(self, subcarrier: int | slice, link: int | slice, step: Floats) -> Floats:
+        """The paper's delta P: the total power added by raising a threshold by `step`; inf if infeasible.
+
+        One index is a slice, and `step` broadcasts against it. The cap is left to `load`.
+        """
+        at = subcarrier, link
+        return self._weight[at] * self._heard_w[at] * amplified(step, self._loop_gain[at])
+
+    def fits(self, subcarrier: int, link: int, bits: int) -> bool:
+        """Whether `link` can go up to `bits` on `subcarrier`, with every link there within its cap."""
+        return self._plan(subcarrier, link, bits) is not None
+
+    def load(self, subcarrier: int, link: int, bits: int) -> bool:
+        """Take `link` up to `bits` on `subcarrier` and perform power control, if that fits."""
+        plan = self._plan(subcarrier, link, bits)
+        if plan is None:
+            return False
+        s, column, self._link_power_w = plan
+        c, waiting = subcarrier, self._waiting[subcarrier]
+        columns, rows = self._columns[c], self._rows[c]
+        row = s * (self._echo[c, link] + columns[:waiting, link] @ rows[:waiting])
+        self._heard_w[c] += column * (s * self._heard_w[c, link])
+        self._weight[c] += row * self._weight[c, link]
+        self._loop_gain[c] += column * row
+        columns[waiting], rows[waiting] = column, row
+        self._waiting[c] = (waiting + 1) % len(rows)
+        if not self._waiting[c]:
+            self._echo[c] += columns.T @ rows
+        self.remaining[link] -= bits - self.bits[c, link]
+        self.bits[c, link] = bits
+        return True
+
+    def allocation(self) -> Allocation:
+        """The bits loaded so far, with the least powers that carry them."""
+        power_w = self.problem.thresholds[self.bits] * self._heard_w
+        return Allocation(self.bits.T.copy(), power_w.T.copy())
+
+    def _plan(self, c: int, link: int, bits: int) -> tuple[float, Floats, Floats] | None:
+        """s, H[:, link] and every link's total power after the move; None if it does not fit."""
+        problem, waiting = self.problem, self._waiting[c]
+        thresholds = problem.thresholds[self.bits[c]]
+        step = problem.thresholds[bits] - thresholds[link]
+        margin = 1.0 - step * self._loop_gain[c, link]
+        if margin <= 0 or not problem.direct_gains[link, c]:
+            return None
+        s = step / margin
+        column = self._echo[c, :, link] + self._rows[c, :waiting, link] @ self._columns[c, :waiting]
+        response = thresholds * column
+        response[link] += 1.0
+        link_power_w = self._link_power_w + response * (s * self._heard_w[c, link])
+        return (s, column, link_power_w) if within_cap(link_power_w.max(), problem.max_power_w) else None
