@@ -27,7 +27,8 @@ def mipa(problem: Problem) -> Allocation:
 
     while (tie_w := least_w.min() * (1 + TIE_TOLERANCE)) < np.inf:
         tied = (least_w <= tie_w).nonzero()[0]
-        link, position = divmod(int((delta_w[tied].T <= tie_w).argmax()), len(tied))
+        cheapest = delta_w[tied] <= tie_w
+        link, position = divmod(int(cheapest.T.argmax()), len(tied))
         c = int(tied[position])
         # Powers only grow, so a bit that breaks a cap now always will. Checking the winner alone therefore
         # loads the same bits as checking every candidate.

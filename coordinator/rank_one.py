@@ -113,14 +113,15 @@ class Loading:
         s, column, self._link_power_w = plan
         c, waiting = subcarrier, self._waiting[subcarrier]
         columns, rows = self._columns[c], self._rows[c]
-        row = s * (self._echo[c, link] + columns[:waiting, link] @ rows[:waiting])
+        row = s * (self._echo[c, link] + np.einsum("k,kj->j", columns[:waiting, link], rows[:waiting]))
         self._heard_w[c] += column * (s * self._heard_w[c, link])
         self._weight[c] += row * self._weight[c, link]
         self._loop_gain[c] += column * row
         columns[waiting], rows[waiting] = column, row
         self._waiting[c] = (waiting + 1) % len(rows)
         if not self._waiting[c]:
-            self._echo[c] += columns.T @ rows
+            # Plain einsum rounds alike on any processor. BLAS does not, so it is kept for large networks.
+            self._echo[c] += np.einsum("ki,kj->ij", columns, rows, optimize=self.problem.links > 256)
         self.remaining[link] -= bits - self.bits[c, link]
         self.bits[c, link] = bits
         return True
@@ -139,7 +140,8 @@ class Loading:
         if margin <= 0 or not problem.direct_gains[link, c]:
             return None
         s = step / margin
-        column = self._echo[c, :, link] + self._rows[c, :waiting, link] @ self._columns[c, :waiting]
+        column = np.einsum("k,ki->i", self._rows[c, :waiting, link], self._columns[c, :waiting])
+        column += self._echo[c, :, link]
         response = thresholds * column
         response[link] += 1.0
         link_power_w = self._link_power_w + response * (s * self._heard_w[c, link])
