@@ -1,0 +1,224 @@
+"""The distributed algorithm of Kulkarni, Adlakha and Srivastava (2005), section 4.2.
+
+docs/model.md lists the choices made where their text is silent.
+"""
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.link import Action, Observation
+from ..core.radio import Floats
+from .forbidden import Forbidden
+from .policy import Link, Policy
+from .power import checked, fit_to_cap, inverse_gain, margin_factor
+
+GROWING = 1.01  # a power that rises by more than this in a round has not stabilised
+SHORT = 1 - 5e-4  # a subcarrier below this share of its threshold is short
+STILL = 1e-7  # powers that move less than this have converged
+LOOK_ROUNDS = 4  # rounds between looks at the forbidden subcarriers
+
+
+class PaperPolicy(Policy):
+    """Load one bit at a time on the subcarrier with the best G/I, and back off where power diverges.
+
+    window_slots: W, the rounds a new bit has for its power to stabilise. A round is one slot, or with
+        delayed feedback the time until the link hears the effect of its last decision.
+    q_threshold: the drop-out probability past which a subcarrier is forbidden.
+    margin_db: how far above the SINR threshold to aim.
+    retry: whether forbidden subcarriers get another try when conditions change.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        window_slots: int = 10,
+        q_threshold: float = 0.95,
+        margin_db: float = 0.0,
+        retry: bool = True,
+    ) -> None:
+        super().__init__(link)
+        self._window = int(checked("window_slots", window_slots, 1, 100_000, whole=True))
+        self._q_threshold = checked("q_threshold", q_threshold, 0, 0.999999)
+        if retry not in (True, False):
+            raise InputError(f"retry is {retry!r}; use true or false")
+        self._retry = retry
+        self._targets: list[float] = (link.thresholds * margin_factor(margin_db)).tolist()
+        self._floors: list[float] = (link.thresholds * SHORT).tolist()
+
+        size = link.subcarriers
+        self._bits = np.zeros(size, dtype=np.uint8)
+        self._target = np.zeros(size)  # the SINR aimed at
+        self._floor = np.zeros(size)  # the SINR below which the subcarrier is short
+        self._closed = np.zeros(size)  # infinite where no bit may be added: full or forbidden
+        self._power_w = np.zeros(size)
+        self._total_w = 0.0
+        self._starved: Floats | None = None  # by how much the cap left each subcarrier short, if it did
+        self._gain: Floats | None = None
+        self._inverse_gain = np.zeros(size)
+        self._loaded = self._rate = self._rounds = 0
+        self._decided_slot = -1
+
+        self._trial: int | None = None
+        self._trial_rounds = 0
+        self._failures = [0] * size
+        self._forbidden = Forbidden(size, patience_looks=max(50, 20 * self._window) // LOOK_ROUNDS)
+        self._short_rounds = np.zeros(size, dtype=np.int64)
+        self._was_short = np.zeros(size, dtype=bool)
+        self._next_shed_round = 0
+        self._calm_rounds = 0
+        self._settled = False
+
+    def act(self, observation: Observation) -> Action:
+        if observation.gain is not self._gain:
+            self._gain = observation.gain
+            self._inverse_gain = inverse_gain(observation.gain)
+        cost_w = observation.interference_w * self._inverse_gain
+        if observation.rate != self._rate:
+            self._follow_rate(observation.rate, cost_w)
+        if observation.measured_slot >= self._decided_slot:
+            self._decided_slot = observation.slot
+            self._decide(observation.sinr, cost_w)
+
+        needed_w = self._target * cost_w
+        total_w = float(np.add.reduce(needed_w))
+        power_w, self._starved = needed_w, None
+        if total_w > self.link.max_power_w:
+            power_w = fit_to_cap(needed_w, self.link.max_power_w, last=self._trial)
+            self._starved = needed_w - power_w
+        settled = self._is_settled(power_w, total_w, cost_w)
+        if settled and not self._settled:
+            self.link.log("settled", bits=self._loaded, rate=self._rate, power_w=total_w)
+        self._power_w, self._total_w, self._settled = power_w, total_w, settled
+        return Action(self._bits, power_w, settled)
+
+    def _decide(self, sinr: Floats, cost_w: Floats) -> None:
+        self._rounds += 1
+        self._calm_rounds += 1
+        self._count_short_rounds(sinr)
+        if self._trial is not None:
+            self._test_trial(self._trial, cost_w)
+        if self._rounds >= self._next_shed_round:
+            self._shed(cost_w)
+        if self._retry and self._rounds % LOOK_ROUNDS == 0:
+            self._retry_forbidden(cost_w)
+        if self._trial is None and self._loaded < self._rate:
+            self._try_a_bit(cost_w)
+
+    def _try_a_bit(self, cost_w: Floats) -> None:
+        """The best G/I is the least cost."""
+        c = int((cost_w + self._closed).argmin())
+        if self._closed[c]:
+            return
+        bits = int(self._bits[c]) + 1
+        cost = float(cost_w[c])
+        if self._targets[bits] * cost > self.link.max_power_w:
+            self._forbid(c, "the next bit would need more than the power cap", cost)
+            return
+        self._load(c, bits)
+        self._trial, self._trial_rounds = c, 0
+        self.link.log("tried", subcarrier=c, bits=bits, power_w=self._targets[bits] * cost)
+
+    def _test_trial(self, c: int, cost_w: Floats) -> None:
+        """Accept the new bit as soon as its power stops growing; after W rounds, back off."""
+        self._trial_rounds += 1
+        needed_w, sent_w = float(self._target[c] * cost_w[c]), float(self._power_w[c])
+        starved = self._starved is not None and self._starved[c] > 0
+        if needed_w <= sent_w * GROWING and not starved:
+            self._trial = None
+            self.link.log("accepted", subcarrier=c, bits=int(self._bits[c]), rounds=self._trial_rounds)
+            return
+        if self._trial_rounds % self._window:
+            return
+        self._failures[c] += 1
+        q = 1 - 2.0 ** -self._failures[c]
+        reason = (
+            "the power cap is reached" if starved else f"power still grows {needed_w / sent_w - 1:.0%} a slot"
+        )
+        facts = {"subcarrier": c, "q": q, "failures": self._failures[c], "reason": reason}
+        if q <= self._q_threshold and self.link.rng.random() >= q:
+            self.link.log("waited", **facts)
+            return
+        self._trial = None
+        self._load(c, int(self._bits[c]) - 1)
+        self.link.log("backed_off", bits=int(self._bits[c]), **facts)
+        if q > self._q_threshold:
+            self._forbid(c, f"q = {q:.3f} is past the threshold {self._q_threshold:g}")
+
+    def _count_short_rounds(self, sinr: Floats) -> None:
+        """Two coupled links fall short on alternate rounds, so only two calm rounds reset a count."""
+        short = sinr < self._floor
+        if self._starved is not None:
+            short |= self._starved > 0
+        if np.count_nonzero(short):
+            self._calm_rounds = 0
+        if self._calm_rounds <= 2:
+            self._short_rounds += short
+            self._short_rounds *= short | self._was_short
+            self._was_short = short
+
+    def _shed(self, cost_w: Floats) -> None:
+        """An established subcarrier that stays short gives way too, or the outcome could be infeasible."""
+        limit = 8 * self._window
+        for c in np.flatnonzero(self._short_rounds > limit).tolist():
+            if c == self._trial or not self._bits[c]:
+                continue
+            if self.link.rng.random() >= 0.5:
+                self._short_rounds[c] = limit - 4 * self._window
+                continue
+            starved = self._starved is not None and self._starved[c] > 0
+            bits = int(self._bits[c]) - 1
+            while self._targets[bits] * cost_w[c] > self.link.max_power_w:
+                bits -= 1
+            self._load(c, bits)
+            self._short_rounds[c] = limit - self._window
+            cause = "the power cap is reached" if starved else "interference keeps growing"
+            self.link.log("shed", subcarrier=c, bits=bits, reason=f"SINR stays below the threshold: {cause}")
+            self._forbid(c, "it had to shed there", float(cost_w[c]) if starved else None)
+        # A count rises by at most one a round, so none can pass the limit sooner than this.
+        self._next_shed_round = self._rounds + limit + 1 - int(self._short_rounds.max())
+
+    def _forbid(self, c: int, reason: str, cost_w: float | None = None) -> None:
+        if not self._forbidden.mask[c]:
+            self.link.log("forbade", subcarrier=c, reason=reason)
+        self._forbidden.add(c, cost_w)
+        self._closed[c] = np.inf
+        self._calm_rounds = 0
+
+    def _retry_forbidden(self, cost_w: Floats) -> None:
+        stuck = self._trial is None and self._loaded < self._rate and bool(self._closed.all())
+        if released := self._forbidden.look(cost_w, may_release=stuck):
+            for c in released:
+                self._load(c, int(self._bits[c]))
+            self.link.log("retried", subcarriers=released, reason="conditions there have changed")
+
+    def _follow_rate(self, rate: int, cost_w: Floats) -> None:
+        """Start afresh at a new rate, and unload the dearest bits if it fell."""
+        self.link.log("rate", rate=rate)
+        self._rate, self._trial = rate, None
+        self._failures = [0] * self.link.subcarriers
+        self._forbidden.clear()
+        self._closed[:] = np.where(self._bits == self.link.max_bits, np.inf, 0.0)
+        while self._loaded > rate:
+            c = int((self._target * cost_w).argmax())
+            self._load(c, int(self._bits[c]) - 1)
+        self._calm_rounds = 0
+
+    def _load(self, c: int, bits: int) -> None:
+        self._loaded += bits - int(self._bits[c])
+        self._bits[c], self._target[c], self._floor[c] = bits, self._targets[bits], self._floors[bits]
+        self._closed[c] = np.inf if bits == self.link.max_bits or self._forbidden.mask[c] else 0.0
+        self._calm_rounds = 0
+
+    def _is_settled(self, power_w: Floats, total_w: float, cost_w: Floats) -> bool:
+        """Nothing is left to try, no subcarrier is short, and the powers have converged."""
+        if self._trial is not None or self._calm_rounds < 2 or self._starved is not None:
+            return False
+        # Near the edge of feasibility convergence is very slow, so a long calm relaxes the test.
+        tolerance = STILL if self._calm_rounds < 200 else 1e-4
+        if abs(total_w - self._total_w) > tolerance * total_w:
+            return False
+        if np.count_nonzero(abs(power_w - self._power_w) > tolerance * power_w):
+            return False
+        if self._loaded == self._rate:
+            return True
+        return bool(self._closed.all()) and not (self._retry and self._forbidden.improved(cost_w).any())

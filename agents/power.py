@@ -1,0 +1,49 @@
+"""Power control, as the built-in policies share it."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.radio import Floats
+
+# Stands in for a zero direct gain: it prices the subcarrier above any cap, yet overflows nothing.
+_UNUSABLE_GAIN = 1e-100
+
+
+def inverse_gain(gain: Floats) -> Floats:
+    """1 / gain, [subcarrier]. Times the interference, it is the power that buys one unit of SINR.
+
+    Threshold times that cost equals update (11), and stays defined where the link sent nothing.
+    """
+    return 1.0 / np.maximum(gain, _UNUSABLE_GAIN)
+
+
+def fit_to_cap(needed_w: Floats, max_power_w: float, last: int | None = None) -> Floats:
+    """Powers [subcarrier] within the cap, serving the cheapest subcarriers first and `last` last.
+
+    Scaling all down together would let one diverging subcarrier starve the sound ones.
+    """
+    if needed_w.sum() <= max_power_w:
+        return needed_w
+    rank = needed_w.copy()
+    if last is not None:
+        rank[last] = np.inf
+    order = rank.argsort(kind="stable")
+    spent_w = np.concatenate(([0.0], needed_w[order].cumsum()[:-1]))
+    power_w = np.empty_like(needed_w)
+    power_w[order] = np.minimum(needed_w[order], np.maximum(max_power_w - spent_w, 0.0))
+    return power_w
+
+
+def checked(name: str, value: Any, low: float, high: float, whole: bool = False) -> float:
+    """A policy parameter, refused unless it is a number from `low` to `high`."""
+    number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+    if not (number and low <= value <= high and not (whole and value % 1)):
+        raise InputError(f"{name} is {value!r}; use a {'whole ' * whole}number from {low:g} to {high:g}")
+    return float(value)
+
+
+def margin_factor(margin_db: Any) -> float:
+    """The linear factor by which a policy aims above the threshold."""
+    return float(10 ** (checked("margin_db", margin_db, 0, 60) / 10))

@@ -1,0 +1,69 @@
+"""Log files: one JSON object a line, each with `slot` and `event`."""
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+from .files import append_bytes
+
+
+def link_log_name(link: int) -> str:
+    return f"link-{link:03d}.jsonl"
+
+
+def jsonable(value: Any) -> Any:
+    """`value` in types that strict JSON holds: numpy unwrapped, NaN and unknown objects as text."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    return value if value is None or isinstance(value, str | int) else repr(value)
+
+
+_encode = json.JSONEncoder(allow_nan=False, check_circular=False, separators=(",", ":")).encode
+
+
+class Log:
+    """Collects records and appends them to `path` at each flush. With no path it drops them."""
+
+    def __init__(self, path: Path | None = None) -> None:
+        self.slot = 0
+        self._path = path
+        self._lines: list[str] = []
+        self._descriptor = -1
+        if path is not None:
+            self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
+            size = os.fstat(self._descriptor).st_size
+            if size and os.pread(self._descriptor, 1, size - 1) != b"\n":
+                self._lines.append("")  # a killed writer left half a line: start on a new one
+
+    def write(self, event: str, /, **fields: Any) -> None:
+        if self._descriptor < 0:
+            return
+        record = {"slot": self.slot, "event": event, **fields}
+        if len(record) != len(fields) + 2:
+            record |= {"slot": self.slot, "event": event}
+        try:
+            self._lines.append(_encode(record))
+        except (TypeError, ValueError):
+            self._lines.append(_encode(jsonable(record)))
+
+    def flush(self) -> None:
+        if self._lines and self._path is not None:
+            text = "\n".join(self._lines) + "\n"
+            self._lines.clear()
+            append_bytes(self._descriptor, text.encode(), self._path)
+
+    def close(self) -> None:
+        if self._descriptor >= 0:
+            try:
+                self.flush()
+            finally:
+                os.close(self._descriptor)
+                self._descriptor = -1

@@ -1,0 +1,140 @@
+"""Scripted changes, and the state of the world that results from them."""
+
+import bisect
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core import limits
+from ..core.errors import InputError
+from ..core.problem import Problem
+from ..core.radio import Bools, Floats
+from .schema import Event, GainChange, Jam, Join, Leave, RateChange
+
+
+def check_events(events: Sequence[Event], problem: Problem) -> None:
+    """Refuse events that name a link or subcarrier that does not exist, or that make no sense in order."""
+    for event in events:
+        fields = event.model_dump(exclude_none=True)
+        links = [fields[key] for key in ("link", "tx", "rx") if key in fields] + fields.get("links", [])
+        for noun, used, count in (
+            ("link", links, problem.links),
+            ("subcarrier", fields.get("subcarriers", []), problem.subcarriers),
+        ):
+            if used and max(used) >= count:
+                raise InputError(
+                    f"the {event.kind} event at slot {event.slot} names {noun} {max(used)}; "
+                    f"{noun}s count from 0 to {count - 1}"
+                )
+    roster = Roster(problem, events)
+    for event in sorted(events, key=lambda event: event.slot):
+        if isinstance(event, Join) and not (event.rate or roster.wanted[event.link]):
+            raise InputError(
+                f"link {event.link} joins at slot {event.slot} with no rate; give the event a rate"
+            )
+        if isinstance(event, Join | Leave | RateChange):
+            roster.apply(event)
+
+
+def late_joiners(events: Sequence[Event], links: int) -> Bools:
+    """The links [link] that start silent: those that join before they ever leave."""
+    late, decided = np.zeros(links, dtype=bool), set()
+    for event in sorted(events, key=lambda event: event.slot):
+        comes_or_goes = isinstance(event, Join | Leave) or (isinstance(event, RateChange) and not event.rate)
+        if comes_or_goes and (link := event.link) not in decided:  # type: ignore[union-attr]
+            decided.add(link)
+            late[link] = isinstance(event, Join)
+    return late
+
+
+class Roster:
+    """Who is on the air. `rates` [link] are in force; `wanted` [link] is the rate a join would bring."""
+
+    def __init__(self, problem: Problem, events: Sequence[Event]) -> None:
+        self._waiting = late_joiners(events, problem.links)
+        self.wanted = problem.rates.copy()
+        self.rates = problem.rates * ~self._waiting
+
+    def apply(self, event: Join | Leave | RateChange) -> None:
+        link = event.link
+        rate = 0 if isinstance(event, Leave) else event.rate
+        if rate:
+            self.wanted[link] = rate
+        if isinstance(event, Join) or rate == 0:
+            self._waiting[link] = False
+        self.rates = self.rates.copy()  # earlier slots' records keep the array they had
+        self.rates[link] = 0 if rate == 0 or self._waiting[link] else self.wanted[link]
+
+
+class World:
+    """Rates [link], mean gains [subcarrier, rx, tx] and noise [link, subcarrier] as events change them."""
+
+    def __init__(self, problem: Problem, events: Sequence[Event]) -> None:
+        self._problem = problem
+        self.roster = Roster(problem, events)
+        self.gains: Floats = problem.gains
+        self.noise_w: Floats = problem.noise_w
+        self._jams: list[Jam] = []
+        self._agenda: list[tuple[int, Event]] = []
+        self._done = 0
+        for event in sorted(events, key=lambda event: event.slot):
+            self.schedule(event)
+
+    def schedule(self, event: Event) -> None:
+        """Add a future event. A jam that ends is on the agenda twice."""
+        slots = [event.slot]
+        if isinstance(event, Jam) and event.duration_slots:
+            slots.append(event.slot + event.duration_slots)
+        for slot in slots:
+            bisect.insort(self._agenda, (slot, event), key=lambda entry: entry[0])
+
+    @property
+    def next_slot(self) -> int | None:
+        """The slot of the first pending change, if any."""
+        return self._agenda[self._done][0] if self._done < len(self._agenda) else None
+
+    def advance(self, slot: int) -> list[dict[str, Any]]:
+        """Apply every change up to and including `slot`, and return them as JSON-ready records."""
+        records = []
+        while self._done < len(self._agenda) and self._agenda[self._done][0] <= slot:
+            due_slot, event = self._agenda[self._done]
+            self._done += 1
+            record = event.model_dump(exclude_none=True)
+            if isinstance(event, GainChange):
+                self._change_gain(event)
+            elif not isinstance(event, Jam):
+                self.roster.apply(event)
+            elif due_slot == event.slot:
+                self._jam([*self._jams, event])
+            else:
+                self._jam([jam for jam in self._jams if jam is not event])
+                record |= {"slot": due_slot, "kind": "jam_end"}
+            records.append(record)
+        return records
+
+    def _change_gain(self, event: GainChange) -> None:
+        if self.gains is self._problem.gains:
+            self.gains = self.gains.copy()
+        cells = (event.subcarriers or slice(None), event.rx, event.tx)
+        self.gains[cells] = clip_gains(self.gains[cells] * 10 ** (event.change_db / 10))
+
+    def _jam(self, jams: list[Jam]) -> None:
+        """Rebuild the noise from scratch: subtracting a strong jammer would round the floor away."""
+        problem = self._problem
+        self._jams, self.noise_w = jams, problem.noise_w.copy()
+        for jam in jams:
+            cells = np.ix_(jam.links or range(problem.links), jam.subcarriers or range(problem.subcarriers))
+            self.noise_w[cells] += jam.noise_w
+
+    def as_problem(self, gains: Floats | None = None) -> Problem:
+        """The present state as a static problem, with `gains` in place of the mean gains if given."""
+        base = self._problem
+        noise_w = np.minimum(self.noise_w, limits.MAX_POWER_W)
+        gains = self.gains if gains is None else gains
+        return Problem(gains, self.roster.rates, noise_w, base.ber, base.max_bits, base.max_power_w)
+
+
+def clip_gains(gains: Floats) -> Floats:
+    """Keep computed gains within the range that a problem accepts. Zeros stay zero."""
+    return np.clip(gains, limits.MIN_DIRECT_GAIN, limits.MAX_GAIN) * (gains > 0)
