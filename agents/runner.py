@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.deadline import Overdue, deadline, overdue_reason
 from ..core.judge import numeric_fault
 from ..core.link import Action, Briefing, Observation
 from ..core.logs import Log
@@ -44,9 +45,15 @@ class _Printed(io.TextIOBase):
 
 
 class Runner:
-    """Loads a policy, starts it, and asks it for actions. Any failure of its code is a PolicyError."""
+    """Loads a policy, starts it, and asks it for actions. Any failure of its code is a PolicyError.
 
-    def __init__(self, plugin: Plugin, log: Log, capture_prints: bool = True) -> None:
+    `slot_timeout_s` is for in-process runs, where no medium process keeps time.
+    """
+
+    def __init__(
+        self, plugin: Plugin, log: Log, capture_prints: bool = True, slot_timeout_s: float = 0.0
+    ) -> None:
+        self._slot_timeout_s = slot_timeout_s
         self.log = log
         self._plugin = plugin
         self._printed = _Printed(log) if capture_prints else None
@@ -64,8 +71,9 @@ class Runner:
         """The policy's action, with uint8 bits and float64 powers, both [subcarrier]."""
         self.log.slot = observation.slot
         if self._plugin.builtin:
-            return self._policy.act(observation)
-        action = self._guarded(self._policy.act, observation)
+            action: Action = self._policy.act(observation)
+            return action
+        action = self._guarded(self._policy.act, observation, limit_s=self._slot_timeout_s)
         if not isinstance(action, Action):
             raise self._failure(
                 f"act returned {type(action).__name__}; return Action(bits, power_w, settled)"
@@ -78,7 +86,7 @@ class Runner:
         bits, power_w = np.asarray(action.bits, np.uint8), np.asarray(action.power_w, np.float64)
         return Action(bits, power_w, bool(action.settled))
 
-    def _guarded(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def _guarded(self, function: Callable[..., Any], *arguments: Any, limit_s: float = 0.0) -> Any:
         streams, hook = (sys.stdout, sys.stderr), sys.breakpointhook
 
         def debug(*args: Any, **kwargs: Any) -> None:
@@ -91,12 +99,15 @@ class Runner:
             sys.stdout = sys.stderr = self._printed
             sys.breakpointhook = debug
         try:
-            return function(*arguments)
+            with deadline(limit_s):
+                return function(*arguments)
         except bdb.BdbQuit:
             raise self._failure(
                 "its policy stopped at a breakpoint, and has no terminal or was quit; debug with "
                 "--in-process, or with `ofdma-emu agent` against a medium run with --slot-timeout 0"
             ) from None
+        except Overdue:
+            raise self._failure(overdue_reason(limit_s), traceback=traceback.format_exc()) from None
         except (Exception, SystemExit) as error:
             raise self._failure(explain_exception(error), traceback=traceback.format_exc()) from None
         finally:

@@ -1,4 +1,4 @@
-"""The sizes and ranges that input must stay within."""
+"""The sizes and ranges that input must stay within, and the default limits on a run."""
 
 from .errors import InputError
 
@@ -9,6 +9,11 @@ MAX_BITS = 16
 MAX_RATE = 1_000_000
 MAX_SLOTS = 2_000_000_000
 MAX_SEED = 2**63 - 1
+
+DEFAULT_MAX_SLOTS = 50_000
+DEFAULT_SLOT_TIMEOUT_S = 10.0
+DEFAULT_START_TIMEOUT_S = 30.0
+DEFAULT_TIME_LIMIT_S = 60.0
 
 # Within these ranges no product or ratio in the radio maths can overflow a float64.
 MAX_GAIN = 1e12

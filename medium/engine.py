@@ -29,6 +29,12 @@ class Frame(NamedTuple):
     power_w: Floats
     sinr: Floats
 
+    @classmethod
+    def silent(cls, rates: Ints, subcarriers: int) -> "Frame":
+        """The silence before slot 0."""
+        zeros = np.zeros((len(rates), subcarriers))
+        return cls(-1, rates, np.zeros_like(rates), zeros.astype(np.uint8), zeros, zeros)
+
 
 class Engine:
     """Owns the gains and the clock. Each slot is `begin()`, the links' turn, then `step(actions)`.
@@ -58,10 +64,8 @@ class Engine:
         self._calm_since: int | None = None
         self.settled = False
 
-        silence = np.zeros((problem.links, problem.subcarriers))
-        nothing = np.zeros(problem.links, dtype=np.int64)
-        self.frame = Frame(-1, self.rates, nothing, silence.astype(np.uint8), silence, silence)
-        quiet = Measurement(nothing - 1, self._direct, problem.noise_w, silence)
+        self.frame = Frame.silent(self.rates, problem.subcarriers)
+        quiet = Measurement(np.full(problem.links, -1), self._direct, problem.noise_w, self.frame.sinr)
         self._feedback = FeedbackChannel(scenario.impairments, scenario.seed, quiet)
         self._gain_rows: tuple[Floats | None, list[Floats]] = (None, [])
 

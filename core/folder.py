@@ -1,0 +1,73 @@
+"""Run folders: the names in one, claiming a new one, and finding an old one."""
+
+import os
+import time
+from pathlib import Path
+
+from .errors import InputError, explain_os_error
+
+RUNS = "runs"
+SCENARIO = "scenario.toml"
+GAINS = "gains.npy"
+PROCESSES = "processes.json"
+LIVE = "live.json"
+LOGS = "logs"
+TRACE = "trace.bin"
+RESULT = "result.json"
+
+StrPath = str | os.PathLike[str]
+
+
+def claim_folder(out: StrPath | None) -> Path:
+    """Make `out`, or a new folder under runs/, this run's own. Returns its absolute path."""
+    try:
+        if out is not None:
+            return _claim(Path(out).expanduser())
+        stamp, count = time.strftime("%Y%m%d-%H%M%S"), 1
+        while True:
+            try:
+                return _claim(Path(RUNS, stamp if count == 1 else f"{stamp}-{count}"))
+            except InputError:
+                count += 1
+    except OSError as error:
+        raise InputError(f"cannot make the run folder ({explain_os_error(error)}); set --out") from None
+
+
+def _claim(folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    taken = [name for name in (RESULT, SCENARIO, GAINS, TRACE, PROCESSES, LIVE) if (folder / name).exists()]
+    if not taken:
+        try:
+            (folder / LOGS).mkdir()  # atomic, so of two runs that start together only one gets the folder
+            return folder.absolute()
+        except FileExistsError:
+            taken = [LOGS]
+    raise InputError(f"{folder} already holds {taken[0]}, and nothing is overwritten; choose a new --out")
+
+
+def find_run(run: StrPath | None = None, live: bool = False) -> Path:
+    """The run folder `run`, or else the one started last, among those here and under runs/.
+
+    With `live`, a run that has not ended is preferred to a later one that has.
+    """
+    if run is not None:
+        folder = Path(run).expanduser()
+        if folder.name == RESULT:
+            folder = folder.parent
+        elif not folder.exists() and _is_run(RUNS / folder):
+            folder = RUNS / folder
+        if not _is_run(folder):
+            cause = f"is not a run folder (it has no {SCENARIO})" if folder.exists() else "does not exist"
+            raise InputError(f"{folder} {cause}; give the folder that `ofdma-emu up` printed")
+        return folder
+    places = [Path(), *Path().glob("*/"), *Path(RUNS).glob("*/")]
+    runs = [folder for folder in places if _is_run(folder) and os.path.exists(folder / GAINS)]
+    if not runs:
+        raise InputError(f"no run here or under {RUNS}/; start one with `ofdma-emu up`, or name its folder")
+    return max(runs, key=lambda folder: (live and (folder / LIVE).exists(), (folder / GAINS).stat().st_mtime))
+
+
+def _is_run(folder: Path) -> bool:
+    return os.path.isfile(folder / SCENARIO) and (
+        os.path.isdir(folder / LOGS) or os.path.isfile(folder / RESULT)
+    )

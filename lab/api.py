@@ -1,0 +1,131 @@
+"""The three ways to get a result: run a swarm, simulate it in memory, or solve centrally."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..coordinator.registry import check_allocators, resolve_allocators
+from ..core.errors import InputError
+from ..core.folder import StrPath
+from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
+from ..core.result import Comparison, make_document, write_result
+from ..medium.recorder import start_folder
+from ..medium.scenario import Scenario
+from ..medium.timing import Timing
+from . import in_process as loop
+from .plan import Plan, ScenarioLike, as_scenario, assign_links
+from .result import Interrupted, Result, RunFailed
+
+
+def run(
+    scenario: ScenarioLike = None,
+    policy: Any = "paper",
+    *,
+    params: Mapping[str, Any] | None = None,
+    link_policies: Mapping[int, Any] | None = None,
+    link_commands: Mapping[int, Any] | None = None,
+    compare: Any = (),
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    out: StrPath | None = None,
+    in_process: bool = False,
+    slots: int | None = None,
+    max_slots: int | None = None,
+    slot_time_s: float = 0.0,
+    slot_timeout_s: float = DEFAULT_SLOT_TIMEOUT_S,
+    start_timeout_s: float = DEFAULT_START_TIMEOUT_S,
+    trace_every: int = 1,
+) -> Result:
+    """Run a swarm, one process per link, into a run folder: `ofdma-emu up`, with the same options.
+
+    `scenario` is a Scenario or a file's path; by default, 10 generated links. A policy is a built-in
+    name, `file.py`, `module:Class` or a class. `params` go to `policy`; `link_policies` and
+    `link_commands` replace it on the links they name. Raises InputError, RunFailed or Interrupted.
+    """
+    scenario = as_scenario(scenario)
+    links = assign_links(scenario.problem.links, policy, params, link_policies, link_commands)
+    timing = Timing(slots, max_slots, False, slot_time_s, slot_timeout_s, start_timeout_s, trace_every)
+    return execute(scenario, make_plan(scenario, links, timing, compare, time_limit_s), out, in_process)
+
+
+def simulate(
+    scenario: ScenarioLike = None,
+    policy: Any = "paper",
+    *,
+    params: Mapping[str, Any] | None = None,
+    link_policies: Mapping[int, Any] | None = None,
+    compare: Any = (),
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    slots: int | None = None,
+    max_slots: int | None = None,
+    slot_timeout_s: float = DEFAULT_SLOT_TIMEOUT_S,
+) -> Result:
+    """The same result as `run`, bit for bit, in this process and with no files written."""
+    scenario = as_scenario(scenario)
+    links = assign_links(scenario.problem.links, policy, params, link_policies)
+    plan = make_plan(
+        scenario, links, Timing(slots, max_slots, slot_timeout_s=slot_timeout_s), compare, time_limit_s
+    )
+    return conclude(loop.run_in_process(scenario, plan, None), None)
+
+
+def solve(
+    scenario: ScenarioLike = None,
+    allocators: Any = "all",
+    *,
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    out: StrPath | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Run allocators alone, on the scenario's state after its last event: `ofdma-emu solve`.
+
+    An allocator is a built-in name, `file.py`, `module:name` or a function of a Problem. One that fails
+    is listed in the result's `allocator_errors`; if all fail, this raises RunFailed.
+    """
+    scenario = as_scenario(scenario)
+    plugins, problem = resolve_allocators(allocators), scenario.final_problem()
+    if not plugins:
+        raise InputError("no allocator is named; give one or more, such as mipa,optimal")
+    check_allocators(plugins, problem, time_limit_s)
+    folder = None if out is None else start_folder(scenario, out)
+    comparison, status, error = Comparison(problem), "completed", None
+    try:
+        loop.compare(comparison, plugins, time_limit_s, progress or (lambda line: None))
+        if not comparison.entries:
+            status, error = "failed", "; ".join(f"{name}: {why}" for name, why in comparison.errors.items())
+    except KeyboardInterrupt:
+        status = "interrupted"
+    fields = {"error": error, "seed": scenario.seed, "run_folder": folder and str(folder)}
+    document = make_document(status, problem.rates, problem.subcarriers, None, comparison, **fields)
+    if folder:
+        write_result(folder, document)
+    return conclude(document, folder)
+
+
+def make_plan(
+    scenario: Scenario, links: list[Any], timing: Timing, compare: Any, time_limit_s: float
+) -> Plan:
+    timing.check(scenario)
+    allocators = resolve_allocators(compare or ())
+    if allocators:
+        check_allocators(allocators, scenario.final_problem(timing.slot_limit(scenario)), time_limit_s)
+    return Plan(links, timing, allocators, time_limit_s)
+
+
+def execute(
+    scenario: Scenario, plan: Plan, out: StrPath | None, in_process: bool, watch: loop.Watcher | None = None
+) -> Result:
+    """Carry out a plan in a new run folder. `watch` gets a snapshot of the run several times a second."""
+    folder = start_folder(scenario, out)
+    return conclude(loop.run_in_process(scenario, plan, folder, watch), folder)
+
+
+def conclude(document: dict[str, Any], folder: Path | None) -> Result:
+    """The result of a run that finished. One that did not is raised, so that a script cannot miss it."""
+    result = Result(document, folder)
+    if document.get("bad_input"):
+        raise InputError(document["error"])
+    if result.status == "failed":
+        raise RunFailed(result)
+    if result.status == "interrupted":
+        raise Interrupted(result)
+    return result

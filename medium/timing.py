@@ -1,0 +1,62 @@
+"""How long a run lasts, how fast it goes, and how much of it is traced."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from ..core.errors import InputError
+from ..core.limits import DEFAULT_MAX_SLOTS, DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, MAX_SLOTS
+from .scenario import Scenario
+from .schema import Jam
+
+_MAX_SECONDS = 1e6
+
+
+@dataclass(frozen=True)
+class Timing:
+    """slots: run exactly this many. Otherwise the run ends when it settles or at `max_slots`; an
+    `endless` one goes on until it is stopped. A timeout of 0 is off.
+    """
+
+    slots: int | None = None
+    max_slots: int | None = None
+    endless: bool = False
+    slot_time_s: float = 0.0
+    slot_timeout_s: float = DEFAULT_SLOT_TIMEOUT_S
+    start_timeout_s: float = DEFAULT_START_TIMEOUT_S
+    trace_every: int = 1
+
+    def __post_init__(self) -> None:
+        for name in ("slots", "max_slots", "trace_every"):
+            if getattr(self, name) is not None or name == "trace_every":
+                self._keep(name, Integral, int, MAX_SLOTS, "a whole number")
+        for name in ("slot_time_s", "slot_timeout_s", "start_timeout_s"):
+            self._keep(name, Real, float, _MAX_SECONDS, "seconds")
+        if self.slots is not None and self.max_slots is not None and self.max_slots < self.slots:
+            raise InputError("--slots asks for more slots than --max-slots allows; give only one of them")
+
+    def _keep(self, name: str, kind: type, plain: type, top: float, noun: str) -> None:
+        value: Any = getattr(self, name)
+        if not (isinstance(value, kind) and 0 <= plain(value) <= top):
+            flag = "--" + name.removesuffix("_s").replace("_", "-")
+            raise InputError(f"{flag} is {value!r}; use {noun} from 0 to {top:,.0f}")
+        object.__setattr__(self, name, plain(value))
+
+    def check(self, scenario: Scenario) -> None:
+        """Refuse a run that could only end at the default slot limit."""
+        bounded = self.slots is not None or self.max_slots is not None or self.endless
+        if scenario.impairments.never_still and not bounded:
+            raise InputError(
+                "a scenario with doppler_hz or sinr_noise_db never settles; say how long to run it, "
+                "such as --slots 2000"
+            )
+
+    def slot_limit(self, scenario: Scenario) -> int:
+        """The most slots the run may take. By default, a fixed allowance after the last scripted change."""
+        for given in (self.slots, self.max_slots, MAX_SLOTS if self.endless else None):
+            if given is not None:
+                return given
+        ends = (
+            event.slot + (isinstance(event, Jam) and (event.duration_slots or 0)) for event in scenario.events
+        )
+        return max(ends, default=0) + DEFAULT_MAX_SLOTS * (1 + scenario.impairments.feedback_delay_slots)
