@@ -1,0 +1,94 @@
+"""`ofdma-emu scenario import`."""
+
+import json
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..core.text import printable
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The channel data.", show_default=False)],
+    out: Annotated[Path, _option("FILE", "The scenario to write. Its gains go beside it, as npy.")],
+    rate: Annotated[
+        str | None, _option("BITS", "Bits per OFDM symbol: 8 for every link, or 8,14 for each in turn.")
+    ] = None,
+    axes: Annotated[
+        str | None,
+        _option("NAMES", "The axes of an array or matrix, in order, from subcarrier, rx, tx, time, layout."),
+    ] = None,
+    unit: Annotated[
+        str | None, _option("NAME", "power, amplitude, db-gain, db-loss or dbm. Complex values need none.")
+    ] = None,
+    key: Annotated[
+        str | None, _option("NAME", "The array in an npz or .mat file, or a table's column of values.")
+    ] = None,
+    index: Annotated[
+        str | None, _option("N", "The position on each time or layout axis, as 3 or 3,0.  [default: 0]")
+    ] = None,
+    pairs: Annotated[
+        str | None, _option("TX:RX,...", "The nodes of each link, in order: 19:5,32:18.")
+    ] = None,
+    links: Annotated[
+        int | None, _option("N", "Choose N strong, disjoint pairs of nodes, or keep the first N links.")
+    ] = None,
+    subcarriers: Annotated[
+        int | None, _option("N", "How many to spread flat gains or positions over.  [default: 48]")
+    ] = None,
+    time: Annotated[
+        float | None, _option("SECONDS", "The moment to take from an EMANE file.  [default: its first]")
+    ] = None,
+    tx_power_dbm: Annotated[
+        float | None, _option("DBM", "The transmit power behind RSSI values.  [default: 0]")
+    ] = None,
+    median: Annotated[
+        bool, typer.Option("--median", help="Take the median of a table's repeated measurements.")
+    ] = False,
+    noise_w: Annotated[float, typer.Option(metavar="WATTS", help="Noise on each subcarrier.")] = 1e-13,
+    seed: Annotated[int, typer.Option(metavar="N", help="The scenario's seed.")] = 0,
+    force: Annotated[bool, typer.Option("--force", help="Replace the output files if they exist.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print what was understood as JSON.")] = False,
+) -> None:
+    """Turn your own channel data into a scenario.
+
+    Reads arrays (npy, npz, MATLAB .mat), CSV tables (a row per tx, rx and subcarrier; a square matrix; or
+    positions with rates), k7 testbed traces and EMANE .eel files, and prints what it understood. Axes and
+    units are never guessed.
+
+    Example: ofdma-emu scenario import h.npy --axes subcarrier,rx,tx --unit power --rate 8 --out s.toml
+    """
+    from ..medium.importers import import_channel
+
+    imported = import_channel(
+        file,
+        rate,
+        axes=axes,
+        unit=unit,
+        key=key,
+        index=index,
+        time=time,
+        tx_power_dbm=tx_power_dbm,
+        median=median,
+        pairs=pairs,
+        links=links,
+        subcarriers=subcarriers,
+        noise_w=noise_w,
+        seed=seed,
+    )
+    gains_file = imported.save(out, force)
+    if as_json:
+        print(json.dumps(imported.facts() | {"scenario": str(out), "gains_file": str(gains_file)}))
+    else:
+        print(imported.summary())
+        print(printable(f"wrote {out} and {gains_file}"))
+        print(printable(f"next: ofdma-emu up --scenario {shlex.quote(str(out))}"), flush=True)
+    for warning in imported.warnings:
+        print(f"warning: {printable(warning)}", file=sys.stderr)

@@ -1,0 +1,106 @@
+"""An imported scenario, with an account of how its file was understood."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.radio import Floats
+from ...core.text import printable
+from ..scenario import Scenario
+from ..scenario_file import save_scenario
+from .request import count
+
+LINKS_SHOWN = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Imported:
+    """pairs: the file's names for each link's (tx, rx). notes: how it was read. warnings: what looks odd."""
+
+    scenario: Scenario
+    source: Path
+    kind: str
+    pairs: list[tuple[str, str]]
+    notes: list[str]
+    warnings: list[str]
+
+    def facts(self) -> dict[str, Any]:
+        """What was understood, ready for JSON. Ranges are [lowest, highest], or None if no gain is there."""
+        problem = self.scenario.problem
+        direct = problem.direct_gains
+        cross = problem.gains[:, ~np.eye(problem.links, dtype=bool)]
+        return {
+            "source": str(self.source),
+            "kind": self.kind,
+            "links": problem.links,
+            "subcarriers": problem.subcarriers,
+            "pairs": [{"tx": tx, "rx": rx} for tx, rx in self.pairs],
+            "rates": problem.rates.tolist(),
+            "direct_gain_db": _range_db(direct),
+            "cross_gain_db": _range_db(cross),
+            "missing_direct": int(direct.size - np.count_nonzero(direct)),
+            "missing_cross": int(cross.size - np.count_nonzero(cross)),
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
+
+    def summary(self) -> str:
+        """What was understood, for people. The warnings are not part of it."""
+        facts = self.facts()
+        links, cells = facts["links"], facts["links"] * facts["subcarriers"]
+        lines = [f"{self.source}: {self.kind}", *(f"  {note}" for note in self.notes)]
+        lines.append(f"{count(links, 'link')}, {count(facts['subcarriers'], 'subcarrier')}")
+        lines += self._link_lines()[:LINKS_SHOWN]
+        if links > LINKS_SHOWN:
+            lines.append(f"  and {links - LINKS_SHOWN:,} more, listed in the scenario file")
+        for name, total, meaning in (
+            ("direct", cells, "unusable for that link"),
+            ("cross", cells * (links - 1), "no coupling"),
+        ):
+            span, missing = facts[f"{name}_gain_db"], facts[f"missing_{name}"]
+            lines.append(
+                f"{name} gains: {f'{span[0]:.1f} to {span[1]:.1f} dB' if span else 'none'}; "
+                f"{missing:,} of {total:,} missing{f' ({meaning})' if missing else ''}"
+            )
+        return printable("\n".join(lines))
+
+    def save(self, path: str | os.PathLike[str], force: bool = False) -> Path:
+        """Write the scenario, and return the path of the gains beside it. The source is never overwritten."""
+        path = Path(path)
+        if path.is_dir() or self._is_source(path):
+            what = "a folder" if path.is_dir() else "the file being imported"
+            raise InputError(f"{path} is {what}; give --out a new name ending in .toml")
+        gains = path.with_suffix(".npy")
+        if self._is_source(gains):
+            gains = path.with_suffix(".gains.npy")
+        for target in (path, gains):
+            if self._is_source(target) or target.is_dir():
+                raise InputError(f"{target} is in the way; choose another --out")
+            if os.path.lexists(target) and not force:
+                raise InputError(f"{target} already exists; choose another --out, or replace it with --force")
+        lines = [f"Imported from {self.source.name} ({self.kind})", *(f"  {note}" for note in self.notes)]
+        lines += [*self._link_lines(), *(f"Warning: {warning}" for warning in self.warnings)]
+        path.parent.mkdir(parents=True, exist_ok=True)
+        save_scenario(self.scenario, path, gains.name, comment=printable("\n".join(lines)))
+        return gains
+
+    def _is_source(self, path: Path) -> bool:
+        return path.exists() and self.source.exists() and path.samefile(self.source)
+
+    def _link_lines(self) -> list[str]:
+        rates = self.scenario.problem.rates
+        return [
+            f"  link {link}: tx {tx} -> rx {rx}, rate {rates[link]}"
+            for link, (tx, rx) in enumerate(self.pairs)
+        ]
+
+
+def _range_db(gains: Floats) -> list[float] | None:
+    if not gains.any():
+        return None
+    ends = gains.min(where=gains > 0, initial=np.inf), gains.max()
+    return [round(float(10 * np.log10(end)), 6) for end in ends]

@@ -1,0 +1,136 @@
+"""Which transmitter and receiver make each link."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from ...core.errors import InputError
+from .axes import role_of
+from .network import Network
+from .numbers import as_name
+from .request import DEFAULT_LINKS, Request, count, listing
+
+Pair = tuple[int, int]  # places in Network.tx and Network.rx
+
+
+def choose_pairs(network: Network, request: Request, rates: int) -> list[Pair]:
+    """The links, in order. `rates` is how many rates were given: a list of them also counts the links."""
+    tx, rx = _by_link(network.tx, "tx"), _by_link(network.rx, "rx")
+    own = [] if network.of_nodes else [(tx[name], rx[name]) for name in tx if name in rx]
+    direct = network.gains[:, [r for _, r in own], [t for t, _ in own]]
+    # Between nodes, the diagonal is blank or a filler: no gain, no loss, or a division by a zero distance.
+    of_links = bool(((direct > 0) & np.isfinite(direct)).any())
+    if of_links and (direct == 1).all() and (request.pairs or request.links):
+        request.notes.append("the diagonal is 0 dB throughout, so rows and columns were taken as nodes")
+        of_links = False
+    if request.pairs:
+        pairs = named_pairs(request.pairs, network.tx, network.rx)
+        check_disjoint(pairs, network.tx, network.rx, of_nodes=not (of_links or set(pairs) <= set(own)))
+        return pairs
+    if not of_links:
+        if not (network.of_nodes or request.links):
+            raise InputError(
+                "no transmitter has a gain to a receiver of the same name, so these are nodes, not links; "
+                f"name the links as tx:rx, as in --pairs {network.tx[0]}:{network.rx[-1]}, or choose the "
+                "strongest with --links N"
+            )
+        return _strongest(network, request.links or (rates if rates > 1 else None), request)
+    if request.links:
+        return [own[link] for link in first_links(len(own), request)]
+    if lone := [name for name in tx | rx if name not in tx or name not in rx]:
+        raise InputError(
+            f"each link needs a transmitter and a receiver of one name, and {listing(lone)} has only one; "
+            "add the missing gains, or name the links with --pairs"
+        )
+    if (direct == 1).all():
+        request.warnings.append(
+            "every direct gain is exactly 0 dB; if the rows are nodes, not links, give --pairs or --links"
+        )
+    return own
+
+
+def first_links(available: int, request: Request) -> range:
+    links = request.links or available
+    if links > available:
+        raise InputError(f"--links is {links}, but it has {count(available, 'link')}; ask for fewer")
+    if links < available:
+        request.notes.append(f"kept the first {links} of its {available} links")
+    return range(links)
+
+
+def _by_link(names: list[str], role: str) -> dict[str, int]:
+    """Each name's place. If all are like `tx3` or `Receiver 3`, they go by the link's number."""
+    found = [re.fullmatch(r"(\D+?)[\s_-]*(\d+)", name) for name in names]
+    links = [
+        as_name(match[2]) for match in found if match and (role_of(match[1]) == role or match[1] in "TtRr")
+    ]
+    return {name: place for place, name in enumerate(links if len(set(links)) == len(names) else names)}
+
+
+def named_pairs(items: list[str], tx_names: list[str], rx_names: list[str]) -> list[Pair]:
+    """Resolve `tx:rx` items. A name may itself hold colons, as a MAC address does."""
+    tx, rx = (
+        _by_link(names, role) | {name: place for place, name in enumerate(names)}
+        for names, role in ((tx_names, "tx"), (rx_names, "rx"))
+    )
+    pairs = []
+    for item in items:
+        parts = item.split(":")
+        if len(parts) < 2:
+            raise InputError(f"--pairs has '{item}'; write each link as tx:rx, as in --pairs 19:5,32:18")
+        splits = [
+            (as_name(":".join(parts[:cut]).strip()), as_name(":".join(parts[cut:]).strip()))
+            for cut in range(1, len(parts))
+        ]
+        sender, receiver = max(splits, key=lambda split: (split[0] in tx) + (split[1] in rx))
+        if sender not in tx:
+            raise InputError(
+                f"there is no transmitter '{sender}' for {item}; choose from {listing(tx_names)}"
+            )
+        if receiver not in rx:
+            raise InputError(f"there is no receiver '{receiver}' for {item}; choose from {listing(rx_names)}")
+        pairs.append((tx[sender], rx[receiver]))
+    return pairs
+
+
+def check_disjoint(pairs: list[Pair], tx: list[str], rx: list[str], of_nodes: bool) -> None:
+    """Among nodes a name is one radio. Among links, tx 3 and rx 3 are two."""
+    kinds = ("node", "node") if of_nodes else ("transmitter", "receiver")
+    ends = Counter(
+        f"{kind} {name}" for t, r in pairs for kind, name in zip(kinds, (tx[t], rx[r]), strict=True)
+    )
+    for end, uses in ends.items():
+        if uses > 1:
+            raise InputError(f"{end} is used {uses} times in the pairs; give each link two radios of its own")
+
+
+def _strongest(network: Network, wanted: int | None, request: Request) -> list[Pair]:
+    """Greedily, by the median gain over the subcarriers, a missing gain counting as none."""
+    gains = np.nan_to_num(network.gains, posinf=0)
+    median, best = np.median(gains, axis=0).ravel(), gains.max(axis=0).ravel()
+    lossless = (gains == 1).all(axis=0).ravel()
+    order = np.lexsort((-best, -median, lossless))
+    pairs: list[Pair] = []
+    taken: set[str] = set()
+    for cell in order[best[order] > 0].tolist():
+        r, t = divmod(cell, len(network.tx))
+        ends = {network.tx[t], network.rx[r]}
+        if len(ends) == 2 and not ends & taken:
+            pairs.append((t, r))
+            taken |= ends
+            if len(pairs) == (wanted or DEFAULT_LINKS):
+                break
+    if not pairs:
+        raise InputError("no two nodes have a gain between them; check the file and --unit")
+    if len(pairs) < (wanted or 1):
+        raise InputError(
+            f"taking the strongest first gives {count(len(pairs), 'pair')} with no node in common, "
+            f"not {wanted}; ask for fewer --links, or name them with --pairs"
+        )
+    last = ", those at exactly 0 dB last" if lossless.any() else ""
+    request.notes.append(
+        f"chose the strongest disjoint pairs among {len({*network.tx, *network.rx})} nodes{last}: --pairs "
+        + ",".join(f"{network.tx[t]}:{network.rx[r]}" for t, r in pairs)
+    )
+    return pairs

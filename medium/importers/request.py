@@ -1,0 +1,63 @@
+"""What the user asked for, and what there is to tell them afterwards."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ...core.errors import InputError
+
+DEFAULT_LINKS = 10
+DEFAULT_SUBCARRIERS = 48
+_FORMAT_OPTIONS = ("axes", "unit", "key", "index", "time", "tx_power_dbm", "median")
+
+
+@dataclass
+class Request:
+    """The options of one import, None where not given. Readers add to `notes` and `warnings`."""
+
+    path: Path
+    axes: list[str] | None
+    unit: str | None
+    key: str | None
+    index: list[str] | None
+    time: float | None
+    tx_power_dbm: float | None
+    median: bool | None
+    pairs: list[str] | None
+    links: int | None
+    subcarriers: int | None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.time is not None and math.isnan(self.time):
+            raise InputError("--time is NaN; give a time in seconds")
+        if self.tx_power_dbm is not None and not -200 <= self.tx_power_dbm <= 200:
+            raise InputError(f"--tx-power-dbm is {self.tx_power_dbm:g}; use -200 to 200")
+        if self.pairs and self.links not in (None, len(self.pairs)):
+            raise InputError(f"--links is {self.links}, but --pairs has {len(self.pairs)}; leave out --links")
+
+    def allow_only(self, kind: str, *options: str) -> None:
+        """Refuse an option that this `kind` of data cannot honour, rather than ignore it."""
+        for option in _FORMAT_OPTIONS:
+            if option not in options and getattr(self, option) is not None:
+                fix = "use --index" if option == "time" and "index" in options else "leave it out"
+                raise InputError(f"--{option.replace('_', '-')} does not apply to {kind}; {fix}")
+
+
+def words(text: str) -> list[str]:
+    """The lower-case words and numbers of a name: `Path loss (dB)` and `pathLoss_dB` give the same."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"dB(m?)", r" db\1 ", text))
+    return re.findall(r"[^\W\d_]+|\d+", spaced.lower())
+
+
+def listing(names: Sequence[object], most: int = 8) -> str:
+    """`a, b, c`, with the middle left out of a long list."""
+    shown = names if len(names) <= most else [*names[: most - 2], "...", names[-1]]
+    return ", ".join(str(name)[:40] for name in shown)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
