@@ -24,7 +24,7 @@ def pcsa(problem: Problem) -> Allocation:
         chosen = _independent_set(edges, count[vertices])  # step 3
         # Step 4. Every subset of a feasible set is feasible, so dropping members until the rest fit leaves
         # the same set as admitting them in the reverse order until one does not fit.
-        for v in vertices[chosen[_drop_order(f[np.ix_(chosen, chosen)])[::-1]]]:
+        for v in vertices[chosen[_drop_order(f[np.ix_(chosen, chosen)])[::-1]]].tolist():
             if not loading.load(c, owner[v], bits[v]):
                 break
             count[v] -= 1  # step 5

@@ -10,6 +10,7 @@ from ...core.problem import Allocation, Problem
 from ..mipa import mipa
 from ..msaa import msaa
 from .descent import Descent
+from .enforce import enforce_rates
 from .pricing import Pricer
 from .record import OutOfTime, Record
 from .small import solve_if_small
@@ -34,15 +35,14 @@ def optimal(
     record = Record(problem, time_limit_s, progress)
     record.offer(mipa(problem))
     record.offer(msaa(problem))
-    pricer = Pricer(record)
     # Without a second link there is no interference, and MIPA's greedy loading is optimal.
-    record.exact = bool(np.count_nonzero(pricer.rates) <= 1)
+    record.exact = bool(np.count_nonzero(record.rates) <= 1)
     record.report("best of MIPA and MSAA")
     with suppress(OutOfTime):
-        if not record.exact:
+        if not record.finished:
             solve_if_small(record)
-        if not record.exact:
-            close_gap(record, pricer)
+        if not record.finished:
+            close_gap(record)
     record.report("time limit reached" if record.time_limited else "done")
     return record.result()
 
@@ -50,7 +50,7 @@ def optimal(
 def warm_up() -> None:
     """Compile the kernels, or load them from numba's cache, so that a timed call does not have to."""
     record = Record(Problem([[[1e-4, 1e-7], [1e-7, 1e-4]]], [1, 1]), np.inf, None)
-    Descent(record).run(np.ones((1, 2), dtype=np.int64))
-    pricer = Pricer(record)
-    pricer.set_effort(2, 100, 0.0)
-    pricer.quote(pricer.floor_w, np.ones(2))
+    descent = Descent(record)
+    descent.run(np.ones((1, 2), dtype=np.int64))
+    pricer = Pricer(record, 2, 100, 0.0)
+    enforce_rates(record, descent, pricer.quote(record.floor_w, np.ones(2)))

@@ -17,13 +17,13 @@ def ascend(record: Record, pricer: Pricer, start: Quote, rounds: int, step: floa
     previous = np.zeros(steps.shape)
     for _ in range(rounds):
         last = quotes[-1]
-        errors = np.sign([pricer.rates - last.bits.sum(axis=0), last.power_w.sum(axis=0) - record.cap_w])
+        errors = np.sign([record.rates - last.bits.sum(axis=0), last.power_w.sum(axis=0) - record.cap_w])
         errors[1, (last.weights == 1) & (errors[1] < 0)] = 0
         steps *= np.select([errors * previous > 0, errors * previous < 0], [1.3, 0.5], 1.0)
         np.minimum(steps, 3.0, out=steps)
         previous = errors
         factors = np.select([errors > 0, errors < 0], [1 + steps, 1 / (1 + steps)], 1.0)
         weights = np.maximum(last.weights * factors[1], 1.0)
-        prices_w = np.clip(last.prices_w * factors[0], pricer.floor_w, pricer.ceiling_w)
+        prices_w = np.clip(last.prices_w * factors[0], record.floor_w, record.penalty_w)
         quotes.append(pricer.quote(prices_w, weights))
     return quotes

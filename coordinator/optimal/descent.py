@@ -1,4 +1,4 @@
-"""From any bits to a good feasible allocation: load what fits, then reload pairs of links until none gains."""
+"""From any bits to a good feasible allocation: load what fits, then reload pairs of links."""
 
 import numpy as np
 
@@ -67,7 +67,7 @@ class Descent:
             np.tile(weights, (problem.subcarriers, 1)),
             np.zeros(bits.shape, dtype=np.int64),
             np.zeros(problem.links),
-            problem.rates.copy(),
+            record.rates.copy(),
         )
         # The cheapest go in first, so that whatever is left out for a rate or a cap is dear.
         c, link = bits.nonzero()

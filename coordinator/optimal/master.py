@@ -59,7 +59,6 @@ class Master:
                 reach = max(reach**0.5, 1.2)
             if gained_w > 0:
                 centre = quote
-        self.rounds = _
         return centre, mix
 
     def _solve(self, centre: Quote, reach: float) -> Mix | None:
@@ -68,11 +67,11 @@ class Master:
         Bits can be bought at `reach` times the centre's price and sold at 1 / `reach` of it, and room under
         a cap bought likewise. That keeps the program feasible, and its prices from swinging wildly.
         """
-        record, pricer, problem = self._record, self._pricer, self._record.problem
+        record, problem = self._record, self._record.problem
         subcarrier, bits, power_w = (np.array(part) for part in zip(*self._columns.values(), strict=True))
         columns, links = bits.shape
-        low_w = np.maximum(centre.prices_w / reach, pricer.floor_w)
-        high_w = np.minimum(centre.prices_w * reach, pricer.ceiling_w)
+        low_w = np.maximum(centre.prices_w / reach, record.floor_w)
+        high_w = np.minimum(centre.prices_w * reach, record.penalty_w)
         peak_w = np.zeros(centre.power_w.shape)
         np.maximum.at(peak_w, subcarrier, power_w)
         capped = np.flatnonzero((peak_w.sum(axis=0) > record.cap_w) | (centre.weights > 1))
@@ -88,7 +87,7 @@ class Master:
         sell_w = np.concatenate([centre.prices_w - low_w, (weights - low) * record.cap_w])
         supply = np.vstack([more_bits.T, -more_w.T[capped] / record.cap_w])
         demand = np.concatenate(
-            [pricer.rates - centre.bits.sum(axis=0), centre.power_w.sum(axis=0)[capped] / record.cap_w - 1]
+            [record.rates - centre.bits.sum(axis=0), centre.power_w.sum(axis=0)[capped] / record.cap_w - 1]
         )
         trade = sparse.eye_array(len(demand))
         one_each = sparse.coo_array((np.ones(columns), (subcarrier, np.arange(columns))))

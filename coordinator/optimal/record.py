@@ -1,4 +1,9 @@
-"""What one solve has found and proved so far, and its clock."""
+"""What one solve has found and proved so far, and its clock.
+
+"Most bits, then least power" is one number here: the cost of an allocation is its total power, plus a penalty
+for each missing bit that outweighs all the power there is. Every stage bounds that cost from below. An
+allocation that meets the rates pays no penalty, so the same bound holds for its power.
+"""
 
 import time
 from collections.abc import Callable
@@ -7,11 +12,12 @@ import numpy as np
 
 from ...core.judge import CAP_TOLERANCE
 from ...core.problem import Allocation, Problem
+from ...core.radio import Floats, Ints
 from ...core.text import si
-from ..outcome import certified, rank
+from ..outcome import OPTIMALITY_GAP, certified, rank
 from ..rank_one import bit_ceilings
 
-ROUNDING = 1e-10  # the share of a bound's terms that is given up, to cover floating-point error
+ROUNDING = 1e-10  # the share of a computed power that a bound gives up, to cover floating-point error
 _REPORT_EVERY_S = 1.0
 
 
@@ -20,7 +26,11 @@ class OutOfTime(Exception):
 
 
 class Record:
-    """The best allocation and the best bound. Every stage reads it, adds to it, and asks it the time."""
+    """The best allocation and the best bound. Every stage reads it, adds to it, and asks it the time.
+
+    rates [link]: the problem's, cut down to what each link could carry with no interference.
+    floor_w [link]: what the last of those bits costs; a lower price never buys the link's rate.
+    """
 
     def __init__(self, problem: Problem, time_limit_s: float, progress: Callable[[str], None] | None) -> None:
         self.problem = problem
@@ -29,28 +39,60 @@ class Record:
         self._stage, self._reported_s = "", time.monotonic()
         self.ceilings = bit_ceilings(problem).T.copy()  # [subcarrier, link]
         self.cap_w = problem.max_power_w * (1 + CAP_TOLERANCE)  # all that the judge allows
-        self.most_power_w = self.cap_w * np.count_nonzero(problem.rates)  # no allocation uses more
+        self.rates, self.floor_w, self.bound_w = self._load_links_alone()
+        self._most_power_w = self.cap_w * int(np.count_nonzero(self.rates))  # no allocation uses more
+        self.penalty_w = 16 * self._most_power_w
         shape = problem.links, problem.subcarriers
         self.best = Allocation(np.zeros(shape, dtype=np.int64), np.zeros(shape))
-        self.bound_w = 0.0  # inf when the rates are known to be impossible
-        self.exact = False
+        self.exact = False  # whether a complete search showed that nothing ranks above `best`
         self.time_limited = False
 
-    @property
-    def rates_met(self) -> bool:
-        return bool(self.best.bits.sum() == self.problem.rates.sum())
+    def _load_links_alone(self) -> tuple[Ints, Floats, float]:
+        """`rates`, `floor_w` and a first bound: with no interference, a link just takes its cheapest bits."""
+        problem = self.problem
+        rates, last_w, total_w = np.zeros_like(problem.rates), np.zeros(problem.links), 0.0
+        steps = np.diff(problem.thresholds)
+        for link in np.flatnonzero(problem.rates):
+            c, b = np.nonzero(self.ceilings[:, link, None] > np.arange(problem.max_bits))
+            bit_w = np.sort(steps[b] * problem.noise_w[link, c] / problem.direct_gains[link, c])
+            within = np.count_nonzero(bit_w.cumsum() * (1 - ROUNDING) <= self.cap_w)
+            rates[link] = min(problem.rates[link], within)
+            last_w[link] = bit_w[: rates[link]].max(initial=0.0)
+            total_w += float(bit_w[: rates[link]].sum())
+        return rates, last_w, total_w * (1 - ROUNDING)
 
     @property
-    def impossible(self) -> bool:
-        """Meeting the rates would take more power than all the caps together."""
-        return bool(self.bound_w > self.most_power_w)
+    def missing_bits(self) -> int:
+        return int(self.rates.sum() - self.best.bits.sum())
+
+    @property
+    def cost_w(self) -> float:
+        """The cost of the best allocation."""
+        return float(self.best.power_w.sum()) + self.penalty_w * self.missing_bits
 
     @property
     def gap(self) -> float:
-        """Total power over the bound, less 1; infinite until the rates are met."""
-        return (
-            float(self.best.power_w.sum()) / self.bound_w - 1 if self.rates_met and self.bound_w else np.inf
-        )
+        """The share of the best allocation's power that might be saved; past 1 if bits might be gained."""
+        total_w = float(self.best.power_w.sum())
+        if not total_w:
+            return np.inf if self.missing_bits else 0.0
+        return (self.cost_w - self.bound_w) / total_w
+
+    @property
+    def spare_bits(self) -> int:
+        """No allocation carries more than this many bits beyond the best one's."""
+        if not self.missing_bits:
+            return 0
+        return self.missing_bits - max(0, int(np.ceil((self.bound_w - self._most_power_w) / self.penalty_w)))
+
+    @property
+    def impossible(self) -> bool:
+        """Whether it is proved that no allocation meets the problem's rates."""
+        return bool(self.bound_w > self._most_power_w or (self.rates < self.problem.rates).any())
+
+    @property
+    def finished(self) -> bool:
+        return self.exact or self.gap <= OPTIMALITY_GAP / 2
 
     def offer(self, allocation: Allocation) -> None:
         """Keep a feasible allocation if it beats the best by more than rounding."""
@@ -59,7 +101,7 @@ class Record:
             self.best = allocation
 
     def prove(self, bound_w: float) -> None:
-        """Keep a proven bound if it is the highest yet."""
+        """Keep a proven bound on the cost if it is the highest yet."""
         self.bound_w = max(self.bound_w, float(bound_w))
 
     def seconds_left(self) -> float:
@@ -77,14 +119,15 @@ class Record:
         self._stage, self._reported_s = stage, time.monotonic()
         if self._progress is None:
             return
+        details = self.result().details
         line = f"{stage}: {si(float(self.best.power_w.sum()), 'W')}"
-        if not self.rates_met:
+        if details["feasibility"] != "met":
             line += f" for {self.best.bits.sum():,} of {self.problem.rates.sum():,} bits"
-            line += ", rates proved impossible" if self.impossible or self.exact else ""
-        elif self.exact:
+            line += ", rates proved impossible" if details["feasibility"] == "proved-impossible" else ""
+        elif details["proved_optimal"]:
             line += ", proved optimal"
-        elif self.bound_w:
-            line += f", at most {self.gap:.2%} above the optimum"
+        else:
+            line += f", at most {details['gap']:.2%} above the optimum"
         self._progress(line)
 
     def result(self) -> Allocation:
@@ -92,8 +135,8 @@ class Record:
         return certified(
             self.problem,
             self.best,
-            exact=self.exact,
-            bound_w=self.bound_w or None,
+            exact=self.exact or (self.finished and self.impossible),
+            bound_w=self.bound_w,
             impossible=self.impossible,
             time_limited=self.time_limited,
         )

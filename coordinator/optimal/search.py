@@ -29,12 +29,12 @@ def search(
     node_limit: int,
     bits: Ints,
     power_w: Floats,
-) -> tuple[float, int]:
+) -> float:
     """Price one subcarrier for the links `members`, as if no other link were there.
 
     `gains` is [rx, tx]; `noise_w`, `ceilings`, `weights`, `prices_w`, `bits` and `power_w` are [link].
-    Returns a lower bound on the minimum, within `tolerance_w` of it, and the nodes visited; the best vector
-    goes into the members' `bits` and `power_w`. Past `node_limit` the bound is -inf and nothing is written.
+    Returns a lower bound on the minimum, within `tolerance_w` of it; the best vector goes into the members'
+    `bits` and `power_w`. Past `node_limit` the bound is -inf and nothing is written.
     """
     # Links that gain nothing alone stay silent (rule 1). The others are branched on in order of gain.
     order = np.empty(len(members), np.int64)
@@ -43,7 +43,7 @@ def search(
     for link in members:
         if ceilings[link] > 0:
             alone_w = noise_w[link] / gains[link, link]
-            value_w = _lone_move(
+            value_w = lone_move(
                 thresholds, ceilings[link], cap_w, prices_w[link], weights[link], alone_w, 0.0
             )[0]
             if value_w < 0:
@@ -67,7 +67,7 @@ def search(
             echo[0, i, j] = 0.0 if i == j else gains[link, order[j]] / gains[link, link]
         heard_w[0, i] = noise_w[link] / gains[link, link]
         weight[0, i], price_w[i] = weights[link], prices_w[link]
-        lone_w[0, i], most[0, i] = _lone_move(
+        lone_w[0, i], most[0, i] = lone_move(
             thresholds, ceilings[link], cap_w, price_w[i], weight[0, i], heard_w[0, i], 0.0
         )
 
@@ -90,7 +90,7 @@ def search(
                 continue
             nodes += 1
             if nodes > node_limit:
-                return -np.inf, nodes
+                return -np.inf
             s = thresholds[b] / (1.0 - thresholds[b] * echo[layer, k, k])
             value_w += weight[layer, k] * heard_w[layer, k] * s - price_w[k] * b
             child = layer + 1 if b else layer
@@ -104,7 +104,7 @@ def search(
                     heard_w[child, j] = heard_w[layer, j] + echo[layer, j, k] * s * heard_w[layer, k]
                     weight[child, j] = weight[layer, j] + weight[layer, k] * s * echo[layer, k, j]
                     loop_gain = echo[layer, j, j] + echo[layer, j, k] * s * echo[layer, k, j]
-                    lone_w[child, j], most[child, j] = _lone_move(
+                    lone_w[child, j], most[child, j] = lone_move(
                         thresholds,
                         most[layer, j],
                         cap_w,
@@ -150,11 +150,11 @@ def search(
         bits[link], power_w[link] = 0, 0.0
     for i in range(n):
         bits[order[i]], power_w[order[i]] = best[i], thresholds[best[i]] * heard_w[0, i]
-    return doll_w[0], nodes
+    return doll_w[0]
 
 
 @kernel
-def _lone_move(
+def lone_move(
     thresholds: Floats, most: int, cap_w: float, price_w: float, weight: float, heard_w: float, loop: float
 ) -> tuple[float, int]:
     """The least value that one more link can add with up to `most` bits, and those bits. It is convex."""

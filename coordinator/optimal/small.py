@@ -16,7 +16,7 @@ _CALL_COST = 4_000  # numpy's overhead for each bit vector, counted in array ele
 def solve_if_small(record: Record) -> None:
     """Set `record.exact` if the problem is small enough to settle."""
     problem = record.problem
-    rates = np.minimum(problem.rates, record.ceilings.sum(axis=0))
+    rates = record.rates
     patterns = math.prod((np.minimum(rates, problem.max_bits) + 1).tolist())
     if problem.subcarriers * patterns * (math.prod((rates + 1).tolist()) + _CALL_COST) <= MAX_WORK:
         relaxed = _best_without_summed_caps(record)
@@ -24,8 +24,10 @@ def solve_if_small(record: Record) -> None:
             record.offer(relaxed)
             record.exact = True
             return
-        met = relaxed.bits.sum() == problem.rates.sum()
-        record.prove(relaxed.power_w.sum() * (1 - ROUNDING) if met else np.inf)
+        if relaxed.bits.sum() == rates.sum():
+            record.prove(relaxed.power_w.sum() * (1 - ROUNDING))
+        else:
+            record.prove(record.penalty_w * (rates.sum() - relaxed.bits.sum()))
     if is_small(problem):
         for allocation in candidates(problem):
             record.offer(allocation)
@@ -39,7 +41,7 @@ def _best_without_summed_caps(record: Record) -> Allocation:
     After each subcarrier, `least_w[r]` is the least power that gives the links r bits, [link 0, link 1, ...].
     """
     problem = record.problem
-    rates = np.minimum(problem.rates, record.ceilings.sum(axis=0))
+    rates = record.rates
     links = np.flatnonzero(rates)
     shape = tuple((rates[links] + 1).tolist())
     levels = np.minimum(rates[links], problem.max_bits) + 1
