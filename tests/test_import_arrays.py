@@ -225,6 +225,14 @@ def test_a_cut_file_is_refused(tmp_path, container):
             read(path)
 
 
+def test_a_damaged_matlab_element_is_refused(tmp_path):
+    scipy.io.savemat(tmp_path / "h.mat", {"H": GAINS})
+    data = (tmp_path / "h.mat").read_bytes()
+    (tmp_path / "h.mat").write_bytes(data.replace(struct.pack("II", 9, 216), struct.pack("II", 109, 216)))
+    with pytest.raises(InputError, match="damaged"):
+        read(tmp_path / "h.mat")
+
+
 def test_huge_claims_are_refused_before_loading(tmp_path, monkeypatch):
     header = io.BytesIO()
     np.lib.format.write_array_header_1_0(

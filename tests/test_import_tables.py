@@ -52,6 +52,9 @@ LONG_FORMS = {
     "loss, other order": long_table(
         lambda t, r, c, v: f"{c},x,{-v},{r},{t}", "Channel,Note,Path loss (dB),Receiver ID,Transmitter ID"
     ),
+    "index and frequency": long_table(
+        lambda t, r, c, v: f"{t},{r},{900 - c},{c},{v}", "tx,rx,freq_mhz,subcarrier,gain_db"
+    ),
     "real and imaginary": long_table(
         lambda t, r, c, v: f"{t},{r},{c},{0.6 * 10 ** (v / 20)},{-0.8 * 10 ** (v / 20)}", "tx,rx,tone,re,im"
     ),
@@ -112,6 +115,10 @@ def test_repeated_measurements(read):
         read(text)
 
 
+def test_an_unused_transmit_power_draws_a_warning(read):
+    assert "--tx-power-dbm" in read("tx,rx,rssi,tx_power_dbm\n0,0,-50,20").warnings[0]
+
+
 def test_named_nodes(read, tmp_path):
     text = "from,to,loss_db\nap,0a:1f,60\nap,\x1b[2Jtv,90\nhub,\x1b[2Jtv,50\nhub,0a:1f,80\n"
     with pytest.raises(InputError, match="these are nodes"):
@@ -139,6 +146,8 @@ def test_named_nodes(read, tmp_path):
         ("0,1\n50,80\n91,55", "rx,tx"),
         ("1,50,80\n2,91,55", "rx,tx"),
         ("a,b\n50,80\n91,55", "rx,tx"),
+        ("link,c,f\nc,50,80\nf,91,55", "rx,tx"),
+        (",B,A\na,80,50\nb,55,91", "rx,tx"),
         ("a,50,80\nb,91,55", "rx,tx"),
         ('"a" "b"\n"a" 50 80\n"b" 91 55', "rx,tx"),
         ("link,b,a,Total\na,80,50,130\nb,55,91,146\nTotal,135,141,276", "rx,tx"),
@@ -211,6 +220,7 @@ def test_the_closest_nodes_are_paired(read):
         ('tx_x,tx_y,rx_x,rx_y,rate\n0,0,"1,200",0,8', "decimals or thousands"),
         ("tx_x;tx_y;rx_x;rx_y;rate\n0;0;1.200;0;8", "decimals or thousands"),
         ("tx_x,tx_y,rx_x,rx_y,rate\n0,0,,0,8", "line 2: '' is no coordinate"),
+        ("tx_x,tx_y,rx_x,rx_y,rate\n#REF!,0,5,0,8\n0,9,5,9,8", "'#REF!' is not a number"),
         ("tx_x,tx_y,rx_x,rx_y,rate\n0,0,5,0,8.5", "whole number"),
         ("tx_x,tx_y,rx_x,rx_y,rate (Mbps)\n0,0,5,0,8", "per second"),
         ("tx_x,tx_y,rx_x,rx_y\n0,0,5,0", "--rate"),
@@ -228,6 +238,8 @@ def test_limits(read, monkeypatch):
         read("\n".join([HEADER, *(f"{n},{n},{n},-50" for n in range(500))]))
     with pytest.raises(InputError, match="2,500,000 lines"):
         read(gzip.compress(b"\n" * 3_000_000))
+    with pytest.raises(InputError, match="20,000 columns"):
+        read("1 " * 30_000)
     monkeypatch.setattr(sheet, "MAX_TEXT_BYTES", 1_000_000)
     with pytest.raises(InputError, match="limit of 1 MB"):
         read(gzip.compress(b"1" * 2_000_000))

@@ -27,6 +27,7 @@ _TOO_LARGE = (
 _MATLAB_NUMBERS = {"double", "single"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
+_MATLAB_ELEMENTS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 14, 16, 17, 18}
 
 Array = NDArray[np.number]
 Shapes = dict[str, tuple[int, ...] | None]  # None for an entry that is not an array of numbers
@@ -162,15 +163,27 @@ def _check_unpacked_size(file: IO[bytes]) -> None:
         _check_count(variables := variables + 1)
         kind, size = struct.unpack(f"{order}II", tag)
         end = file.tell() + size
-        if kind == 15:
+        if kind == 15:  # compressed
             inflater = zlib.decompressobj()
             while total <= MAX_UNPACKED_BYTES and (packed := file.read(min(16_384, end - file.tell()))):
                 total += len(inflater.decompress(packed))
         else:
             total += size
+            _check_tags(file, order, end)
         if total > MAX_UNPACKED_BYTES:
             raise InputError(_TOO_LARGE)
         file.seek(end)
+
+
+def _check_tags(file: IO[bytes], order: str, end: int) -> None:
+    """An unpacked variable has no checksum, and scipy's reader crashes on an element of unknown type."""
+    while file.tell() + 8 <= end:
+        kind, size = struct.unpack(f"{order}II", file.read(8))
+        if kind & 0xFFFF not in _MATLAB_ELEMENTS:
+            raise ValueError("unknown element type")
+        # A matrix (14) is made of elements, and a type with high bits set keeps its data in the tag.
+        if kind != 14 and kind <= 0xFFFF:
+            file.seek(size + -size % 8, 1)
 
 
 def _check_count(arrays: int) -> None:

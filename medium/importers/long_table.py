@@ -34,6 +34,9 @@ def find_header(sheet: Sheet, request: Request) -> Row | None:
 
 def place_of(role: str, header: Row) -> int | None:
     places = [place for place, cell in enumerate(header.cells) if role_of(cell) == role]
+    # An index and its frequency often stand side by side. If one does not suffice, rows will clash.
+    if role == "subcarrier":
+        places = sorted(places, key=lambda place: "subcarrier" not in "".join(words(header.cells[place])))[:1]
     if len(places) > 1:
         found = " and ".join(f"'{header.cells[place]}'" for place in places)
         raise InputError(f"the columns {found} each name the {role}; remove or rename all but one")
@@ -67,6 +70,10 @@ def read_long_table(sheet: Sheet, header: Row, request: Request) -> Network:
     used = {tx, rx, subcarrier, *places}
     if unused := [cell for place, cell in enumerate(header.cells) if cell and place not in used]:
         request.notes.append(f"columns not used: {listing(unused)}")
+    if unit == "dbm" and request.tx_power_dbm is None:
+        for heading in unused:
+            if {"tx", "transmit"} & (parts := set(words(heading))) and parts & {"power", "dbm"}:
+                request.warnings.append(f"the column '{heading}' was not used; give it as --tx-power-dbm")
     names = in_order(tones), in_order(receivers), in_order(transmitters)
     gains = power_gains(fill(cells, *names), unit, request)
     return Network("table of gains", gains, names[2], names[1], None if names[0] == [""] else names[0])

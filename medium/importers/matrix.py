@@ -34,8 +34,14 @@ def read_matrix(sheet: Sheet, request: Request) -> Network:
         raise InputError(f"the header has {len(header)} labels over {width} columns of values; {_FORMS}")
     columns = [place for place in range(width) if not (header and is_summary(header[place]))]
     top = [as_name(header[place]) for place in columns] if header else None
-    if (len(rows) != len(columns) and not (top and side)) or (top and any(map(role_of, top))):
+    headings = set(top or ()) - set(side or ())
+    if (len(rows) != len(columns) and not (top and side)) or {"tx", "rx", "value"} & set(
+        map(role_of, headings)
+    ):
         raise InputError(f"its {len(rows)} rows of {len(columns)} values are no matrix of gains; {_FORMS}")
+    if top and side:
+        spellings = {name.casefold(): name for name in side}
+        top = [name if name in side else spellings.get(name.casefold(), name) for name in top]
     for labels in (top, side):
         if labels and ("" in labels or len(set(labels)) < len(labels)):
             raise InputError(f"the labels {listing(labels)} have a blank or a repeat; make each different")
@@ -54,9 +60,11 @@ def read_matrix(sheet: Sheet, request: Request) -> Network:
 
 def _split_header(sheet: Sheet, request: Request) -> tuple[list[str] | None, list[Row]]:
     """The column labels, if there are any, and the rows under them, all of one length."""
-    rows = [row for row in sheet.rows if not row.is_comment]
-    start = next((place for place, row in enumerate(rows) if not is_prose(row)), len(rows))
-    above, rows = rows[:start], without_remarks(rows[start:], request)
+    rows = sheet.rows
+    start = next(
+        (place for place, row in enumerate(rows) if not (row.is_comment or is_prose(row))), len(rows)
+    )
+    above, rows = [row for row in rows[:start] if not row.is_comment], without_remarks(rows[start:], request)
     if not rows:
         raise InputError(f"it holds no numbers; {_FORMS}")
     header = None

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from ...core.errors import InputError
 
@@ -27,6 +28,7 @@ def _tidy(text: str) -> tuple[str, str]:
     return (text[: suffix.start()], suffix[1]) if suffix else (text, "")
 
 
+@lru_cache(maxsize=16_384)
 def is_missing(text: str) -> bool:
     return _tidy(text)[0] in _MISSING
 

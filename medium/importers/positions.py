@@ -1,6 +1,5 @@
 """Tables of where the radios stand: a row for each link, or for each node."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,8 +101,8 @@ def _points_m(sheet: Sheet, header: Row, rows: list[Row], places: list[int]) -> 
     cells = [(row.line, row.cells[place]) for row in rows for place in places]
     values = sheet.numbers(cells, units[0])
     for (line, text), value in zip(cells, values, strict=True):
-        if not (isinstance(value, float) and math.isfinite(value)):
-            raise InputError(f"line {line}: '{text}' is no coordinate; give every x and y as a number")
+        if not (isinstance(value, float) and abs(value) <= 1e9):
+            raise InputError(f"line {line}: '{text[:40]}' is no coordinate; give a number within 1e9 of 0")
     return np.reshape(values, (len(rows), len(places))).real * [_METRES[unit] for unit in units]
 
 

@@ -18,8 +18,10 @@ from .request import Request, count, listing, words
 MAX_TEXT_BYTES = 100_000_000
 MAX_LINES = 2_500_000
 MAX_CELLS = 20_000_000
+MAX_COLUMNS = 20_000
 HEADER_WITHIN_ROWS = 100
 _DELIMITERS = "\t;|, "
+_COMMENT = re.compile(r"\s*(?:#(?![0-9]|N/A|[A-Z/0]+[!?])|%|//)[#%]* *")  # not #3, nor an error like #REF!
 _SUMMARY_WORDS = {"total", "totals", "grand", "subtotal", "sum", "summe", "gesamt", "mean", "average", "avg"}
 
 
@@ -95,15 +97,23 @@ def split_sheet(lines: list[str]) -> Sheet:
         return sum(any(map(numbers.is_number, cells[:50])) for cells in rows), bool(rows)
 
     delimiter = max(_DELIMITERS, key=score)
-    if delimiter != " " and sum(line.count(delimiter) for line in lines) > MAX_CELLS:
-        raise InputError(f"it is past the limit of {MAX_CELLS:,} cells; save it as an npy array")
-    return Sheet(list(_rows(lines, delimiter)), delimiter)
+    cells = 0
+    for line in lines:
+        columns = len(line.split(None if delimiter == " " else delimiter, MAX_COLUMNS))
+        if columns > MAX_COLUMNS or (cells := cells + columns) > MAX_CELLS:
+            raise InputError(
+                f"it is past the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells; "
+                "save it as an npy array"
+            )
+    if not (rows := list(_rows(lines, delimiter))):
+        raise InputError("all its cells are empty; check the file")
+    return Sheet(rows, delimiter)
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     """Each line is split by itself, so that a stray quote cannot swallow the rows after it."""
     for number, line in enumerate(lines, 1):
-        mark = re.match(r"\s*(?:#(?![0-9]|N/A)|%|//)[#%]* *", line)
+        mark = _COMMENT.match(line)
         line = line[mark.end() :] if mark else line
         if '"' in line and len(line) < csv.field_size_limit():
             text = line.strip() if delimiter == " " else line
@@ -126,12 +136,13 @@ def _is_total(row: Row) -> bool:
 
 def without_remarks(rows: list[Row], request: Request) -> list[Row]:
     """Drop comments, totals, and footnotes after the last row of data, and say so."""
+    lines = {row.line for row in rows}
     rows = [row for row in rows if not row.is_comment]
     end = len(rows)
     while end and (_is_total(last := rows[end - 1]) or (is_prose(last) and sum(map(bool, last.cells)) < 3)):
         end -= 1
     kept = [row for row in rows[:end] if not _is_total(row)]
-    if dropped := sorted({row.line for row in rows} - {row.line for row in kept}):
+    if dropped := sorted(lines - {row.line for row in kept}):
         request.notes.append(
             f"skipped totals and remarks on line{'s' * (len(dropped) > 1)} {listing(dropped)}"
         )
@@ -149,7 +160,7 @@ def names_in(rows: list[Row], place: int, what: str) -> list[str]:
     names: dict[str, str] = {}
     for line, cells, _ in rows:
         if cells[place] not in names:
-            if not cells[place]:
+            if numbers.is_missing(cells[place]):
                 raise InputError(f"line {line} has no {what}; fill it in, or remove the row")
             names[cells[place]] = numbers.as_name(cells[place])
     return [names[row.cells[place]] for row in rows]

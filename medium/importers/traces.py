@@ -9,7 +9,7 @@ from ...core.errors import InputError
 from .long_table import Cell, medians, place_of
 from .network import Network, check_cells, fill, in_order
 from .numbers import as_name, is_missing
-from .request import Request, count
+from .request import Request, count, listing
 from .sheet import Row, Sheet, names_in
 from .units import chosen_unit, power_gains
 
@@ -37,9 +37,7 @@ def read_k7(first_line: str, sheet: Sheet, header: Row, request: Request) -> Net
     rows = [
         row
         for row in every_row
-        if row.cells[src]
-        and row.cells[dst]
-        and not is_missing(row.cells[rssi])
+        if not any(is_missing(row.cells[place]) for place in (src, dst, rssi))
         and not re.fullmatch(r"0([.,]0*)?", "".join(row.cells[pdr : pdr + 1]))
     ]
     tones, subcarriers = [""] * len(rows), None
@@ -79,7 +77,7 @@ def is_eel(lines: list[str], request: Request) -> bool:
 def read_eel(lines: list[str], request: Request) -> Network:
     """The path losses in force at --time: a loss holds until a later event replaces it."""
     request.allow_only("an EMANE event log", "unit", "time")
-    events = sorted(_path_loss_events(lines), key=lambda event: event[0])
+    events = sorted(_path_loss_events(lines, request), key=lambda event: event[0])
     if not events:
         raise InputError(
             "it has no pathloss events, such as `0.0 nem:1 pathloss nem:2,80`; locations alone give no gains"
@@ -111,8 +109,9 @@ def read_eel(lines: list[str], request: Request) -> Network:
     return _network("EMANE event log", spread, frequencies or None, "db-loss", request)
 
 
-def _path_loss_events(lines: list[str]) -> Iterator[tuple[float, int, list[str]]]:
+def _path_loss_events(lines: list[str], request: Request) -> Iterator[tuple[float, int, list[str]]]:
     """Each event's time in seconds, its line number, and its fields."""
+    others = set()
     for number, line in enumerate(lines, 1):
         fields = line.partition("#")[0].replace("\u2212", "-").split(None, 3)
         if len(fields) > 2 and fields[2].lower() in ("pathloss", "pathlossex"):
@@ -120,6 +119,10 @@ def _path_loss_events(lines: list[str]) -> Iterator[tuple[float, int, list[str]]
                 yield _number(fields[0]), number, fields
             except ValueError:
                 raise InputError(f"line {number}: '{fields[0][:40]}' is not a time; give seconds") from None
+        elif len(fields) > 2:
+            others.add(fields[2])
+    if others:
+        request.notes.append(f"events not used: {listing(sorted(others))}")
 
 
 def _losses(fields: list[str]) -> Iterator[tuple[Cell, float]]:
