@@ -33,11 +33,12 @@ def optimal(
     if not time_limit_s >= 0:
         raise InputError(f"the time limit is {time_limit_s}; use a number of seconds from 0 up, such as 60")
     record = Record(problem, time_limit_s, progress)
+    if progress:
+        progress("running MIPA and MSAA")
     record.offer(mipa(problem))
     record.offer(msaa(problem))
     # Without a second link there is no interference, and MIPA's greedy loading is optimal.
     record.exact = bool(np.count_nonzero(record.rates) <= 1)
-    record.report("best of MIPA and MSAA")
     with suppress(OutOfTime):
         if not record.finished:
             solve_if_small(record)
@@ -51,6 +52,6 @@ def warm_up() -> None:
     """Compile the kernels, or load them from numba's cache, so that a timed call does not have to."""
     record = Record(Problem([[[1e-4, 1e-7], [1e-7, 1e-4]]], [1, 1]), np.inf, None)
     descent = Descent(record)
-    descent.run(np.ones((1, 2), dtype=np.int64))
+    descent.run(np.ones((1, 2), dtype=np.int64), np.ones(2))
     pricer = Pricer(record, 2, 100, 0.0)
     enforce_rates(record, descent, pricer.quote(record.floor_w, np.ones(2)))

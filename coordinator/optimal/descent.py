@@ -8,10 +8,9 @@ from ...core.radio import Floats, Ints
 from ..outcome import rank
 from ..rank_one import normalised
 from .pairs import State, admit, reload_pair
-from .record import Record
+from .record import OutOfTime, Record
 
 _PARTNERS = 9  # each link is paired with this many of its strongest interferers
-_MAX_SWEEPS = 30
 _SETTLED = 1e-4  # a sweep that saves less than this share of the power is the last
 _DRIFT = 1e-11  # the relative SINR error at which powers are computed afresh
 _CELLS_PER_CALL = 50_000_000  # work between looks at the clock
@@ -25,15 +24,14 @@ class Descent:
         self._pairs = _interfering_pairs(record.problem)
         self._random = np.random.Generator(np.random.PCG64(0))
 
-    def run(self, bits: Ints, weights: Floats | None = None) -> Allocation:
+    def run(self, bits: Ints, weights: Floats, sweeps: int = 30) -> None:
         """Descend from `bits` [subcarrier, link], which need not be feasible.
 
         `weights` [link] scale each link's power in the cost, to steer it away from caps that bind.
         """
-        weights = np.ones(self._problem.links) if weights is None else weights
         state = self._load(bits, weights)
         found = self._allocation(state)
-        for _ in range(_MAX_SWEEPS):
+        for _ in range(sweeps):
             before = found
             # Neighbouring subcarriers are alike. Shuffled, a link's gains and losses tend to alternate,
             # which keeps more moves inside the band that `reload_pair` searches.
@@ -42,18 +40,18 @@ class Descent:
                 for i, j in self._pairs:
                     self._record.seconds_left()
                     reload_pair(state, i, j, order)
-            finally:
-                sound = self._offer(state)
-            if not sound:
+            except OutOfTime:
+                self._salvage(self._allocation(state))
+                raise
+            if not self._offer(self._allocation(state)):
                 bits = state.bits
                 del state
                 state = self._load(bits, weights)
-                self._offer(state)
+                self._offer(self._allocation(state))
             found = self._allocation(state)
             cost_w, before_w = ((weights * a.power_w.sum(axis=1)).sum() for a in (found, before))
             if rank(found)[0] >= rank(before)[0] and cost_w >= before_w * (1 - _SETTLED):
-                break
-        return found
+                return
 
     def _load(self, bits: Ints, weights: Floats) -> State:
         problem, record = self._problem, self._record
@@ -82,13 +80,19 @@ class Descent:
     def _allocation(self, state: State) -> Allocation:
         return Allocation(state.bits.T.copy(), (state.thresholds[state.bits] * state.heard_w).T.copy())
 
-    def _offer(self, state: State) -> bool:
-        """Offer the state's allocation, unless taking bits off has cost it precision; then return False."""
-        allocation = self._allocation(state)
+    def _salvage(self, allocation: Allocation) -> None:
+        """Offer an unfinished sweep. There is no time to load it afresh, but there is to solve (6)."""
+        if not self._offer(allocation):
+            power_w = self._problem.least_power_w(allocation.bits)
+            if power_w is not None:
+                self._offer(Allocation(allocation.bits, power_w))
+
+    def _offer(self, allocation: Allocation) -> bool:
+        """Offer an allocation, unless taking bits off has cost its powers their precision; then False."""
         if not (np.isfinite(allocation.power_w).all() and allocation.power_w.min() >= 0):
             return False
         verdict = judge(self._problem, allocation)
-        wanted = state.thresholds[allocation.bits]
+        wanted = self._problem.thresholds[allocation.bits]
         sound = verdict.feasible and bool((abs(verdict.sinr - wanted) <= _DRIFT * wanted).all())
         if sound:
             self._record.offer(allocation)

@@ -12,6 +12,7 @@ from .record import Record
 
 _MAX_ROUNDS = 60
 _CONVERGED = 1e-4  # the share of the bound that further rounds could still add
+_ROUGHLY = 2e-3  # the same, while clusters give up more than that anyway
 _MAX_SIMPLEX_STEPS = 20_000
 
 
@@ -48,7 +49,7 @@ class Master:
                 break
             mix = solved
             promised_w = mix.value_w - centre.value_w
-            if promised_w <= _CONVERGED * abs(centre.value_w):
+            if promised_w <= (_CONVERGED if self._pricer.whole else _ROUGHLY) * abs(centre.value_w):
                 break
             quote = self._pricer.quote(mix.prices_w, mix.weights)
             self.add(quote.bits, quote.power_w)

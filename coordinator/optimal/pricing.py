@@ -12,6 +12,7 @@ is searched in clusters, and the bound stays valid.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import compress
 
@@ -23,6 +24,7 @@ from .record import ROUNDING, Record
 from .search import search
 
 _SUM_ROUNDING = 1e-13  # the share of the terms in lam and mu that the bound gives up; they nearly cancel
+_NEARLY_WORST = 0.3  # a cluster accepts a partner that does it this share of the worst harm
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,13 @@ class Quote:
     power_w: Floats
     minima_w: Floats
     value_w: float = -np.inf
+
+
+@dataclass(eq=False)
+class _Cluster:
+    members: Ints
+    value_w: float
+    size_limit: int
 
 
 class Pricer:
@@ -101,37 +110,50 @@ class Pricer:
     def _form_clusters(self, draft: Quote, c: int) -> list[float]:
         """From single links, keep joining clusters that harm each other most. Returns each one's minimum."""
         coupling = normalised(self._problem, c)[0]
-        clusters: list[Ints] = list(self._asking[:, None])
-        values_w = [self._search(draft, c, members, self._node_limit) for members in clusters]
-        limits = np.full(len(clusters), self._size_limit)
-        while joins := _best_joins(self._harm_w(draft, c, coupling), clusters, limits):
-            keep = np.ones(len(clusters), dtype=bool)
-            for a, b in joins:
-                members = np.concatenate([clusters[a], clusters[b]])
+        growing = [
+            _Cluster(members, self._search(draft, c, members, self._node_limit), self._size_limit)
+            for members in self._asking[:, None]
+        ]
+        grown: list[_Cluster] = []
+        while growing:
+            harm_w = self._harm_w(draft, c, coupling, growing)
+            for a, b in _best_joins(harm_w):
+                first, second = growing[a], growing[b]
+                members = np.concatenate([first.members, second.members])
                 value_w = self._search(draft, c, members, self._node_limit)
                 if value_w == -np.inf:  # too hard: both may still take on something smaller
-                    limits[[a, b]] = (max(len(clusters[a]), len(clusters[b])) + len(members)) // 2
+                    larger = max(len(first.members), len(second.members))
+                    first.size_limit = second.size_limit = (larger + len(members)) // 2
                 else:
-                    clusters[a], values_w[a], keep[b] = members, value_w, False
-            clusters, values_w = list(compress(clusters, keep)), list(compress(values_w, keep))
-            limits = limits[keep]
-        self._clusters[c] = clusters
-        return values_w
+                    first.members, first.value_w, second.members = members, value_w, members[:0]
+            harmed = harm_w.any(axis=1)
+            grown += compress(growing, ~harmed)
+            growing = [cluster for cluster in compress(growing, harmed) if len(cluster.members)]
+        self._clusters[c] = [cluster.members for cluster in grown]
+        return [cluster.value_w for cluster in grown]
 
-    def _harm_w(self, draft: Quote, c: int, coupling: Floats) -> Floats:
-        """About what the bound loses by keeping two links apart, [link, link]: at most what either gains."""
-        bits, power_w = draft.bits[c], draft.power_w[c]
-        harm_w = (draft.weights * self._problem.thresholds[bits])[:, None] * coupling * power_w
-        gain_w = np.maximum(draft.prices_w * bits - draft.weights * power_w, 0)
-        return np.minimum(harm_w + harm_w.T, np.minimum.outer(gain_w, gain_w))
+    def _harm_w(self, draft: Quote, c: int, coupling: Floats, clusters: list[_Cluster]) -> Floats:
+        """About what keeping two clusters apart costs the bound, [cluster, cluster]; 0 if they cannot join."""
+        links = np.concatenate([cluster.members for cluster in clusters])
+        bits, power_w, weights = draft.bits[c, links], draft.power_w[c, links], draft.weights[links]
+        harm_w = coupling[links].take(links, axis=1)
+        harm_w *= np.outer(weights * self._problem.thresholds[bits], power_w)
+        gain_w = np.maximum(draft.prices_w[links] * bits - weights * power_w, 0)
+        harm_w = np.minimum(harm_w + harm_w.T, np.minimum.outer(gain_w, gain_w))  # one could fall silent
+        sizes, limits = np.array([(len(cluster.members), cluster.size_limit) for cluster in clusters]).T
+        starts = sizes.cumsum() - sizes
+        between_w: Floats = np.add.reduceat(np.add.reduceat(harm_w, starts, axis=1), starts)
+        between_w[sizes[:, None] + sizes > np.minimum.outer(limits, limits)] = 0
+        np.fill_diagonal(between_w, 0)
+        return between_w
 
 
-def _best_joins(harm_w: Floats, clusters: list[Ints], limits: Ints) -> list[tuple[int, int]]:
-    """Pairs of clusters that are each other's most harmful, among those within both size `limits`."""
-    sizes = np.array([len(members) for members in clusters])
-    links, starts = np.concatenate(clusters), sizes.cumsum() - sizes
-    between_w = np.add.reduceat(np.add.reduceat(harm_w[links], starts)[:, links], starts, axis=1)
-    between_w[sizes[:, None] + sizes > np.minimum.outer(limits, limits)] = 0
-    np.fill_diagonal(between_w, 0)
-    partner = between_w.argmax(axis=1).tolist()
-    return [(a, b) for a, b in enumerate(partner) if a < b and partner[b] == a and between_w[a, b] > 0]
+def _best_joins(harm_w: Floats) -> Iterator[tuple[int, int]]:
+    """Disjoint pairs, worst harm first. Each cluster asks the one that harms it most, which may hold out."""
+    partner, most_w = harm_w.argmax(axis=1).tolist(), harm_w.max(axis=1)
+    taken: set[int] = set()
+    for a in (-most_w).argsort(kind="stable").tolist():
+        b = partner[a]
+        if most_w[a] > _NEARLY_WORST * most_w[b] and most_w[a] > 0 and not taken & {a, b}:
+            taken |= {a, b}
+            yield a, b

@@ -19,6 +19,7 @@ def solve_if_small(record: Record) -> None:
     rates = record.rates
     patterns = math.prod((np.minimum(rates, problem.max_bits) + 1).tolist())
     if problem.subcarriers * patterns * (math.prod((rates + 1).tolist()) + _CALL_COST) <= MAX_WORK:
+        record.report("solving exactly")
         relaxed = _best_without_summed_caps(record)
         if within_cap(relaxed.power_w.sum(axis=1).max(), problem.max_power_w):
             record.offer(relaxed)
@@ -29,6 +30,7 @@ def solve_if_small(record: Record) -> None:
         else:
             record.prove(record.penalty_w * (rates.sum() - relaxed.bits.sum()))
     if is_small(problem):
+        record.report("trying every allocation")
         for allocation in candidates(problem):
             record.offer(allocation)
             record.seconds_left()

@@ -28,8 +28,7 @@ _EFFORTS = (
     _Effort(48, 30_000, 1e-3, 0.005),
     _Effort(64, 150_000, 2e-3, 0.02),
 )
-_MASTER_LINKS = 40  # past either size, the master's linear program takes longer than it is worth
-_MASTER_SUBCARRIERS = 256
+_MASTER_LINKS = 150  # past this, the master's linear program takes longer than it is worth
 
 
 def close_gap(record: Record) -> None:
@@ -37,7 +36,7 @@ def close_gap(record: Record) -> None:
     links = record.problem.links
     descent = Descent(record)
     record.report("reloading pairs of links")
-    descent.run(record.best.bits.T)
+    descent.run(record.best.bits.T, np.ones(links), sweeps=2)
     quote = None
     for size_limit, node_limit, tolerance, least_gap in _EFFORTS:
         # Where the rates are out of reach, what larger clusters might still win is bits.
@@ -61,14 +60,13 @@ def close_gap(record: Record) -> None:
 def _find_prices(record: Record, pricer: Pricer, earlier: Quote | None) -> tuple[Quote, Ints]:
     """The best quote found, and bits [subcarrier, link] that come near the rates."""
     problem = record.problem
-    use_master = problem.links <= _MASTER_LINKS and problem.subcarriers <= _MASTER_SUBCARRIERS
     if earlier is None:
         start = pricer.quote(record.floor_w * 1.2, np.ones(problem.links))
-        quotes = ascend(record, pricer, start, rounds=12 if use_master else 40, step=0.5)
+        quotes = ascend(record, pricer, start, rounds=12 if problem.links <= 30 else 40, step=0.5)
     else:
         quotes = ascend(record, pricer, pricer.quote(earlier.prices_w, earlier.weights), rounds=12, step=0.1)
     best = max(quotes, key=lambda quote: quote.value_w)
-    if not use_master:
+    if problem.links > _MASTER_LINKS:
         return best, best.bits
     master = Master(record, pricer)
     master.add(record.best.bits.T, record.best.power_w.T)
