@@ -1,0 +1,1 @@
+"""Monte Carlo studies: sweeps, and the reproduction of the paper."""

@@ -1,0 +1,144 @@
+"""A run's trace as tidy CSV or as npz, written a few slots at a time."""
+
+import bisect
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core import folder as names
+from ..core.errors import InputError, suggest
+from ..core.files import replacing
+from .chunks import read_chunks
+from .result import Result, load_run
+
+FORMATS = ("csv", "npz")
+CSV_HEADER = "slot,link,subcarrier,bits,power_w,sinr,link_rate_bits,link_delivered_bits\n"
+RunLike = Result | names.StrPath | None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Records `start` to `stop` of `trace`, and the `links` wanted from each."""
+
+    trace: NDArray[np.void]
+    start: int
+    stop: int
+    links: list[int]
+
+    def chunks(self) -> Iterator[NDArray[np.void]]:
+        return read_chunks(self.trace, self.start, self.stop)
+
+
+def open_run(run: RunLike) -> tuple[Result, Path]:
+    """A result with its run folder."""
+    result = run if isinstance(run, Result) else load_run(run)
+    if result.folder is None:
+        raise InputError("this result has no run folder; make it with lab.run, or with lab.solve(out=...)")
+    return result, result.folder
+
+
+def check_target(path: Path, force: bool) -> None:
+    """Refuse to write where a file cannot go, or over one without `force`."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not an ordinary file; give --out a file name")
+    if path.exists() and not force:
+        raise InputError(f"{path} already exists; choose another --out, or replace it with --force")
+    if not path.parent.is_dir():
+        raise InputError(f"the folder {path.parent} does not exist; make it, or choose another --out")
+
+
+def export_trace(
+    run: RunLike = None,
+    out: names.StrPath | TextIO | None = None,
+    *,
+    format: str | None = None,
+    links: Iterable[int] | None = None,
+    first_slot: int | None = None,
+    last_slot: int | None = None,
+    force: bool = False,
+) -> Path | None:
+    """Write bits, power and SINR by slot, link and subcarrier: `ofdma-emu export`. Returns the file's path.
+
+    `out` is a path, by default trace.csv in the run folder, or an open text file, which gets CSV.
+    `format` is csv or npz, by default as `out` ends. Both ends of the slot range are included.
+    """
+    result, folder = open_run(run)
+    if format not in (None, *FORMATS):
+        raise InputError(f"unknown format '{format}'; {suggest(str(format), FORMATS)}")
+    selection = _select(result, links, first_slot, last_slot)
+    if hasattr(out, "write"):
+        if format == "npz":
+            raise InputError("npz cannot go to standard output; give --out a file name")
+        _write_csv(selection, out)
+        return None
+    path = folder / f"trace.{format or 'csv'}" if out is None else Path(out).expanduser()
+    ending = path.suffix.lower().lstrip(".")
+    if ending not in FORMATS or format not in (None, ending):
+        raise InputError(f"{path} must end in {f'.{format}' if format else '.csv or .npz'}; change --out")
+    check_target(path, force)
+    with replacing(path) as scratch:
+        if ending == "npz":
+            _write_npz(selection, scratch)
+        else:
+            with scratch.open("w", encoding="ascii", newline="") as file:
+                _write_csv(selection, file)
+    return path
+
+
+def _select(result: Result, links: Iterable[int] | None, first: int | None, last: int | None) -> Selection:
+    if all(outcome.details["kind"] != "policy" for outcome in result.allocations.values()):
+        raise InputError(
+            f"{result.folder} comes from `solve`, which runs no slots; its allocations are in {names.RESULT}"
+        )
+    trace, count = result.trace(), len(result.rates)
+    chosen = list(range(count) if links is None else links)
+    for link in chosen:
+        if not isinstance(link, Integral) or link not in range(count):
+            raise InputError(f"this run has no link {link!r}; its links count from 0 to {count - 1}")
+    slots = trace["slot"]
+    start = 0 if first is None else bisect.bisect_left(slots, first)
+    stop = len(slots) if last is None else bisect.bisect_right(slots, last)
+    if start >= stop and len(slots):
+        raise InputError(f"no traced slot is in that range; the trace runs from {slots[0]} to {slots[-1]}")
+    return Selection(trace, start, stop, sorted(set(map(int, chosen))))
+
+
+def _write_csv(selection: Selection, file: Any) -> None:
+    file.write(CSV_HEADER)
+    for chunk in selection.chunks():
+        for record in chunk:
+            slot, rates, delivered, bits, power_w, sinr = record.item()
+            for link in selection.links:
+                head, tail = f"{slot},{link},", f",{rates[link]},{delivered[link]}\n"
+                cells = enumerate(
+                    zip(bits[link].tolist(), power_w[link].tolist(), sinr[link].tolist(), strict=True)
+                )
+                file.write("".join([f"{head}{c},{b},{p!r},{s!r}{tail}" for c, (b, p, s) in cells]))
+
+
+def _write_npz(selection: Selection, path: Path) -> None:
+    """numpy.savez would hold each array whole, so the members are written here, chunk by chunk."""
+    links = selection.links
+
+    def field(chunk: NDArray[np.void], name: str) -> NDArray[Any]:
+        values = chunk[name] if name == "slot" else chunk[name][:, links]
+        # Differences of unsigned bytes would wrap around in the user's analysis.
+        return values.astype("<i2") if name == "bits" else values
+
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        with archive.open("link.npy", "w") as member:
+            np.lib.format.write_array(member, np.array(links, dtype=np.int64))
+        for name in selection.trace.dtype.names or ():
+            empty = field(selection.trace[:0], name)
+            shape = (selection.stop - selection.start, *empty.shape[1:])
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                header = {"descr": empty.dtype.str, "fortran_order": False, "shape": shape}
+                np.lib.format.write_array_header_1_0(member, header)
+                for chunk in selection.chunks():
+                    member.write(field(chunk, name).tobytes())

@@ -1,0 +1,188 @@
+"""The report's pictures."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from ...core.radio import Floats, Ints
+from ...core.text import si
+from ...medium.channel import Positions
+from ..result import Outcome
+from .markup import Html, image
+from .style import BLUE, GREY, VERMILION, drawing, label, looks, mark_log_axis, percent
+from .timeline import Timeline
+
+WIDTH_IN = 10
+MAX_NUMBERED_LINKS = 40
+MAX_NAMED_EVENTS = 12
+_BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center"}
+
+
+def comparison_chart(outcomes: Mapping[str, Outcome], bound_w: float | None) -> Html:
+    """Throughput and power, one row an algorithm."""
+    with drawing(WIDTH_IN, 0.9 + 0.32 * len(outcomes)) as figure:
+        shares, powers = figure.subplots(1, 2, sharey=True, width_ratios=(2, 3))
+        for row, (name, (colour, marker)) in enumerate(looks(outcomes).items()):
+            outcome = outcomes[name]
+            share, power_w = outcome.normalized_throughput, outcome.total_power_w
+            fill = colour if outcome.rates_met else "white"
+            shares.barh(
+                row, share, 0.6, color=fill, edgecolor=colour, hatch=None if outcome.rates_met else "////"
+            )
+            shares.annotate(percent(share), (share, row), (4, 0), **_BESIDE)
+            if power_w > 0:
+                powers.plot(power_w, row, marker, color=colour, markerfacecolor=fill, markersize=8)
+                short = "" if outcome.rates_met else f" for {percent(share)} of the bits"
+                powers.annotate(si(power_w, "W") + short, (power_w, row), (8, 0), **_BESIDE)
+        shares.set_yticks(range(len(outcomes)), [label(name, 28) for name in outcomes])
+        shares.set(xlim=(0, 1.2), xticks=np.linspace(0, 1, 5), ylim=(len(outcomes) - 0.4, -0.6))
+        shares.set_xlabel("bits delivered, of those asked for")
+        shares.xaxis.set_major_formatter(PercentFormatter(1))
+        if bound_w:
+            powers.axvline(bound_w, color=GREY, linestyle="--", linewidth=1, zorder=0)
+        powers.set_xlabel("total power (log scale)" + ("; dashed: the proven lower bound" if bound_w else ""))
+        drawn_w = [w for w in (bound_w, *(outcome.total_power_w for outcome in outcomes.values())) if w]
+        low, high = min(drawn_w, default=1e-6), max(drawn_w, default=1e-3)
+        span = max(high / low, 3)
+        powers.set(xscale="log", xlim=(low / span**0.08, high * span**0.55))
+        mark_log_axis(powers.xaxis, "W")
+        return image(figure, "Throughput and total power of each algorithm; the table gives the same figures")
+
+
+def link_map(positions: Positions, short: Sequence[int], lost: Sequence[int]) -> Html:
+    """`short` are the links that miss their rate; `lost`, those off the air."""
+    links = len(positions.tx_m)
+    size = 6 if links <= MAX_NUMBERED_LINKS else 3.5
+    with drawing(*((7.5, 5) if links <= MAX_NUMBERED_LINKS else (WIDTH_IN, 7.5))) as figure:
+        axes = figure.subplots()
+        groups = (
+            ("transmitter", sorted(set(range(links)) - {*short, *lost}), BLUE, "^", 1),
+            ("transmitter, rate not met", sorted(set(short) - set(lost)), VERMILION, "s", 1.2),
+            ("transmitter, link lost", list(lost), "black", "X", 1.6),
+        )
+        for name, members, colour, marker, scale in groups:
+            if members:
+                tx_m, rx_m = positions.tx_m[members], positions.rx_m[members]
+                axes.plot(*np.stack([tx_m, rx_m]).transpose(2, 0, 1), color=colour, linewidth=1)
+                axes.plot(*tx_m.T, marker, color=colour, markersize=size * scale, label=name)
+        axes.plot(*positions.rx_m.T, "o", color=GREY, fillstyle="none", markersize=size, label="receiver")
+        numbered = range(links) if links <= MAX_NUMBERED_LINKS else dict.fromkeys([*lost, *short])
+        for link in list(numbered)[:MAX_NUMBERED_LINKS]:
+            away = np.where(positions.tx_m[link] < positions.rx_m[link], -8, 8)  # from its receiver
+            axes.annotate(str(link), positions.tx_m[link], tuple(away), ha="center", **_BESIDE)
+        axes.set(xlabel="x (m)", ylabel="y (m)")
+        axes.set_aspect("equal", "datalim")
+        axes.margins(0.07)
+        axes.grid()
+        figure.legend(loc="outside right upper")
+        return image(figure, f"Map of the transmitters and receivers of {links} links")
+
+
+def bits_chart(bits: Ints, max_bits: int, name: str) -> Html:
+    """`bits` is [link, subcarrier]. Every algorithm's chart has the same size and scale."""
+    links, subcarriers = bits.shape
+    colours = ["#f4f4f4", *colormaps["viridis_r"](np.linspace(0, 1, max_bits))]
+    with drawing(3.3 if subcarriers <= 8 else 4.9, float(np.clip(1.3 + 0.09 * links, 2, 6))) as figure:
+        axes = figure.subplots()
+        norm = BoundaryNorm(np.arange(max_bits + 2) - 0.5, max_bits + 1)
+        grid = axes.imshow(bits, ListedColormap(colours), norm, aspect="auto", interpolation="nearest")
+        if links <= 8 and subcarriers <= 8:
+            for (link, c), count in np.ndenumerate(bits):
+                ink = "white" if count > max_bits / 2 + 0.5 else "black"
+                axes.text(c, link, str(count), color=ink, ha="center", va="center")
+        axes.set(xlabel="subcarrier", ylabel="link")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(_whole_ticks())
+        ticks = range(0, max_bits + 1, 1 + max_bits // 8)
+        figure.colorbar(
+            grid, label="bits per symbol", ticks=ticks, aspect=14 + min(links, 60) / 2
+        ).minorticks_off()
+        return image(figure, f"Bits by link and subcarrier under {name}")
+
+
+def time_chart(timeline: Timeline, events: Sequence[Mapping[str, Any]], bound_w: float | None) -> Html:
+    """Totals and each link over slots. The bound holds for the world as the last event left it."""
+    links, edges = timeline.link_share.shape[1], timeline.edges
+    strip_in = float(np.clip(0.6 + 0.07 * links, 1.1, 3))
+    with drawing(WIDTH_IN, 4.6 + 2 * strip_in) as figure:
+        panels = figure.subplots(4, 1, sharex=True, height_ratios=(2, 2, strip_in, strip_in))
+        power, bits, link_share, link_power = panels
+        _band(power, edges, np.where(timeline.power_w > 0, timeline.power_w, np.nan), "total power")
+        if bound_w:
+            since = max([edges[0], *(event["slot"] for event in events)])
+            power.plot([since, edges[-1]], [bound_w] * 2, "--", color=GREY, label="lower bound")
+        if timeline.power_w.any():
+            power.set(yscale="log", ylabel="total power (log scale)")
+            mark_log_axis(power.yaxis, "W")
+        else:
+            power.set(yticks=[], ylabel="no power was sent")
+        _band(bits, edges, timeline.delivered_bits, "delivered")
+        bits.stairs(
+            timeline.asked_bits[:, 1], edges, baseline=None, color="black", ls="--", label="asked for"
+        )
+        bits.set(ylabel="bits per OFDM symbol", ylim=(0, 1.08 * max(timeline.asked_bits.max(), 1)))
+        for axes in (power, bits):
+            axes.grid(axis="y")
+            axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.4)
+
+        rows = np.arange(links + 1) - 0.5
+        mesh = link_share.pcolormesh(edges, rows, timeline.link_share.T, cmap="cividis", vmin=0, vmax=1)
+        _scale(link_share, mesh, "rate delivered").yaxis.set_major_formatter(PercentFormatter(1))
+        sent_w = np.ma.masked_less_equal(timeline.link_power_w.T, 0)
+        if sent_w.count():
+            norm = LogNorm(min(sent_w.min(), sent_w.max() / 10), sent_w.max())
+            mesh = link_power.pcolormesh(edges, rows, sent_w, cmap="viridis", norm=norm)
+            mark_log_axis(_scale(link_power, mesh, "power").yaxis, "W")
+        for axes in (link_share, link_power):
+            axes.set(ylabel="link", ylim=(links - 0.5, -0.5))
+            axes.yaxis.set_major_locator(_whole_ticks())
+        link_power.set(xlabel="slot", xlim=(edges[0], edges[-1]))
+        link_power.xaxis.set_major_locator(_whole_ticks())
+        link_power.xaxis.set_major_formatter("{x:,.0f}")
+        _mark_events(panels, events)
+        return image(figure, "Power and delivered bits over slots, in total and for each link")
+
+
+def _whole_ticks() -> MaxNLocator:
+    return MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+
+
+def _band(axes: Axes, edges: Ints, values: Floats, name: str) -> None:
+    """`values` is [span, (least, mean, most)]."""
+    least, mean, most = np.vstack([values, values[-1]]).T
+    axes.fill_between(
+        edges, np.where(np.isnan(least), mean, least), most, step="post", color=BLUE, alpha=0.3, lw=0
+    )
+    axes.plot(edges, mean, drawstyle="steps-post", color=BLUE, label=name)
+
+
+def _scale(axes: Axes, mesh: Any, name: str) -> Axes:
+    return axes.figure.colorbar(mesh, cax=axes.inset_axes((1.015, 0, 0.015, 1)), label=name).ax
+
+
+def _mark_events(panels: Sequence[Axes], events: Sequence[Mapping[str, Any]]) -> None:
+    """A line at each event. Events too close for a name each share one."""
+    low, high = panels[0].get_xlim()
+    slots = [event["slot"] for event in events if low <= event["slot"] <= high]
+    distinct = np.unique(slots)
+    crowded = len(distinct) > 4 * MAX_NAMED_EVENTS
+    for axes in panels[:1] if crowded else panels:
+        place = axes.get_xaxis_transform()
+        axes.vlines(
+            distinct, 0.94 * crowded, 1, transform=place, color=VERMILION, lw=1, ls="-" if crowded else ":"
+        )
+    groups: list[list[Mapping[str, Any]]] = []
+    for event in events:
+        if low <= event["slot"] <= high:
+            if not groups or event["slot"] - groups[-1][0]["slot"] > (high - low) / MAX_NAMED_EVENTS:
+                groups.append([])
+            groups[-1].append(event)
+    for first, *others in groups:
+        text = label(first["kind"].replace("_", " "), 14) + (f" +{len(others)}" if others else "")
+        place = panels[0].get_xaxis_transform()
+        panels[0].text(first["slot"], 1.02, text, transform=place, color=VERMILION, size=8, va="bottom")

@@ -1,0 +1,79 @@
+"""Do the runs that a study still lacks."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from typing import Any
+
+from ...core.errors import InputError
+from .cluster import ClusterRunner
+from .design import Study, whole
+from .ledger import Ledger
+from .pool import Batch, LocalRunner
+from .task import Task
+
+MAX_JOBS = 1_024
+Runner = LocalRunner | ClusterRunner
+Progress = Callable[[int, int], None]
+
+
+def open_runner(jobs: Any, scheduler: str | None) -> closing[Runner]:
+    if scheduler is None:
+        return closing(LocalRunner(count_jobs(jobs)))
+    if jobs is not None:
+        raise InputError("--jobs is for this machine, and --scheduler for a cluster; give only one of them")
+    if not isinstance(scheduler, str) or not scheduler.strip():
+        raise InputError(f"--scheduler is {scheduler!r}; give its address, such as tcp://HOST:8786")
+    return closing(ClusterRunner(scheduler))
+
+
+def count_jobs(jobs: Any) -> int:
+    """By default, the cores that this process may use."""
+    if jobs is not None:
+        return whole("--jobs", jobs, 1, MAX_JOBS)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def try_loading(study: Study, runner: Runner) -> None:
+    """Refuse code that cannot be loaded, rather than fail every one of its runs."""
+    own = (algorithm for algorithm in study.algorithms if not algorithm.plugin.builtin)
+    for (row,) in runner.run([Task(algorithm, None, study.timing, study.time_limit_s)] for algorithm in own):
+        if row["error"]:
+            raise InputError(f"the {row['kind']} '{row['algorithm']}' cannot be loaded: {row['error']}")
+
+
+def complete(ledgers: list[Ledger], runner: Runner, retry_failed: bool, progress: Progress | None) -> None:
+    """Fill each ledger in turn. `progress` gets the runs done and in all, at the start and as runs finish."""
+    total = sum(ledger.study.runs for ledger in ledgers)
+    done = total - sum(len(batch) for ledger in ledgers for batch in _missing(ledger, retry_failed))
+    if progress:
+        progress(done, total)
+    for ledger in ledgers:
+        clock = time.monotonic()
+        try:
+            for rows in runner.run(_missing(ledger, retry_failed)):
+                before, clock = clock, time.monotonic()
+                ledger.add(rows, clock - before)
+                done += len(rows)
+                if progress:
+                    progress(done, total)
+        except BaseException:
+            with suppress(OSError):  # on a full disk, the first error is the one to report
+                ledger.write_table()
+            raise
+        ledger.write_table()
+
+
+def _missing(ledger: Ledger, retry_failed: bool) -> Iterator[Batch]:
+    study = ledger.study
+    for case in study.cases():
+        tasks = [
+            Task(algorithm, case, study.timing, study.time_limit_s)
+            for algorithm in study.algorithms
+            if not (row := ledger.find(algorithm.name, case)) or (retry_failed and row["status"] == "failed")
+        ]
+        if study.family == "network":
+            yield from ([task] for task in tasks)
+        elif tasks:
+            yield tasks  # drawing a two-link instance costs as much as a run on it, so one worker does all

@@ -1,0 +1,96 @@
+"""What the reproduction measured, arranged as the paper presents it."""
+
+import bisect
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .summary import summarise
+from .task import Row
+
+# The paper's names for its four algorithms. Ours are shown under their own.
+PAPER_NAMES = {"mipa": "MIPA", "msaa": "MSAA", "pcsa": "graph", "paper": "distributed"}
+REFERENCE = "exhaustive"
+EXCESS_EDGES_PERCENT = (1, 10, 25, 50, 100, 1000)
+OPTIMAL, FAILURE, NO_RESULT = "optimal", "failure", "no result"
+BINS = (
+    OPTIMAL,
+    "0 to 1",
+    "1 to 10",
+    "10 to 25",
+    "25 to 50",
+    "50 to 100",
+    "100 to 1000",
+    "over 1000",
+    FAILURE,
+)
+
+
+class Printed(NamedTuple):
+    """One column of the tables in section 4.3. `bits` is [link][subcarrier]."""
+
+    bits: list[list[int]]
+    power_w: float | None = None
+
+
+PRINTED = {
+    (1, "mipa"): Printed([[3, 5], [7, 7]], 3.278e-6),
+    (1, "msaa"): Printed([[0, 8], [8, 6]], 5.678e-6),
+    (1, "pcsa"): Printed([[4, 4], [7, 7]], 4.724e-6),
+    (1, "paper"): Printed([[0, 8], [8, 6]], 5.678e-6),
+    (2, "mipa"): Printed([[2, 4], [0, 0]]),
+    (2, "msaa"): Printed([[0, 6], [8, 0]]),
+}
+
+
+class Unmeasured(Exception):
+    """Every run behind a figure failed."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """examples: rows by (example number, algorithm). two_link: for each algorithm, each instance's bin and
+    percentage over the optimum. summary: the load study's, by (metric, algorithm, load). rows: all runs.
+    """
+
+    examples: dict[tuple[int, str], Row]
+    two_link: dict[str, list[tuple[str, float | None]]]
+    summary: dict[tuple[str, str, float], Row]
+    rows: list[Row]
+
+    def shares(self, algorithm: str) -> dict[str, float]:
+        """The percentage of two-link instances in each bin, and of runs with no result."""
+        counts = Counter(name for name, _ in self.two_link[algorithm])
+        return {name: 100 * counts[name] / counts.total() for name in (*BINS, NO_RESULT)}
+
+    def value(self, metric: str, algorithm: str, load: float, statistic: str = "mean") -> float:
+        found = self.summary[metric, algorithm, load][statistic]
+        if found is None:
+            raise Unmeasured(f"no run of {algorithm} at load {load:g} gave a value")
+        return float(found)
+
+
+def gather(examples: list[Row], two_link: list[Row], loads: list[Row]) -> Evidence:
+    optima = {row["seed"]: row for row in two_link if row["algorithm"] == REFERENCE}
+    placed: dict[str, list[tuple[str, float | None]]] = {}
+    for row in two_link:
+        if row["algorithm"] != REFERENCE:
+            placed.setdefault(row["algorithm"], []).append(_place(row, optima[row["seed"]]))
+    return Evidence(
+        {(row["seed"] + 1, row["algorithm"]): row for row in examples},
+        placed,
+        {(row["metric"], row["algorithm"], row["load"]): row for row in summarise(loads)},
+        [*examples, *two_link, *loads],
+    )
+
+
+def _place(row: Row, optimum: Row) -> tuple[str, float | None]:
+    """Optimal means the optimum's very bits: a margin on power would hide the cheaper link's mistakes."""
+    if "failed" in (row["status"], optimum["status"]):
+        return NO_RESULT, None
+    if not row["rates_met"]:
+        return FAILURE, None
+    excess = 100 * (row["total_power_w"] / optimum["total_power_w"] - 1)
+    if row["bits"] == optimum["bits"]:
+        return OPTIMAL, excess
+    return BINS[1 + bisect.bisect_left(EXCESS_EDGES_PERCENT, excess)], excess

@@ -1,0 +1,192 @@
+"""`reproduce`: the tables, figures and claims of Kulkarni, Adlakha and Srivastava (2005), measured again."""
+
+import platform
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.files import write_text
+from ...core.folder import StrPath
+from ...medium.timing import Timing
+from ..report.style import drawing, looks
+from . import findings
+from .claims import LOADS, POWER, THROUGHPUT, VARIANCE, Verdict, check_claims
+from .design import VERSIONS, Study, make_study, name_algorithms
+from .driver import Progress, complete, count_jobs, open_runner
+from .evidence import BINS, NO_RESULT, REFERENCE, Evidence, gather
+from .instances import EXAMPLES
+from .ledger import JOURNAL, RUNS, Ledger, holding
+from .plots import FILE_TYPES, finish, plot_metric
+from .summary import SUMMARY_COLUMNS, caveats, tally
+from .tables import write_csv
+from .task import Row
+
+
+class Size(NamedTuple):
+    two_link_instances: int
+    topologies: int
+    time_limit_s: float
+
+
+FULL, QUICK = Size(10_000, 100, 5.0), Size(200, 3, 1.0)
+TWO_LINK_MEAN_RATE = 8
+SUMMARY = "summary.md"
+_CURVES = {
+    "fig6": (POWER, "Fig. 6: power per bit against load"),
+    "fig7": (THROUGHPUT, "Fig. 7: normalized throughput against load"),
+    "fig8": (VARIANCE, "Fig. 8: variance of normalized throughput against load"),
+}
+_OUTPUTS = (
+    SUMMARY,
+    "tables.csv",
+    *(stem + end for stem in ("fig5", *_CURVES) for end in (".csv", *FILE_TYPES)),
+)
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """tables: those of section 4.3, as Markdown. method: the sizes and the time taken, in words.
+
+    notes: runs that failed or hit a limit, and files that were moved. seconds: wall time, over every sitting.
+    """
+
+    folder: Path
+    verdicts: list[Verdict] = field(repr=False)
+    tables: str = field(repr=False)
+    method: str = field(repr=False)
+    notes: list[str]
+    failed_runs: int
+    seconds: float
+
+
+def reproduce(
+    out: StrPath | None = None,
+    *,
+    quick: bool = False,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    retry_failed: bool = False,
+    progress: Progress | None = None,
+) -> Reproduction:
+    """Regenerate the paper's tables and Figs. 5 to 8, and test its claims: `ofdma-emu reproduce`.
+
+    Calling it again resumes. `progress` gets the runs done and in all.
+    """
+    size = QUICK if quick else FULL
+    studies = _studies(size, seed)
+    folder = Path(out if out is not None else "reproduction-quick" if quick else "reproduction").expanduser()
+    with open_runner(jobs, scheduler) as runner, ExitStack() as held:
+        held.enter_context(
+            holding(folder, {"quick": bool(quick), "seed": studies["loads"].seeds.start}, _OUTPUTS)
+        )
+        for name, study in studies.items():
+            held.enter_context(holding(folder / name, study.identity(), (JOURNAL, RUNS)))
+        ledgers = {name: Ledger(folder / name, study) for name, study in studies.items()}
+        complete(list(ledgers.values()), runner, retry_failed, progress)
+        rows = {name: ledger.rows() for name, ledger in ledgers.items()}
+        notes = [
+            f"In the {name} study, {note}"
+            for name in rows
+            for note in caveats(rows[name]) + ledgers[name].notes
+        ]
+        seconds = sum(ledger.seconds for ledger in ledgers.values())
+        evidence = gather(rows["examples"], rows["two-link"], rows["loads"])
+        _write_figures(folder, evidence, rows)
+        verdicts = check_claims(evidence)
+        workers = "a Dask cluster" if scheduler else f"{count_jobs(jobs)} worker process(es)"
+        method = _method(
+            size, seed, f"The {len(evidence.rows):,} runs took {_duration(seconds)} on {workers}"
+        )
+        write_text(folder / SUMMARY, findings.markdown(evidence, verdicts, method, notes))
+    failed = tally(evidence.rows)["failed"]
+    return Reproduction(folder, verdicts, findings.examples_table(evidence), method, notes, failed, seconds)
+
+
+def _studies(size: Size, seed: int) -> dict[str, Study]:
+    six = name_algorithms("paper,waterfill", None, "mipa,msaa,pcsa,optimal")
+    six.sort(key=lambda one: ("mipa", "msaa", "pcsa", "paper", "waterfill", "optimal").index(one.name))
+    five = [*name_algorithms(None, None, REFERENCE), *(one for one in six if one.name != "pcsa")]
+    loads = make_study(six, 10, 48, LOADS, size.topologies, seed, Timing(), size.time_limit_s)
+    pairs = make_study(
+        five, 2, 2, TWO_LINK_MEAN_RATE, size.two_link_instances, seed, Timing(), FULL.time_limit_s
+    )
+    return {
+        "examples": replace(pairs, family="example", algorithms=six, loads=[0], seeds=range(len(EXAMPLES))),
+        "loads": loads,
+        "two-link": replace(pairs, family="two-link"),
+    }
+
+
+def _duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+
+
+def _method(size: Size, seed: int, timing: str) -> str:
+    versions = ", ".join(f"{name} {version}" for name, version in VERSIONS.items())
+    warning = " These samples are too small to trust a verdict; run it without --quick." * (size == QUICK)
+    return (
+        f"{size.two_link_instances:,} two-link instances, and {size.topologies} topologies at each of "
+        f"{len(LOADS)} loads, from seed {seed}. `optimal` had {size.time_limit_s:g} s a topology. {timing} "
+        f"({versions}, Python {platform.python_version()}).{warning}"
+    )
+
+
+def _write_figures(folder: Path, evidence: Evidence, rows: dict[str, list[Row]]) -> None:
+    tables = findings.example_rows(evidence)
+    write_csv(folder / "tables.csv", list(tables[0]), tables)
+    _write_histogram(folder / "fig5", evidence, caveats(rows["two-link"]))
+    summary = list(evidence.summary.values())
+    for stem, (metric, title) in _CURVES.items():
+        write_csv(
+            folder / f"{stem}.csv", SUMMARY_COLUMNS, (row for row in summary if row["metric"] == metric)
+        )
+        plot_metric(folder / stem, metric, summary, rows["loads"], title, findings.titled)
+
+
+def _write_histogram(stem: Path, evidence: Evidence, notes: list[str]) -> None:
+    shares = {name: evidence.shares(name) for name in evidence.two_link}
+    count = len(evidence.two_link["mipa"])
+    data = [
+        {
+            "algorithm": name,
+            "percent_over_optimum": key,
+            "instances": round(share * count / 100),
+            "percent": share,
+        }
+        for name in shares
+        for key, share in shares[name].items()
+        if key != NO_RESULT or share
+    ]
+    write_csv(stem.with_suffix(".csv"), list(data[0]), data)
+    with drawing(11, 4.4) as figure:
+        axes, width = figure.subplots(), 0.86 / len(shares)
+        hatches = ("", "////", "....", "\\\\\\\\", "")
+        for number, (name, (colour, _)) in enumerate(looks(shares).items()):
+            x = np.arange(len(BINS)) + width * (number - (len(shares) - 1) / 2)
+            heights = [shares[name][key] for key in BINS]
+            bars = axes.bar(
+                x,
+                heights,
+                width,
+                color=colour,
+                edgecolor="white",
+                hatch=hatches[number],
+                label=findings.titled(name),
+            )
+            axes.bar_label(
+                bars, fmt=lambda share: f"{share:.1f}" if share else "", padding=2, rotation=90, size=7
+            )
+        axes.set_xticks(range(len(BINS)), BINS)
+        axes.set(xlabel="total power over the optimum (%)", ylabel="instances (%)", ylim=(0, 110))
+        axes.grid(axis="y")
+        axes.legend(loc="upper center", ncols=len(shares), bbox_to_anchor=(0.58, 1.02))
+        lead = (
+            f"{count:,} feasible instances of two links on two subcarriers. Optimal: the same bits as "
+            "exhaustive search. Failure: a rate was not met."
+        )
+        finish(figure, stem, "Fig. 5: comparison with the optimum", [lead, *notes])
