@@ -69,7 +69,9 @@ def perform(task: Task, allow: Allow) -> Row:
         result = (_simulate if algorithm.kind == "policy" else _solve)(task, build(task.case), allow)
     except (InputError, RunError) as error:
         return task.row("failed", str(error).removeprefix(f"{algorithm.plugin.label}: "))
-    except BaseException as error:  # no Ctrl-C reaches a worker, so even a KeyboardInterrupt is the run's own
+    except KeyboardInterrupt:  # no Ctrl-C reaches a worker
+        return task.row("failed", "it raised KeyboardInterrupt")
+    except BaseException as error:
         return task.row("failed", explain_exception(error))
     (entry,) = result.document["allocations"].values()
     row = task.row(result.status) | {figure: entry.get(figure) for figure in FIGURES}
