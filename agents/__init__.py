@@ -1,6 +1,7 @@
 """What a policy is written against. See docs/policies.md."""
 
 from ..core.link import Action, Observation
+from .learned import LearnedPolicy
 from .policy import Link, Policy
 
-__all__ = ["Action", "Link", "Observation", "Policy"]
+__all__ = ["Action", "LearnedPolicy", "Link", "Observation", "Policy"]

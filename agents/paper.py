@@ -67,6 +67,7 @@ class PaperPolicy(Policy):
         self._next_shed_round = 0
         self._calm_rounds = 0
         self._settled = False
+        self._noted_w = -1.0  # the power last logged as settled; negative once the bits have changed
 
     def act(self, observation: Observation) -> Action:
         if observation.gain is not self._gain:
@@ -87,9 +88,17 @@ class PaperPolicy(Policy):
             self._starved = needed_w - power_w
         settled = self._is_settled(power_w, total_w, cost_w)
         if settled and not self._settled:
-            self.link.log("settled", bits=self._loaded, rate=self._rate, power_w=total_w)
+            self._note_settled(total_w)
         self._power_w, self._total_w, self._settled = power_w, total_w, settled
         return Action(self._bits, power_w, settled)
+
+    def _note_settled(self, total_w: float) -> None:
+        """Say so once, and again only when the bits or the power have really changed since."""
+        if self._loaded == self._rate:
+            self._forbidden.forget_retries()
+        if abs(total_w - self._noted_w) > 0.01 * total_w:
+            self._noted_w = total_w
+            self.link.log("settled", bits=self._loaded, rate=self._rate, power_w=total_w)
 
     def _decide(self, sinr: Floats, cost_w: Floats) -> None:
         self._rounds += 1
@@ -207,7 +216,7 @@ class PaperPolicy(Policy):
         self._loaded += bits - int(self._bits[c])
         self._bits[c], self._target[c], self._floor[c] = bits, self._targets[bits], self._floors[bits]
         self._closed[c] = np.inf if bits == self.link.max_bits or self._forbidden.mask[c] else 0.0
-        self._calm_rounds = 0
+        self._calm_rounds, self._noted_w = 0, -1.0
 
     def _is_settled(self, power_w: Floats, total_w: float, cost_w: Floats) -> bool:
         """Nothing is left to try, no subcarrier is short, and the powers have converged."""

@@ -1,12 +1,25 @@
 """The `ofdma-emu` command: its table of subcommands, and how errors become exit statuses."""
 
+import io
 import os
+import signal
 import sys
+from typing import Annotated
 
 import typer
 
+from ..core import VERSION
 from ..core.errors import InputError, RunError, explain_os_error
-from ..core.text import printable
+from ..core.threads import ONE_THREAD
+from .authoring import policy_check, policy_new, scenario_new
+from .importing import import_
+from .live import down, inject, status
+from .logs import logs
+from .output import remark
+from .report import export, report
+from .roles import agent, coordinator, keys, medium
+from .study import reproduce, sweep
+from .up import solve, up
 
 
 def _group(help_text: str) -> typer.Typer:
@@ -20,20 +33,48 @@ def _group(help_text: str) -> typer.Typer:
     )
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"ofdma-emu {VERSION}")
+        raise typer.Exit
+
+
+def _top_options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    pass
+
+
 def build_app() -> typer.Typer:
     app = _group(
         "Emulate distributed OFDMA subcarrier, bit and power allocation, with one process per link.\n\n"
         "Example: ofdma-emu up --links 10"
     )
+    app.callback()(_top_options)
+    for command in (up, solve, logs, report, export, sweep, reproduce, status, inject, down):
+        app.command()(command)
+    for role in (medium, agent, coordinator, keys):
+        app.command()(role)
     scenario = _group("Write scenario files.\n\nExample: ofdma-emu scenario new mine.toml")
+    scenario.command("new")(scenario_new)
+    scenario.command("import")(import_)
     app.add_typer(scenario, name="scenario")
+    policy = _group("Write and check a policy of your own.\n\nExample: ofdma-emu policy new mine.py")
+    policy.command("new")(policy_new)
+    policy.command("check")(policy_check)
+    app.add_typer(policy, name="policy")
     return app
 
 
 def main() -> None:
-    # The arrays are too small for threads to help, and starting BLAS's pool delays every command.
-    for library in ("OPENBLAS", "OMP", "MKL"):
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    os.environ.update(ONE_THREAD | dict(os.environ))  # before numpy is imported
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, signal.default_int_handler)  # end as on Ctrl-C, with the result saved
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # users' text need not fit the terminal's encoding
     try:
         build_app()(prog_name="ofdma-emu")
     except InputError as error:
@@ -49,5 +90,5 @@ def main() -> None:
 
 
 def _fail(message: str, status: int) -> None:
-    print(f"error: {printable(message)}", file=sys.stderr)
+    remark(f"error: {message}")
     sys.exit(status)

@@ -49,10 +49,14 @@ def resolve_allocators(specs: Any) -> dict[str, Plugin]:
     return resolved
 
 
-def check_allocators(allocators: dict[str, Plugin], problem: Problem, time_limit_s: float) -> None:
-    """Refuse, before anything starts, what the allocators would refuse later."""
+def check_time_limit(time_limit_s: float) -> None:
     if not (isinstance(time_limit_s, int | float) and time_limit_s > 0):
         raise InputError(f"--time-limit is {time_limit_s!r}; use a positive number of seconds, such as 60")
+
+
+def check_allocators(allocators: dict[str, Plugin], problem: Problem, time_limit_s: float) -> None:
+    """Refuse, before anything starts, what the allocators would refuse later."""
+    check_time_limit(time_limit_s)
     if any(plugin.builtin and plugin.name == "exhaustive" for plugin in allocators.values()):
         from .exhaustive import check_size
 

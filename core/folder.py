@@ -1,7 +1,10 @@
 """Run folders: the names in one, claiming a new one, and finding an old one."""
 
+import fcntl
 import os
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import InputError, explain_os_error
@@ -45,8 +48,38 @@ def _claim(folder: Path) -> Path:
     raise InputError(f"{folder} already holds {taken[0]}, and nothing is overwritten; choose a new --out")
 
 
+@contextmanager
+def holding(folder: Path) -> Iterator[None]:
+    """Mark a run as going on. The lock ends with this process, however that ends."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # some network file systems lock no folders
+            fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def is_held(folder: Path) -> bool:
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+        finally:
+            os.close(descriptor)
+    return False
+
+
+def nearby_runs() -> list[Path]:
+    """The run folders here and under runs/."""
+    places = [Path(), *Path().glob("*/"), *Path(RUNS).glob("*/")]
+    return [folder for folder in places if _is_run(folder) and os.path.exists(folder / GAINS)]
+
+
 def find_run(run: StrPath | None = None, live: bool = False) -> Path:
-    """The run folder `run`, or else the one started last, among those here and under runs/.
+    """The run folder `run`, or else the nearby one that was started last.
 
     With `live`, a run that has not ended is preferred to a later one that has.
     """
@@ -60,9 +93,7 @@ def find_run(run: StrPath | None = None, live: bool = False) -> Path:
             cause = f"is not a run folder (it has no {SCENARIO})" if folder.exists() else "does not exist"
             raise InputError(f"{folder} {cause}; give the folder that `ofdma-emu up` printed")
         return folder
-    places = [Path(), *Path().glob("*/"), *Path(RUNS).glob("*/")]
-    runs = [folder for folder in places if _is_run(folder) and os.path.exists(folder / GAINS)]
-    if not runs:
+    if not (runs := nearby_runs()):
         raise InputError(f"no run here or under {RUNS}/; start one with `ofdma-emu up`, or name its folder")
     return max(runs, key=lambda folder: (live and (folder / LIVE).exists(), (folder / GAINS).stat().st_mtime))
 

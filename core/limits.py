@@ -13,6 +13,8 @@ MAX_SEED = 2**63 - 1
 DEFAULT_MAX_SLOTS = 50_000
 DEFAULT_SLOT_TIMEOUT_S = 10.0
 DEFAULT_START_TIMEOUT_S = 30.0
+BY_HAND_START_TIMEOUT_S = 300.0
+DEFAULT_MEDIUM_TIMEOUT_S = 10.0
 DEFAULT_TIME_LIMIT_S = 60.0
 
 # Within these ranges no product or ratio in the radio maths can overflow a float64.

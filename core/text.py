@@ -1,7 +1,10 @@
-"""Numbers and users' text, made fit to show."""
+"""Numbers and lists as people read and write them, and users' text made fit to show."""
 
 import math
+import re
 from collections.abc import Iterable
+
+from .errors import InputError
 
 _PREFIXES = {-5: "f", -4: "p", -3: "n", -2: "u", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 
@@ -21,6 +24,8 @@ def si(value: float | None, unit: str) -> str:
 
 def printable(text: str) -> str:
     """`text` with control characters spelled out, so that it cannot steer a terminal. Newlines stay."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in text)
 
 
@@ -34,3 +39,14 @@ def name_links(links: Iterable[int]) -> str:
     numbers = [str(link) for link in links]
     more = f" and {len(numbers) - 10} more" if len(numbers) > 10 else ""
     return f"link{'s' if len(numbers) != 1 else ''} {', '.join(numbers[:10])}{more}"
+
+
+def parse_indices(name: str, text: str) -> list[int]:
+    """`0,4-6` as [0, 4, 5, 6]. `name` is the option that gave it."""
+    indices: list[int] = []
+    for item in text.split(","):
+        match = re.fullmatch(r"\s*([0-9]{1,5})(?:-([0-9]{1,5}))?\s*", item)
+        if not match or int(match[1]) > int(match[2] or match[1]):
+            raise InputError(f"{name} has '{text}'; write numbers from 0, such as 3, or 0,2,8-11")
+        indices += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return list(dict.fromkeys(indices))

@@ -6,13 +6,16 @@ from typing import Any
 
 from ..coordinator.registry import check_allocators, resolve_allocators
 from ..core.errors import InputError
-from ..core.folder import StrPath
+from ..core.folder import StrPath, holding
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
+from ..core.plugins import Plugin
 from ..core.result import Comparison, make_document, write_result
 from ..medium.recorder import start_folder
 from ..medium.scenario import Scenario
 from ..medium.timing import Timing
 from . import in_process as loop
+from .capacity import check_capacity, check_disk
+from .launcher import launch
 from .plan import Plan, ScenarioLike, as_scenario, assign_links
 from .result import Interrupted, Result, RunFailed
 
@@ -44,7 +47,8 @@ def run(
     scenario = as_scenario(scenario)
     links = assign_links(scenario.problem.links, policy, params, link_policies, link_commands)
     timing = Timing(slots, max_slots, False, slot_time_s, slot_timeout_s, start_timeout_s, trace_every)
-    return execute(scenario, make_plan(scenario, links, timing, compare, time_limit_s), out, in_process)
+    plan = make_plan(scenario, links, timing, compare, time_limit_s)
+    return execute(scenario, plan, prepare_folder(scenario, plan, out, in_process), in_process)
 
 
 def simulate(
@@ -112,11 +116,24 @@ def make_plan(
 
 
 def execute(
-    scenario: Scenario, plan: Plan, out: StrPath | None, in_process: bool, watch: loop.Watcher | None = None
+    scenario: Scenario, plan: Plan, folder: Path, in_process: bool, watch: loop.Watcher | None = None
 ) -> Result:
-    """Carry out a plan in a new run folder. `watch` gets a snapshot of the run several times a second."""
-    folder = start_folder(scenario, out)
-    return conclude(loop.run_in_process(scenario, plan, folder, watch), folder)
+    """Carry out a plan in its run folder. `watch` gets a snapshot of the run several times a second."""
+    with holding(folder):
+        document = (
+            loop.run_in_process(scenario, plan, folder, watch) if in_process else launch(plan, folder, watch)
+        )
+    return conclude(document, folder)
+
+
+def prepare_folder(scenario: Scenario, plan: Plan, out: StrPath | None, in_process: bool) -> Path:
+    """Make the last checks, and only then the run folder."""
+    problem = scenario.problem
+    if in_process and not all(isinstance(link, Plugin) for link in plan.links):
+        raise InputError("a link that is a command needs its own process; leave out --in-process")
+    check_capacity(problem.links, problem.subcarriers, in_process, bool(plan.allocators))
+    check_disk(Path(out or "."), problem.links, problem.subcarriers, plan.timing)
+    return start_folder(scenario, out)
 
 
 def conclude(document: dict[str, Any], folder: Path | None) -> Result:

@@ -11,7 +11,6 @@ import numpy as np
 from ..agents.runner import PolicyError, Runner
 from ..coordinator.registry import run_allocator
 from ..core import folder as names
-from ..core.errors import InputError
 from ..core.logs import Log, link_log_name
 from ..core.plugins import Plugin
 from ..core.result import Comparison
@@ -31,11 +30,10 @@ def run_in_process(
     policies = [link for link in plan.links if isinstance(link, Plugin)]
     labels = [policy.label for policy in policies]
     recorder = Recorder(scenario, plan.timing, folder)
-    comparison, cause = None, {}
+    comparison = None
     try:
         with recorder.guard(), ExitStack() as stack:
-            runners = [_start(link, policy, recorder, stack) for link, policy in enumerate(policies)]
-            _run_slots(recorder, runners, watch)
+            _run_slots(recorder, _start_links(policies, recorder, stack), watch)
         if plan.allocators and recorder.status != "failed":
             comparison = Comparison(recorder.engine.problem_now())
 
@@ -44,12 +42,9 @@ def run_in_process(
                     watch(snapshot(recorder, "comparing", progress=line))
 
             compare(comparison, plan.allocators, plan.time_limit_s, progress)
-    except InputError as error:
-        recorder.end("failed", str(error))
-        cause = {"bad_input": True}
     except KeyboardInterrupt:
         recorder.end("interrupted")
-    return recorder.finish(labels, comparison, **cause)
+    return recorder.finish(labels, comparison)
 
 
 def compare(
@@ -73,17 +68,19 @@ def compare(
             comparison.add(name, answer.allocation, answer.seconds)
 
 
-def _start(link: int, policy: Plugin, recorder: Recorder, stack: ExitStack) -> Runner:
-    folder = recorder.folder
-    log = Log(folder / names.LOGS / link_log_name(link) if folder else None)
-    stack.callback(log.close)
-    try:
-        runner = Runner(policy, log, bool(folder), recorder.timing.slot_timeout_s)
-        runner.start(recorder.engine.briefing(link))
-    except PolicyError as error:
-        raise InputError(f"link {link} could not start: {error}") from None
-    recorder.note("link_ready", link=link, policy=policy.label)
-    return runner
+def _start_links(policies: list[Plugin], recorder: Recorder, stack: ExitStack) -> list[Runner]:
+    folder, runners = recorder.folder, []
+    for link, policy in enumerate(policies):
+        log = Log(folder / names.LOGS / link_log_name(link) if folder else None)
+        stack.callback(log.close)
+        try:
+            runners.append(Runner(policy, log, bool(folder), recorder.timing.slot_timeout_s))
+            runners[link].start(recorder.engine.briefing(link))
+        except PolicyError as error:
+            recorder.fail_to_start(link, str(error), bad_input=True)
+            break
+        recorder.note("link_ready", link=link, policy=policy.label)
+    return runners
 
 
 def _run_slots(recorder: Recorder, runners: list[Runner], watch: Watcher | None) -> None:
@@ -115,3 +112,6 @@ def _run_slots(recorder: Recorder, runners: list[Runner], watch: Watcher | None)
                 watch(snapshot(recorder, "running"))
         if now < next_slot_at:
             time.sleep(next_slot_at - now)
+    for link, runner in enumerate(runners):
+        if link not in engine.lost:
+            runner.log.write("stopped", status=recorder.status, reason=recorder.error or "")

@@ -146,7 +146,7 @@ def load_run(run: names.StrPath | None = None) -> Result:
         raise InputError(f"{path} is damaged; move it away, and the run is read from its trace") from None
 
 
-def recover_document(folder: Path, status: str, error: str) -> dict[str, Any]:
+def recover_document(folder: Path, status: str, error: str | None) -> dict[str, Any]:
     """The result of a run whose medium wrote none, from its last traced slot and its logs."""
     scenario = load_scenario(folder / names.SCENARIO)
     problem = scenario.problem

@@ -162,7 +162,7 @@ class Engine:
                 "is already on the air; use a rate event" if event.kind == "join" else "has not joined yet"
             )
             raise InputError(f"link {link} {state}")
-        self.scenario = scenario
+        self.scenario, self.settled = scenario, False
         self._world.schedule(event)
         return event.model_dump(exclude_none=True)
 
@@ -171,7 +171,7 @@ class Engine:
         return self._world.as_problem(self._gains)
 
     def _mark(self, records: list[dict[str, Any]]) -> None:
-        self._calm_since = None
+        self._calm_since, self.settled = None, False
         self.statistics.mark(records)
         self.log.slot = self.slot
         for record in records:

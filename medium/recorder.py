@@ -61,6 +61,7 @@ class Recorder:
         self._trace = None
         self._started_at: float | None = None
         self._seconds = 0.0
+        self._cause: dict[str, bool] = {}
         self._ends_on_settling = timing.slots is None and not timing.endless
         problem = scenario.problem
         with self.guard():
@@ -128,7 +129,18 @@ class Recorder:
         if self.status is None or (self.status != "failed" and status in ("failed", "interrupted")):
             self.status, self.error = status, error
 
-    def finish(self, policies: Sequence[str], comparison: Comparison | None, **fields: Any) -> dict[str, Any]:
+    def stop(self) -> None:
+        """End the run because an operator asked. That completes an endless run, and cuts any other short."""
+        ordinary = "settled" if self.engine.settled else "completed"
+        self.end(ordinary if self.timing.endless else "interrupted")
+
+    def fail_to_start(self, link: int, reason: str, bad_input: bool) -> None:
+        """`bad_input`: the fault lies in the user's policy or parameters."""
+        if self.status is None:
+            self._cause = {"bad_input": True} if bad_input else {}
+            self.end("failed", f"link {link} could not start: {reason}")
+
+    def finish(self, policies: Sequence[str], comparison: Comparison | None) -> dict[str, Any]:
         """Close the files of an ended run, and write and return its result."""
         with self.guard():
             if self._trace:
@@ -151,7 +163,7 @@ class Recorder:
             lost_links=sorted(engine.lost),
             events=engine.statistics.events(),
             run_folder=str(self.folder) if self.folder else None,
-            **fields,
+            **self._cause,
         )
         if self.folder:
             save_result(self.folder, document)

@@ -19,8 +19,8 @@ from .schema import SCENARIO_FORMAT
 MAX_SCENARIO_BYTES = 20_000_000
 
 
-def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """Read a TOML or JSON scenario file, or the one in a run folder."""
+def load_scenario(path: str | os.PathLike[str], seed: int | None = None) -> Scenario:
+    """Read a TOML or JSON scenario file, or the one in a run folder. `seed` replaces the file's."""
     path = Path(path)
     if (path / "scenario.toml").is_file():
         path = path / "scenario.toml"
@@ -30,9 +30,8 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
         )
     text = read_text(path, MAX_SCENARIO_BYTES)
     try:
-        spec = parse_keys(
-            _parse(text, as_json=path.suffix.lower() == ".json" or text.lstrip().startswith("{"))
-        )
+        keys = _parse(text, as_json=path.suffix.lower() == ".json" or text.lstrip().startswith("{"))
+        spec = parse_keys(keys | {"seed": seed} if seed is not None and isinstance(keys, dict) else keys)
         gains = (
             None if spec.gains_file is None else _read_gains(path.parent / spec.gains_file.replace("\\", "/"))
         )

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..core.deadline import overdue_reason
 from .recorder import Recorder
 
 
@@ -9,6 +10,7 @@ def snapshot(recorder: Recorder, phase: str, progress: str = "") -> dict[str, An
     """`phase` is starting, running or comparing; `progress` is what the run waits for. Lists are [link]."""
     engine, frame = recorder.engine, recorder.engine.frame
     rates, delivered = frame.rates.tolist(), frame.delivered_bits.tolist()
+    overdue = overdue_reason(recorder.timing.slot_timeout_s)
     return {
         "phase": phase,
         "progress": progress,
@@ -21,7 +23,10 @@ def snapshot(recorder: Recorder, phase: str, progress: str = "") -> dict[str, An
             "lost" if link in engine.lost else link_state(*facts)
             for link, facts in enumerate(zip(rates, delivered, engine.settled_flags, strict=True))
         ],
-        "lost": [{"link": link, "reason": reason} for link, reason in engine.lost.items()],
+        "lost": [
+            {"link": link, "reason": reason, "overdue": reason == overdue}
+            for link, reason in engine.lost.items()
+        ],
     }
 
 

@@ -1,0 +1,99 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..core.errors import InputError
+from ..core.limits import DEFAULT_MAX_SLOTS
+
+if TYPE_CHECKING:
+    from ..medium.scenario import Scenario
+
+
+def option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+def flag(name: str, text: str) -> Any:
+    return typer.Option(name, help=text)
+
+
+RunFolder = Annotated[
+    Path | None,
+    typer.Argument(metavar="[RUN]", help="A run folder.  [default: the latest]", show_default=False),
+]
+AsJson = Annotated[bool, flag("--json", "Print one JSON document and nothing else.")]
+Force = Annotated[bool, flag("--force", "Replace the file if it exists.")]
+
+Links = Annotated[int | None, option("N", "Links in a generated network.  [default: 10]")]
+Subcarriers = Annotated[int | None, option("N", "Its subcarriers.  [default: 48]")]
+Rate = Annotated[
+    float | None, option("BITS", "Its links' mean rate, in bits per OFDM symbol.  [default: 60]")
+]
+Seed = Annotated[int | None, option("N", "Decides everything random.  [default: the scenario's, or 0]")]
+ScenarioFile = Annotated[
+    Path | None, option("FILE", "A scenario file or run folder, in place of a generated network.")
+]
+
+PolicyName = Annotated[str, option("NAME", "paper, waterfill, iwf, file.py, file.py:Class or module:Class.")]
+Params = Annotated[list[str] | None, option("NAME=VALUE", "A parameter of the policy. Repeatable.")]
+TimeLimit = Annotated[float, option("SECONDS", "For `optimal`, and for each allocator of your own.")]
+
+Out = Annotated[Path | None, option("DIR", "The run folder.  [default: a new one under runs/]")]
+Slots = Annotated[int | None, option("N", "Run exactly N slots, settled or not.")]
+MaxSlots = Annotated[
+    int | None, option("N", f"Give up on settling here.  [default: {DEFAULT_MAX_SLOTS} after the last event]")
+]
+SlotTime = Annotated[float | None, option("SECONDS", "Pace the slots by the wall clock.")]
+SlotTimeout = Annotated[
+    float, option("SECONDS", "Drop a link that takes longer over a slot. 0 turns it off.")
+]
+StartTimeout = Annotated[float, option("SECONDS", "How long to wait for the others to start. 0 is for ever.")]
+TraceEvery = Annotated[int, option("N", "Trace every Nth slot. 0 keeps only the last.")]
+
+Connect = Annotated[str | None, option("ADDRESS", "The medium's address, in place of RUN.")]
+KeyPath = Annotated[
+    Path | None, option("PATH", "This role's key file, or the folder that holds it.", "--key", "--keys")
+]
+
+
+def network_size(links: int | None, subcarriers: int | None, rate: float | None) -> dict[str, Any]:
+    """The arguments of `generate_scenario` that the user gave."""
+    given = {"links": links, "subcarriers": subcarriers, "rate": rate}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def chosen_scenario(
+    path: Path | None, size: dict[str, Any], seed: int | None, in_process: bool
+) -> "Scenario":
+    """The scenario that the options describe. A network too large to run is refused before it is made."""
+    from ..lab.capacity import check_capacity
+    from ..medium.scenario import generate_scenario
+    from ..medium.scenario_file import load_scenario
+
+    if path is None:
+        check_capacity(size.get("links", 10), size.get("subcarriers", 48), in_process)
+        return generate_scenario(**size, seed=seed or 0)
+    if size:
+        raise InputError(
+            f"--{next(iter(size))} describes a generated network; with --scenario, set it in the file"
+        )
+    return load_scenario(path, seed)
+
+
+def by_link(flag_name: str, settings: list[str] | None) -> dict[int, str]:
+    """`["0,2-4=text"]` as {link: text}."""
+    from ..core.text import parse_indices
+
+    chosen: dict[int, str] = {}
+    for setting in settings or ():
+        links, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"{flag_name} is '{setting}'; say which links first, as in {flag_name} 0,3=...")
+        for link in parse_indices(flag_name, links):
+            if link in chosen:
+                raise InputError(f"{flag_name} names link {link} twice; keep one")
+            chosen[link] = text
+    return chosen

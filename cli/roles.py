@@ -1,0 +1,159 @@
+"""`ofdma-emu medium`, `agent`, `coordinator` and `keys`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..core.errors import InputError, RunError
+from ..core.folder import LOGS
+from ..core.limits import (
+    BY_HAND_START_TIMEOUT_S,
+    DEFAULT_MEDIUM_TIMEOUT_S,
+    DEFAULT_SLOT_TIMEOUT_S,
+    DEFAULT_TIME_LIMIT_S,
+    MAX_LINKS,
+)
+from . import options as o
+from .output import remark, say, shell_path
+from .watch import throttled
+
+MediumTimeout = Annotated[
+    float, o.option("SECONDS", "Give up on a medium that is silent this long. 0 is never.")
+]
+
+
+def medium(
+    links: o.Links = None,
+    subcarriers: o.Subcarriers = None,
+    rate: o.Rate = None,
+    seed: o.Seed = None,
+    scenario: o.ScenarioFile = None,
+    listen: Annotated[
+        str, o.option("ADDRESS", "For links. Port 0 takes any free one.")
+    ] = "tcp://127.0.0.1:5555",
+    control: Annotated[
+        str | None,
+        o.option("ADDRESS", "For the coordinator, status, inject and down.  [default: a private one]"),
+    ] = None,
+    key: o.KeyPath = None,
+    with_coordinator: Annotated[
+        bool, o.flag("--with-coordinator", "Wait for a coordinator's answers.")
+    ] = False,
+    until_down: Annotated[bool, o.flag("--until-down", "Go on after settling, until `down`.")] = False,
+    out: o.Out = None,
+    slots: o.Slots = None,
+    max_slots: o.MaxSlots = None,
+    slot_time: o.SlotTime = None,
+    slot_timeout: o.SlotTimeout = DEFAULT_SLOT_TIMEOUT_S,
+    start_timeout: o.StartTimeout = BY_HAND_START_TIMEOUT_S,
+    trace_every: o.TraceEvery = 1,
+    as_json: o.AsJson = False,
+) -> None:
+    """Run the medium alone, for links that you start by hand.
+
+    An address that other hosts can reach needs --key: see `ofdma-emu keys`.
+
+    Example: ofdma-emu medium --links 2 --listen tcp://127.0.0.1:5555
+    """
+    from ..lab.roles import make_ports, serve_medium
+    from ..medium.timing import Timing
+    from .summary import finish, reached
+
+    timing = Timing(slots, max_slots, until_down, slot_time or 0.0, slot_timeout, start_timeout, trace_every)
+    ports = make_ports(listen, control, key)
+    world = o.chosen_scenario(scenario, o.network_size(links, subcarriers, rate), seed, in_process=True)
+    finish(reached(lambda: serve_medium(world, timing, ports, out, with_coordinator, remark)), as_json)
+
+
+def agent(
+    link: Annotated[int, o.option("N", "The link to be.")],
+    run: o.RunFolder = None,
+    connect: o.Connect = None,
+    key: o.KeyPath = None,
+    policy: Annotated[
+        str | None, o.option("NAME", "As for `up`.  [default: the link's own in RUN, or paper]")
+    ] = None,
+    param: o.Params = None,
+    log: Annotated[
+        Path | None, o.option("FILE", "The log to add to.  [default: in RUN, or ./link-NNN.jsonl]")
+    ] = None,
+    start_timeout: o.StartTimeout = BY_HAND_START_TIMEOUT_S,
+    medium_timeout: MediumTimeout = DEFAULT_MEDIUM_TIMEOUT_S,
+) -> None:
+    """Run one link: for a medium started by hand, or to bring a lost link back into a run.
+
+    Exit status: 0 the run finished; 1 it or the policy failed; 2 bad input; 3 this link was dropped.
+
+    Example: ofdma-emu agent --link 0 --connect tcp://127.0.0.1:5555
+    """
+    from ..agents.process import run_link
+    from ..agents.registry import resolve_policy
+    from ..core.keys import link_role
+    from ..core.logs import link_log_name
+    from ..core.plugins import parse_params
+    from ..lab.roles import former_policy, live_folder, route_to
+
+    if not 0 <= link < MAX_LINKS:
+        raise InputError(f"there is no link {link}; links count from 0")
+    folder = live_folder(run) if connect is None else None
+    route = route_to(folder or run, connect, key, link_role(link), start_timeout, medium_timeout)
+    plugin = resolve_policy(
+        policy or (former_policy(folder, link) if folder else "paper"), parse_params(param or [])
+    )
+    log = log or (folder / LOGS if folder else Path()) / link_log_name(link)
+    remark(f"link {link} runs {plugin.label} against {route.endpoint}; its log is {shell_path(log)}")
+    stop = run_link(route, link, plugin, log)
+    if stop["status"] == "failed":
+        raise RunError(f"the run failed: {stop['reason']}")
+    say(f"link {link} stopped: " + ": ".join(filter(None, [stop["status"], stop["reason"]])))
+    raise typer.Exit({"dropped": 3, "interrupted": 130}.get(stop["status"], 0))
+
+
+def coordinator(
+    run: o.RunFolder = None,
+    connect: o.Connect = None,
+    key: o.KeyPath = None,
+    allocator: Annotated[
+        list[str] | None, o.option("NAMES", "As for `solve`.  [default: all]", "--allocator", "--compare")
+    ] = None,
+    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    log: Annotated[Path | None, o.option("FILE", "A log to add to.")] = None,
+    start_timeout: o.StartTimeout = BY_HAND_START_TIMEOUT_S,
+    medium_timeout: MediumTimeout = DEFAULT_MEDIUM_TIMEOUT_S,
+) -> None:
+    """Run allocators for a medium started with --with-coordinator, which judges and saves their answers.
+
+    --connect takes the medium's --control address.
+
+    Example: ofdma-emu coordinator --connect tcp://127.0.0.1:5556 --allocator mipa,optimal
+    """
+    from ..coordinator.process import run_coordinator
+    from ..coordinator.registry import check_time_limit, resolve_allocators
+    from ..core.keys import COORDINATOR
+    from ..lab.roles import route_to
+
+    allocators = resolve_allocators(allocator or "all")
+    check_time_limit(time_limit)
+    route = route_to(run, connect, key, COORDINATOR, start_timeout, medium_timeout)
+    remark(f"running {', '.join(allocators)} for the medium at {route.endpoint}")
+    run_coordinator(route, allocators, time_limit, log, throttled(remark))
+
+
+def keys(
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="Where to write.  [default: keys]")
+    ] = None,
+    links: Annotated[int, o.option("N", "How many links get a key.")] = 10,
+    out: Annotated[Path | None, typer.Option(hidden=True)] = None,
+) -> None:
+    """Make the keys for a swarm that spans hosts: one file for each role.
+
+    Example: ofdma-emu keys keys --links 10
+    """
+    from ..core.keys import write_keys
+
+    folder = folder or out or Path("keys")
+    paths = write_keys(folder, links)
+    say(f"Wrote {len(paths)} keys in {shell_path(folder)}: medium, coordinator, operator and each link.")
+    say("Copy each to its own host alone, and give it to that role with --key.")

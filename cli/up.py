@@ -1,0 +1,126 @@
+"""`ofdma-emu up` and `ofdma-emu solve`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from ..core.errors import InputError
+from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
+from . import options as o
+from .output import remark, say, shell_path
+from .watch import throttled, watching
+
+if TYPE_CHECKING:
+    from ..lab.plan import Plan
+
+DETACHED_SLOT_TIME_S = 0.1
+_ALLOCATORS = "mipa, msaa, pcsa, optimal, exhaustive, all (the first four) or file.py, joined by commas"
+
+
+def up(
+    links: o.Links = None,
+    subcarriers: o.Subcarriers = None,
+    rate: o.Rate = None,
+    seed: o.Seed = None,
+    scenario: o.ScenarioFile = None,
+    policy: o.PolicyName = "paper",
+    param: o.Params = None,
+    link_policy: Annotated[
+        list[str] | None, o.option("LINKS=NAME", "Another policy on some links, as 0,3=mine.py. Repeatable.")
+    ] = None,
+    link_command: Annotated[
+        list[str] | None,
+        o.option("LINKS=COMMAND", "Start some links as a program, as '0=./my_link'. Repeatable."),
+    ] = None,
+    compare: Annotated[list[str] | None, o.option("NAMES", f"Also run allocators: {_ALLOCATORS}.")] = None,
+    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    out: o.Out = None,
+    in_process: Annotated[bool, o.flag("--in-process", "Use one process. The result is the same.")] = False,
+    detach: Annotated[bool, o.flag("--detach", "Keep running in the background, until `down`.")] = False,
+    slots: o.Slots = None,
+    max_slots: o.MaxSlots = None,
+    slot_time: o.SlotTime = None,
+    slot_timeout: o.SlotTimeout = DEFAULT_SLOT_TIMEOUT_S,
+    start_timeout: o.StartTimeout = DEFAULT_START_TIMEOUT_S,
+    trace_every: o.TraceEvery = 1,
+    as_json: o.AsJson = False,
+) -> None:
+    """Run a swarm: one medium process, and one process for each link.
+
+    Exit status: 0 finished, even with unmet rates; 1 failed; 2 bad input; 3 lost a link or hit --max-slots;
+    130 interrupted.
+
+    Example: ofdma-emu up --links 10 --compare all
+    """
+    from ..core.plugins import parse_params
+    from ..lab import api
+    from ..lab.plan import assign_links
+    from ..medium.timing import Timing
+    from .summary import finish, reached
+
+    if detach and in_process:
+        raise InputError("an --in-process run cannot be reached by `status` or `down`; leave out --detach")
+    slot_time = DETACHED_SLOT_TIME_S * detach if slot_time is None else slot_time
+    timing = Timing(slots, max_slots, detach, slot_time, slot_timeout, start_timeout, trace_every)
+    exceptions = o.by_link("--link-policy", link_policy), o.by_link("--link-command", link_command)
+    world = o.chosen_scenario(scenario, o.network_size(links, subcarriers, rate), seed, in_process)
+    problem = world.problem
+    members = assign_links(problem.links, policy, parse_params(param or []), *exceptions)
+    plan = api.make_plan(world, members, timing, compare, time_limit)
+    folder = api.prepare_folder(world, plan, out, in_process)
+    if detach:
+        return _detach(plan, folder, as_json)
+    if not as_json:
+        where = "in one process" if in_process else "one process each"
+        size = (
+            f"{problem.links} link{'s' * (problem.links > 1)}, {where}, on {problem.subcarriers} subcarriers"
+        )
+        say(f"Running {size}: policy {'mixed' if any(exceptions) else policy}, seed {world.seed}.")
+    with watching(as_json) as watch:
+        result = reached(lambda: api.execute(world, plan, folder, in_process, watch))
+    finish(result, as_json)
+
+
+def _detach(plan: "Plan", folder: Path, as_json: bool) -> None:
+    from ..lab.api import conclude
+    from ..lab.detached import detach
+    from ..lab.result import load_run
+    from .summary import finish, reached
+
+    if not detach(plan, folder):
+        finish(reached(lambda: conclude(load_run(folder).document, folder)), as_json)
+    if as_json:
+        say(json.dumps({"status": "running", "run_folder": str(folder)}))
+        return
+    run = shell_path(folder)
+    say(f"Running in the background, in {run}. Its trace grows until you stop it. Try next:")
+    for command in (f"status {run}", f"inject leave {run} --link 0", f"down {run}"):
+        say(f"  ofdma-emu {command}")
+
+
+def solve(
+    links: o.Links = None,
+    subcarriers: o.Subcarriers = None,
+    rate: o.Rate = None,
+    seed: o.Seed = None,
+    scenario: o.ScenarioFile = None,
+    allocator: Annotated[list[str] | None, o.option("NAMES", f"{_ALLOCATORS}.  [default: all]")] = None,
+    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    out: Annotated[Path | None, o.option("DIR", "Also save the result in this run folder.")] = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Run centralized allocators alone, on the scenario as it is after its last event.
+
+    Example: ofdma-emu solve --links 10 --allocator mipa,optimal
+    """
+    from ..lab import api
+    from .summary import finish, reached
+
+    world = o.chosen_scenario(scenario, o.network_size(links, subcarriers, rate), seed, in_process=True)
+    progress = throttled(remark)
+    finish(
+        reached(
+            lambda: api.solve(world, allocator or "all", time_limit_s=time_limit, out=out, progress=progress)
+        ),
+        as_json,
+    )

@@ -1,0 +1,183 @@
+"""The parent of a swarm's processes: a fresh interpreter that forks them, and ends them with its owner.
+
+It never loads a scenario, so a link cannot inherit gains. It preloads what links import, so each starts in
+milliseconds and shares that memory. `multiprocessing`'s fork server would re-import the user's script, and
+its children would outlive a killed launcher.
+"""
+
+import contextlib
+import ctypes
+import gc
+import importlib
+import os
+import pickle
+import select
+import shutil
+import signal
+import sys
+import time
+import traceback
+from dataclasses import dataclass, field
+from multiprocessing.connection import Connection
+from typing import NoReturn
+
+from .errors import InputError, RunError, explain_os_error
+
+FIRST_GRACE_S = 8.0  # for the first child, the medium, to save its result
+GRACE_S = 1.0
+_SET_PARENT_DEATH_SIGNAL, _SET_NAME = 1, 15
+
+
+@dataclass(frozen=True)
+class Job:
+    """A child: `call`, a pickled (function, arguments) that only the child opens, or else a `command`.
+
+    What it prints goes to the file `output`, or nowhere.
+    """
+
+    name: str
+    call: bytes = b""
+    command: list[str] = field(default_factory=list)
+    environment: dict[str, str] = field(default_factory=dict)
+    output: str = os.devnull
+
+
+class _Server:
+    """Requests are ("start", [Job]), ("kill", name) and ("remove", folder), the last for when it ends.
+
+    It sends ("started", {name: pid}), ("error", text) and ("exited", (name, status)).
+    """
+
+    def __init__(self, owner: Connection) -> None:
+        self._owner = owner
+        self._children: dict[int, str] = {}
+        self._first = 0
+        self._folders: list[str] = []
+        self._asked_to_end = False
+        self._wake_read, self._wake_write = os.pipe()
+        os.set_blocking(self._wake_write, False)
+        signal.set_wakeup_fd(self._wake_write, warn_on_full_buffer=False)
+        signal.signal(signal.SIGCHLD, lambda *_: None)
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, lambda *_: setattr(self, "_asked_to_end", True))
+        self._prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else lambda *_: None
+
+    def serve(self) -> None:
+        try:
+            while not self._asked_to_end:
+                if self._owner in self._wait(None, self._owner):
+                    self._obey(*self._owner.recv())
+                for report in self._reap():
+                    self._owner.send(("exited", report))
+        except (EOFError, OSError):
+            pass  # the owner has closed its end, or died
+        finally:
+            self._end([self._first], FIRST_GRACE_S)
+            self._end(list(self._children), GRACE_S)
+            for folder in self._folders:
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def _obey(self, request: str, subject: list[Job] | str) -> None:
+        if isinstance(subject, list):
+            try:
+                self._owner.send(("started", {job.name: self._fork(job) for job in subject}))
+            except (BlockingIOError, MemoryError):
+                self._owner.send(
+                    ("error", "the system refused a new process; use fewer links, or --in-process")
+                )
+        elif request == "kill":
+            self._signal([pid for pid, name in self._children.items() if name == subject], signal.SIGKILL)
+        else:
+            self._folders.append(subject)
+
+    def _wait(self, timeout_s: float | None, *others: Connection) -> list[int | Connection]:
+        sources: list[int | Connection] = [self._wake_read, *others]
+        ready = select.select(sources, [], [], timeout_s)[0]
+        if self._wake_read in ready:
+            os.read(self._wake_read, 65536)
+        return ready
+
+    def _reap(self) -> list[tuple[str, int]]:
+        reports = []
+        while self._children and (ended := os.waitpid(-1, os.WNOHANG))[0]:
+            self._signal([ended[0]], signal.SIGKILL)  # whatever it left running in its group
+            reports.append((self._children.pop(ended[0]), os.waitstatus_to_exitcode(ended[1])))
+        return reports
+
+    def _signal(self, pids: list[int], number: int) -> None:
+        for pid in pids:
+            if pid in self._children:
+                with contextlib.suppress(ProcessLookupError, PermissionError):
+                    os.killpg(pid, number)
+
+    def _end(self, pids: list[int], grace_s: float) -> None:
+        for numbers, wait_s in (((signal.SIGTERM, signal.SIGCONT), grace_s), ((signal.SIGKILL,), 10.0)):
+            for number in numbers:
+                self._signal(pids, number)
+            give_up_at = time.monotonic() + wait_s
+            while self._children.keys() & pids and (left_s := give_up_at - time.monotonic()) > 0:
+                self._wait(min(left_s, 0.1))
+                self._reap()
+
+    def _fork(self, job: Job) -> int:
+        parent = os.getpid()
+        # Until the child has reset its handlers, a signal meant to end it would be swallowed.
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
+        try:
+            if not (pid := os.fork()):
+                self._live(job, parent)
+        finally:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
+        with contextlib.suppress(OSError):
+            os.setpgid(pid, pid)
+        self._children[pid], self._first = job.name, self._first or pid
+        return pid
+
+    def _live(self, job: Job, parent: int) -> NoReturn:
+        status = 1
+        try:
+            self._detach(job, parent)
+            if job.command:
+                signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+                os.execvpe(job.command[0], job.command, os.environ | job.environment)
+            function, arguments = pickle.loads(job.call)
+            outcome = function(*arguments)
+            status = outcome if isinstance(outcome, int) else 0
+        except (InputError, RunError, OSError) as error:
+            print(explain_os_error(error) if isinstance(error, OSError) else error, file=sys.stderr)
+            status = 2 if isinstance(error, InputError) else 1
+        except BaseException:
+            traceback.print_exc()
+        finally:
+            with contextlib.suppress(OSError, ValueError):
+                sys.stdout.flush()
+            os._exit(status)
+
+    def _detach(self, job: Job, parent: int) -> None:
+        os.setpgid(0, 0)
+        self._prctl(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGKILL))
+        self._prctl(_SET_NAME, f"ofdma-{job.name}".encode())
+        if os.getppid() != parent:
+            os._exit(1)
+        signal.set_wakeup_fd(-1)
+        for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, signal.SIG_DFL)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
+        self._owner.close()
+        output = os.open(job.output, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+        for stream in (1, 2):
+            os.dup2(output, stream)
+        for descriptor in (output, self._wake_read, self._wake_write):
+            os.close(descriptor)
+        if "numpy.random" in sys.modules:
+            sys.modules["numpy.random"].seed()  # otherwise every child draws the same global numbers
+
+
+def main() -> None:
+    """Arguments: the descriptor of the owner's connection, then the modules to preload."""
+    server = _Server(Connection(int(sys.argv[1])))
+    for module in sys.argv[2:]:
+        importlib.import_module(module)
+    gc.freeze()  # a collection in a child would otherwise copy every page that holds a preloaded object
+    server.serve()
+    os._exit(0)

@@ -1,0 +1,95 @@
+"""The medium, a link or the coordinator, started by hand in this process."""
+
+import json
+import os
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+from ..agents.registry import BUILTIN_POLICIES
+from ..core import folder as names
+from ..core.endpoints import is_local, parse_endpoint
+from ..core.errors import InputError
+from ..core.files import write_text
+from ..core.keys import MEDIUM, read_key
+from ..core.line import Route
+from ..medium.process import Medium, Ports
+from ..medium.recorder import start_folder
+from ..medium.scenario import Scenario
+from ..medium.timing import Timing
+from .api import conclude
+from .capacity import check_disk
+from .live import only_live_run, require_live
+from .logs import LogReader
+from .result import Result
+
+
+def make_ports(listen: str, control: str | None, key: Path | None) -> Ports:
+    links = parse_endpoint(listen, listening=True)
+    control = None if control is None else parse_endpoint(control, listening=True)
+    return Ports(links, None, control, read_key(key, MEDIUM) if key else None)
+
+
+def serve_medium(
+    scenario: Scenario,
+    timing: Timing,
+    ports: Ports,
+    out: Path | None,
+    with_coordinator: bool,
+    notify: Callable[[str], None],
+) -> Result:
+    """Listen, wait for every link, and run. Raises as `lab.run` does."""
+    links = scenario.problem.links
+    timing.check(scenario)
+    check_disk(out or Path(), links, scenario.problem.subcarriers, timing)
+    with ExitStack() as stack:
+        medium = Medium(scenario, ports, stack)
+        folder = start_folder(scenario, out)
+        processes = {"medium": os.getpid(), "coordinator": None, "links": [None] * links}
+        write_text(folder / names.PROCESSES, json.dumps(processes) + "\n")
+        notify(f"run folder: {folder}")
+        notify(f"control address: {medium.control_endpoint}")
+        notify(f"waiting for links 0 to {links - 1} at {medium.links_endpoint}")
+        document = medium.serve(timing, folder, [] if with_coordinator else None, notify=notify)
+    return conclude(document, folder)
+
+
+def route_to(
+    run: Path | None,
+    connect: str | None,
+    key: Path | None,
+    role: str,
+    start_timeout_s: float,
+    medium_timeout_s: float,
+) -> Route:
+    """The way to the medium for `role`: at the address `connect`, or through a run folder on this host."""
+    is_link = role.startswith("link-")
+    if connect is None:
+        if key and not is_link:
+            raise InputError("--key is for a control address; give that with --connect, or leave out --key")
+        endpoint = require_live(live_folder(run))["links" if is_link else "control"]
+        endpoint = endpoint.replace("//0.0.0.0:", "//127.0.0.1:")
+    elif run is not None:
+        raise InputError("both a run folder and --connect are given; use one of them")
+    else:
+        endpoint = parse_endpoint(connect)
+    if key is None and not is_local(endpoint):
+        raise InputError(
+            f"a medium on another host admits only holders of its keys; give {role}.key with --key"
+        )
+    return Route(endpoint, read_key(key, role) if key else None, start_timeout_s, medium_timeout_s)
+
+
+def live_folder(run: Path | None) -> Path:
+    return names.find_run(run) if run else only_live_run()
+
+
+def former_policy(folder: Path, link: int) -> str:
+    """The policy for a link that is started again with none named: the one it had."""
+    labels = [
+        record["policy"] for record in LogReader(folder, [link]).read() if record["event"] == "link_ready"
+    ]
+    label: str = labels[-1] if labels else "paper"
+    if label.partition("(")[0] not in BUILTIN_POLICIES:
+        raise InputError(f"link {link} ran {label}, which is not built in; name its file with --policy")
+    return label

@@ -1,0 +1,92 @@
+"""Requests on the control channel, which links cannot use. No I/O."""
+
+from collections import OrderedDict
+from typing import Any
+
+from ..core import wire
+from ..core.errors import InputError
+from ..core.keys import COORDINATOR, OPERATOR
+from .desk import Desk
+from .recorder import Recorder
+from .status import snapshot
+from .switchboard import Switchboard
+
+# By the role of the peer's key. A peer on the private local address has none, and may ask anything.
+_VOCABULARIES = {
+    COORDINATOR: wire.FROM_COORDINATOR,
+    OPERATOR: wire.FROM_OPERATOR,
+    None: wire.FROM_COORDINATOR | wire.FROM_OPERATOR | wire.FROM_LAUNCHER,
+}
+
+
+class Control:
+    """held: a launcher has yet to release slot 0. down_asked: an operator has asked the run to end."""
+
+    def __init__(
+        self, recorder: Recorder, board: Switchboard, desk: Desk | None, run_id: str, held: bool
+    ) -> None:
+        self._recorder, self._board, self._desk, self._run_id = recorder, board, desk, run_id
+        self.held = held
+        self.phase = "starting"
+        self.down_asked = False
+        self._injected: OrderedDict[str, dict[str, Any]] = OrderedDict()
+
+    def offer_problem(self) -> None:
+        """Let the coordinator start on the expected final state. Under Doppler fading there is none."""
+        scenario = self._recorder.engine.scenario
+        if self._desk and not scenario.impairments.doppler_hz:
+            self._desk.offer(scenario.final_problem(self._recorder.slot_limit))
+
+    def reply(self, data: bytes, role: str | None) -> bytes:
+        """The reply to any bytes from any peer."""
+        try:
+            request = wire.decode(data, _VOCABULARIES.get(role, {}))
+        except wire.WireError as error:
+            return wire.encode("refused", reason=f"this address is for control, and {error}")
+        try:
+            if request.get("run", self._run_id) != self._run_id:
+                raise InputError("that run has ended; another now uses its address")
+            return wire.encode("reply", id=request["id"], **self._answer(request))
+        except InputError as error:
+            return wire.encode("refused", id=request["id"], reason=wire.clip_text(str(error)))
+
+    def _answer(self, request: wire.Message) -> dict[str, Any]:
+        kind, recorder, desk = request["type"], self._recorder, self._desk
+        if kind in wire.FROM_COORDINATOR:
+            if desk is None:
+                raise InputError("this medium takes no coordinator; start it with --with-coordinator")
+            return desk.answer(request)
+        if kind == "status":
+            return snapshot(recorder, self.phase, self._progress())
+        if kind == "inject":
+            return {"event": self._inject(request)}
+        if kind == "down":
+            self.down_asked = True
+        elif kind == "release":
+            self.held = False
+        elif kind == "coordinator_exited" and desk:
+            desk.abandon(request["reason"])
+        elif kind == "link_exited" and (link := request["link"]) in range(len(self._board.policies)):
+            if self.phase == "starting":
+                recorder.fail_to_start(link, request["reason"], request["bad_input"])
+            elif link not in self._board.ever_lost:  # otherwise a new process may hold the link by now
+                self._board.drop(link, request["reason"])
+        return {}
+
+    def _progress(self) -> str:
+        if self.phase == "starting":
+            total = len(self._board.policies)
+            return f"{total - len(self._board.unready)} of {total} links are ready"
+        return self._desk.progress if self._desk else ""
+
+    def _inject(self, request: wire.Message) -> dict[str, Any]:
+        """A request that is sent again gets its first answer again."""
+        recorder = self._recorder
+        if request["id"] not in self._injected:
+            if recorder.status or self.down_asked or recorder.engine.slot + 1 >= recorder.slot_limit:
+                raise InputError("the run is ending, and takes no more events")
+            self._injected[request["id"]] = recorder.inject(request["event"])
+            if len(self._injected) > 1000:
+                self._injected.popitem(last=False)
+            self.offer_problem()
+        return self._injected[request["id"]]

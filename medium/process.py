@@ -1,0 +1,248 @@
+"""The medium process: sockets and a clock around the switchboard and the engine."""
+
+import json
+import math
+import os
+import shutil
+import signal
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from ..core import folder as names
+from ..core import wire
+from ..core.deadline import overdue_reason
+from ..core.endpoints import endpoint_folder, private_endpoint
+from ..core.files import write_text
+from ..core.keys import Key
+from ..core.limits import DEFAULT_SLOT_TIMEOUT_S
+from ..core.resources import claim_descriptors
+from ..core.result import Comparison, exit_status
+from ..core.text import name_links
+from .control import Control
+from .desk import SILENCE_LIMIT_S, Desk
+from .listener import Listener, start_authenticator
+from .recorder import Recorder
+from .scenario import Scenario
+from .scenario_file import load_scenario
+from .switchboard import Switchboard
+from .timing import Timing
+
+TICK_S = 0.02  # the longest that a control request, a signal or a deadline goes unnoticed
+FAREWELL_S = 2.0
+
+
+@dataclass(frozen=True)
+class Ports:
+    """Where the medium listens. `control` comes on top of `private_control`, made if not given."""
+
+    links: str
+    private_control: str | None = None
+    control: str | None = None
+    key: Key | None = None
+
+
+def serve_launched(folder: Path, timing: Timing, ports: Ports, allocators: list[str]) -> int:
+    """The medium of `ofdma-emu up`. It reads the run folder's scenario, and waits to be released."""
+    scenario = load_scenario(folder / names.SCENARIO)
+    with ExitStack() as stack:
+        medium = Medium(scenario, ports, stack)
+        return exit_status(medium.serve(timing, folder, allocators or None, launched=True))
+
+
+class Medium:
+    """Binds when made, so that a bad address is refused before a run folder exists. Runs once."""
+
+    def __init__(self, scenario: Scenario, ports: Ports, stack: ExitStack) -> None:
+        problem = scenario.problem
+        claim_descriptors(problem.links)
+        self._scenario = scenario
+        self._signalled = False
+        context = zmq.Context()
+        stack.callback(context.destroy)
+        if ports.key:
+            start_authenticator(context, ports.key, stack)
+        self._links = Listener(context, 9 * problem.subcarriers + wire.OVERHEAD_BYTES, TICK_S)
+        self._requests = Listener(context, 9 * problem.noise_w.size + 16 * wire.OVERHEAD_BYTES, 0)
+        self._private_control = ports.private_control or private_endpoint()
+        stack.callback(shutil.rmtree, endpoint_folder(self._private_control), ignore_errors=True)
+        self.links_endpoint = self._links.listen(ports.links, ports.key, "links")
+        self.control_endpoint = self._requests.listen(self._private_control)
+        if ports.control:
+            self.control_endpoint = self._requests.listen(ports.control, ports.key, "control")
+        self._poller = zmq.Poller()
+        for listener in (self._links, self._requests):
+            self._poller.register(listener.socket, zmq.POLLIN)
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+                stack.callback(signal.signal, number, signal.signal(number, self._on_signal))
+
+    def serve(
+        self,
+        timing: Timing,
+        folder: Path,
+        allocators: list[str] | None,
+        launched: bool = False,
+        notify: Callable[[str], None] = lambda line: None,
+    ) -> dict[str, Any]:
+        """Run to the end, and return the result. `allocators` is None where no coordinator is expected."""
+        self._recorder = recorder = Recorder(self._scenario, timing, folder)
+        self._notify, self._launched = notify, launched
+        self._board = board = Switchboard(recorder, self._links.send, self._on_early_failure)
+        self._desk = desk = None if allocators is None else Desk()
+        run_id = os.urandom(8).hex()
+        self._control = control = Control(recorder, board, desk, run_id, held=launched)
+        self._tended_at, self._stalled_s, self._progress = time.monotonic(), 0.0, (0, 0.0)
+        self._reported_lost: dict[int, str] = {}
+        live = {
+            "run": run_id,
+            "folder": str(folder),
+            "links": self.links_endpoint,
+            "control": self._private_control,
+        }
+        with recorder.guard():
+            write_text(folder / names.LIVE, json.dumps(live) + "\n")
+            if desk:
+                desk.expect(allocators or [])
+                control.offer_problem()
+            self._gather_links()
+            if not recorder.status:
+                control.phase = "running"
+                notify("every link is ready; running")
+                self._run_slots()
+        board.close(str(recorder.status), recorder.error or "")
+        comparison = self._compare(desk) if desk else None
+        control.phase = "ended"
+        try:
+            return recorder.finish(board.policies, comparison)
+        finally:
+            (folder / names.LIVE).unlink(missing_ok=True)
+            self._take_leave()
+
+    def _gather_links(self) -> None:
+        board, recorder = self._board, self._recorder
+        while not recorder.status and (board.unready or self._control.held):
+            self._idle(TICK_S, progress=len(board.unready))
+            limit_s = recorder.timing.start_timeout_s
+            if self._control.down_asked:
+                recorder.end("interrupted")
+            elif limit_s and self._stalled_s > limit_s and board.unready:
+                missing = name_links(sorted(board.unready))
+                recorder.end(
+                    "failed",
+                    f"{missing} did not connect and start within {limit_s:g} s; check the command and its "
+                    "address, or raise --start-timeout",
+                )
+
+    def _run_slots(self) -> None:
+        board, recorder, control = self._board, self._recorder, self._control
+        while not recorder.status:
+            if board.joining:
+                self._admit_joiners()
+            if status := recorder.due_status():
+                recorder.end(status)
+            elif control.down_asked:
+                recorder.stop()
+            else:
+                next_slot_at = recorder.begin()
+                board.open_slot()
+                self._collect_actions()
+                if not recorder.status:
+                    board.close_slot()
+                while recorder.timing.slot_time_s and not (recorder.status or control.down_asked):
+                    if (left_s := next_slot_at - time.monotonic()) <= 0:
+                        break
+                    self._idle(left_s)
+
+    def _collect_actions(self) -> None:
+        board, recorder, receive = self._board, self._recorder, self._links.receive
+        limit_s = recorder.timing.slot_timeout_s
+        while board.awaited and not recorder.status:
+            if message := receive():
+                board.receive(*message)
+            if time.monotonic() - self._tended_at > TICK_S:
+                self._tend(len(board.awaited))
+                if limit_s and self._stalled_s > limit_s:
+                    for link in sorted(board.awaited):
+                        board.drop(link, overdue_reason(limit_s))
+                elif self._control.down_asked and self._stalled_s > FAREWELL_S:
+                    recorder.end("interrupted")
+
+    def _admit_joiners(self) -> None:
+        """Slots do not wait for a link on its way back, but the end of a settled run does."""
+        board, recorder = self._board, self._recorder
+        board.readmit()
+        while board.joining and recorder.due_status() == "settled" and not recorder.status:
+            self._idle(TICK_S, progress=-1)
+            board.readmit()
+            if self._stalled_s > (recorder.timing.slot_timeout_s or DEFAULT_SLOT_TIMEOUT_S):
+                return
+
+    def _compare(self, desk: Desk) -> Comparison:
+        recorder = self._recorder
+        problem = recorder.engine.problem_now()
+        if recorder.status in ("failed", "interrupted"):
+            return desk.comparison(problem, void=f"the run ended as {recorder.status}")
+        self._control.phase = "comparing"
+        desk.offer(problem)
+        with recorder.guard():
+            while not desk.finished and recorder.status not in ("failed", "interrupted"):
+                self._idle(TICK_S, progress=desk.heard_at or -2)
+                limit_s = SILENCE_LIMIT_S if desk.heard_at else recorder.timing.start_timeout_s
+                if limit_s and self._stalled_s > limit_s:
+                    desk.abandon(f"the coordinator gave no sign of life for {limit_s:g} s")
+        return desk.comparison(problem)
+
+    def _take_leave(self) -> None:
+        """Stay a moment for any peer that has not yet heard that the run is over."""
+        desk = self._desk if self._desk and self._desk.heard_at and not self._launched else None
+        if desk:
+            desk.status = self._recorder.status
+        leave_at = time.monotonic() + FAREWELL_S
+        while (self._board.unparted or (desk and not desk.parted)) and time.monotonic() < leave_at:
+            self._idle(TICK_S)
+
+    def _idle(self, seconds: float, progress: float = 0) -> None:
+        """Serve both sockets for at most `seconds`, or one tick."""
+        if seconds < 1e-3:
+            time.sleep(seconds)
+        ready = dict(self._poller.poll(math.floor(1000 * min(seconds, TICK_S))))
+        if self._links.socket in ready and (message := self._links.receive()):
+            self._board.receive(*message)
+        self._tend(progress)
+
+    def _tend(self, progress: float) -> None:
+        """Answer control requests, heed signals, and time how long `progress` has stood still."""
+        recorder = self._recorder
+        for _ in range(100):
+            if not (message := self._requests.receive()):
+                break
+            self._requests.send(message[0], self._control.reply(*message[1:]))
+        if self._signalled and self._control.phase != "ended":
+            recorder.end("interrupted")
+        now, marker = time.monotonic(), (recorder.engine.slot, progress)
+        # A long gap between ticks means that this process was held up, which is no link's fault.
+        self._stalled_s = (
+            self._stalled_s + min(now - self._tended_at, 10 * TICK_S) if marker == self._progress else 0.0
+        )
+        self._tended_at, self._progress = now, marker
+        if (lost := recorder.engine.lost) != self._reported_lost:
+            for link in sorted(lost.keys() ^ self._reported_lost.keys()):
+                self._notify(
+                    f"link {link} is lost: {lost[link]}" if link in lost else f"link {link} has rejoined"
+                )
+            self._reported_lost = dict(lost)
+
+    def _on_early_failure(self, link: int, reason: str) -> None:
+        if self._launched:
+            self._recorder.fail_to_start(link, reason, bad_input=True)
+        else:
+            self._notify(f"link {link} could not start, and its place is open again: {reason}")
+
+    def _on_signal(self, *_: Any) -> None:
+        self._signalled = True
