@@ -8,13 +8,10 @@ from typing import Annotated
 import typer
 
 from ..core.errors import InputError
-from ..core.text import printable
+from ..core.text import parse_indices
+from .options import Force, RunFolder
+from .output import say
 
-RunFolder = Annotated[
-    Path | None,
-    typer.Argument(metavar="[RUN]", help="A run folder.  [default: the latest]", show_default=False),
-]
-Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 PathAsJson = Annotated[bool, typer.Option("--json", help='Print {"path": ...} and nothing else.')]
 
 
@@ -47,7 +44,9 @@ def export(
     format: Annotated[
         str | None, typer.Option(metavar="NAME", help="csv or npz.  [default: as --out ends]")
     ] = None,
-    link: Annotated[list[int] | None, typer.Option(metavar="N", help="Only this link. Repeatable.")] = None,
+    link: Annotated[
+        list[str] | None, typer.Option(metavar="N,...", help="Only these links, as 3 or 0,2-4. Repeatable.")
+    ] = None,
     first_slot: Annotated[int | None, typer.Option(metavar="N", help="Start at this slot.")] = None,
     last_slot: Annotated[int | None, typer.Option(metavar="N", help="End with this slot.")] = None,
     force: Force = False,
@@ -68,7 +67,7 @@ def export(
         run,
         target,
         format=format,
-        links=link or None,
+        links=parse_indices("--link", ",".join(link)) if link else None,
         first_slot=first_slot,
         last_slot=last_slot,
         force=force,
@@ -78,4 +77,4 @@ def export(
 
 
 def _announce(path: Path, as_json: bool) -> None:
-    print(json.dumps({"path": str(path.absolute())}) if as_json else f"Wrote {printable(str(path))}")
+    say(json.dumps({"path": str(path.absolute())}) if as_json else f"Wrote {path}")

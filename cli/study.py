@@ -1,7 +1,6 @@
 """`ofdma-emu sweep` and `ofdma-emu reproduce`."""
 
 import json
-import sys
 import textwrap
 import time
 from collections.abc import Callable, Iterator
@@ -12,7 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..core.limits import DEFAULT_MAX_SLOTS, DEFAULT_SLOT_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
-from ..core.text import printable, si
+from ..core.text import si
+from .options import AsJson
+from .output import columns, remark, say
 
 if TYPE_CHECKING:
     from ..lab.study.sweeps import Sweep
@@ -28,7 +29,6 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
 ]
 Retry = Annotated[bool, typer.Option("--retry-failed", help="On resuming, do the failed runs again.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
 
 def sweep(
@@ -117,19 +117,20 @@ def sweep(
     counts = tally(done.rows)
     if as_json:
         facts = {"folder": str(done.folder.absolute()), **counts, "seconds": done.seconds}
-        print(json.dumps(facts | {"notes": done.notes, "summary": done.summary}, allow_nan=False))
+        say(json.dumps(facts | {"notes": done.notes, "summary": done.summary}, allow_nan=False))
     else:
         _show_sweep(done)
     raise typer.Exit(3 if counts["failed"] or counts["slot_limited"] else 0)
 
 
 def _show_sweep(done: "Sweep") -> None:
-    from ..lab.report.style import label, percent
+    from ..lab.report.style import label
+    from ..lab.wording import percent
 
     points: dict[tuple[object, ...], dict[str, dict]] = {}
     for row in done.summary:
         points.setdefault((row["links"], row["load"], label(row["algorithm"])), {})[row["metric"]] = row
-    table = [
+    table: list[tuple[object, ...]] = [
         ("links", "load", "algorithm", "mean throughput", "median power per bit", "median over bound (runs)")
     ]
     for place, metrics in points.items():
@@ -139,10 +140,7 @@ def _show_sweep(done: "Sweep") -> None:
             si(metrics["power_per_bit_w"]["median"], "W"),
             f"{ratio['median']:.3f} ({ratio['counted']})" if ratio["counted"] else "-",
         )
-        table.append((*map(str, place), *figures))  # type: ignore[arg-type]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    for line in table:
-        print("  ".join(map(str.ljust, line, widths)).rstrip())
+        table.append((*place, *figures))
     first_errors = {row["algorithm"]: row for row in reversed(done.rows) if row["error"]}
     causes = [
         f"{name} first failed with --links {row['links']} --subcarriers {row['subcarriers']} "
@@ -150,7 +148,7 @@ def _show_sweep(done: "Sweep") -> None:
         for name, row in first_errors.items()
     ]
     ending = f"{len(done.rows):,} runs are in {done.folder / 'runs.csv'}; their statistics are beside it."
-    print(printable("\n".join(["", *done.notes, *causes, ending])))
+    say("\n".join([*columns(table, left=(2,)), "", *done.notes, *causes, ending]))
 
 
 def reproduce(
@@ -186,13 +184,13 @@ def reproduce(
         )
     if as_json:
         facts = {"folder": str(done.folder.absolute()), "failed": done.failed_runs, "seconds": done.seconds}
-        print(json.dumps(facts | {"notes": done.notes, "verdicts": [one._asdict() for one in done.verdicts]}))
+        say(json.dumps(facts | {"notes": done.notes, "verdicts": [one._asdict() for one in done.verdicts]}))
     else:
         lines = ["The examples of section 4.3 (bits by link, then subcarrier):", "", done.tables, ""]
         for number, one in enumerate(done.verdicts, 1):
             lines += [f"{number:2}. {one.claim}: {one.verdict}", _wrap(one.measured, "      ")]
         ending = f"The figures, their data and {reproduction.SUMMARY} are in {done.folder}."
-        print(printable("\n".join([*lines, "", _wrap(done.method), *done.notes, ending])))
+        say("\n".join([*lines, "", _wrap(done.method), *done.notes, ending]))
     raise typer.Exit(3 if done.failed_runs else 0)
 
 
@@ -206,9 +204,9 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
-    columns = (BarColumn(), MofNCompleteColumn(), "runs", TimeElapsedColumn(), TimeRemainingColumn(), "left")
+    parts = (BarColumn(), MofNCompleteColumn(), "runs", TimeElapsedColumn(), TimeRemainingColumn(), "left")
     console = Console(stderr=True)
-    bar = Progress(*columns, console=console, transient=True, refresh_per_second=4)
+    bar = Progress(*parts, console=console, transient=True, refresh_per_second=4)
     logged_at = -LOG_INTERVAL_S
 
     def advance(done: int, total: int) -> None:
@@ -220,12 +218,12 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
         bar.update(bar.task_ids[0], completed=done)
         if not console.is_terminal and time.monotonic() > logged_at + LOG_INTERVAL_S:
             logged_at = time.monotonic()
-            print(f"{done:,} of {total:,} runs done", file=sys.stderr)
+            remark(f"{done:,} of {total:,} runs done")
 
     try:
         yield advance
     except KeyboardInterrupt:
-        print("Interrupted. The finished runs are saved; repeat the command to resume.", file=sys.stderr)
+        remark("Interrupted. The finished runs are saved; repeat the command to resume.")
         raise
     finally:
         if bar.live.is_started:

@@ -20,8 +20,8 @@ from ofdma_emu.cli.main import build_app
 from ofdma_emu.lab import chunks
 from ofdma_emu.lab.report import decisions
 from ofdma_emu.lab.report.page import write_report
-from ofdma_emu.lab.report.style import percent
 from ofdma_emu.lab.report.timeline import MAX_SPANS, reduce_trace
+from ofdma_emu.lab.wording import percent
 from ofdma_emu.medium.engine import Frame
 from ofdma_emu.medium.trace import TraceWriter, read_trace
 
@@ -190,22 +190,27 @@ def test_the_command_reports_a_run_of_no_slots_and_spares_other_files(tmp_path, 
     assert "ran no slots" in Page(path.read_text()).text["result"]
 
 
-def test_a_long_log_keeps_its_ends_and_its_faults_and_says_what_is_left_out(eventful, monkeypatch):
-    run, _ = eventful
-    with (run.folder / "logs" / "link-001.jsonl").open("a") as log:
-        log.writelines(json.dumps({"slot": 999, "event": f"e{n}", "x": "y" * 999}) + "\n" for n in range(500))
-    monkeypatch.setattr(decisions, "MAX_RECORDS", 12)
-    html = decisions.link_decisions(run, run.folder)
-    assert len(html) < 8_000
-    story = html.split("<details>")[2]
-    assert re.findall(r"<td>(started|error|link_lost|e\d+)</td>", story)[-4:] == [
-        "link_lost",
-        "error",
-        "e498",
-        "e499",
-    ]
-    kept = story.count("<tr>") - 1 - story.count("left out")
-    assert kept + sum(map(int, re.findall(r"(\d+) records left out", story))) == len(run.logs(1))
+def test_a_long_log_keeps_rare_decisions_and_faults_and_says_what_is_left_out(tmp_path, monkeypatch):
+    run = lab.run(EXAMPLES / "paper-example-1.toml", in_process=True, slots=0, out=tmp_path / "run")
+    events = [*["tried"] * 200, "shed", *["tried"] * 200, *(f"e{n}" for n in range(99)), "error", "e99"]
+    records = ({"slot": slot, "event": event, "x": "y" * 999} for slot, event in enumerate(events))
+    (run.folder / "logs" / "link-001.jsonl").write_text("".join(json.dumps(one) + "\n" for one in records))
+    monkeypatch.setattr(decisions, "MAX_RECORDS", 48)
+    story = decisions.link_decisions(run, run.folder).split("<details>")[2]
+    kept = [row[:2] for row in Page(story).rows["head"][1:] if row[1]]
+    assert len(kept) == 24
+    assert all(row in kept for row in (["0", "tried"], ["200", "shed"], ["400", "tried"], ["500", "error"]))
+    assert len(kept) + sum(map(int, re.findall(r"(\d+) left out", story))) == len(run.logs(1))
+    assert len(story) < 12_000
+
+
+def test_a_run_that_cannot_settle_leads_with_its_means(tmp_path):
+    scenario = lab.make_scenario(gains=[[[1e-6]]], rates=[2], impairments={"sinr_noise_db": 3})
+    run = lab.run(scenario, in_process=True, slots=40, out=tmp_path / "run")
+    delivered = run.trace()["delivered_bits"]
+    text = page_of(run).text["result"]
+    assert f"{percent(delivered.mean() / 2)}of the bits delivered, over all slots" in text
+    assert f"{100 * (delivered < 2).mean():.3g} %outage" in text
 
 
 def test_thinning_keeps_a_single_slot_of_outage_and_a_spike(tmp_path, monkeypatch):

@@ -20,8 +20,10 @@ from ofdma_emu import lab
 from ofdma_emu.cli.main import build_app
 from ofdma_emu.lab.study import cluster, plots
 from ofdma_emu.lab.study.design import name_algorithms
-from ofdma_emu.lab.study.summary import estimate
+from ofdma_emu.lab.study.driver import _compile_once
+from ofdma_emu.lab.study.summary import estimate, summarise
 from ofdma_emu.lab.study.sweeps import sweep
+from ofdma_emu.lab.study.task import COLUMNS, Task
 
 SMALL = {"links": 3, "subcarriers": 3, "loads": [4, 5], "topologies": 3, "jobs": 1, "plots": False}
 COMMAND = [sys.executable, "-c", "from ofdma_emu.cli.main import main; main()", "sweep"]
@@ -245,7 +247,7 @@ def test_failed_runs_are_done_again_only_when_asked(tmp_path):
 def test_an_unguarded_script_with_its_own_class_runs_and_resumes(tmp_path):
     (tmp_path / "script.py").write_text(
         "from ofdma_emu.agents.paper import PaperPolicy\n"
-        "from ofdma_emu.lab.study.sweeps import sweep\n"
+        "from ofdma_emu.lab import sweep\n"
         "class Mine(PaperPolicy):\n"
         "    def act(self, observation):\n"
         "        assert 'a' in {'a', 'b', 'c'}\n"
@@ -267,6 +269,57 @@ def test_the_fingerprint_of_an_object_follows_its_code_and_the_values_it_uses():
 
     assert code() == code(cell="b")
     assert len({code(), code(step=3), code(scale=3)}) == 3
+
+
+@pytest.mark.parametrize("spec", ["mine.py", "mine:allocate"])
+def test_the_fingerprint_of_a_file_follows_the_neighbours_it_imports(tmp_path, monkeypatch, spec):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "kit").mkdir()
+    files = {
+        "mine.py": "import numpy, helper",
+        "helper.py": "from kit.a import b; import mine",
+        "kit/a.py": "",
+    }
+    codes = []
+    for name, text in [*files.items(), ("kit/a.py", "b = 2"), ("unrelated.py", "c = 3")]:
+        (tmp_path / name).write_text(text)
+        codes.append(name_algorithms(None, None, spec)[0].code)
+    assert len(set(codes[:4])) == 4
+    assert codes[4] == codes[3]
+
+
+def test_other_runs_go_ahead_while_the_first_run_of_optimal_compiles():
+    mipa, optimal = name_algorithms(None, None, "mipa,optimal")
+    batches = [[Task(algorithm, case, None, 1) for algorithm in (mipa, optimal)] for case in range(4)]
+    compiled = threading.Event()
+    order = (" ".join(f"{t.algorithm.name}{t.case}" for t in b) for b in _compile_once(batches, compiled))
+    assert [next(order) for _ in range(3)] == ["mipa0 optimal0", "mipa1", "mipa2"]
+    compiled.set()
+    assert list(order) == ["optimal1", "optimal2", "mipa3 optimal3"]
+    assert sum(map(len, _compile_once(batches, threading.Event()))) == 8
+
+
+@pytest.mark.parametrize("metric", ["normalized_throughput", "throughput_variance", "total_power_w"])
+def test_every_point_and_interval_lies_within_its_panel(metric, monkeypatch):
+    def row(load, share):
+        figures = {
+            "normalized_throughput": share,
+            "throughput_variance": 1 - share,
+            "total_power_w": share**9,
+        }
+        return dict.fromkeys(COLUMNS) | {"algorithm": "a", "links": 2, "load": load} | figures
+
+    def check(figure, *_):
+        for axes in figure.axes:
+            values = [*axes.lines[0].get_ydata(), *np.array(axes.collections[0].get_segments())[:, :, 1].flat]
+            assert axes.get_ylim()[0] < min(values) < max(values) < axes.get_ylim()[1]
+            checked.append(axes)
+
+    checked = []
+    monkeypatch.setattr(plots, "finish", check)
+    rows = [row(1, 1.0) for _ in range(40)] + [row(2, share) for share in [0.2] * 30 + [1.0] * 10]
+    plots.plot_metric(None, metric, summarise(rows), rows)
+    assert len(checked) >= 2
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,9 @@ from ...core.radio import Floats, Ints
 from ...core.text import si
 from ...medium.channel import Positions
 from ..result import Outcome
+from ..wording import percent
 from .markup import Html, image
-from .style import BLUE, GREY, VERMILION, drawing, label, looks, mark_log_axis, percent
+from .style import BLUE, GREY, VERMILION, drawing, label, looks, mark_log_axis
 from .timeline import Timeline
 
 WIDTH_IN = 10

@@ -1,20 +1,20 @@
 """Each link's outcome and log, cut to a size that a page can hold."""
 
-import json
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable
 from pathlib import Path
 
 from ...core.text import si
 from ..logs import LogReader, Record
 from ..result import Result
+from ..wording import describe_record
 from .markup import Html, join, note, table, tag
 
-MAX_RECORDS = 2_400  # on the whole page
+MAX_RECORDS = 6_000  # on the whole page
 MAX_RECORDS_PER_LINK = 300
-MAX_EVENT_NAMES = 12
+MAX_EVENT_NAMES = 16
 MAX_FIELD_CHARACTERS = 300
 MAX_ERROR_CHARACTERS = 2_000
-MAX_FAULTS = 4
 _FAULTS = ("error", "link_lost")
 
 
@@ -27,7 +27,7 @@ def link_decisions(result: Result, folder: Path) -> Html:
         delivered = int(swarm.delivered_bits[link])
         state = "lost" if link in result.lost_links else "rate not met" if delivered < rate else ""
         facts = (
-            f"{delivered} of {rate} bits",
+            f"{delivered} of {rate} bits" if rate else "asks for nothing",
             si(float(swarm.power_w[link].sum()), "W"),
             f"{int((swarm.bits[link] > 0).sum())} of {swarm.bits.shape[1]} subcarriers",
             clip(policies[link], 80) if len(set(policies)) > 1 else "",
@@ -38,42 +38,49 @@ def link_decisions(result: Result, folder: Path) -> Html:
     return join(note(intro), tag("div", *entries, class_="links"))
 
 
-def _story(folder: Path, link: int, room: int) -> Html:
-    """The first and last of a link's records, `room` in all, and any fault between them."""
+def _choose(records: Iterable[Record], room: int) -> tuple[dict[int, Record], Counter[str]]:
+    """About `room` records by their place in the log, and the count of each event.
+
+    Events share the room equally, each giving its first and last records. So a rare decision, or a fault, is
+    never crowded out by routine ones.
+    """
     counts: Counter[str] = Counter()
-    kept: dict[int, Record] = {}
-    last: deque[tuple[int, Record]] = deque(maxlen=room // 2)
-    for number, record in enumerate(LogReader(folder, [link]).read()):
+    first: dict[str, list[tuple[int, Record]]] = defaultdict(list)
+    last: dict[str, deque[tuple[int, Record]]] = defaultdict(lambda: deque(maxlen=room))
+    for number, record in enumerate(records):
         event = clip(record["event"], 40)
-        counts[event if event in counts or len(counts) < MAX_EVENT_NAMES else "others"] += 1
-        if number < room // 2 or (event in _FAULTS and len(kept) < room // 2 + MAX_FAULTS):
-            kept[number] = record
-        last.append((number, record))
-    kept.update(last)
+        if event not in counts and event not in _FAULTS and len(counts) >= MAX_EVENT_NAMES:
+            event = "others"
+        counts[event] += 1
+        if counts[event] <= room:
+            first[event].append((number, record))
+        last[event].append((number, record))
+    kept: dict[int, Record] = {}
+    for place, (event, count) in enumerate(reversed(counts.most_common())):
+        share = min(count, max(1, (room - len(kept)) // (len(counts) - place)))
+        kept.update([*first[event][: share // 2], *list(last[event])[share // 2 - share :]])
+    return kept, counts
+
+
+def _story(folder: Path, link: int, room: int) -> Html:
+    kept, counts = _choose(LogReader(folder, [link]).read(), room)
     if not kept:
         return note("This link logged nothing.")
     rows: list[tuple[object, ...]] = []
     expected = 0
     for number in sorted(kept):
         if number > expected:
-            rows.append(("…", "", tag("i", f"{number - expected:,} records left out")))
-        rows.append((kept[number]["slot"], clip(kept[number]["event"], 40), _fields(kept[number])))
+            rows.append(("…", "", tag("i", f"{number - expected:,} left out")))
+        rows.append((kept[number]["slot"], clip(kept[number]["event"], 40), _details(kept[number])))
         expected = number + 1
     tally = ", ".join(f"{count:,} {event}" for event, count in counts.most_common())
     rest = f" `ofdma-emu logs --link {link}` prints them all." if len(kept) < counts.total() else ""
     return join(note(rest, f"Records: {tally}."), table(("slot", "event", "details"), rows, range(1)))
 
 
-def _fields(record: Record) -> str:
-    fields = {key: value for key, value in record.items() if key not in ("slot", "event", "source", "link")}
-    text = ", ".join(f"{key} = {_value(key, value)}" for key, value in fields.items())
-    return clip(text, MAX_ERROR_CHARACTERS if record["event"] in _FAULTS else MAX_FIELD_CHARACTERS)
-
-
-def _value(key: str, value: object) -> str:
-    if isinstance(value, float):
-        return si(value, "W") if key.endswith("_w") else f"{value:.4g}"
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+def _details(record: Record) -> str:
+    fault = record["event"] in _FAULTS
+    return clip(describe_record(record), MAX_ERROR_CHARACTERS if fault else MAX_FIELD_CHARACTERS)
 
 
 def clip(text: str, characters: int) -> str:

@@ -11,11 +11,11 @@ from ...core.files import write_text
 from ...core.text import name_links, si
 from ..export import RunLike, check_target, open_run
 from ..result import Outcome, Result
+from ..wording import percent, remarks
 from . import charts
 from .decisions import MAX_ERROR_CHARACTERS, clip, link_decisions
 from .events import Event, event_table, run_events
 from .markup import Html, join, note, table, tag
-from .style import percent
 from .timeline import reduce_trace
 
 REPORT = "report.html"
@@ -106,29 +106,45 @@ def _headline(result: Result, lead: str | None, is_swarm: bool) -> Html:
         "The swarm, running " if is_swarm else "The best allocator, ",
         tag("b", clip(", ".join(policies) or lead, 300)),
     )
-    tiles = {
-        f"of the bits delivered ({int(outcome.delivered_bits.sum()):,})": percent(
-            outcome.normalized_throughput
-        ),
-        "total power": si(outcome.total_power_w, "W"),
-        "per delivered bit": si(outcome.power_per_bit_w, "W"),
-    }
-    if outcome.power_over_bound:
-        tiles["the proven lower bound"] = _times(outcome.power_over_bound)
-    if outcome.slots is not None:
-        tiles["slots to settle" if result.status == "settled" else "slots run"] = f"{outcome.slots:,}"
+    tiles = _tiles(outcome, result.status)
     if mean := outcome.details.get("time_average"):
-        setting += (
-            f" The figures above are the last slot's. Over all slots, start-up included, "
-            f"{percent(mean['normalized_throughput'])} of the bits were delivered, at a mean power of "
-            f"{si(mean['total_power_w'], 'W')}."
-        )
+        share, power = percent(mean["normalized_throughput"]), si(mean["total_power_w"], "W")
+        outage = f"{mean['outage'] * 100:.3g} %"
+        if result.scenario.impairments.never_still:  # one slot says little about such a run
+            verdict = "cannot settle, as its measurements change in every slot"
+            tiles = {
+                "of the bits delivered, over all slots": share,
+                "mean total power": power,
+                "outage: link-slots short of the rate": outage,
+                "slots run": f"{outcome.slots:,}",
+            }
+            setting += " The means include start-up. The comparison, map and bits below are the last slot's."
+        else:
+            setting += (
+                f" The figures above are the last slot's. Over all slots, start-up included, {share} of the "
+                f"bits were delivered at a mean power of {power}, with links in outage {outage} of the time."
+            )
     return join(
         alert,
         tag("p", *subject, ", ran no slots." if outcome.slots == 0 else f", {verdict}.", class_="lead"),
         tag("div", *(tag("div", tag("b", value), name) for name, value in tiles.items()), class_="tiles"),
         note(setting),
     )
+
+
+def _tiles(outcome: Outcome, status: str) -> dict[str, str]:
+    """The headline figures, by caption."""
+    delivered = int(outcome.delivered_bits.sum())
+    tiles = {
+        f"of the bits delivered ({delivered:,})": percent(outcome.normalized_throughput),
+        "total power": si(outcome.total_power_w, "W"),
+        "per delivered bit": si(outcome.power_per_bit_w, "W"),
+    }
+    if outcome.power_over_bound:
+        tiles["the proven lower bound"] = _times(outcome.power_over_bound)
+    if outcome.slots is not None:
+        tiles["slots to settle" if status == "settled" else "slots run"] = f"{outcome.slots:,}"
+    return tiles
 
 
 def _times(ratio: float | None) -> str:
@@ -147,7 +163,7 @@ def _comparison(result: Result, changed: bool) -> Html:
             _times(outcome.power_over_bound),
             f"{outcome.throughput_variance:.3g}",
             si(outcome.seconds, "s"),
-            _remarks(outcome),
+            remarks(outcome),
         )
         for name, outcome in outcomes.items()
     ]
@@ -179,18 +195,6 @@ def _comparison(result: Result, changed: bool) -> Html:
     chart = charts.comparison_chart(outcomes, bound_w) if len(outcomes) > 1 else ""
     figures = join(chart, table(headings, rows, range(1, 7)), note(" ".join(notes))) if rows else ""
     return join(figures, *failures)
-
-
-def _remarks(outcome: Outcome) -> str:
-    details = outcome.details
-    remarks = {
-        "distributed": details["kind"] == "policy",
-        "some loaded bits are not delivered": not outcome.feasible,
-        "proved optimal": details.get("proved_optimal"),
-        "no allocation meets every rate": details.get("feasibility") == "proved-impossible",
-        "stopped at its time limit": details.get("time_limited"),
-    }
-    return "; ".join(remark for remark, applies in remarks.items() if applies)
 
 
 def _map(result: Result, lead: str | None) -> Html | None:

@@ -71,8 +71,3 @@ def mark_log_axis(axis: Axis, unit: str = "") -> None:
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: si(value, unit) if unit else f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
-
-
-def percent(share: float) -> str:
-    """A share that reads 100 % only when nothing is missing."""
-    return "100 %" if share == 1 else f"{min(share, 0.999) * 100:.1f} %"

@@ -76,8 +76,8 @@ class ClusterRunner:
                 "give the address it prints, such as tcp://HOST:8786"
             ) from None
 
-    def run(self, batches: Iterable[Batch]) -> Iterator[list[Row]]:
-        """Each batch's rows, as it finishes."""
+    def run(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Row]]]:
+        """Each batch with its rows, as it finishes."""
         waiting = iter(batches)
         running: dict[Any, Batch] = {}
         threads, counted_at, staffed_at = 0, 0.0, time.monotonic()
@@ -101,8 +101,7 @@ class ClusterRunner:
             self._news.clear()
             for future in [future for future in running if future.done()]:
                 if rows := self._collect(future, running[future]):
-                    del running[future]
-                    yield rows
+                    yield running.pop(future), rows
 
     def _collect(self, future: Any, batch: Batch) -> list[Row]:
         """Nothing if the worker that held the rows has just died: the scheduler is repeating them."""

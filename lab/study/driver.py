@@ -2,8 +2,9 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
+from threading import Event
 from typing import Any
 
 from ...core.errors import InputError
@@ -38,31 +39,66 @@ def count_jobs(jobs: Any) -> int:
 def try_loading(study: Study, runner: Runner) -> None:
     """Refuse code that cannot be loaded, rather than fail every one of its runs."""
     own = (algorithm for algorithm in study.algorithms if not algorithm.plugin.builtin)
-    for (row,) in runner.run([Task(algorithm, None, study.timing, study.time_limit_s)] for algorithm in own):
+    trials = ([Task(algorithm, None, study.timing, study.time_limit_s)] for algorithm in own)
+    for _, (row,) in runner.run(trials):
         if row["error"]:
             raise InputError(f"the {row['kind']} '{row['algorithm']}' cannot be loaded: {row['error']}")
 
 
 def complete(ledgers: list[Ledger], runner: Runner, retry_failed: bool, progress: Progress | None) -> None:
-    """Fill each ledger in turn. `progress` gets the runs done and in all, at the start and as runs finish."""
+    """Fill the ledgers, each of its own family.
+
+    `progress` gets the runs done and in all, at the start and as runs finish.
+    """
+    by_family = {ledger.study.family: ledger for ledger in ledgers}
     total = sum(ledger.study.runs for ledger in ledgers)
     done = total - sum(len(batch) for ledger in ledgers for batch in _missing(ledger, retry_failed))
     if progress:
         progress(done, total)
-    for ledger in ledgers:
-        clock = time.monotonic()
-        try:
-            for rows in runner.run(_missing(ledger, retry_failed)):
-                before, clock = clock, time.monotonic()
-                ledger.add(rows, clock - before)
-                done += len(rows)
-                if progress:
-                    progress(done, total)
-        except BaseException:
-            with suppress(OSError):  # on a full disk, the first error is the one to report
+    batches = (batch for ledger in ledgers for batch in _missing(ledger, retry_failed))
+    compiled, clock = Event(), time.monotonic()
+    try:
+        for batch, rows in runner.run(_compile_once(batches, compiled)):
+            assert batch[0].case
+            before, clock = clock, time.monotonic()
+            by_family[batch[0].case.family].add(rows, clock - before)
+            if any(map(_compiles, batch)):
+                compiled.set()
+            done += len(rows)
+            if progress:
+                progress(done, total)
+    except BaseException:
+        with suppress(OSError):  # on a full disk, the first error is the one to report
+            for ledger in ledgers:
                 ledger.write_table()
-            raise
+        raise
+    for ledger in ledgers:
         ledger.write_table()
+
+
+def _compiles(task: Task) -> bool:
+    return task.algorithm.plugin.builtin and task.algorithm.name == "optimal"
+
+
+def _compile_once(batches: Iterable[Batch], compiled: Event) -> Iterator[Batch]:
+    """Put other work ahead of `optimal` until its first run is back.
+
+    On a new installation that run compiles its kernels, which every other worker would do at the same time.
+    """
+    begun = False
+    held: list[Batch] = []
+    for batch in batches:
+        slow = list(filter(_compiles, batch))
+        if compiled.is_set():
+            yield from held
+            held.clear()
+        elif slow and begun:
+            held.append(slow)
+            batch = [task for task in batch if not _compiles(task)]
+        begun |= bool(slow)
+        if batch:
+            yield batch
+    yield from held
 
 
 def _missing(ledger: Ledger, retry_failed: bool) -> Iterator[Batch]:

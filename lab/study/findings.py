@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ...core.text import si
-from ..report.style import percent
+from ..wording import percent
 from .claims import LOADS, POWER, THROUGHPUT, VARIANCE, Verdict
 from .evidence import BINS, NO_RESULT, PAPER_NAMES, PRINTED, Evidence
 from .task import Row

@@ -1,5 +1,6 @@
 """A digest of an algorithm's code, to notice that it changed between two sittings of a study."""
 
+import ast
 import functools
 import hashlib
 import importlib.util
@@ -17,17 +18,37 @@ _CLASS_CLUTTER = ("__module__", "__dict__", "__weakref__", "__slotnames__", "__f
 
 
 def fingerprint(plugin: Plugin, spec: Any) -> str:
-    """Covers the file, module or object `spec` that the plugin came from, and not what that imports."""
-    code: Any = plugin.source
+    """Covers the object `spec`, the module, or the file with those it imports from its own folder."""
+    code: Any
     if plugin.pickled:
         code = plugin.pickled if isinstance(spec, Plugin) else spec
     elif plugin.module:
-        code = _module_source(plugin.module)
+        here = [] if plugin.builtin else list(_neighbours(f"import {plugin.module}", Path.cwd(), set()))
+        code = here or _module_source(plugin.module)
+    else:
+        code = [plugin.source, *_neighbours(plugin.source, Path(plugin.path).parent, set())]
     own = getattr(code.func if isinstance(code, functools.partial) else code, "__module__", None)
     digest = hashlib.sha256()
     for part in _describe((code, plugin.params), {own, "__main__"}, {}):
         digest.update(part.encode(errors="backslashreplace") + b"\0")
     return digest.hexdigest()[:16]
+
+
+def _neighbours(source: str | bytes, folder: Path, seen: set[str]) -> Iterator[bytes]:
+    """The files and packages in `folder` that `source` imports, directly or through one another."""
+    try:
+        nodes = list(ast.walk(ast.parse(source)))
+    except (SyntaxError, ValueError):  # the worker's trial load reports that
+        return
+    modules = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    modules += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
+    for name in sorted({module.partition(".")[0] for module in modules}):
+        if name not in seen:
+            seen.add(name)
+            for path in filter(Path.is_file, [folder / f"{name}.py", *sorted((folder / name).rglob("*.py"))]):
+                text = path.read_bytes()
+                yield text
+                yield from _neighbours(text, folder, seen)
 
 
 def _module_source(module: str) -> list[bytes]:

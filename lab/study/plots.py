@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from ...core.files import replacing
 from ..report.style import GREY, drawing, label, looks, mark_log_axis
-from .summary import MIN_RUNS, caveats
+from .summary import ESTIMATES, MIN_RUNS, caveats
 from .task import Row
 
 FILE_TYPES = (".png", ".pdf")
@@ -72,9 +72,9 @@ def plot_metric(
                 axes.set(title=f"{statistic}, {where}", xlabel=_AXES[across], ylabel=PLOTS[shown].title)
                 if len(values[across]) <= 8:
                     axes.set_xticks(values[across])
-            if plot.log_unit is not None and any(row["mean"] for row in points if row["metric"] == metric):
-                line[0].set_yscale("log", nonpositive="mask")
-                mark_log_axis(line[0].yaxis, plot.log_unit)
+            _scale(line[0], points, metric)
+            if plot.is_power:
+                _scale(line[2], points, THROUGHPUT)
         handles = [Line2D([], [], color=colour, marker=marker) for colour, marker in styles.values()]
         # Without the space, matplotlib may hide a name that starts with an underscore.
         figure.legend(handles, [f" {titled(name)}" for name in styles], loc="outside right center")
@@ -108,15 +108,23 @@ def _draw(
             axes.plot(x[chosen], y[chosen], marker, color=colour, markerfacecolor=fill, markersize=5.5)
     if len(places) == 1:
         axes.set_xlim(places[0] - step * len(styles), places[0] + step * len(styles))
-    if metric == THROUGHPUT:
-        axes.set_ylim(
-            min(axes.get_ylim()[0], 0.98), min(axes.get_ylim()[1], 1.05 - 0.05 * axes.get_ylim()[0])
-        )
-    elif metric == "throughput_variance" and not any(
-        row[statistic] for row in points if row["metric"] == metric
-    ):
-        axes.set_ylim(bottom=-0.05 * axes.get_ylim()[1])
     axes.grid()
+
+
+def _scale(axes: Axes, points: list[Row], metric: str) -> None:
+    """Set the y axis of a panel, and of any that shares it, once all of them are drawn."""
+    values = [
+        row[key] for row in points if row["metric"] == metric for key in ESTIMATES if row[key] is not None
+    ]
+    log_unit = PLOTS[metric].log_unit
+    if metric == THROUGHPUT:
+        loss = 1 - min([0.98, *values])
+        axes.set_ylim(1 - 1.05 * loss, 1 + 0.05 * loss)
+    elif not any(values):
+        axes.set_ylim(-0.05, 1)
+    elif log_unit is not None:
+        axes.set_yscale("log", nonpositive="mask")
+        mark_log_axis(axes.yaxis, log_unit)
 
 
 def _notes(metric: str, summary: Sequence[Row], rows: Sequence[Row]) -> list[str]:

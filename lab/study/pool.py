@@ -151,17 +151,17 @@ class LocalRunner:
     def __init__(self, jobs: int) -> None:
         self._jobs, self._pool, self._threads = jobs, Pool(), ThreadPoolExecutor(jobs)
 
-    def run(self, batches: Iterable[Batch]) -> Iterator[list[Row]]:
-        """Each batch's rows, as it finishes."""
+    def run(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Row]]]:
+        """Each batch with its rows, as it finishes."""
         waiting = iter(batches)
-        running: set[Future[list[Row]]] = set()
+        running: dict[Future[list[Row]], Batch] = {}
         while True:
             for batch in itertools.islice(waiting, 2 * self._jobs - len(running)):
-                running.add(self._threads.submit(self._pool.run, batch))
+                running[self._threads.submit(self._pool.run, batch)] = batch
             if not running:
                 return
-            done, running = wait(running, _POLL_S, FIRST_COMPLETED)
-            yield from (future.result() for future in done)
+            for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
 
     def close(self) -> None:
         self._pool.close()
