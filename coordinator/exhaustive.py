@@ -54,14 +54,13 @@ def candidates(problem: Problem) -> Iterator[Allocation]:
     splits = [_splits(problem.rates[link], problem.subcarriers, problem.max_bits) for link in links]
     counts = [len(ways) for ways in splits]
     levels = np.minimum(problem.rates[links], problem.max_bits) + 1
-    tables = []
+    table_w = np.empty((problem.subcarriers, levels.prod(), len(links)))  # [subcarrier, pattern, link]
     for c in range(problem.subcarriers):
-        parts = []
+        filled = 0
         for part in power_table_w(problem, c, links, levels):
-            parts.append(part)
-            yield nothing
-        tables.append(np.concatenate(parts))
-    table_w = np.array(tables)  # [subcarrier, pattern, link]
+            table_w[c, filled : filled + len(part)] = part
+            filled += len(part)
+            yield nothing  # so that the caller can look at its clock
 
     every_c = np.arange(problem.subcarriers)[:, None]
     for numbers in _chunks(math.prod(counts), len(links) * problem.subcarriers):

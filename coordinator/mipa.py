@@ -1,17 +1,19 @@
 """The Minimum Incremental Power Algorithm: Fig. 2 of Kulkarni, Adlakha and Srivastava (2005)."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..core.problem import Allocation, Problem
 from .rank_one import TIE_TOLERANCE, Loading, bit_ceilings
 
 
-def mipa(problem: Problem) -> Allocation:
+def mipa(problem: Problem, on_step: Callable[[], None] = lambda: None) -> Allocation:
     """Load one bit at a time, wherever it adds the least total power, until no bit is wanted or fits.
 
-    Ties go to the lowest link, then the lowest subcarrier.
+    Ties go to the lowest link, then the lowest subcarrier. `on_step` lets a caller show progress.
     """
-    loading = Loading(problem)
+    loading = Loading(problem, on_step)
     steps = np.append(np.diff(problem.thresholds), 1.0)  # the last stands in for a bit past max_bits
     ceilings = bit_ceilings(problem).T.copy()  # [subcarrier, link]; 0 marks the pair as infeasible
     delta_w = np.empty(ceilings.shape)

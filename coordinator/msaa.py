@@ -1,5 +1,7 @@
 """The Minimum Subcarrier Allocation Algorithm: Fig. 3 of Kulkarni, Adlakha and Srivastava (2005)."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..core.problem import Allocation, Problem
@@ -7,9 +9,9 @@ from ..core.radio import Ints
 from .rank_one import TIE_TOLERANCE, Loading
 
 
-def msaa(problem: Problem) -> Allocation:
+def msaa(problem: Problem, on_step: Callable[[], None] = lambda: None) -> Allocation:
     """Serve the links in turn, each taking the unused subcarrier that holds most of its bits."""
-    loading = Loading(problem)
+    loading = Loading(problem, on_step)
     ceilings = np.where(problem.direct_gains > 0, problem.max_bits, 0)
     queue = [link for link in range(problem.links) if problem.rates[link]]
     while queue:

@@ -17,6 +17,8 @@ These only ever add non-negative terms, so links whose powers differ by many ord
 their precision.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..core.judge import within_cap
@@ -77,8 +79,8 @@ def pattern_power_w(problem: Problem, subcarrier: int, links: Ints, patterns: In
 class Loading:
     """A feasible allocation that grows. Its arrays are [subcarrier, link] unless they say otherwise."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, on_step: Callable[[], None] = lambda: None) -> None:
+        self.problem, self._on_step = problem, on_step
         links, subcarriers = problem.links, problem.subcarriers
         self.bits = np.zeros((subcarriers, links), dtype=np.int64)
         self.remaining = problem.rates.copy()  # [link]
@@ -107,6 +109,7 @@ class Loading:
 
     def load(self, subcarrier: int, link: int, bits: int) -> bool:
         """Take `link` up to `bits` on `subcarrier` and perform power control, if that fits."""
+        self._on_step()
         plan = self._plan(subcarrier, link, bits)
         if plan is None:
             return False

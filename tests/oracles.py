@@ -4,6 +4,7 @@ Nothing here shares arithmetic with `coordinator/`: feasibility is the paper's e
 power comes from a fresh solve of (6).
 """
 
+import functools
 import itertools
 
 import numpy as np
@@ -116,6 +117,7 @@ def plain_pcsa(problem):
 
     for c in range(n):
 
+        @functools.cache
         def clash(p, q, c=c):
             return p[0] == q[0] or power_control_w(problem, c, vector([p, q])) is None
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.limits import DEFAULT_TIME_LIMIT_S
 from ...core.problem import Allocation, Problem
+from ..exhaustive import is_small
 from ..mipa import mipa
 from ..msaa import msaa
 from .descent import Descent
@@ -16,8 +19,6 @@ from .record import OutOfTime, Record
 from .small import solve_if_small
 from .stages import close_gap
 
-DEFAULT_TIME_LIMIT_S = 60.0
-
 
 def optimal(
     problem: Problem,
@@ -26,17 +27,19 @@ def optimal(
 ) -> Allocation:
     """Most bits first, then least power; always feasible, and never worse than MIPA or MSAA.
 
-    The clock starts at the call, but MIPA, MSAA and numba's first compile (see `warm_up`) always finish.
+    The clock starts once the kernels are compiled, and MIPA and MSAA finish even if they outlast it.
     Unless `details["time_limited"]` is true, the result does not depend on the machine's speed.
     `progress` gets a line at each stage, and about one a second.
     """
     if not time_limit_s >= 0:
         raise InputError(f"the time limit is {time_limit_s}; use a number of seconds from 0 up, such as 60")
+    if needs_kernels(problem):
+        warm_up()
     record = Record(problem, time_limit_s, progress)
-    if progress:
-        progress("running MIPA and MSAA")
-    record.offer(mipa(problem))
-    record.offer(msaa(problem))
+    record.report("running MIPA")
+    record.offer(mipa(problem, record.keep_reporting))
+    record.report("running MSAA")
+    record.offer(msaa(problem, record.keep_reporting))
     # Without a second link there is no interference, and MIPA's greedy loading is optimal.
     record.exact = bool(np.count_nonzero(record.rates) <= 1)
     with suppress(OutOfTime):
@@ -48,6 +51,12 @@ def optimal(
     return record.result()
 
 
+def needs_kernels(problem: Problem) -> bool:
+    """False for a problem that is certain to be solved without compiled code."""
+    return bool(np.count_nonzero(problem.rates) > 1) and not is_small(problem)
+
+
+@cache
 def warm_up() -> None:
     """Compile the kernels, or load them from numba's cache, so that a timed call does not have to."""
     record = Record(Problem([[[1e-4, 1e-7], [1e-7, 1e-4]]], [1, 1]), np.inf, None)

@@ -133,7 +133,7 @@ class Pricer:
         return [cluster.value_w for cluster in grown]
 
     def _harm_w(self, draft: Quote, c: int, coupling: Floats, clusters: list[_Cluster]) -> Floats:
-        """About what keeping two clusters apart costs the bound, [cluster, cluster]; 0 if they cannot join."""
+        """About what keeping two clusters apart costs the bound, [cluster, cluster]; 0 if too large."""
         links = np.concatenate([cluster.members for cluster in clusters])
         bits, power_w, weights = draft.bits[c, links], draft.power_w[c, links], draft.weights[links]
         harm_w = coupling[links].take(links, axis=1)

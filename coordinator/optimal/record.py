@@ -5,6 +5,7 @@ for each missing bit that outweighs all the power there is. Every stage bounds t
 allocation that meets the rates pays no penalty, so the same bound holds for its power.
 """
 
+import math
 import time
 from collections.abc import Callable
 
@@ -18,6 +19,7 @@ from ..outcome import OPTIMALITY_GAP, certified, rank
 from ..rank_one import bit_ceilings
 
 ROUNDING = 1e-10  # the share of a computed power that a bound gives up, to cover floating-point error
+_COST_ROUNDING = 1e-14  # beside a large penalty, power can be lost in the last digits of a cost
 _REPORT_EVERY_S = 1.0
 
 
@@ -76,7 +78,7 @@ class Record:
         total_w = float(self.best.power_w.sum())
         if not total_w:
             return np.inf if self.missing_bits else 0.0
-        return (self.cost_w - self.bound_w) / total_w
+        return (self.cost_w * (1 + _COST_ROUNDING) - self.bound_w) / total_w
 
     @property
     def spare_bits(self) -> int:
@@ -106,29 +108,35 @@ class Record:
 
     def seconds_left(self) -> float:
         """Raise OutOfTime if there are none. Also keeps progress coming, so call it often."""
-        now_s = time.monotonic()
-        if now_s >= self._deadline_s:
+        self.keep_reporting()
+        left_s = self._deadline_s - time.monotonic()
+        if left_s <= 0:
             self.time_limited = True
             raise OutOfTime
-        if now_s - self._reported_s >= _REPORT_EVERY_S:
+        return left_s
+
+    def keep_reporting(self) -> None:
+        """Report again if the last line is old."""
+        if self._progress and time.monotonic() - self._reported_s >= _REPORT_EVERY_S:
             self.report(self._stage)
-        return self._deadline_s - now_s
 
     def report(self, stage: str) -> None:
         """Tell the user what is under way, and how things stand."""
         self._stage, self._reported_s = stage, time.monotonic()
-        if self._progress is None:
-            return
+        if self._progress:
+            self._progress(f"{stage}: {self._standing()}" if self.best.bits.any() else stage)
+
+    def _standing(self) -> str:
         details = self.result().details
-        line = f"{stage}: {si(float(self.best.power_w.sum()), 'W')}"
+        line = si(float(self.best.power_w.sum()), "W")
         if details["feasibility"] != "met":
             line += f" for {self.best.bits.sum():,} of {self.problem.rates.sum():,} bits"
             line += ", rates proved impossible" if details["feasibility"] == "proved-impossible" else ""
         elif details["proved_optimal"]:
             line += ", proved optimal"
         else:
-            line += f", at most {details['gap']:.2%} above the optimum"
-        self._progress(line)
+            line += f", at most {math.ceil(details['gap'] * 1e4) / 100:,.2f} % above the optimum"
+        return line
 
     def result(self) -> Allocation:
         """The best allocation, with its certificate."""

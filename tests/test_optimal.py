@@ -1,0 +1,273 @@
+"""`optimal`: its allocations are feasible and good, and all that it claims to have proved is true."""
+
+import itertools
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from oracles import feasible_vectors, random_problem
+
+from ofdma_emu import lab
+from ofdma_emu.coordinator.exhaustive import exhaustive
+from ofdma_emu.coordinator.mipa import mipa
+from ofdma_emu.coordinator.msaa import msaa
+from ofdma_emu.coordinator.optimal import optimal, pairs, paths, record, search, stages, warm_up
+from ofdma_emu.coordinator.optimal.pricing import Pricer
+from ofdma_emu.coordinator.optimal.record import Record
+from ofdma_emu.core.judge import judge
+from ofdma_emu.core.problem import Problem
+
+TESTS = Path(__file__).parent
+SMALL_SHAPES = [(1, 4), (2, 2), (2, 4), (3, 1), (3, 2), (3, 3), (4, 2), (5, 1)]
+
+
+def case(name):
+    return lab.load_scenario(TESTS / f"data/cases/{name}.toml").problem
+
+
+def small_problem(seed):
+    return random_problem(seed, *SMALL_SHAPES[seed % len(SMALL_SHAPES)], most_rate=4)
+
+
+def solved(problem, *args):
+    """`optimal`'s answer, checked for what it promises on every problem."""
+    allocation = optimal(problem, *args)
+    verdict, total_w = judge(problem, allocation), allocation.power_w.sum()
+    assert verdict.feasible
+    for rival in (mipa(problem), msaa(problem)):
+        assert (-allocation.bits.sum(), total_w) <= (-rival.bits.sum(), rival.power_w.sum() * (1 + 1e-11))
+    details = json.loads(json.dumps(allocation.details, allow_nan=False))
+    assert (details["feasibility"] == "met") == verdict.rates_met
+    if verdict.rates_met:
+        assert allocation.lower_bound_w <= total_w
+        assert total_w == pytest.approx(allocation.lower_bound_w * (1 + details["gap"]), rel=1e-12, abs=0)
+    else:
+        assert details["gap"] is None
+        assert (allocation.lower_bound_w is None) == (details["feasibility"] == "proved-impossible")
+    return allocation
+
+
+def by_prices_alone(problem):
+    """Column generation, without the exact methods that `optimal` would use on a small problem."""
+    progress = Record(problem, np.inf, None)
+    progress.offer(mipa(problem))
+    if not progress.finished:
+        stages.close_gap(progress)
+    return progress.result()
+
+
+def assert_claims_hold(problem, allocation, best):
+    assert judge(problem, allocation).feasible
+    if best.details["feasibility"] == "met":
+        assert allocation.details["feasibility"] != "proved-impossible"
+        assert allocation.lower_bound_w <= best.power_w.sum()
+    if allocation.details["proved_optimal"]:
+        assert allocation.bits.sum() == best.bits.sum()
+        assert allocation.power_w.sum() <= best.power_w.sum() * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(("number", "bits"), [(1, [[2, 6], [7, 7]]), (2, [[0, 6], [8, 0]])])
+def test_the_papers_examples(number, bits):
+    allocation = solved(lab.load_scenario(TESTS.parent / f"examples/paper-example-{number}.toml").problem)
+    assert allocation.bits.tolist() == bits
+    assert allocation.details["gap"] == 0
+
+
+@pytest.mark.parametrize("name", ["load20-1", "load60-1", "load100-1", "load120-0", "load120-1"])
+def test_recorded_cases_lie_between_independent_bounds(name):
+    known = json.loads((TESTS / f"data/cases/{name}.expected.json").read_text())["optimum"]
+    allocation = solved(case(name))
+    if allocation.details["feasibility"] == "met":
+        assert allocation.power_w.sum() >= known["lower_bound_w"] * (1 - 1e-9)
+    if known["best_known_w"]:
+        assert allocation.lower_bound_w <= known["best_known_w"]
+        assert allocation.details["gap"] < 0.01
+
+
+def test_small_problems_equal_the_enumeration():
+    verdicts = []
+    for seed in range(96):
+        problem = small_problem(seed)
+        allocation, best = solved(problem), exhaustive(problem)
+        assert allocation.bits.sum() == best.bits.sum(), seed
+        assert allocation.power_w.sum() == pytest.approx(best.power_w.sum(), rel=1e-9, abs=0), seed
+        assert allocation.details["feasibility"] == best.details["feasibility"], seed
+        assert allocation.details["proved_optimal"], seed
+        verdicts.append(best.details["feasibility"])
+    assert 25 <= verdicts.count("met") <= 70
+
+
+def test_column_generation_claims_nothing_false():
+    proved = []
+    for seed in range(64):
+        problem = small_problem(seed)
+        allocation = by_prices_alone(problem)
+        assert_claims_hold(problem, allocation, exhaustive(problem))
+        proved += [allocation.details["feasibility"]] * allocation.details["proved_optimal"]
+    assert min(proved.count("met"), proved.count("proved-impossible")) >= 12
+
+
+def test_power_lost_in_rounding_is_not_proved_optimal():
+    """Under a huge cap a missing bit costs so much that a bound on bits alone equals the whole cost."""
+    problem = Problem(np.full((3, 2, 2), 1e-6), [3, 3], max_bits=2, max_power_w=1e12)
+    progress = Record(problem, np.inf, None)
+    progress.offer(msaa(problem))
+    progress.prove(progress.penalty_w * progress.missing_bits)
+    details = progress.result().details
+    assert (details["feasibility"], details["proved_optimal"]) == ("proved-impossible", False)
+
+
+@pytest.mark.parametrize(("size_limit", "node_limit"), [(4, 10_000), (2, 10_000), (4, 8)])
+def test_pricing_is_exact_and_clusters_only_lower_it(size_limit, node_limit):
+    rng, split = np.random.Generator(np.random.PCG64(0)), 0
+    for seed in range(15):
+        drawn = random_problem(seed, links=4, subcarriers=1, most_rate=3)
+        problem = Problem(drawn.gains, [3] * 4, drawn.noise_w, max_bits=3, max_power_w=1.0)
+        bits, power_w = map(np.array, zip(*feasible_vectors(problem, 0), strict=True))
+        for _ in range(4):
+            prices_w, weights = 10 ** rng.uniform(-6, -3.5, 4), rng.uniform(1, 3, 4)
+            least_w = (power_w @ weights - bits @ prices_w).min()
+            pricer = Pricer(Record(problem, np.inf, None), size_limit, node_limit, 0.0)
+            [found_w] = pricer.quote(prices_w, weights).minima_w
+            assert found_w <= least_w * (1 - 1e-9)
+            if pricer.whole:
+                assert found_w == pytest.approx(least_w, rel=1e-9, abs=0)
+            split += not pricer.whole
+    assert bool(split) == (size_limit < 4 or node_limit < 100)
+
+
+def test_a_network_searched_in_clusters_keeps_a_valid_bound():
+    """Groups that do not hear each other have a known optimum: the sum of their own."""
+    groups = [lab.generate_scenario(3, 3, 3, seed).problem for seed in range(10)]
+    gains = np.zeros((3, 30, 30))
+    for start, group in zip(range(0, 30, 3), groups, strict=True):
+        gains[:, start : start + 3, start : start + 3] = group.gains
+    allocation = solved(Problem(gains, np.concatenate([group.rates for group in groups])))
+    best_w = sum(exhaustive(group).lower_bound_w for group in groups)
+    assert allocation.lower_bound_w <= best_w <= allocation.power_w.sum() * (1 + 1e-12)
+    assert allocation.details["gap"] < 0.1
+
+
+def test_a_cap_that_binds_raises_the_bound():
+    free = case("load60-0")
+    loose = optimal(free)
+    cap_w = 0.98 * loose.power_w.sum(axis=1).max()
+    tight = solved(Problem(free.gains, free.rates, max_power_w=cap_w))
+    assert tight.details["gap"] < 0.01
+    assert tight.lower_bound_w > loose.power_w.sum()
+
+
+def test_links_that_do_not_interfere_each_load_alone():
+    coupled = case("load60-0")
+    problem = Problem(coupled.gains * np.eye(10), coupled.rates)
+    allocation = solved(problem)
+    assert allocation.bits.tolist() == mipa(problem).bits.tolist()
+    assert allocation.details["proved_optimal"]
+
+
+@pytest.mark.parametrize(("rate", "feasibility"), [(6, "met"), (7, "proved-impossible")])
+def test_links_that_cannot_share_a_subcarrier(rate, feasibility):
+    """Six links have room for 18 x 2 bits. All gains tie, and each link alone could meet its rate."""
+    allocation = solved(Problem(np.full((18, 6, 6), 1e-6), [rate] * 6, max_bits=2))
+    assert (allocation.details["feasibility"], allocation.bits.sum()) == (feasibility, 36)
+
+
+def test_rates_of_nothing_and_of_far_too_much():
+    gains = lab.generate_scenario(4, 6).problem.gains
+    assert solved(Problem(gains, [0] * 4)).lower_bound_w == 0
+    assert solved(Problem(gains, [0, 20, 0, 20])).details["feasibility"] == "met"
+    for hopeless in (
+        Problem(gains, [1_000_000] * 4),
+        Problem(gains * (1 - np.diag([0, 1, 0, 0])), [12] * 4),
+        Problem(gains, [12] * 4, max_power_w=1e-30),
+    ):
+        assert solved(hopeless).details["feasibility"] == "proved-impossible"
+
+
+def test_out_of_time_is_not_found_rather_than_impossible():
+    """Link 0 needs one subcarrier and link 1 two, but both MIPA and MSAA give link 0 the wrong one."""
+    gains = np.full((3, 2, 2), 1e-3)
+    gains[:, 0, 0], gains[:, 1, 1] = [2e-6, 1e-6, 1e-6], [1e-7, 0, 1e-7]
+    problem = Problem(gains, [1, 2], max_bits=1)
+    hurried = solved(problem, 0.0)
+    assert (hurried.details["feasibility"], hurried.details["time_limited"]) == ("not-found", True)
+    assert not hurried.details["proved_optimal"]
+    assert solved(problem).bits.tolist() == [[0, 1, 0], [1, 0, 1]]
+
+
+def test_time_may_run_out_at_any_moment(monkeypatch):
+    """On a clock that ticks once a reading, the search stops at the limit with valid results."""
+    problem = lab.generate_scenario(6, 8, 20, seed=2).problem
+    ticks = itertools.count()
+    monkeypatch.setattr(record, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
+    best = optimal(problem, np.inf)
+    readings = next(ticks)
+    assert not best.details["time_limited"]
+    for limit in np.geomspace(1, readings / 3, 14).astype(int).tolist():
+        started = next(ticks)
+        allocation = solved(problem, limit)
+        assert next(ticks) - started <= limit + 8  # each report of a stage reads the clock too
+        assert allocation.details["time_limited"]
+        assert allocation.lower_bound_w <= best.power_w.sum()
+
+
+@pytest.mark.parametrize("limit", [-1.0, np.nan])
+def test_a_senseless_time_limit_is_refused(limit):
+    with pytest.raises(lab.InputError, match="time limit"):
+        optimal(case("load20-0"), limit)
+
+
+def test_it_reports_progress_prints_nothing_and_repeats_itself(capfd):
+    lines = []
+    first, second = optimal(case("load60-0"), progress=lines.append), optimal(case("load60-0"))
+    assert capfd.readouterr() == ("", "")
+    assert lines[0] == "running MIPA"
+    assert any(line.startswith("pricing: ") for line in lines)
+    assert lines[-1].startswith("done: ")
+    assert (first.power_w.tolist(), first.lower_bound_w) == (second.power_w.tolist(), second.lower_bound_w)
+
+
+def test_progress_goes_on_while_mipa_outlasts_the_limit(monkeypatch):
+    monkeypatch.setattr(record, "time", SimpleNamespace(monotonic=itertools.count().__next__))
+    lines = []
+    solved(case("load20-0"), 0.0, lines.append)
+    assert lines.count("running MIPA") > 100
+    assert lines[-1].startswith("time limit reached: ")
+
+
+def test_progress_rounds_the_gap_up():
+    lines, problem = [], case("load20-0")
+    progress = Record(problem, np.inf, lines.append)
+    progress.offer(mipa(problem))
+    progress.prove(progress.cost_w / 1.00002)
+    progress.report("pricing")
+    assert lines[0].endswith("at most 0.01 % above the optimum")
+
+
+def test_nothing_is_compiled_after_the_warm_up():
+    """A second signature would be compiled inside the time limit, and counted in `seconds`."""
+    warm_up()
+    for shape in [(14, 1, 1), (13, 2, 4), (2, 300, 300), (6, 8, 20)]:
+        by_prices_alone(lab.generate_scenario(*shape).problem)
+    kernels = search.search, pairs.admit, pairs.reload_pair, paths.list_vectors, paths.extend
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * 5
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    for blocked in ("__pycache__", "home"):  # a file in a folder's place stops even root
+        (tmp_path / blocked).touch()
+    (tmp_path / "script.py").write_text(
+        "from ofdma_emu.coordinator.optimal.jit import kernel\n"
+        "@kernel\n"
+        "def double(x): return 2 * x\n"
+        "print(double(21), double.stats.cache_path)\n"
+    )
+    home = str(tmp_path / "home")
+    env = os.environ | {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": home}
+    done = subprocess.run([sys.executable, tmp_path / "script.py"], env=env, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("42 None\n", "")
