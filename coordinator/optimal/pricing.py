@@ -126,7 +126,7 @@ class Pricer:
                     first.size_limit = second.size_limit = (larger + len(members)) // 2
                 else:
                     first.members, first.value_w, second.members = members, value_w, members[:0]
-            harmed = harm_w.any(axis=1)
+            harmed = harm_w.max(axis=1) > 0
             grown += compress(growing, ~harmed)
             growing = [cluster for cluster in compress(growing, harmed) if len(cluster.members)]
         self._clusters[c] = [cluster.members for cluster in grown]
