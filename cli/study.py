@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ..lab.study.sweeps import Sweep
 
 LOG_INTERVAL_S = 30.0
+_FAULTS = {"failed": "failed", "slot-limit": "hit --max-slots"}
 Seed = Annotated[
     int, typer.Option(metavar="N", help="The first topology's seed; the others count up from it.")
 ]
@@ -131,21 +132,31 @@ def _show_sweep(done: "Sweep") -> None:
     for row in done.summary:
         points.setdefault((row["links"], row["load"], label(row["algorithm"])), {})[row["metric"]] = row
     table: list[tuple[object, ...]] = [
-        ("links", "load", "algorithm", "mean throughput", "median power per bit", "median over bound (runs)")
+        (
+            "links",
+            "load",
+            "algorithm",
+            "runs",
+            "mean throughput",
+            "median per bit",
+            "median over bound (runs)",
+        )
     ]
     for place, metrics in points.items():
         share, ratio = metrics["normalized_throughput"]["mean"], metrics["power_over_bound"]
         figures = (
+            f"{ratio['runs'] - ratio['failed']} of {ratio['runs']}" if ratio["failed"] else ratio["runs"],
             "failed" if share is None else percent(share),
             si(metrics["power_per_bit_w"]["median"], "W"),
             f"{ratio['median']:.3f} ({ratio['counted']})" if ratio["counted"] else "-",
         )
         table.append((*place, *figures))
-    first_errors = {row["algorithm"]: row for row in reversed(done.rows) if row["error"]}
+    firsts = {(row["algorithm"], row["status"]): row for row in reversed(done.rows)}
     causes = [
-        f"{name} first failed with --links {row['links']} --subcarriers {row['subcarriers']} "
-        f"--rate {row['load']} --seed {row['seed']}: {row['error']}"
-        for name, row in first_errors.items()
+        f"{name} first {_FAULTS[status]} with --links {row['links']} --subcarriers {row['subcarriers']} "
+        f"--rate {row['load']} --seed {row['seed']}: {row['error'] or 'it did not settle'}"
+        for (name, status), row in sorted(firsts.items())
+        if status in _FAULTS
     ]
     ending = f"{len(done.rows):,} runs are in {done.folder / 'runs.csv'}; their statistics are beside it."
     say("\n".join([*columns(table, left=(2,)), "", *done.notes, *causes, ending]))

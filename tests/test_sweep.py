@@ -19,11 +19,13 @@ from typer.testing import CliRunner
 from ofdma_emu import lab
 from ofdma_emu.cli.main import build_app
 from ofdma_emu.lab.study import cluster, plots
-from ofdma_emu.lab.study.design import name_algorithms
+from ofdma_emu.lab.study.design import make_study, name_algorithms
 from ofdma_emu.lab.study.driver import _compile_once
+from ofdma_emu.lab.study.ledger import Ledger
 from ofdma_emu.lab.study.summary import estimate, summarise
 from ofdma_emu.lab.study.sweeps import sweep
 from ofdma_emu.lab.study.task import COLUMNS, Task
+from ofdma_emu.medium.timing import Timing
 
 SMALL = {"links": 3, "subcarriers": 3, "loads": [4, 5], "topologies": 3, "jobs": 1, "plots": False}
 COMMAND = [sys.executable, "-c", "from ofdma_emu.cli.main import main; main()", "sweep"]
@@ -212,6 +214,17 @@ def test_a_table_saved_by_a_spreadsheet_is_kept_and_never_read(tmp_path):
         assert (again.rows, table.read_bytes()) == (first.rows, clean)
         assert "runs-edited" in again.notes[0]
     assert {path.read_bytes() for path in tmp_path.glob("runs-edited*.csv")} == set(saved)
+
+
+def test_a_bound_that_improves_is_not_taken_for_an_edit(tmp_path):
+    algorithms = name_algorithms(None, None, "optimal,mipa,exhaustive")
+    study = make_study(algorithms, 2, 2, 4, 1, 0, Timing(), 1)
+    ledger = Ledger(tmp_path, study)
+    for algorithm, bound_w in zip(algorithms, (1.0, None, 2.0), strict=True):
+        figures = {"total_power_w": 3.0, "rates_met": True, "lower_bound_w": bound_w}
+        ledger.add([Task(algorithm, next(study.cases()), None, 1).row("completed") | figures], 0.1)
+    assert Ledger(tmp_path, study).notes == []
+    assert [row["power_over_bound"] for row in read_runs(tmp_path)] == ["1.5"] * 3
 
 
 def test_a_different_study_is_refused_and_the_same_one_is_found(tmp_path, gated, monkeypatch):

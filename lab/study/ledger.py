@@ -86,7 +86,7 @@ class Ledger:
     def __init__(self, folder: Path, study: Study) -> None:
         self._folder, self.study = folder, study
         self._rows: dict[tuple[Any, ...], Row] = {}
-        self._bounds_w: dict[tuple[Any, ...], float] = {}
+        self._bounds_w: dict[tuple[Any, ...], list[float]] = {}
         self._history: list[Row] = []
         self.seconds = 0.0
         self.notes: list[str] = []
@@ -119,19 +119,18 @@ class Ledger:
         write_csv(path, COLUMNS, self.rows())
 
     def _is_ours(self, path: Path) -> bool:
-        """A row may have been written before its instance's bound was known, and the last be cut short."""
+        """A row may have been written with any bound then known, or none, and the last be cut short."""
         lines = {csv_line(COLUMNS), *map(_line, self._history)}
-        lines.update(_line(self._with_bound(row)) for row in self._history)
+        lines.update(_line(_bounded(row, w)) for row in self._history for w in self._known_bounds_w(row))
         with path.open(encoding="utf-8", errors="replace", newline="") as file:
             strange = next((line for line in file if line not in lines), "")
         return not strange or any(line.startswith(strange) for line in lines)
 
+    def _known_bounds_w(self, row: Row) -> list[float]:
+        return self._bounds_w.get(row_key(row)[1:], [])
+
     def _with_bound(self, row: Row) -> Row:
-        bound_w = self._bounds_w.get(row_key(row)[1:])
-        if not bound_w or row["status"] == "failed":
-            return row
-        ratio = row["total_power_w"] / bound_w if row["rates_met"] else None
-        return row | {"lower_bound_w": bound_w, "power_over_bound": ratio}
+        return _bounded(row, max(self._known_bounds_w(row), default=0.0))
 
     def _remember(self, entry: dict[str, Any]) -> None:
         self.seconds += entry["seconds"]
@@ -140,7 +139,7 @@ class Ledger:
             self._rows[key] = row
             self._history.append(row)
             if row["lower_bound_w"]:
-                self._bounds_w[key[1:]] = max(row["lower_bound_w"], self._bounds_w.get(key[1:], 0.0))
+                self._bounds_w.setdefault(key[1:], []).append(row["lower_bound_w"])
 
     def _read_journal(self) -> None:
         """A line that a crash cut short is passed over, and so its runs are done again."""
@@ -164,6 +163,13 @@ class Ledger:
             append_bytes(descriptor, text.encode(), path)
         finally:
             os.close(descriptor)
+
+
+def _bounded(row: Row, bound_w: float) -> Row:
+    if not bound_w or row["status"] == "failed":
+        return row
+    ratio = row["total_power_w"] / bound_w if row["rates_met"] else None
+    return row | {"lower_bound_w": bound_w, "power_over_bound": ratio}
 
 
 def _line(row: Row) -> str:

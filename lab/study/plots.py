@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from ...core.files import replacing
 from ..report.style import GREY, drawing, label, looks, mark_log_axis
-from .summary import ESTIMATES, MIN_RUNS, caveats
+from .summary import MIN_RUNS, caveats
 from .task import Row
 
 FILE_TYPES = (".png", ".pdf")
@@ -72,9 +72,9 @@ def plot_metric(
                 axes.set(title=f"{statistic}, {where}", xlabel=_AXES[across], ylabel=PLOTS[shown].title)
                 if len(values[across]) <= 8:
                     axes.set_xticks(values[across])
-            _scale(line[0], points, metric)
+            _scale(line[:2], metric)
             if plot.is_power:
-                _scale(line[2], points, THROUGHPUT)
+                _scale(line[2:], THROUGHPUT)
         handles = [Line2D([], [], color=colour, marker=marker) for colour, marker in styles.values()]
         # Without the space, matplotlib may hide a name that starts with an underscore.
         figure.legend(handles, [f" {titled(name)}" for name in styles], loc="outside right center")
@@ -111,11 +111,10 @@ def _draw(
     axes.grid()
 
 
-def _scale(axes: Axes, points: list[Row], metric: str) -> None:
-    """Set the y axis of a panel, and of any that shares it, once all of them are drawn."""
-    values = [
-        row[key] for row in points if row["metric"] == metric for key in ESTIMATES if row[key] is not None
-    ]
+def _scale(panels: Sequence[Axes], metric: str) -> None:
+    """Set the y axis that `panels` share, once all of them are drawn."""
+    axes = panels[0]
+    values = [end for panel in panels for end in panel.dataLim.intervaly if np.isfinite(end)]
     log_unit = PLOTS[metric].log_unit
     if metric == THROUGHPUT:
         loss = 1 - min([0.98, *values])
@@ -134,7 +133,9 @@ def _notes(metric: str, summary: Sequence[Row], rows: Sequence[Row]) -> list[str
         f"are 95 % confidence intervals, where {MIN_RUNS} or more runs count. Points are set slightly apart."
     ]
     if plot.is_power:
-        notes.append("A hollow marker: some bits were not delivered there, which also saves power.")
+        notes.append(
+            "A hollow marker: some runs there failed or missed a rate, and fewer bits take less power."
+        )
     if plot.needs:
         missing = dict.fromkeys((row["algorithm"] for row in summary), 0)
         for row in rows:
@@ -149,7 +150,7 @@ def finish(figure: Figure, stem: Path, title: str, notes: Sequence[str]) -> None
     width_in, height_in = figure.get_size_inches()
     lines = textwrap.wrap(" ".join(label(note, 1_000) for note in notes), int(width_in * 16))
     figure.set_size_inches(width_in, height_in + 0.14 * len(lines))
-    figure.suptitle(title, fontweight="bold")
+    figure.suptitle(title, fontsize=13)  # not bold: embedding each font in a PDF takes as long as a plot
     figure.supxlabel("\n".join(lines), x=0.01, ha="left", fontsize=8, color=GREY)
     for ending in FILE_TYPES:
         with replacing(stem.with_suffix(ending)) as scratch:

@@ -107,8 +107,10 @@ def reproduce(
 
 
 def _studies(size: Size, seed: int) -> dict[str, Study]:
-    six = name_algorithms("paper,waterfill", None, "mipa,msaa,pcsa,optimal")
-    six.sort(key=lambda one: ("mipa", "msaa", "pcsa", "paper", "waterfill", "optimal").index(one.name))
+    # Retrying a forbidden subcarrier is our addition, and no verdict on the paper may rest on it.
+    named = name_algorithms("paper(retry=False),waterfill", None, "mipa,msaa,pcsa,optimal")
+    by_name = {one.plugin.name: one._replace(name=one.plugin.name) for one in named}
+    six = [by_name[name] for name in ("mipa", "msaa", "pcsa", "paper", "waterfill", "optimal")]
     five = [*name_algorithms(None, None, REFERENCE), *(one for one in six if one.name != "pcsa")]
     loads = make_study(six, 10, 48, LOADS, size.topologies, seed, Timing(), size.time_limit_s)
     pairs = make_study(
@@ -131,8 +133,9 @@ def _method(size: Size, seed: int, timing: str) -> str:
     warning = " These samples are too small to trust a verdict; run it without --quick." * (size == QUICK)
     return (
         f"{size.two_link_instances:,} two-link instances, and {size.topologies} topologies at each of "
-        f"{len(LOADS)} loads, from seed {seed}. `optimal` had {size.time_limit_s:g} s a topology. {timing} "
-        f"({versions}, Python {platform.python_version()}).{warning}"
+        f"{len(LOADS)} loads, from seed {seed}. `paper` ran with retry=false, as published. `optimal` had "
+        f"{size.time_limit_s:g} s a topology. {timing} ({versions}, Python "
+        f"{platform.python_version()}).{warning}"
     )
 
 

@@ -55,9 +55,9 @@ def tally(rows: Sequence[Row]) -> dict[str, int]:
 def caveats(rows: Sequence[Row]) -> list[str]:
     """A sentence for each algorithm with runs that did not end in the ordinary way."""
     fates = {
-        "failed": "failed and are left out",
-        "slot_limited": "hit the slot limit and count as they stood",
-        "time_limited": "hit the time limit and count with the best found",
+        "failed": "failed (left out)",
+        "slot_limited": "hit the slot limit (last slot counted)",
+        "time_limited": "hit the time limit (best found counted)",
     }
     sentences = []
     for name in dict.fromkeys(row["algorithm"] for row in rows):
