@@ -158,7 +158,7 @@ def _show_sweep(done: "Sweep") -> None:
         for (name, status), row in sorted(firsts.items())
         if status in _FAULTS
     ]
-    ending = f"{len(done.rows):,} runs are in {done.folder / 'runs.csv'}; their statistics are beside it."
+    ending = f"Each run is a row of {done.folder / 'runs.csv'}; the statistics are beside it."
     say("\n".join([*columns(table, left=(2,)), "", *done.notes, *causes, ending]))
 
 

@@ -19,6 +19,7 @@ from ofdma_emu.agents.paper import PaperPolicy
 from ofdma_emu.cli.main import build_app
 from ofdma_emu.lab import chunks
 from ofdma_emu.lab.report import decisions
+from ofdma_emu.lab.report.events import run_events
 from ofdma_emu.lab.report.page import write_report
 from ofdma_emu.lab.report.timeline import MAX_SPANS, reduce_trace
 from ofdma_emu.lab.wording import percent
@@ -29,7 +30,7 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 MARKUP = "<marquee>$\\x^$ &amp; 漢</marquee>"
 EVENTS = [
-    {"slot": 60, "kind": "jam", "noise_w": 1e-10, "subcarriers": [1], "duration_slots": 20},
+    {"slot": 60, "kind": "jam", "noise_w": 1e-10, "subcarriers": [0, 1, 2, 3, 4], "duration_slots": 20},
     {"slot": 100, "kind": "leave", "link": 0},
     {"slot": 101, "kind": "rate", "link": 2, "rate": 3},
     {"slot": 102, "kind": "gain", "tx": 0, "rx": 2, "change_db": -3},
@@ -131,6 +132,14 @@ def test_events_are_listed_with_their_cost(eventful):
     assert "Lost during the run: link 1" in page.text["result"]
 
 
+def test_the_cost_of_events_is_recovered_from_the_trace_of_a_killed_run(eventful):
+    run, _ = eventful
+    recovered = run_events(lab.Result(run.document | {"events": []}, run.folder), run.folder)
+    for key in ("slot", "kind", "slots_to_recover", "outage_link_slots"):
+        assert [event[key] for event in recovered] == [event[key] for event in run.document["events"]]
+    assert any(event["outage_link_slots"] for event in recovered)
+
+
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 def test_chromium_shows_the_page(eventful, tmp_path):
     run, written = eventful
@@ -164,7 +173,7 @@ def test_only_a_whole_throughput_reads_100():
     assert [percent(share) for share in (1.0, 0.99999, 0.5)] == ["100 %", "99.9 %", "50.0 %"]
 
 
-def test_a_killed_run_is_reported_from_its_trace_and_logs(tmp_path):
+def test_a_killed_run_is_reported_from_its_trace_and_logs(tmp_path, monkeypatch):
     scenario = lab.make_scenario(
         gains=[[[1e-6]]], rates=[2], events=[{"slot": 9, "kind": "leave", "link": 0}]
     )
@@ -177,7 +186,11 @@ def test_a_killed_run_is_reported_from_its_trace_and_logs(tmp_path):
     assert "one slot in 5" in page.text["slots"]
     assert page.rows["events"][1] == ["9", "link 0 leaves", "not recorded", "not recorded"]
     (folder / "trace.bin").unlink()
-    assert "Nothing to draw" in page_of(folder).text["slots"]
+    monkeypatch.setattr("ofdma_emu.lab.report.page.is_running", lambda folder: True)
+    page = page_of(folder)
+    assert "Nothing to draw" in page.text["slots"]
+    assert "still going" in page.text["result"]
+    assert "interrupted" not in page.text["result"]
 
 
 def test_the_command_reports_a_run_of_no_slots_and_spares_other_files(tmp_path, monkeypatch):

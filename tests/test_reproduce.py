@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from ofdma_emu import lab
 from ofdma_emu.cli.main import build_app
-from ofdma_emu.lab.study import reproduction
+from ofdma_emu.lab.study import plots, reproduction
 from ofdma_emu.lab.study.claims import CLAIMS, LOADS, check_claims
 from ofdma_emu.lab.study.design import Case
 from ofdma_emu.lab.study.evidence import PRINTED, gather
@@ -27,6 +27,7 @@ def read_rows(path):
 
 def test_a_stopped_reproduction_resumes_and_writes_everything(tmp_path, monkeypatch):
     monkeypatch.setattr(reproduction, "QUICK", reproduction.Size(10, 1, 0.05))
+    monkeypatch.setattr(plots, "FILE_TYPES", [".png"])  # the sweep's tests cover PDF, which is slow
 
     def stop(done, total):
         if done >= 3:
@@ -56,6 +57,11 @@ def test_a_stopped_reproduction_resumes_and_writes_everything(tmp_path, monkeypa
     assert (counts["optimal", "optimal"], sum(map(int, counts.values()))) == ("10", 50)
     (point,) = (r for r in read_rows(tmp_path / "fig6.csv") if (r["algorithm"], r["load"]) == ("msaa", "60"))
     assert float(point["mean"]) == lab.solve(lab.generate_scenario(rate=60), "msaa")["msaa"].power_per_bit_w
+    published = lab.simulate(lab.generate_scenario(rate=120), params={"retry": False}).swarm
+    (point,) = (
+        r for r in read_rows(tmp_path / "fig6.csv") if (r["algorithm"], r["load"]) == ("paper", "120")
+    )
+    assert float(point["mean"]) == published.power_per_bit_w
     mipa = read_rows(tmp_path / "tables.csv")[0]
     assert json.loads(mipa["bits"]) == json.loads(mipa["printed_bits"]) == [[3, 5], [7, 7]]
     with pytest.raises(lab.InputError, match="quick = true, not false"):

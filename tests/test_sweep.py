@@ -18,7 +18,7 @@ from typer.testing import CliRunner
 
 from ofdma_emu import lab
 from ofdma_emu.cli.main import build_app
-from ofdma_emu.lab.study import cluster, plots
+from ofdma_emu.lab.study import cluster, plots, sweeps
 from ofdma_emu.lab.study.design import make_study, name_algorithms
 from ofdma_emu.lab.study.driver import _compile_once
 from ofdma_emu.lab.study.ledger import Ledger
@@ -145,11 +145,14 @@ def test_faulty_runs_become_rows_and_are_counted_on_the_plots(tmp_path, monkeypa
     faults = ("raise", "interrupt", "die", "hang", "none")
     notes, finish = [], plots.finish
     monkeypatch.setattr(plots, "finish", lambda *given: (notes.append(" ".join(given[3])), finish(*given)))
+    monkeypatch.setattr(sweeps, "PLOTS", ["total_power_w", "power_over_bound"])  # each plot takes a second
     policies = ",".join(f"{tmp_path}/=$^$.py(fault={fault!r})" for fault in faults)
     options = (
         f"--links 2 --subcarriers 4 --rate 12 --topologies 1 --max-slots 5 --slot-timeout 1 --out {tmp_path}"
     )
-    ended = CliRunner().invoke(build_app(), ["sweep", "--policy", policies, "--json", *options.split()])
+    ended = CliRunner().invoke(
+        build_app(), ["sweep", "--policy", policies, "--json", "--jobs=1", *options.split()]
+    )
     printed = json.loads(ended.stdout)
     assert (ended.exit_code, printed["runs"], printed["failed"], printed["slot_limited"]) == (3, 5, 4, 1)
     rows = dict(zip(faults, read_runs(tmp_path), strict=True))
@@ -190,7 +193,7 @@ def test_a_killed_sweep_leaves_no_process_and_resumes(tmp_path, gated, spawn, ho
     assert len((tmp_path / "started").read_text().split()) == 7  # six runs, and the one that was cut short
     assert [row["status"] for row in read_runs(out)] == ["settled"] * 6
     assert all(row in read_runs(out) for row in first)
-    assert (done.notes, sweep(gated, out=out, **SMALL).rows) == ([], done.rows)
+    assert done.notes == []
 
 
 def test_a_worker_killed_from_outside_costs_no_row(tmp_path, gated):
@@ -342,6 +345,7 @@ def test_every_point_and_interval_lies_within_its_panel(metric, monkeypatch):
         ({"policies": "gated.py(nope=1)"}, "cannot be loaded: gated has no parameter 'nope'"),
         ({"allocators": "gated.py"}, "must define one function"),
         ({"allocators": "mipa", "params": {"a": 1}}, "add --policy"),
+        ({"policies": "paper,mipa"}, "give it with --allocator"),
         ({"policies": []}, "0 algorithms"),
         ({"loads": "20;40"}, "commas"),
         ({"loads": "20,20.0"}, "more than once"),

@@ -10,6 +10,7 @@ from ...core.errors import InputError
 from ...core.files import write_text
 from ...core.text import name_links, si
 from ..export import RunLike, check_target, open_run
+from ..live import is_running
 from ..result import Outcome, Result
 from ..wording import percent, remarks
 from . import charts
@@ -84,8 +85,11 @@ def _rank(outcome: Outcome) -> tuple[float, float]:
 
 def _headline(result: Result, lead: str | None, is_swarm: bool) -> Html:
     document, asked = result.document, int(result.rates.sum())
-    alerts = [_ENDINGS[result.status]] if result.status in _ENDINGS else []
-    if document["error"]:
+    status = result.status
+    alerts = [_ENDINGS[status]] if status in _ENDINGS else []
+    if result.folder and is_running(result.folder):
+        status, alerts = "running", ["The run is still going. Its figures are those it has reached."]
+    elif document["error"]:
         alerts.append(f"Cause: {clip(document['error'], MAX_ERROR_CHARACTERS)}")
     if result.lost_links:
         alerts.append(
@@ -93,7 +97,7 @@ def _headline(result: Result, lead: str | None, is_swarm: bool) -> Html:
         )
     setting = (
         f"Links: {len(result.rates)}. Subcarriers: {document['subcarriers']}. Bits asked for: {asked:,} per "
-        f"OFDM symbol. Seed: {document['seed']}. Status: {result.status}."
+        f"OFDM symbol. Seed: {document['seed']}. Status: {status}."
     )
     alert = tag("p", "\n".join(alerts), class_="alert") if alerts else ""
     if lead is None:
@@ -106,7 +110,7 @@ def _headline(result: Result, lead: str | None, is_swarm: bool) -> Html:
         "The swarm, running " if is_swarm else "The best allocator, ",
         tag("b", clip(", ".join(policies) or lead, 300)),
     )
-    tiles = _tiles(outcome, result.status)
+    tiles = _tiles(outcome, status)
     if mean := outcome.details.get("time_average"):
         share, power = percent(mean["normalized_throughput"]), si(mean["total_power_w"], "W")
         outage = f"{mean['outage'] * 100:.3g} %"

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.registry import resolve_policy
-from ...coordinator.registry import check_allocators, resolve_allocators
+from ...agents.registry import BUILTIN_POLICIES, resolve_policy
+from ...coordinator.registry import BUILTIN_ALLOCATORS, check_allocators, resolve_allocators
 from ...core import VERSION, limits
 from ...core.errors import InputError
 from ...core.plugins import Plugin, split_list
@@ -85,6 +85,13 @@ class Study:
 
 def name_algorithms(policies: Any, params: Mapping[str, Any] | None, allocators: Any) -> list[Algorithm]:
     """Each of `policies` and `allocators` is one, a comma-separated text, or a list of either."""
+    for given, others, flag in (
+        (policies, BUILTIN_ALLOCATORS, "--allocator"),
+        (allocators, BUILTIN_POLICIES, "--policy"),
+    ):
+        for spec in _items(given):
+            if isinstance(spec, str) and spec in others:
+                raise InputError(f"{spec} is in the wrong list; give it with {flag}")
     listed = [("policy", resolve_policy(spec, params), spec) for spec in _items(policies)]
     if params and not listed:
         raise InputError("--param sets a policy's parameters, and no policy is named; add --policy")

@@ -63,7 +63,9 @@ def caveats(rows: Sequence[Row]) -> list[str]:
     for name in dict.fromkeys(row["algorithm"] for row in rows):
         counts = tally([row for row in rows if row["algorithm"] == name])
         if parts := [f"{counts[key]:,} {fate}" for key, fate in fates.items() if counts[key]]:
-            sentences.append(f"{name}: of {counts['runs']:,} runs, {'; '.join(parts)}.")
+            sentences.append(
+                f"{name}: of {counts['runs']:,} run{'s' * (counts['runs'] > 1)}, {'; '.join(parts)}."
+            )
     return sentences
 
 
