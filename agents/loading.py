@@ -1,4 +1,7 @@
-"""Discrete water-filling: the cheapest bits first."""
+"""Discrete water-filling: the cheapest bits first.
+
+A price table is [subcarrier, bit]: what each further bit costs, in the link's own judgement.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +12,20 @@ from ..core.radio import Floats
 def cheapest_bits(price: Floats, step_w: Floats, rate: int, budget_w: float) -> NDArray[np.uint8]:
     """The bits [subcarrier] of least total price: `rate` of them, or as many as `budget_w` pays for.
 
-    `price` and `step_w` are [subcarrier, bit]: what each further bit costs in the link's own judgement,
-    and in watts. Prices must not fall along a row; an infinite one bars that bit.
+    `step_w` is each bit's cost in watts. Prices must not fall along a row; an infinite one bars that bit.
     """
     subcarriers, max_bits = price.shape
     order = price.argsort(axis=None, kind="stable")[:rate]
     chosen = order[(step_w.take(order).cumsum() <= budget_w) & (price.take(order) < np.inf)]
     return np.bincount(chosen // max_bits, minlength=subcarriers).astype(np.uint8)
+
+
+def with_rent(price: Floats, rent: Floats) -> Floats:
+    """The price table when using a subcarrier at all costs `rent` [subcarrier].
+
+    The rent is spread over as many first bits as make their mean price least. That is the convex hull of
+    the total cost, so rows still never fall, and those bits are taken together.
+    """
+    mean = (rent[:, None] + price.cumsum(axis=1)) / np.arange(1, price.shape[1] + 1)
+    spread: Floats = np.maximum(price, mean.min(axis=1, keepdims=True))
+    return spread

@@ -12,7 +12,7 @@ from .policy import Link, Policy, is_policy
 BUILTIN_POLICIES = {
     "paper": f"{__package__}.paper:PaperPolicy",
     "waterfill": f"{__package__}.waterfill:WaterfillPolicy",
-    "iwf": f"{__package__}.waterfill:IwfPolicy",
+    "iwf": f"{__package__}.iwf:IwfPolicy",
 }
 
 

@@ -1,57 +1,49 @@
-"""Distributed water-filling."""
+"""Water-filling that prices the harm done to neighbours. docs/waterfill.md explains each term."""
+
+import math
 
 import numpy as np
 
-from ..core.link import Action, Observation
-from .loading import cheapest_bits
-from .policy import Link, Policy
-from .power import fit_to_cap, inverse_gain, margin_factor
+from ..core.link import Observation
+from ..core.radio import Floats
+from .iwf import IwfPolicy
+from .loading import with_rent
+
+RAMP_SHARE = 0.4  # of a search
+STAY_EXPONENT = 0.5  # on the interference over noise, where the link has bits already
+ENTER_EXPONENT = 1.0  # and where it has none, so that nobody there has made room for it yet
+MAX_RENT_BITS = 2.0  # the rent of a subcarrier in a crowded band, in typical bits
+HALF_RENT_CROWDING = 2.0  # the mean log of interference over noise at which half of that is due
 
 
-class WaterfillPolicy(Policy):
-    """Reload the rate at least power, with interference priced above its cost to this link."""
+class WaterfillPolicy(IwfPolicy):
+    """Iterative water-filling with a ramp, and prices that send coupled links to separate subcarriers.
 
-    _exponent = 1.5
+    Its parameters are those of IwfPolicy.
+    """
 
-    def __init__(self, link: Link, margin_db: float = 0.0) -> None:
-        super().__init__(link)
-        self._targets = link.thresholds * margin_factor(margin_db)
-        self._bits = np.zeros(link.subcarriers, dtype=np.uint8)
-        self._power_w = np.zeros(link.subcarriers)
-        self._rate = self._rounds = 0
-        self._decided_slot = -1
-        self._settled = False
+    def _ramp_rounds(self) -> float:
+        """Links that grow together each claim their best subcarriers before anyone takes middling ones."""
+        return RAMP_SHARE * self._search_rounds
 
-    def act(self, observation: Observation) -> Action:
-        link = self.link
-        inverse = inverse_gain(observation.gain)
-        cost_w = observation.interference_w * inverse
-        changed = observation.rate != self._rate
-        if changed:
-            self._rate, self._rounds = observation.rate, 0
-            link.log("rate", rate=self._rate)
-        if changed or observation.measured_slot >= self._decided_slot:
-            self._decided_slot = observation.slot
-            self._rounds += 1
-            if changed or link.rng.random() < 0.3:
-                step_w = np.outer(cost_w, np.diff(self._targets))
-                price = step_w * ((observation.interference_w / link.noise_w) ** (self._exponent - 1))[:, None]
-                held = np.arange(link.max_bits) < self._bits[:, None]
-                price[~held] *= 1 + self._rounds / 200 if self._rounds < 300 else np.inf
-                self._bits = cheapest_bits(price, step_w, self._rate, link.max_power_w)
-        power_w = fit_to_cap(self._targets[self._bits] * cost_w, link.max_power_w)
-        settled = bool(
-            np.allclose(power_w, self._power_w, rtol=1e-6, atol=0)
-            and (observation.sinr >= link.thresholds[self._bits] * (1 - 5e-4)).all()
-            and (self._bits.sum() == self._rate or self._rounds > 300)
-        )
-        if settled and not self._settled:
-            link.log("settled", bits=int(self._bits.sum()), rate=self._rate, power_w=float(power_w.sum()))
-        self._power_w, self._settled = power_w, settled
-        return Action(self._bits, power_w, settled)
+    def _prices(self, step_w: Floats, observation: Observation, progress: float) -> Floats:
+        used = self._bits > 0
+        # A link that hears much interference on a subcarrier is likely to cause much there.
+        rise = np.maximum(observation.interference_w / self.link.noise_w, 1.0)
+        price = step_w * (rise ** np.where(used, STAY_EXPONENT, ENTER_EXPONENT))[:, None]
+        rent = self._rent(price, rise)
+        # Bits already placed get a growing discount, so that the links come to rest together.
+        discount = math.exp(-0.15 - 1.5 * progress**3)
+        price[np.arange(self.link.max_bits) < self._bits[:, None]] *= discount
+        return with_rent(price, np.where(used, rent * discount, rent))
 
-
-class IwfPolicy(WaterfillPolicy):
-    """Iterative water-filling: reload the whole rate at least power against the measured interference."""
-
-    _exponent = 1.0
+    def _rent(self, price: Floats, rise: Floats) -> float:
+        """A charge on each subcarrier used. In a crowded band it packs bits, and leaves others room."""
+        c = self._bits.nonzero()[0]
+        if not len(c):
+            return 0.0
+        bits = self._bits[c].astype(np.intp)
+        per_bit = price.cumsum(axis=1)[c, bits - 1] / bits
+        typical = math.exp((np.log(per_bit) * bits).sum() / bits.sum())
+        crowding = float(np.log(rise).sum()) / len(rise)
+        return MAX_RENT_BITS * typical * crowding / (crowding + HALF_RENT_CROWDING)

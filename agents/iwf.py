@@ -1,0 +1,178 @@
+"""Iterative water-filling, with the ending that makes it settle. docs/waterfill.md describes it."""
+
+import math
+
+import numpy as np
+
+from ..core.link import Action, Observation
+from ..core.radio import Floats
+from .loading import cheapest_bits
+from .policy import Link, Policy
+from .power import checked, fit_to_cap, inverse_gain, margin_factor
+from .repair import SHORT, Repair
+
+STILL = 1e-7  # powers that move less than this have converged
+SLOW_ROUNDS = 100  # after this long without a change of bits, powers need only move less than SHORT
+JUMP = math.log(2)  # interference has jumped when it moves this far beyond its usual jitter
+REST_ROUNDS = 20  # the rest needed before a jump starts a search; each such search adds as much again
+
+
+class IwfPolicy(Policy):
+    """Search: in random rounds, reload the rate at least power. Then hold the bits, and only repair them.
+
+    A round is one slot, or with delayed feedback the time until the link hears the effect of its last
+    decision. A new search starts when the rate or the direct gain changes, or the interference jumps.
+
+    search_rounds: how long a search lasts.
+    reload_probability: the chance of reloading in a round of the search.
+    margin_db: how far above the SINR threshold to aim.
+    """
+
+    def __init__(
+        self, link: Link, search_rounds: int = 150, reload_probability: float = 0.6, margin_db: float = 0.0
+    ) -> None:
+        super().__init__(link)
+        self._search_rounds = int(checked("search_rounds", search_rounds, 1, 100_000, whole=True))
+        self._reload_probability = checked("reload_probability", reload_probability, 0.001, 1)
+        self._targets = link.thresholds * margin_factor(margin_db)
+        self._steps = np.diff(self._targets)
+
+        self._bits = np.zeros(link.subcarriers, dtype=np.uint8)
+        self._needed_w = self._power_w = np.zeros(link.subcarriers)
+        self._gain = self._inverse_gain = np.zeros(link.subcarriers)
+        self._log_interference = np.zeros(link.subcarriers)
+        self._repair: Repair | None = None  # None during a search
+        self._rate = self._searched_rounds = self._rest_rounds = self._jumps = 0
+        self._decided_slot = -1
+        self._allowance = self._jitter = 0.0
+        self._out_of_moves = self._settled = False
+        self._noted_w = -1.0  # the power last logged as settled; negative once the bits have changed
+
+    def _prices(self, step_w: Floats, observation: Observation, progress: float) -> Floats:
+        """What each bit costs in this link's judgement, [subcarrier, bit], given its cost in watts.
+
+        `progress` runs from 0 to 1 over a search.
+        """
+        return step_w
+
+    def _ramp_rounds(self) -> float:
+        """The rounds over which a search raises the load from nothing to the rate."""
+        return 1.0
+
+    def act(self, observation: Observation) -> Action:
+        self._follow_gain(observation.gain)
+        cost_w = observation.interference_w * self._inverse_gain
+        if observation.rate != self._rate:
+            self._follow_rate(observation, cost_w)
+        if self._rate and observation.measured_slot >= self._decided_slot:
+            self._decided_slot = observation.slot
+            self._decide(observation, cost_w)
+
+        self._needed_w = self._targets[self._bits] * cost_w
+        trial = self._repair.trial if self._repair else None
+        power_w = fit_to_cap(self._needed_w, self.link.max_power_w, last=trial)
+        settled = not self._rate or (self._out_of_moves and self._has_converged())
+        if settled and not self._settled:
+            self._note_settled(float(power_w.sum()))
+        self._power_w, self._settled = power_w, settled
+        return Action(self._bits, power_w, settled)
+
+    def _decide(self, observation: Observation, cost_w: Floats) -> None:
+        self._watch_interference(observation.interference_w)
+        before = self._bits.tobytes()
+        if self._repair:
+            self._mend(self._repair, observation, cost_w)
+        else:
+            self._search(observation, cost_w)
+        self._rest_rounds += 1
+        if self._bits.tobytes() != before:
+            self._rest_rounds, self._out_of_moves, self._noted_w = 0, False, -1.0
+
+    def _search(self, observation: Observation, cost_w: Floats) -> None:
+        self._allowance = min(self._rate, self._allowance + self._rate / self._ramp_rounds())
+        if self.link.rng.random() < self._reload_probability:
+            self._reload(observation, cost_w)
+        self._searched_rounds += 1
+        if self._searched_rounds == self._search_rounds:
+            self._repair = Repair(self.link, self._bits, self._targets)
+            self.link.log("held", bits=int(self._bits.sum()), rate=self._rate, reason="the search is over")
+
+    def _reload(self, observation: Observation, cost_w: Floats) -> None:
+        step_w = cost_w[:, None] * self._steps
+        price = self._prices(step_w, observation, self._searched_rounds / self._search_rounds)
+        wanted = math.ceil(self._allowance)
+        bits = cheapest_bits(price, step_w, wanted, self.link.max_power_w)
+        if bits.tobytes() == self._bits.tobytes():
+            return
+        loaded, before = int(bits.sum()), int(self._bits.sum())
+        moved = min(loaded, before) - int(np.minimum(bits, self._bits).sum())
+        if loaded < min(wanted, price.size):
+            reason = "the power cap pays for no more"
+        elif loaded == before:
+            reason = "other subcarriers have become cheaper"
+        else:
+            reason = f"{'raising' if loaded > before else 'lowering'} the load to the rate"
+        self._bits[:] = bits
+        self.link.log("reloaded", bits=loaded, moved=moved, used=np.count_nonzero(bits), reason=reason)
+
+    def _mend(self, repair: Repair, observation: Observation, cost_w: Floats) -> None:
+        repair.check(cost_w, self._power_w, starved=self._power_w < self._needed_w)
+        self._out_of_moves = repair.trial is None
+        if repair.trial is not None or self._bits.sum() == self._rate:
+            return
+        candidates = repair.candidates(cost_w)
+        if not len(candidates):
+            repair.stretch_cap(cost_w, self._rate)
+            return
+        self._out_of_moves = False
+        # Neighbours that tried in step would make each other fail.
+        if self.link.rng.random() < 0.5:
+            price = self._prices(cost_w[:, None] * self._steps, observation, 1.0)
+            c = int(candidates[price[candidates, self._bits[candidates]].argmin()])
+            repair.try_bit(c, float(cost_w[c]))
+
+    def _start_search(self, reason: str) -> None:
+        if self._repair or not self._searched_rounds:
+            self.link.log("searching", reason=reason)
+        self._repair, self._out_of_moves = None, False
+        self._searched_rounds = 0
+
+    def _follow_rate(self, observation: Observation, cost_w: Floats) -> None:
+        self._rate, self._jumps, self._noted_w = observation.rate, 0, -1.0
+        self.link.log("rate", rate=self._rate)
+        self._allowance = min(self._rate, int(self._bits.sum()))
+        if self._rate:
+            self._start_search("the rate is new")
+        if self._bits.sum() > self._rate:
+            self._reload(observation, cost_w)
+
+    def _follow_gain(self, gain: Floats) -> None:
+        """Under fading the gain changes in every slot, so the search never ends."""
+        if gain is not self._gain and not np.array_equal(gain, self._gain):
+            self._inverse_gain = inverse_gain(gain)
+            if self._rate:
+                self._start_search("the direct gain has changed")
+        self._gain = gain
+
+    def _watch_interference(self, interference_w: Floats) -> None:
+        """A neighbour's search can cause a jump too. Each needs a longer rest, so they cannot echo for ever."""
+        level = np.log(interference_w)
+        move = float(abs(level - self._log_interference).max())
+        rested = self._rest_rounds >= REST_ROUNDS * (self._jumps + 1)
+        if self._repair and rested and move > JUMP + 3 * self._jitter:
+            self._jumps += 1
+            self._start_search(f"interference has jumped by {10 * move / math.log(10):.0f} dB")
+        self._log_interference = level
+        self._jitter += 0.05 * (move - self._jitter)
+
+    def _has_converged(self) -> bool:
+        """Near the edge of feasibility convergence is very slow, so a long rest relaxes the test."""
+        tolerance = STILL if self._rest_rounds < SLOW_ROUNDS else SHORT
+        moving = abs(self._needed_w - self._power_w) > tolerance * self._power_w
+        return not moving.any() and self._needed_w.sum() <= self.link.max_power_w
+
+    def _note_settled(self, total_w: float) -> None:
+        """Say so once, and again only when the bits or the power have really changed since."""
+        if abs(total_w - self._noted_w) > 0.01 * total_w:
+            self._noted_w = total_w
+            self.link.log("settled", bits=int(self._bits.sum()), rate=self._rate, power_w=total_w)
