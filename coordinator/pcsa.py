@@ -61,8 +61,11 @@ def _drop_order(f: Floats) -> Ints:
     """Members in the order they would be dropped: each time, the largest row sum of what is left of F."""
     present = np.ones(len(f))
     order = np.empty(len(f), dtype=int)
+    suffered = f.sum(axis=1)
     for position in range(len(f)):
-        suffered = np.where(present, f @ present, -1.0)
-        order[position] = (suffered >= suffered.max() * (1 - TIE_TOLERANCE)).argmax()
-        present[order[position]] = 0.0
+        # Sums only fall, so an old one needs adding up again only if it could still be the largest.
+        rivals = np.flatnonzero(suffered >= f[suffered.argmax()] @ present * (1 - TIE_TOLERANCE))
+        suffered[rivals] = f[rivals] @ present
+        order[position] = worst = (suffered >= suffered.max() * (1 - TIE_TOLERANCE)).argmax()
+        present[worst], suffered[worst] = 0.0, -1.0
     return order

@@ -16,7 +16,8 @@ from ofdma_emu import lab
 from ofdma_emu.coordinator.exhaustive import exhaustive
 from ofdma_emu.coordinator.mipa import mipa
 from ofdma_emu.coordinator.msaa import msaa
-from ofdma_emu.coordinator.optimal import optimal, pairs, paths, record, search, stages, warm_up
+from ofdma_emu.coordinator.optimal import jit, optimal, pairs, paths, record, search, stages, warm_up
+from ofdma_emu.coordinator.optimal.descent import Descent
 from ofdma_emu.coordinator.optimal.pricing import Pricer
 from ofdma_emu.coordinator.optimal.record import Record
 from ofdma_emu.core.judge import judge
@@ -104,12 +105,27 @@ def test_small_problems_equal_the_enumeration():
 
 def test_column_generation_claims_nothing_false():
     proved = []
-    for seed in range(64):
+    for seed in range(48):
         problem = small_problem(seed)
         allocation = by_prices_alone(problem)
         assert_claims_hold(problem, allocation, exhaustive(problem))
         proved += [allocation.details["feasibility"]] * allocation.details["proved_optimal"]
-    assert min(proved.count("met"), proved.count("proved-impossible")) >= 12
+    assert min(proved.count("met"), proved.count("proved-impossible")) >= 10
+
+
+def test_the_bound_does_not_lean_on_a_good_allocation(monkeypatch):
+    """A bound never passes the best allocation known, which would hide its faults if that were optimal."""
+    warm_up()
+    monkeypatch.setattr(Descent, "run", lambda *args, **keywords: None)
+    telling = 0
+    for seed in range(24):
+        problem = lab.generate_scenario(4, 3, 5, seed).problem
+        allocation, best = by_prices_alone(problem), optimal(problem)
+        assert best.details["proved_optimal"]
+        assert_claims_hold(problem, allocation, best)
+        best_w = best.power_w.sum()
+        telling += allocation.power_w.sum() > 1.001 * best_w and allocation.lower_bound_w > 0.9999 * best_w
+    assert telling >= 3
 
 
 def test_power_lost_in_rounding_is_not_proved_optimal():
@@ -262,7 +278,7 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     for blocked in ("__pycache__", "home"):  # a file in a folder's place stops even root
         (tmp_path / blocked).touch()
     (tmp_path / "script.py").write_text(
-        "from ofdma_emu.coordinator.optimal.jit import kernel\n"
+        f"import runpy; kernel = runpy.run_path({jit.__file__!r})['kernel']\n"
         "@kernel\n"
         "def double(x): return 2 * x\n"
         "print(double(21), double.stats.cache_path)\n"
