@@ -26,7 +26,7 @@ def read_rows(path):
 
 
 def test_a_stopped_reproduction_resumes_and_writes_everything(tmp_path, monkeypatch):
-    monkeypatch.setattr(reproduction, "QUICK", reproduction.Size(10, 1, 0.05))
+    monkeypatch.setattr(reproduction, "QUICK", reproduction.Size(10, 3, 1, 0.05))
     monkeypatch.setattr(plots, "FILE_TYPES", [".png"])  # the sweep's tests cover PDF, which is slow
 
     def stop(done, total):
@@ -35,17 +35,17 @@ def test_a_stopped_reproduction_resumes_and_writes_everything(tmp_path, monkeypa
 
     with pytest.raises(KeyboardInterrupt):
         reproduction.reproduce(tmp_path, quick=True, jobs=1, progress=stop)
-    first = read_rows(tmp_path / "examples" / "runs.csv")
+    first = [row["seconds"] for row in read_rows(tmp_path / "loads" / "runs.csv")]
     ended = CliRunner().invoke(build_app(), ["reproduce", "--quick", "--jobs", "1", "--out", str(tmp_path)])
     assert ended.exit_code == 0
-    assert "6 of 108 runs done" in ended.stderr
-    assert read_rows(tmp_path / "examples" / "runs.csv")[:6] == first
+    assert "3 of 101 runs done" in ended.stderr
+    assert [row["seconds"] for row in read_rows(tmp_path / "loads" / "runs.csv")][:3] == first
     assert "The algorithms give the tables of section 4.3: holds" in ended.stdout
 
     summary = (tmp_path / "summary.md").read_text()
     assert all(f"| {claim} |" in summary for claim, _, _ in CLAIMS)
     assert "| 6 of 6 allocations equal; powers within 0.14 % | **holds**" in summary
-    assert "The 108 runs took" in summary
+    assert "The 101 runs took" in summary
     assert "too small to trust" in summary
     for number in range(5, 9):
         assert (tmp_path / f"fig{number}.png").read_bytes().startswith(b"\x89PNG")
@@ -54,7 +54,7 @@ def test_a_stopped_reproduction_resumes_and_writes_everything(tmp_path, monkeypa
     counts = {
         (r["algorithm"], r["percent_over_optimum"]): r["instances"] for r in read_rows(tmp_path / "fig5.csv")
     }
-    assert (counts["optimal", "optimal"], sum(map(int, counts.values()))) == ("10", 50)
+    assert (counts["optimal", "optimal"], sum(map(int, counts.values()))) == ("10", 43)
     (point,) = (r for r in read_rows(tmp_path / "fig6.csv") if (r["algorithm"], r["load"]) == ("msaa", "60"))
     assert float(point["mean"]) == lab.solve(lab.generate_scenario(rate=60), "msaa")["msaa"].power_per_bit_w
     published = lab.simulate(lab.generate_scenario(rate=120), params={"retry": False}).swarm
@@ -69,7 +69,7 @@ def test_a_stopped_reproduction_resumes_and_writes_everything(tmp_path, monkeypa
 
 
 def test_the_full_size_is_the_papers():
-    assert reproduction.FULL[:2] == (10_000, 100)
+    assert (reproduction.FULL.two_link_instances, reproduction.FULL.topologies) == (10_000, 100)
     assert (LOADS[0], LOADS[-1]) == (20, 120)
 
 

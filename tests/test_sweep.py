@@ -19,7 +19,7 @@ from typer.testing import CliRunner
 from ofdma_emu import lab
 from ofdma_emu.cli.main import build_app
 from ofdma_emu.lab.study import cluster, plots, sweeps
-from ofdma_emu.lab.study.design import make_study, name_algorithms
+from ofdma_emu.lab.study.design import Case, make_study, name_algorithms
 from ofdma_emu.lab.study.driver import _compile_once
 from ofdma_emu.lab.study.ledger import Ledger
 from ofdma_emu.lab.study.summary import estimate, summarise
@@ -306,9 +306,12 @@ def test_the_fingerprint_of_a_file_follows_the_neighbours_it_imports(tmp_path, m
 
 def test_other_runs_go_ahead_while_the_first_run_of_optimal_compiles():
     mipa, optimal = name_algorithms(None, None, "mipa,optimal")
-    batches = [[Task(algorithm, case, None, 1) for algorithm in (mipa, optimal)] for case in range(4)]
+    cases = [Case("network", 10, 48, 60, seed) for seed in range(4)]
+    batches = [[Task(algorithm, case, None, 1) for algorithm in (mipa, optimal)] for case in cases]
     compiled = threading.Event()
-    order = (" ".join(f"{t.algorithm.name}{t.case}" for t in b) for b in _compile_once(batches, compiled))
+    order = (
+        " ".join(f"{t.algorithm.name}{t.case.seed}" for t in b) for b in _compile_once(batches, compiled)
+    )
     assert [next(order) for _ in range(3)] == ["mipa0 optimal0", "mipa1", "mipa2"]
     compiled.set()
     assert list(order) == ["optimal1", "optimal2", "mipa3 optimal3"]

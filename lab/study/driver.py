@@ -46,11 +46,11 @@ def try_loading(study: Study, runner: Runner) -> None:
 
 
 def complete(ledgers: list[Ledger], runner: Runner, retry_failed: bool, progress: Progress | None) -> None:
-    """Fill the ledgers, each of its own family.
+    """Fill the ledgers, which must differ in family or in algorithms.
 
     `progress` gets the runs done and in all, at the start and as runs finish.
     """
-    by_family = {ledger.study.family: ledger for ledger in ledgers}
+    homes = {(ledger.study.family, one.name): ledger for ledger in ledgers for one in ledger.study.algorithms}
     total = sum(ledger.study.runs for ledger in ledgers)
     done = total - sum(len(batch) for ledger in ledgers for batch in _missing(ledger, retry_failed))
     if progress:
@@ -61,7 +61,7 @@ def complete(ledgers: list[Ledger], runner: Runner, retry_failed: bool, progress
         for batch, rows in runner.run(_compile_once(batches, compiled)):
             assert batch[0].case
             before, clock = clock, time.monotonic()
-            by_family[batch[0].case.family].add(rows, clock - before)
+            homes[batch[0].case.family, batch[0].algorithm.name].add(rows, clock - before)
             if any(map(_compiles, batch)):
                 compiled.set()
             done += len(rows)

@@ -53,7 +53,8 @@ def markdown(evidence: Evidence, verdicts: Sequence[Verdict], method: str, notes
         if name != NO_RESULT or any(evidence.shares(a)[name] for a in evidence.two_link)
     ]
     histogram = [
-        (titled(a), *(f"{evidence.shares(a)[name]:.2f}" for name in bins)) for a in evidence.two_link
+        (titled(a), f"{len(placed):,}", *(f"{evidence.shares(a)[name]:.2f}" for name in bins))
+        for a, placed in evidence.two_link.items()
     ]
     judged = [(n, one.claim, one.measured, f"**{one.verdict}**") for n, one in enumerate(verdicts, 1)]
 
@@ -74,7 +75,7 @@ def markdown(evidence: Evidence, verdicts: Sequence[Verdict], method: str, notes
         "### Fig. 5: two links against the optimum",
         "![Fig. 5](fig5.png)",
         "Percent of the instances, by the percentage of power over the optimum:",
-        _table(("algorithm", *bins), histogram),
+        _table(("algorithm", "instances", *bins), histogram),
         "### Fig. 6: power per bit",
         "![Fig. 6](fig6.png)",
         "The mean, and in brackets the median:",

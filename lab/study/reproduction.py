@@ -26,12 +26,15 @@ from .task import Row
 
 
 class Size(NamedTuple):
+    """`waterfill` runs on the first `waterfill_instances` alone: it costs more there than all the others."""
+
     two_link_instances: int
+    waterfill_instances: int
     topologies: int
     time_limit_s: float
 
 
-FULL, QUICK = Size(10_000, 100, 5.0), Size(200, 3, 1.0)
+FULL, QUICK = Size(10_000, 1_000, 100, 5.0), Size(200, 20, 3, 1.0)
 TWO_LINK_MEAN_RATE = 8
 SUMMARY = "summary.md"
 _CURVES = {
@@ -94,8 +97,9 @@ def reproduce(
             for note in caveats(rows[name]) + ledgers[name].notes
         ]
         seconds = sum(ledger.seconds for ledger in ledgers.values())
-        evidence = gather(rows["examples"], rows["two-link"], rows["loads"])
-        _write_figures(folder, evidence, rows)
+        pairs = rows["two-link"] + rows["two-link-waterfill"]
+        evidence = gather(rows["examples"], pairs, rows["loads"])
+        _write_figures(folder, evidence, pairs, rows["loads"])
         verdicts = check_claims(evidence)
         workers = "a Dask cluster" if scheduler else f"{count_jobs(jobs)} worker process(es)"
         method = _method(
@@ -111,15 +115,24 @@ def _studies(size: Size, seed: int) -> dict[str, Study]:
     named = name_algorithms("paper(retry=False),waterfill", None, "mipa,msaa,pcsa,optimal")
     by_name = {one.plugin.name: one._replace(name=one.plugin.name) for one in named}
     six = [by_name[name] for name in ("mipa", "msaa", "pcsa", "paper", "waterfill", "optimal")]
-    five = [*name_algorithms(None, None, REFERENCE), *(one for one in six if one.name != "pcsa")]
+    five = [
+        *name_algorithms(None, None, REFERENCE),
+        *(by_name[name] for name in ("mipa", "msaa", "paper", "optimal")),
+    ]
     loads = make_study(six, 10, 48, LOADS, size.topologies, seed, Timing(), size.time_limit_s)
     pairs = make_study(
         five, 2, 2, TWO_LINK_MEAN_RATE, size.two_link_instances, seed, Timing(), FULL.time_limit_s
     )
     return {
+        "loads": loads,  # first, so that `optimal` compiles while the rest gives other workers work
         "examples": replace(pairs, family="example", algorithms=six, loads=[0], seeds=range(len(EXAMPLES))),
-        "loads": loads,
         "two-link": replace(pairs, family="two-link"),
+        "two-link-waterfill": replace(
+            pairs,
+            family="two-link",
+            algorithms=[by_name["waterfill"]],
+            seeds=pairs.seeds[: size.waterfill_instances],
+        ),
     }
 
 
@@ -139,26 +152,26 @@ def _method(size: Size, seed: int, timing: str) -> str:
     )
 
 
-def _write_figures(folder: Path, evidence: Evidence, rows: dict[str, list[Row]]) -> None:
+def _write_figures(folder: Path, evidence: Evidence, pairs: list[Row], loads: list[Row]) -> None:
     tables = findings.example_rows(evidence)
     write_csv(folder / "tables.csv", list(tables[0]), tables)
-    _write_histogram(folder / "fig5", evidence, caveats(rows["two-link"]))
+    _write_histogram(folder / "fig5", evidence, caveats(pairs))
     summary = list(evidence.summary.values())
     for stem, (metric, title) in _CURVES.items():
         write_csv(
             folder / f"{stem}.csv", SUMMARY_COLUMNS, (row for row in summary if row["metric"] == metric)
         )
-        plot_metric(folder / stem, metric, summary, rows["loads"], title, findings.titled)
+        plot_metric(folder / stem, metric, summary, loads, title, findings.titled)
 
 
 def _write_histogram(stem: Path, evidence: Evidence, notes: list[str]) -> None:
     shares = {name: evidence.shares(name) for name in evidence.two_link}
-    count = len(evidence.two_link["mipa"])
+    counts = {name: len(placed) for name, placed in evidence.two_link.items()}
     data = [
         {
             "algorithm": name,
             "percent_over_optimum": key,
-            "instances": round(share * count / 100),
+            "instances": round(share * counts[name] / 100),
             "percent": share,
         }
         for name in shares
@@ -168,7 +181,7 @@ def _write_histogram(stem: Path, evidence: Evidence, notes: list[str]) -> None:
     write_csv(stem.with_suffix(".csv"), list(data[0]), data)
     with drawing(11, 4.4) as figure:
         axes, width = figure.subplots(), 0.86 / len(shares)
-        hatches = ("", "////", "....", "\\\\\\\\", "")
+        hatches = ("", "////", "....", "", "\\\\\\\\")
         for number, (name, (colour, _)) in enumerate(looks(shares).items()):
             x = np.arange(len(BINS)) + width * (number - (len(shares) - 1) / 2)
             heights = [shares[name][key] for key in BINS]
@@ -189,7 +202,8 @@ def _write_histogram(stem: Path, evidence: Evidence, notes: list[str]) -> None:
         axes.grid(axis="y")
         axes.legend(loc="upper center", ncols=len(shares), bbox_to_anchor=(0.58, 1.02))
         lead = (
-            f"{count:,} feasible instances of two links on two subcarriers. Optimal: the same bits as "
-            "exhaustive search. Failure: a rate was not met."
+            f"{counts['mipa']:,} feasible instances of two links on two subcarriers (waterfill: the first "
+            f"{counts['waterfill']:,}). Optimal: the same bits as exhaustive search. Failure: a rate "
+            "was not met."
         )
         finish(figure, stem, "Fig. 5: comparison with the optimum", [lead, *notes])
