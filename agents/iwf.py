@@ -13,8 +13,9 @@ from .repair import SHORT, Repair
 
 STILL = 1e-7  # powers that move less than this have converged
 SLOW_ROUNDS = 100  # after this long without a change of bits, powers need only move less than SHORT
-JUMP = math.log(2)  # interference has jumped when it moves this far beyond its usual jitter
-REST_ROUNDS = 20  # the rest needed before a jump starts a search; each such search adds as much again
+JUMP_DB = 3.0  # a surprising move of the interference, which starts a new search
+FALL_DB = 0.05  # a surprising fall, which makes a link short of its rate retry every bit
+REST_ROUNDS = 20  # the rest needed before a surprise counts; each one that does adds as much again
 
 
 class IwfPolicy(Policy):
@@ -38,13 +39,13 @@ class IwfPolicy(Policy):
         self._steps = np.diff(self._targets)
 
         self._bits = np.zeros(link.subcarriers, dtype=np.uint8)
-        self._needed_w = self._power_w = np.zeros(link.subcarriers)
+        self._target = self._needed_w = self._power_w = np.zeros(link.subcarriers)
         self._gain = self._inverse_gain = np.zeros(link.subcarriers)
-        self._log_interference = np.zeros(link.subcarriers)
+        self._level_db = np.full(link.subcarriers, 10 * math.log10(link.noise_w))
         self._repair: Repair | None = None  # None during a search
-        self._rate = self._searched_rounds = self._rest_rounds = self._jumps = 0
+        self._rate = self._loaded = self._searched_rounds = self._rest_rounds = self._surprises = 0
         self._decided_slot = -1
-        self._allowance = self._jitter = 0.0
+        self._allowance = self._turmoil_db = 0.0
         self._out_of_moves = self._settled = False
         self._noted_w = -1.0  # the power last logged as settled; negative once the bits have changed
 
@@ -68,10 +69,10 @@ class IwfPolicy(Policy):
             self._decided_slot = observation.slot
             self._decide(observation, cost_w)
 
-        self._needed_w = self._targets[self._bits] * cost_w
+        self._needed_w = self._target * cost_w
         trial = self._repair.trial if self._repair else None
         power_w = fit_to_cap(self._needed_w, self.link.max_power_w, last=trial)
-        settled = not self._rate or (self._out_of_moves and self._has_converged())
+        settled = not self._rate or (self._out_of_moves and self._has_converged(power_w))
         if settled and not self._settled:
             self._note_settled(float(power_w.sum()))
         self._power_w, self._settled = power_w, settled
@@ -86,7 +87,11 @@ class IwfPolicy(Policy):
             self._search(observation, cost_w)
         self._rest_rounds += 1
         if self._bits.tobytes() != before:
-            self._rest_rounds, self._out_of_moves, self._noted_w = 0, False, -1.0
+            self._note_new_bits()
+
+    def _note_new_bits(self) -> None:
+        self._target, self._loaded = self._targets.take(self._bits), int(self._bits.sum())
+        self._rest_rounds, self._out_of_moves, self._noted_w = 0, False, -1.0
 
     def _search(self, observation: Observation, cost_w: Floats) -> None:
         self._allowance = min(self._rate, self._allowance + self._rate / self._ramp_rounds())
@@ -104,7 +109,7 @@ class IwfPolicy(Policy):
         bits = cheapest_bits(price, step_w, wanted, self.link.max_power_w)
         if bits.tobytes() == self._bits.tobytes():
             return
-        loaded, before = int(bits.sum()), int(self._bits.sum())
+        loaded, before = int(bits.sum()), self._loaded
         moved = min(loaded, before) - int(np.minimum(bits, self._bits).sum())
         if loaded < min(wanted, price.size):
             reason = "the power cap pays for no more"
@@ -116,20 +121,20 @@ class IwfPolicy(Policy):
         self.link.log("reloaded", bits=loaded, moved=moved, used=np.count_nonzero(bits), reason=reason)
 
     def _mend(self, repair: Repair, observation: Observation, cost_w: Floats) -> None:
-        repair.check(cost_w, self._power_w, starved=self._power_w < self._needed_w)
+        needed_w, heard_w = self._target * cost_w, observation.interference_w
+        repair.check(needed_w, self._power_w, self._needed_w)
         self._out_of_moves = repair.trial is None
-        if repair.trial is not None or self._bits.sum() == self._rate:
+        if repair.trial is not None or self._loaded == self._rate:
             return
-        candidates = repair.candidates(cost_w)
-        if not len(candidates):
-            repair.stretch_cap(cost_w, self._rate)
-            return
-        self._out_of_moves = False
-        # Neighbours that tried in step would make each other fail.
-        if self.link.rng.random() < 0.5:
-            price = self._prices(cost_w[:, None] * self._steps, observation, 1.0)
-            c = int(candidates[price[candidates, self._bits[candidates]].argmin()])
-            repair.try_bit(c, float(cost_w[c]))
+        candidates = repair.candidates(heard_w, cost_w)
+        if len(candidates):
+            self._out_of_moves = False
+            if self.link.rng.random() < 0.5:  # neighbours that tried in step would make each other fail
+                price = self._prices(cost_w[:, None] * self._steps, observation, 1.0)
+                c = candidates[price[candidates, self._bits[candidates]].argmin()]
+                repair.try_bit(int(c), heard_w, cost_w)
+        elif np.add.reduce(needed_w) > self.link.max_power_w / 4:
+            repair.stretch_cap(heard_w, cost_w, self._rate)
 
     def _start_search(self, reason: str) -> None:
         if self._repair or not self._searched_rounds:
@@ -138,13 +143,14 @@ class IwfPolicy(Policy):
         self._searched_rounds = 0
 
     def _follow_rate(self, observation: Observation, cost_w: Floats) -> None:
-        self._rate, self._jumps, self._noted_w = observation.rate, 0, -1.0
+        self._rate, self._surprises, self._noted_w = observation.rate, 0, -1.0
         self.link.log("rate", rate=self._rate)
-        self._allowance = min(self._rate, int(self._bits.sum()))
+        self._allowance = min(self._rate, self._loaded)
         if self._rate:
             self._start_search("the rate is new")
-        if self._bits.sum() > self._rate:
+        if self._loaded > self._rate:
             self._reload(observation, cost_w)
+            self._note_new_bits()
 
     def _follow_gain(self, gain: Floats) -> None:
         """Under fading the gain changes in every slot, so the search never ends."""
@@ -155,24 +161,34 @@ class IwfPolicy(Policy):
         self._gain = gain
 
     def _watch_interference(self, interference_w: Floats) -> None:
-        """A neighbour's search can cause a jump too. Each needs a longer rest, so they cannot echo for ever."""
-        level = np.log(interference_w)
-        move = float(abs(level - self._log_interference).max())
-        rested = self._rest_rounds >= REST_ROUNDS * (self._jumps + 1)
-        if self._repair and rested and move > JUMP + 3 * self._jitter:
-            self._jumps += 1
-            self._start_search(f"interference has jumped by {10 * move / math.log(10):.0f} dB")
-        self._log_interference = level
-        self._jitter += 0.05 * (move - self._jitter)
+        """React to a move far above those heard lately, which noise or a neighbours' contest would not make.
 
-    def _has_converged(self) -> bool:
+        A neighbour's reaction can be such a move too. Each needs a longer rest, so they cannot echo for ever.
+        """
+        level_db = 10 * np.log10(interference_w)
+        change_db = level_db - self._level_db
+        fall_db = -float(change_db[change_db.argmin()])
+        move_db = max(float(change_db[change_db.argmax()]), fall_db)
+        usual_db = 2 * self._turmoil_db
+        self._level_db, self._turmoil_db = level_db, max(move_db, 0.99 * self._turmoil_db)
+        if not self._repair or self._rest_rounds < REST_ROUNDS * (self._surprises + 1):
+            return
+        if move_db > usual_db + JUMP_DB:
+            self._surprises += 1
+            self._start_search(f"interference has jumped by {move_db:.0f} dB")
+        elif fall_db > usual_db + FALL_DB and self._loaded < self._rate:
+            self._surprises += 1
+            self._repair.forget_tries()
+            self.link.log("retried", reason=f"interference has fallen by {fall_db:.2g} dB")
+
+    def _has_converged(self, power_w: Floats) -> bool:
         """Near the edge of feasibility convergence is very slow, so a long rest relaxes the test."""
         tolerance = STILL if self._rest_rounds < SLOW_ROUNDS else SHORT
-        moving = abs(self._needed_w - self._power_w) > tolerance * self._power_w
-        return not moving.any() and self._needed_w.sum() <= self.link.max_power_w
+        moving = abs(power_w - self._power_w) > tolerance * self._power_w
+        return not np.count_nonzero(moving | (power_w < self._needed_w))
 
     def _note_settled(self, total_w: float) -> None:
         """Say so once, and again only when the bits or the power have really changed since."""
         if abs(total_w - self._noted_w) > 0.01 * total_w:
             self._noted_w = total_w
-            self.link.log("settled", bits=int(self._bits.sum()), rate=self._rate, power_w=total_w)
+            self.link.log("settled", bits=self._loaded, rate=self._rate, power_w=total_w)

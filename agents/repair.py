@@ -3,107 +3,114 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.radio import Bools, Floats
+from ..core.radio import Floats
 from .loading import cheapest_bits
 from .policy import Link
 
 TRIAL_ROUNDS = 10  # the time a new bit has for its power to stop growing
 GROWING = 1.01  # a power that must rise by more than this in a round is still growing
+RUNAWAY = 8.0  # a trial whose power has grown this much ends at once, before neighbours must shed
 SHORT = 5e-4  # a subcarrier whose power must rise by more than this share is short
 SHORT_ROUNDS = 48  # short for this long, a subcarrier is taken to diverge
-SHED_CHANCE = 0.3  # in a round, over the bits on the subcarrier: the link with fewer there yields first
-RETRY_FALL = 1.25
+RETRY_FALL = 1.6
 
 
 class Repair:
     """Sheds bits where power diverges, and adds bits one at a time on trial. It changes `bits` in place.
 
-    A bit is added again only at a cost RETRY_FALL times below any at which it was added before. Cost cannot
-    fall below noise over gain, so additions end, and then so does shedding.
+    A bit is tried again only when the interference on its subcarrier is RETRY_FALL times less than at its
+    last try. Interference has a floor, so additions come to an end, and then so does shedding.
 
-    bits: [subcarrier]. targets: the SINR aimed at for 0..max_bits bits. cost_w: interference over gain.
+    Arrays are [subcarrier]. targets: the SINR aimed at for 0..max_bits bits. cost_w: interference over gain.
+    trial: the subcarrier whose last bit is on trial.
     """
 
     def __init__(self, link: Link, bits: NDArray[np.uint8], targets: Floats) -> None:
         self._link = link
         self._bits = bits
         self._targets = targets
-        self._steps = np.diff(targets)
-        self._retry_below_w = np.full((link.subcarriers, link.max_bits), np.inf)
+        self._steps = np.diff(targets, append=targets[-1])
+        self._rows = np.arange(link.subcarriers)
+        # [subcarrier, bit]. The last column is the bit past max_bits, which is never tried.
+        self._retry_below_w = np.zeros((link.subcarriers, link.max_bits + 1))
+        self.forget_tries()
         self._short_rounds = np.zeros(link.subcarriers, dtype=np.int64)
         self._was_short = np.zeros(link.subcarriers, dtype=bool)
         self.trial: int | None = None
         self._trial_rounds = self._trial_calm_rounds = 0
+        self._trial_start_w = 0.0
 
-    def check(self, cost_w: Floats, sent_w: Floats, starved: Bools) -> None:
-        """Judge the last round. `sent_w` is its power, and `starved` where the cap held that back."""
-        needed_w = self._targets[self._bits] * cost_w
-        if (c := self.trial) is not None:
-            self._judge_trial(c, bool(needed_w[c] > sent_w[c] * GROWING), bool(starved[c]))
+    def forget_tries(self) -> None:
+        self._retry_below_w[:, :-1] = np.inf
+
+    def check(self, needed_w: Floats, sent_w: Floats, wanted_w: Floats) -> None:
+        """Judge the last round by the power needed now, that sent, and that wanted had there been no cap."""
+        starved = sent_w < wanted_w
+        if (trial := self.trial) is not None:
+            self._judge_trial(trial, float(needed_w[trial]), float(sent_w[trial]), bool(starved[trial]))
         # Two coupled links fall short on alternate rounds, so only two calm rounds reset a count.
         short = needed_w > sent_w * (1 + SHORT)
-        self._short_rounds = (self._short_rounds + short) * (short | self._was_short)
+        self._short_rounds += short
+        self._short_rounds *= short | self._was_short
         self._was_short = short
-        for other in np.flatnonzero(starved | (self._short_rounds > SHORT_ROUNDS)).tolist():
-            if other != c and self._link.rng.random() * self._bits[other] < SHED_CHANCE:
-                self._shed(other, float(cost_w[other]), bool(starved[other]))
+        for c in (starved | (self._short_rounds > SHORT_ROUNDS)).nonzero()[0].tolist():
+            # The link with fewer bits there is likely to yield first, which sorts rivals onto their own.
+            bits = int(self._bits[c])
+            if bits and c != trial and self._link.rng.random() * bits**2 < 1:
+                self._bits[c] -= 1
+                self._short_rounds[c] = SHORT_ROUNDS - TRIAL_ROUNDS
+                reason = "the power cap is reached" if starved[c] else "interference keeps growing"
+                self._link.log("shed", subcarrier=c, bits=bits - 1, reason=reason)
 
-    def candidates(self, cost_w: Floats) -> NDArray[np.intp]:
+    def candidates(self, interference_w: Floats, cost_w: Floats) -> NDArray[np.intp]:
         """The subcarriers whose next bit may be tried, and is within the power cap."""
-        c = np.flatnonzero(self._bits < self._link.max_bits)
-        bits, cost = self._bits[c], cost_w[c]
-        spare_w = self._link.max_power_w - (self._targets[self._bits] * cost_w).sum()
-        allowed: NDArray[np.intp] = c[
-            (cost < self._retry_below_w[c, bits]) & (self._steps[bits] * cost <= spare_w)
-        ]
-        return allowed
+        bits = self._bits.astype(np.intp)
+        spare_w = self._link.max_power_w - np.add.reduce(self._targets[bits] * cost_w)
+        worth_a_try = self._excess_w(interference_w) < self._retry_below_w[self._rows, bits]
+        return (worth_a_try & (self._steps[bits] * cost_w <= spare_w)).nonzero()[0]
 
-    def try_bit(self, c: int, cost_w: float) -> None:
+    def try_bit(self, c: int, interference_w: Floats, cost_w: Floats) -> None:
         bits = int(self._bits[c])
         if self._retry_below_w[c, bits] < np.inf:
-            self._link.log("retried", subcarriers=[c], reason="it is cheaper there than at any earlier try")
-        self._retry_below_w[c, bits] = cost_w / RETRY_FALL
+            self._link.log("retried", subcarriers=[c], reason="interference has fallen since the last try")
+        self._retry_below_w[c, bits] = self._excess_w(interference_w)[c] / RETRY_FALL
         self._bits[c] += 1
-        self.trial = c
+        self.trial, self._trial_start_w = c, float(self._targets[bits + 1] * cost_w[c])
         self._trial_rounds = self._trial_calm_rounds = self._short_rounds[c] = 0
-        self._link.log("tried", subcarrier=c, bits=bits + 1, power_w=self._targets[bits + 1] * cost_w)
+        self._link.log("tried", subcarrier=c, bits=bits + 1, power_w=self._trial_start_w)
 
-    def stretch_cap(self, cost_w: Floats, rate: int) -> bool:
-        """Reload at least power, if the cap then pays for more bits. Returns whether it did."""
-        cap_w = self._link.max_power_w
-        if (self._targets[self._bits] * cost_w).sum() < cap_w / 4:
-            return False
-        held = np.arange(self._link.max_bits) < self._bits[:, None]
-        allowed = np.logical_and.accumulate(held | (cost_w[:, None] < self._retry_below_w), axis=1)
-        step_w = np.outer(cost_w, self._steps)
-        bits = cheapest_bits(np.where(allowed, step_w, np.inf), step_w, rate, cap_w)
-        if bits.sum() <= self._bits.sum():
-            return False
-        added = ~held & (np.arange(self._link.max_bits) < bits[:, None])
-        np.copyto(self._retry_below_w, cost_w[:, None] / RETRY_FALL, where=added)
-        self._bits[:] = bits
-        self._link.log("reloaded", bits=int(bits.sum()), reason="at least power, the cap pays for more bits")
-        return True
+    def stretch_cap(self, interference_w: Floats, cost_w: Floats, rate: int) -> None:
+        """Reload at least power, if the cap then pays for more bits. Each bit moved counts as a try."""
+        excess_w = self._excess_w(interference_w)[:, None]
+        retry_below_w, levels = self._retry_below_w[:, :-1], np.arange(self._link.max_bits)
+        held = levels < self._bits[:, None]
+        allowed = np.logical_and.accumulate(held | (excess_w < retry_below_w), axis=1)
+        step_w = cost_w[:, None] * self._steps[:-1]
+        bits = cheapest_bits(np.where(allowed, step_w, np.inf), step_w, rate, self._link.max_power_w)
+        if bits.sum() > self._bits.sum():
+            np.copyto(retry_below_w, excess_w / RETRY_FALL, where=~held & (levels < bits[:, None]))
+            self._bits[:] = bits
+            self._link.log("reloaded", bits=int(bits.sum()), reason="at least power, the cap pays for more")
 
-    def _judge_trial(self, c: int, growing: bool, starved: bool) -> None:
+    def _excess_w(self, interference_w: Floats) -> Floats:
+        """Interference without the noise, since a faint rival can block a bit too; never quite 0."""
+        return np.maximum(interference_w - self._link.noise_w, 1e-3 * self._link.noise_w)
+
+    def _judge_trial(self, c: int, needed_w: float, sent_w: float, starved: bool) -> None:
         """A neighbour's answer takes two rounds to come back, so one calm round proves nothing."""
         self._trial_rounds += 1
-        self._trial_calm_rounds = 0 if growing or starved else self._trial_calm_rounds + 1
-        if self._trial_calm_rounds == 2:
+        self._trial_calm_rounds = 0 if needed_w > sent_w * GROWING else self._trial_calm_rounds + 1
+        if starved:
+            self._back_off(c, "the power cap is reached")
+        elif self._trial_calm_rounds == 2:
             self.trial = None
             self._link.log("accepted", subcarrier=c, bits=int(self._bits[c]), rounds=self._trial_rounds)
-        elif starved or self._trial_rounds == TRIAL_ROUNDS:
-            self.trial = None
-            self._bits[c] -= 1
-            reason = (
-                "the power cap is reached" if starved else f"power still grows after {TRIAL_ROUNDS} rounds"
-            )
-            self._link.log("backed_off", subcarrier=c, bits=int(self._bits[c]), reason=reason)
+        elif needed_w > self._trial_start_w * RUNAWAY:
+            self._back_off(c, f"its power has grown {needed_w / self._trial_start_w:.0f} times")
+        elif self._trial_rounds == TRIAL_ROUNDS:
+            self._back_off(c, f"its power still grows after {TRIAL_ROUNDS} rounds")
 
-    def _shed(self, c: int, cost_w: float, starved: bool) -> None:
-        if not self._bits[c]:
-            return
+    def _back_off(self, c: int, reason: str) -> None:
+        self.trial = None
         self._bits[c] -= 1
-        self._short_rounds[c] = SHORT_ROUNDS - TRIAL_ROUNDS
-        reason = "the power cap is reached" if starved else "interference keeps growing"
-        self._link.log("shed", subcarrier=c, bits=int(self._bits[c]), reason=reason)
+        self._link.log("backed_off", subcarrier=c, bits=int(self._bits[c]), reason=reason)
