@@ -9,7 +9,7 @@ from ..core.radio import Floats
 from .loading import cheapest_bits
 from .policy import Link, Policy
 from .power import checked, fit_to_cap, inverse_gain, margin_factor
-from .repair import SHORT, Repair
+from .repair import SHORT, TRIAL_ROUNDS, Repair
 
 STILL = 1e-7  # powers that move less than this have converged
 SLOW_ROUNDS = 100  # after this long without a change of bits, powers need only move less than SHORT
@@ -137,8 +137,7 @@ class IwfPolicy(Policy):
             repair.stretch_cap(heard_w, cost_w, self._rate)
 
     def _start_search(self, reason: str) -> None:
-        if self._repair or not self._searched_rounds:
-            self.link.log("searching", reason=reason)
+        self.link.log("searching", reason=reason)
         self._repair, self._out_of_moves = None, False
         self._searched_rounds = 0
 
@@ -156,7 +155,8 @@ class IwfPolicy(Policy):
         """Under fading the gain changes in every slot, so the search never ends."""
         if gain is not self._gain and not np.array_equal(gain, self._gain):
             self._inverse_gain = inverse_gain(gain)
-            if self._rate:
+            self._searched_rounds = 0
+            if self._repair and self._rate:
                 self._start_search("the direct gain has changed")
         self._gain = gain
 
@@ -171,9 +171,11 @@ class IwfPolicy(Policy):
         move_db = max(float(change_db[change_db.argmax()]), fall_db)
         usual_db = 2 * self._turmoil_db
         self._level_db, self._turmoil_db = level_db, max(move_db, 0.99 * self._turmoil_db)
-        if not self._repair or self._rest_rounds < REST_ROUNDS * (self._surprises + 1):
+        spare_rounds = self._rest_rounds - REST_ROUNDS * (self._surprises + 1)
+        if not self._repair or spare_rounds < 0:
             return
-        if move_db > usual_db + JUMP_DB:
+        # A search throws the repair away, so the harder that was, the longer it stands.
+        if move_db > usual_db + JUMP_DB and spare_rounds >= TRIAL_ROUNDS * self._repair.setbacks:
             self._surprises += 1
             self._start_search(f"interference has jumped by {move_db:.0f} dB")
         elif fall_db > usual_db + FALL_DB and self._loaded < self._rate:

@@ -12,17 +12,17 @@ GROWING = 1.01  # a power that must rise by more than this in a round is still g
 RUNAWAY = 8.0  # a trial whose power has grown this much ends at once, before neighbours must shed
 SHORT = 5e-4  # a subcarrier whose power must rise by more than this share is short
 SHORT_ROUNDS = 48  # short for this long, a subcarrier is taken to diverge
-RETRY_FALL = 1.6
+RETRY_FALL = 4.0
 
 
 class Repair:
     """Sheds bits where power diverges, and adds bits one at a time on trial. It changes `bits` in place.
 
-    A bit is tried again only when the interference on its subcarrier is RETRY_FALL times less than at its
-    last try. Interference has a floor, so additions come to an end, and then so does shedding.
+    Each bit has a limit on the interference at which it may be tried, which every try cuts RETRY_FALL times,
+    from the interference then heard. Interference has a floor, so tries end, and then so does shedding.
 
     Arrays are [subcarrier]. targets: the SINR aimed at for 0..max_bits bits. cost_w: interference over gain.
-    trial: the subcarrier whose last bit is on trial.
+    trial: the subcarrier whose last bit is on trial. setbacks: the bits shed or taken back so far.
     """
 
     def __init__(self, link: Link, bits: NDArray[np.uint8], targets: Floats) -> None:
@@ -37,7 +37,7 @@ class Repair:
         self._short_rounds = np.zeros(link.subcarriers, dtype=np.int64)
         self._was_short = np.zeros(link.subcarriers, dtype=bool)
         self.trial: int | None = None
-        self._trial_rounds = self._trial_calm_rounds = 0
+        self.setbacks = self._trial_rounds = self._trial_calm_rounds = 0
         self._trial_start_w = 0.0
 
     def forget_tries(self) -> None:
@@ -58,6 +58,7 @@ class Repair:
             bits = int(self._bits[c])
             if bits and c != trial and self._link.rng.random() * bits**2 < 1:
                 self._bits[c] -= 1
+                self.setbacks += 1
                 self._short_rounds[c] = SHORT_ROUNDS - TRIAL_ROUNDS
                 reason = "the power cap is reached" if starved[c] else "interference keeps growing"
                 self._link.log("shed", subcarrier=c, bits=bits - 1, reason=reason)
@@ -72,8 +73,10 @@ class Repair:
     def try_bit(self, c: int, interference_w: Floats, cost_w: Floats) -> None:
         bits = int(self._bits[c])
         if self._retry_below_w[c, bits] < np.inf:
-            self._link.log("retried", subcarriers=[c], reason="interference has fallen since the last try")
-        self._retry_below_w[c, bits] = self._excess_w(interference_w)[c] / RETRY_FALL
+            self._link.log(
+                "retried", subcarriers=[c], reason="interference is now low enough for another try"
+            )
+        self._retry_below_w[c, bits] = min(self._retry_below_w[c, bits], interference_w[c]) / RETRY_FALL
         self._bits[c] += 1
         self.trial, self._trial_start_w = c, float(self._targets[bits + 1] * cost_w[c])
         self._trial_rounds = self._trial_calm_rounds = self._short_rounds[c] = 0
@@ -88,12 +91,15 @@ class Repair:
         step_w = cost_w[:, None] * self._steps[:-1]
         bits = cheapest_bits(np.where(allowed, step_w, np.inf), step_w, rate, self._link.max_power_w)
         if bits.sum() > self._bits.sum():
-            np.copyto(retry_below_w, excess_w / RETRY_FALL, where=~held & (levels < bits[:, None]))
+            added = ~held & (levels < bits[:, None])
+            np.copyto(
+                retry_below_w, np.minimum(retry_below_w, interference_w[:, None]) / RETRY_FALL, where=added
+            )
             self._bits[:] = bits
             self._link.log("reloaded", bits=int(bits.sum()), reason="at least power, the cap pays for more")
 
     def _excess_w(self, interference_w: Floats) -> Floats:
-        """Interference without the noise, since a faint rival can block a bit too; never quite 0."""
+        """Interference without the noise, so that a bit lost to a faint or passing rival gets a few tries."""
         return np.maximum(interference_w - self._link.noise_w, 1e-3 * self._link.noise_w)
 
     def _judge_trial(self, c: int, needed_w: float, sent_w: float, starved: bool) -> None:
@@ -113,4 +119,5 @@ class Repair:
     def _back_off(self, c: int, reason: str) -> None:
         self.trial = None
         self._bits[c] -= 1
+        self.setbacks += 1
         self._link.log("backed_off", subcarrier=c, bits=int(self._bits[c]), reason=reason)
