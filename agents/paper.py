@@ -8,14 +8,14 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.link import Action, Observation
 from ..core.radio import Floats
-from .forbidden import Forbidden
+from .lookout import LOOK_ROUNDS, Lookout
 from .policy import Link, Policy
 from .power import checked, fit_to_cap, inverse_gain, margin_factor
 
 GROWING = 1.01  # a power that rises by more than this in a round has not stabilised
 SHORT = 1 - 5e-4  # a subcarrier below this share of its threshold is short
+SWELLING = 100  # a power that stops this far above its start has pushed a neighbour to its cap
 STILL = 1e-7  # powers that move less than this have converged
-LOOK_ROUNDS = 4  # rounds between looks at the forbidden subcarriers
 
 
 class PaperPolicy(Policy):
@@ -60,8 +60,11 @@ class PaperPolicy(Policy):
 
         self._trial: int | None = None
         self._trial_rounds = 0
+        self._trial_start_w, self._trial_was_calm = 0.0, False
+        self._on_probation: set[int] = set()  # retried subcarriers, where a bit must harm no one
         self._failures = [0] * size
-        self._forbidden = Forbidden(size, patience_looks=max(50, 20 * self._window) // LOOK_ROUNDS)
+        self._forbidden: set[int] = set()
+        self._lookout = Lookout(size, self._window)
         self._short_rounds = np.zeros(size, dtype=np.int64)
         self._was_short = np.zeros(size, dtype=bool)
         self._next_shed_round = 0
@@ -78,7 +81,7 @@ class PaperPolicy(Policy):
             self._follow_rate(observation.rate, cost_w)
         if observation.measured_slot >= self._decided_slot:
             self._decided_slot = observation.slot
-            self._decide(observation.sinr, cost_w)
+            self._decide(observation, cost_w)
 
         needed_w = self._target * cost_w
         total_w = float(np.add.reduce(needed_w))
@@ -95,21 +98,21 @@ class PaperPolicy(Policy):
     def _note_settled(self, total_w: float) -> None:
         """Say so once, and again only when the bits or the power have really changed since."""
         if self._loaded == self._rate:
-            self._forbidden.forget_retries()
+            self._lookout.forget_retries()
         if abs(total_w - self._noted_w) > 0.01 * total_w:
             self._noted_w = total_w
             self.link.log("settled", bits=self._loaded, rate=self._rate, power_w=total_w)
 
-    def _decide(self, sinr: Floats, cost_w: Floats) -> None:
+    def _decide(self, observation: Observation, cost_w: Floats) -> None:
         self._rounds += 1
         self._calm_rounds += 1
-        self._count_short_rounds(sinr)
+        self._count_short_rounds(observation.sinr)
         if self._trial is not None:
             self._test_trial(self._trial, cost_w)
         if self._rounds >= self._next_shed_round:
             self._shed(cost_w)
-        if self._retry and self._rounds % LOOK_ROUNDS == 0:
-            self._retry_forbidden(cost_w)
+        if self._forbidden and self._retry and self._rounds % LOOK_ROUNDS == 0:
+            self._retry_forbidden(cost_w, observation.gain)
         if self._trial is None and self._loaded < self._rate:
             self._try_a_bit(cost_w)
 
@@ -121,18 +124,23 @@ class PaperPolicy(Policy):
         bits = int(self._bits[c]) + 1
         cost = float(cost_w[c])
         if self._targets[bits] * cost > self.link.max_power_w:
-            self._forbid(c, "the next bit would need more than the power cap", cost)
+            self._forbid(c, "the next bit would need more than the power cap", cost_w)
             return
         self._load(c, bits)
-        self._trial, self._trial_rounds = c, 0
-        self.link.log("tried", subcarrier=c, bits=bits, power_w=self._targets[bits] * cost)
+        self._trial, self._trial_rounds, self._trial_was_calm = c, 0, False
+        self._trial_start_w = self._targets[bits] * cost
+        self.link.log("tried", subcarrier=c, bits=bits, power_w=self._trial_start_w)
 
     def _test_trial(self, c: int, cost_w: Floats) -> None:
         """Accept the new bit as soon as its power stops growing; after W rounds, back off."""
         self._trial_rounds += 1
         needed_w, sent_w = float(self._target[c] * cost_w[c]), float(self._power_w[c])
         starved = self._starved is not None and self._starved[c] > 0
-        if needed_w <= sent_w * GROWING and not starved:
+        calm = needed_w <= sent_w * GROWING and not starved
+        if c in self._on_probation:
+            calm, self._trial_was_calm = calm and self._trial_was_calm, calm
+            calm &= needed_w < SWELLING * self._trial_start_w
+        if calm:
             self._trial = None
             self.link.log("accepted", subcarrier=c, bits=int(self._bits[c]), rounds=self._trial_rounds)
             return
@@ -144,14 +152,17 @@ class PaperPolicy(Policy):
             "the power cap is reached" if starved else f"power still grows {needed_w / sent_w - 1:.0%} a slot"
         )
         facts = {"subcarrier": c, "q": q, "failures": self._failures[c], "reason": reason}
-        if q <= self._q_threshold and self.link.rng.random() >= q:
+        last_chance = q > self._q_threshold or c in self._on_probation
+        if not last_chance and self.link.rng.random() >= q:
             self.link.log("waited", **facts)
             return
         self._trial = None
         self._load(c, int(self._bits[c]) - 1)
         self.link.log("backed_off", bits=int(self._bits[c]), **facts)
         if q > self._q_threshold:
-            self._forbid(c, f"q = {q:.3f} is past the threshold {self._q_threshold:g}")
+            self._forbid(c, f"q = {q:.3f} is past the threshold {self._q_threshold:g}", cost_w)
+        elif last_chance:
+            self._forbid(c, "the retry failed", cost_w)
 
     def _count_short_rounds(self, sinr: Floats) -> None:
         """Two coupled links fall short on alternate rounds, so only two calm rounds reset a count."""
@@ -182,40 +193,50 @@ class PaperPolicy(Policy):
             self._short_rounds[c] = limit - self._window
             cause = "the power cap is reached" if starved else "interference keeps growing"
             self.link.log("shed", subcarrier=c, bits=bits, reason=f"SINR stays below the threshold: {cause}")
-            self._forbid(c, "it had to shed there", float(cost_w[c]) if starved else None)
+            self._forbid(c, "it had to shed there", cost_w)
         # A count rises by at most one a round, so none can pass the limit sooner than this.
         self._next_shed_round = self._rounds + limit + 1 - int(self._short_rounds.max())
 
-    def _forbid(self, c: int, reason: str, cost_w: float | None = None) -> None:
-        if not self._forbidden.mask[c]:
+    def _forbid(self, c: int, reason: str, cost_w: Floats) -> None:
+        if c not in self._forbidden:
             self.link.log("forbade", subcarrier=c, reason=reason)
-        self._forbidden.add(c, cost_w)
+        self._forbidden.add(c)
+        self._lookout.note_failure(c, float(cost_w[c]))
         self._closed[c] = np.inf
         self._calm_rounds = 0
 
-    def _retry_forbidden(self, cost_w: Floats) -> None:
+    def _retry_forbidden(self, cost_w: Floats, gain: Floats) -> None:
+        """At a random moment, or two links that gave up together would fail together again."""
+        self._lookout.look(cost_w, gain)
         stuck = self._trial is None and self._loaded < self._rate and bool(self._closed.all())
-        if released := self._forbidden.look(cost_w, may_release=stuck):
-            for c in released:
-                self._load(c, int(self._bits[c]))
-            self.link.log("retried", subcarriers=released, reason="conditions there have changed")
+        if stuck and self._lookout.sees_change(cost_w) and self.link.rng.random() < 0.25:
+            reason = "the rate is not met, and conditions have changed"
+            self.link.log("retried", subcarriers=sorted(self._forbidden), reason=reason)
+            self._lookout.note_retry()
+            self._on_probation |= self._forbidden
+            self._allow_all()
+
+    def _allow_all(self) -> None:
+        self._forbidden.clear()
+        self._closed[:] = np.where(self._bits == self.link.max_bits, np.inf, 0.0)
+        self._calm_rounds = 0
 
     def _follow_rate(self, rate: int, cost_w: Floats) -> None:
         """Start afresh at a new rate, and unload the dearest bits if it fell."""
         self.link.log("rate", rate=rate)
         self._rate, self._trial = rate, None
         self._failures = [0] * self.link.subcarriers
-        self._forbidden.clear()
-        self._closed[:] = np.where(self._bits == self.link.max_bits, np.inf, 0.0)
+        self._lookout.forget_retries()
+        self._on_probation.clear()
+        self._allow_all()
         while self._loaded > rate:
             c = int((self._target * cost_w).argmax())
             self._load(c, int(self._bits[c]) - 1)
-        self._calm_rounds = 0
 
     def _load(self, c: int, bits: int) -> None:
         self._loaded += bits - int(self._bits[c])
         self._bits[c], self._target[c], self._floor[c] = bits, self._targets[bits], self._floors[bits]
-        self._closed[c] = np.inf if bits == self.link.max_bits or self._forbidden.mask[c] else 0.0
+        self._closed[c] = np.inf if bits == self.link.max_bits or c in self._forbidden else 0.0
         self._calm_rounds, self._noted_w = 0, -1.0
 
     def _is_settled(self, power_w: Floats, total_w: float, cost_w: Floats) -> bool:
@@ -230,4 +251,5 @@ class PaperPolicy(Policy):
             return False
         if self._loaded == self._rate:
             return True
-        return bool(self._closed.all()) and not (self._retry and self._forbidden.improved(cost_w).any())
+        may_retry = self._retry and self._forbidden and self._lookout.sees_change(cost_w)
+        return bool(self._closed.all()) and not may_retry

@@ -73,11 +73,12 @@ def run_allocator(
             plugins.check_params(plugin, function)
             params = plugin.params
             if plugin.builtin and plugin.name == "optimal":
-                from .optimal import warm_up
+                from .optimal import needs_kernels, warm_up
 
-                if progress:
-                    progress("loading its search kernels (the first use compiles them)")
-                warm_up()
+                if needs_kernels(problem):
+                    if progress:
+                        progress("loading its search kernels (the first use compiles them)")
+                    warm_up()
                 params = {"time_limit_s": time_limit_s, "progress": progress}
             started = time.perf_counter()
             answer = function(problem, **params)
