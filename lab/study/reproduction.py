@@ -34,7 +34,7 @@ class Size(NamedTuple):
     time_limit_s: float
 
 
-FULL, QUICK = Size(10_000, 1_000, 100, 5.0), Size(200, 20, 3, 1.0)
+FULL, QUICK = Size(10_000, 1_000, 100, 5.0), Size(200, 20, 2, 1.0)
 TWO_LINK_MEAN_RATE = 8
 SUMMARY = "summary.md"
 _CURVES = {
