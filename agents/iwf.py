@@ -15,7 +15,7 @@ STILL = 1e-7  # powers that move less than this have converged
 SLOW_ROUNDS = 100  # after this long without a change of bits, powers need only move less than SHORT
 JUMP_DB = 3.0  # a surprising move of the interference, which starts a new search
 FALL_DB = 0.05  # a surprising fall, which makes a link short of its rate retry every bit
-REST_ROUNDS = 20  # the rest needed before a surprise counts; each one that does adds as much again
+REST_ROUNDS = 20  # the rest needed before a surprise counts; the n-th needs n squared times this
 
 
 class IwfPolicy(Policy):
@@ -171,7 +171,7 @@ class IwfPolicy(Policy):
         move_db = max(float(change_db[change_db.argmax()]), fall_db)
         usual_db = 2 * self._turmoil_db
         self._level_db, self._turmoil_db = level_db, max(move_db, 0.99 * self._turmoil_db)
-        spare_rounds = self._rest_rounds - REST_ROUNDS * (self._surprises + 1)
+        spare_rounds = self._rest_rounds - REST_ROUNDS * (self._surprises + 1) ** 2
         if not self._repair or spare_rounds < 0:
             return
         # A search throws the repair away, so the harder that was, the longer it stands.

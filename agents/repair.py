@@ -12,6 +12,8 @@ GROWING = 1.01  # a power that must rise by more than this in a round is still g
 RUNAWAY = 8.0  # a trial whose power has grown this much ends at once, before neighbours must shed
 SHORT = 5e-4  # a subcarrier whose power must rise by more than this share is short
 SHORT_ROUNDS = 48  # short for this long, a subcarrier is taken to diverge
+CREEPING = 0.98  # a power that falls, but stays above this share of the last, creeps
+CREEP_ROUNDS = 100  # creeping for this long, a subcarrier is at the edge of feasibility
 RETRY_FALL = 4.0
 
 
@@ -35,6 +37,7 @@ class Repair:
         self._retry_below_w = np.zeros((link.subcarriers, link.max_bits + 1))
         self.forget_tries()
         self._short_rounds = np.zeros(link.subcarriers, dtype=np.int64)
+        self._creep_rounds = np.zeros(link.subcarriers, dtype=np.int64)
         self._was_short = np.zeros(link.subcarriers, dtype=bool)
         self.trial: int | None = None
         self.setbacks = self._trial_rounds = self._trial_calm_rounds = 0
@@ -53,15 +56,14 @@ class Repair:
         self._short_rounds += short
         self._short_rounds *= short | self._was_short
         self._was_short = short
-        for c in (starved | (self._short_rounds > SHORT_ROUNDS)).nonzero()[0].tolist():
+        self._creep_rounds += 1
+        self._creep_rounds *= (needed_w < sent_w * (1 - SHORT)) & (needed_w > sent_w * CREEPING)
+        troubled = starved | (self._short_rounds > SHORT_ROUNDS) | (self._creep_rounds > CREEP_ROUNDS)
+        for c in troubled.nonzero()[0].tolist():
             # The link with fewer bits there is likely to yield first, which sorts rivals onto their own.
             bits = int(self._bits[c])
             if bits and c != trial and self._link.rng.random() * bits**2 < 1:
-                self._bits[c] -= 1
-                self.setbacks += 1
-                self._short_rounds[c] = SHORT_ROUNDS - TRIAL_ROUNDS
-                reason = "the power cap is reached" if starved[c] else "interference keeps growing"
-                self._link.log("shed", subcarrier=c, bits=bits - 1, reason=reason)
+                self._shed(c, bool(starved[c]))
 
     def candidates(self, interference_w: Floats, cost_w: Floats) -> NDArray[np.intp]:
         """The subcarriers whose next bit may be tried, and is within the power cap."""
@@ -79,7 +81,8 @@ class Repair:
         self._retry_below_w[c, bits] = min(self._retry_below_w[c, bits], interference_w[c]) / RETRY_FALL
         self._bits[c] += 1
         self.trial, self._trial_start_w = c, float(self._targets[bits + 1] * cost_w[c])
-        self._trial_rounds = self._trial_calm_rounds = self._short_rounds[c] = 0
+        self._trial_rounds = self._trial_calm_rounds = 0
+        self._short_rounds[c] = self._creep_rounds[c] = 0
         self._link.log("tried", subcarrier=c, bits=bits + 1, power_w=self._trial_start_w)
 
     def stretch_cap(self, interference_w: Floats, cost_w: Floats, rate: int) -> None:
@@ -121,3 +124,12 @@ class Repair:
         self._bits[c] -= 1
         self.setbacks += 1
         self._link.log("backed_off", subcarrier=c, bits=int(self._bits[c]), reason=reason)
+
+    def _shed(self, c: int, starved: bool) -> None:
+        reason = "its power hardly converges" if self._creep_rounds[c] else "interference keeps growing"
+        self._bits[c] -= 1
+        self.setbacks += 1
+        self._short_rounds[c] = min(self._short_rounds[c], SHORT_ROUNDS - TRIAL_ROUNDS)
+        self._creep_rounds[c] = 0
+        reason = "the power cap is reached" if starved else reason
+        self._link.log("shed", subcarrier=c, bits=int(self._bits[c]), reason=reason)
