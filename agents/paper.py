@@ -68,7 +68,7 @@ class PaperPolicy(Policy):
         self._short_rounds = np.zeros(size, dtype=np.int64)
         self._was_short = np.zeros(size, dtype=bool)
         self._next_shed_round = 0
-        self._calm_rounds = 0
+        self._calm_rounds = self._drift_slots = 0
         self._settled = False
         self._noted_w = -1.0  # the power last logged as settled; negative once the bits have changed
 
@@ -242,12 +242,13 @@ class PaperPolicy(Policy):
     def _is_settled(self, power_w: Floats, total_w: float, cost_w: Floats) -> bool:
         """Nothing is left to try, no subcarrier is short, and the powers have converged."""
         if self._trial is not None or self._calm_rounds < 2 or self._starved is not None:
+            self._drift_slots = 0
             return False
-        # Near the edge of feasibility convergence is very slow, so a long calm relaxes the test.
-        tolerance = STILL if self._calm_rounds < 200 else 1e-4
-        if abs(total_w - self._total_w) > tolerance * total_w:
-            return False
-        if np.count_nonzero(abs(power_w - self._power_w) > tolerance * power_w):
+        # At the very edge of feasibility convergence takes for ever, so a long drift relaxes the test.
+        tolerance = STILL if self._drift_slots < 2000 else 1e-5
+        moving = abs(total_w - self._total_w) > tolerance * total_w
+        if moving or np.count_nonzero(abs(power_w - self._power_w) > tolerance * power_w):
+            self._drift_slots += 1
             return False
         if self._loaded == self._rate:
             return True

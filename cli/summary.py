@@ -1,5 +1,6 @@
 """A result in words and tables, and the exit status that goes with it."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -135,7 +136,7 @@ def _comparison(result: Result) -> list[str]:
         )
     if bound_w := result.document["lower_bound_w"]:
         gaps = [one.details.get("gap") for one in result.allocations.values() if one.lower_bound_w == bound_w]
-        gap = f" (gap {100 * gaps[0]:.2f} %)" if gaps and gaps[0] is not None else ""
+        gap = f" (gap {math.ceil(1e4 * gaps[0] - 1e-6) / 100:.2f} %)" if gaps and gaps[0] is not None else ""
         lines.append(
             f"Proven lower bound: no allocation meets every rate with less than {si(bound_w, 'W')}{gap}."
         )

@@ -62,6 +62,7 @@ def run_coordinator(
                 courier.answers.put(
                     _answer_fields(answer) | {"revision": revision, "name": wire.clip_text(name)}
                 )
+                courier.answers.join()  # the next allocator may end this process
         courier.progress = ""
 
 
@@ -82,7 +83,7 @@ class _Courier:
 
     def __init__(self, route: Route, allocators: list[str]) -> None:
         self.problems: queue.SimpleQueue[tuple[int, Problem]] = queue.SimpleQueue()
-        self.answers: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
+        self.answers: queue.Queue[dict[str, Any]] = queue.Queue()
         self.revision = 0
         self.progress = ""
         self._allocators = [wire.clip_text(name) for name in allocators]
@@ -112,6 +113,7 @@ class _Courier:
             with contextlib.suppress(queue.Empty):
                 answer = self.answers.get(timeout=POLL_S)
                 line.ask("no_answer" if "reason" in answer else "answer", **answer)
+                self.answers.task_done()
 
 
 def _problem(fields: wire.Message) -> Problem:
