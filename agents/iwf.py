@@ -9,13 +9,14 @@ from ..core.radio import Floats
 from .loading import cheapest_bits
 from .policy import Link, Policy
 from .power import checked, fit_to_cap, inverse_gain, margin_factor
-from .repair import SHORT, TRIAL_ROUNDS, Repair
+from .repair import SHORT, Repair
 
 STILL = 1e-7  # powers that move less than this have converged
 SLOW_ROUNDS = 100  # after this long without a change of bits, powers need only move less than SHORT
 JUMP_DB = 3.0  # a surprising move of the interference, which starts a new search
-FALL_DB = 0.05  # a surprising fall, which makes a link short of its rate retry every bit
+FALL_DB = 0.01  # the least fall that counts; a surprising one makes a link short of its rate retry every bit
 REST_ROUNDS = 20  # the rest needed before a surprise counts; the n-th needs n squared times this
+SETBACK_ROUNDS = 50  # more rest before a new search, for each bit that the repair has shed or taken back
 
 
 class IwfPolicy(Policy):
@@ -42,6 +43,7 @@ class IwfPolicy(Policy):
         self._target = self._needed_w = self._power_w = np.zeros(link.subcarriers)
         self._gain = self._inverse_gain = np.zeros(link.subcarriers)
         self._level_db = np.full(link.subcarriers, 10 * math.log10(link.noise_w))
+        self._change_db = np.zeros(link.subcarriers)
         self._repair: Repair | None = None  # None during a search
         self._rate = self._loaded = self._searched_rounds = self._rest_rounds = self._surprises = 0
         self._decided_slot = -1
@@ -129,7 +131,9 @@ class IwfPolicy(Policy):
         candidates = repair.candidates(heard_w, cost_w)
         if len(candidates):
             self._out_of_moves = False
-            if self.link.rng.random() < 0.5:  # neighbours that tried in step would make each other fail
+            # A try proves little where interference is still falling, or in step with a neighbour's.
+            candidates = candidates[self._change_db[candidates] > -FALL_DB]
+            if len(candidates) and self.link.rng.random() < 0.5:
                 price = self._prices(cost_w[:, None] * self._steps, observation, 1.0)
                 c = candidates[price[candidates, self._bits[candidates]].argmin()]
                 repair.try_bit(int(c), heard_w, cost_w)
@@ -166,7 +170,7 @@ class IwfPolicy(Policy):
         A neighbour's reaction can be such a move too. Each needs a longer rest, so they cannot echo for ever.
         """
         level_db = 10 * np.log10(interference_w)
-        change_db = level_db - self._level_db
+        change_db = self._change_db = level_db - self._level_db
         fall_db = -float(change_db[change_db.argmin()])
         move_db = max(float(change_db[change_db.argmax()]), fall_db)
         usual_db = 2 * self._turmoil_db
@@ -175,7 +179,7 @@ class IwfPolicy(Policy):
         if not self._repair or spare_rounds < 0:
             return
         # A search throws the repair away, so the harder that was, the longer it stands.
-        if move_db > usual_db + JUMP_DB and spare_rounds >= TRIAL_ROUNDS * self._repair.setbacks:
+        if move_db > usual_db + JUMP_DB and spare_rounds >= SETBACK_ROUNDS * self._repair.setbacks:
             self._surprises += 1
             self._start_search(f"interference has jumped by {move_db:.0f} dB")
         elif fall_db > usual_db + FALL_DB and self._loaded < self._rate:
