@@ -16,7 +16,7 @@ SLOW_ROUNDS = 100  # after this long without a change of bits, powers need only 
 JUMP_DB = 3.0  # a surprising move of the interference, which starts a new search
 FALL_DB = 0.01  # the least fall that counts; a surprising one makes a link short of its rate retry every bit
 REST_ROUNDS = 20  # the rest needed before a surprise counts; the n-th needs n squared times this
-SETBACK_ROUNDS = 50  # more rest before a new search, for each bit that the repair has shed or taken back
+SETBACK_ROUNDS = 50  # more rest before a rise counts, for each bit that the repair has shed or taken back
 
 
 class IwfPolicy(Policy):
@@ -70,6 +70,9 @@ class IwfPolicy(Policy):
         if self._rate and observation.measured_slot >= self._decided_slot:
             self._decided_slot = observation.slot
             self._decide(observation, cost_w)
+        elif self._out_of_moves:  # between rounds: news must keep the run going until the next one
+            news_db = abs(10 * np.log10(observation.interference_w) - self._level_db)
+            self._out_of_moves = not np.count_nonzero(news_db > FALL_DB)
 
         self._needed_w = self._target * cost_w
         trial = self._repair.trial if self._repair else None
@@ -178,8 +181,9 @@ class IwfPolicy(Policy):
         spare_rounds = self._rest_rounds - REST_ROUNDS * (self._surprises + 1) ** 2
         if not self._repair or spare_rounds < 0:
             return
-        # A search throws the repair away, so the harder that was, the longer it stands.
-        if move_db > usual_db + JUMP_DB and spare_rounds >= SETBACK_ROUNDS * self._repair.setbacks:
+        # A rise may be a neighbour's trial, and a search throws the repair away: a hard-won one stands longer.
+        heeds_rise = spare_rounds >= SETBACK_ROUNDS * self._repair.setbacks
+        if (move_db if heeds_rise else fall_db) > usual_db + JUMP_DB:
             self._surprises += 1
             self._start_search(f"interference has jumped by {move_db:.0f} dB")
         elif fall_db > usual_db + FALL_DB and self._loaded < self._rate:

@@ -6,10 +6,15 @@ Example: python benchmarks/policies.py --topologies 10 --loads 20,60 --policies 
 import argparse
 import json
 import math
+import os
 import statistics
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
+
+from ofdma_emu.core.threads import ONE_THREAD
+
+os.environ.update(ONE_THREAD)
 
 from ofdma_emu import lab
 

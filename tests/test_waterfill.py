@@ -64,7 +64,7 @@ def test_rivals_end_on_separate_subcarriers():
     assert swarm.rates_met and not swarm.bits.all(axis=0).any()
 
 
-def test_power_is_near_the_bound_and_below_plain_water_filling():
+def test_power_is_below_that_of_mipa_and_of_plain_water_filling():
     ratios = {"waterfill": [], "iwf": []}
     for seed in range(3):
         keys = {"topology": {"links": 5, "subcarriers": 24, "mean_rate": 35, "area_m": 120}, "seed": seed}
@@ -87,6 +87,10 @@ def test_a_pair_that_diverges_very_slowly_sheds():
     cross = 1.001e-5 / threshold
     swarm = settle(gains=[[[1e-5, cross], [cross, 1e-5]]], rates=[1, 1])
     assert swarm.bits.sum() == 1
+
+
+def test_a_crowd_on_one_subcarrier_does_not_linger_at_the_edge_of_feasibility():
+    assert settle(topology={"links": 10, "subcarriers": 1}).slots < 1500
 
 
 @both_policies
@@ -134,6 +138,13 @@ def test_a_margin_raises_the_power_by_as_much(policy):
 def test_a_contest_settles_with_late_and_lost_feedback():
     impairments = {"feedback_delay_slots": 2, "feedback_loss": 0.2}
     assert settle(gains=[RIVALS] * 2, rates=[12, 12], impairments=impairments).bits.sum() == 16
+
+
+@pytest.mark.parametrize("slot", range(1500, 1503))
+def test_news_that_comes_between_rounds_is_not_missed(slot):
+    events = [{"slot": slot, "kind": "leave", "link": 1}]
+    keys = {"gains": [RIVALS] * 2, "rates": [16, 16], "impairments": {"feedback_delay_slots": 2}}
+    assert settle(params={"search_rounds": 20}, events=events, **keys).rates_met
 
 
 @pytest.mark.parametrize("impairments", [{"doppler_hz": 2.0}, {"sinr_noise_db": 0.5}])
