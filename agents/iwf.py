@@ -10,11 +10,11 @@ from .loading import cheapest_bits
 from .policy import Link, Policy
 from .power import checked, fit_to_cap, inverse_gain, margin_factor
 from .repair import SHORT, Repair
+from .surprise import LEAST_DB, Surprise
 
 STILL = 1e-7  # powers that move less than this have converged
 SLOW_ROUNDS = 100  # after this long without a change of bits, powers need only move less than SHORT
 JUMP_DB = 3.0  # a surprising move of the interference, which starts a new search
-FALL_DB = 0.01  # the least fall that counts; a surprising one makes a link short of its rate retry every bit
 REST_ROUNDS = 20  # the rest needed before a surprise counts; the n-th needs n squared times this
 SETBACK_ROUNDS = 50  # more rest before a rise counts, for each bit that the repair has shed or taken back
 
@@ -42,12 +42,11 @@ class IwfPolicy(Policy):
         self._bits = np.zeros(link.subcarriers, dtype=np.uint8)
         self._target = self._needed_w = self._power_w = np.zeros(link.subcarriers)
         self._gain = self._inverse_gain = np.zeros(link.subcarriers)
-        self._level_db = np.full(link.subcarriers, 10 * math.log10(link.noise_w))
-        self._change_db = np.zeros(link.subcarriers)
+        self._surprise = Surprise(link.subcarriers, link.noise_w)
         self._repair: Repair | None = None  # None during a search
         self._rate = self._loaded = self._searched_rounds = self._rest_rounds = self._surprises = 0
         self._decided_slot = -1
-        self._allowance = self._turmoil_db = 0.0
+        self._allowance = 0.0  # the bits that the ramp has reached
         self._out_of_moves = self._settled = False
         self._noted_w = -1.0  # the power last logged as settled; negative once the bits have changed
 
@@ -70,9 +69,8 @@ class IwfPolicy(Policy):
         if self._rate and observation.measured_slot >= self._decided_slot:
             self._decided_slot = observation.slot
             self._decide(observation, cost_w)
-        elif self._out_of_moves:  # between rounds: news must keep the run going until the next one
-            news_db = abs(10 * np.log10(observation.interference_w) - self._level_db)
-            self._out_of_moves = not np.count_nonzero(news_db > FALL_DB)
+        elif self._out_of_moves and self._surprise.is_news(observation.interference_w):
+            self._out_of_moves = False  # the run must last until the next round can look at it
 
         self._needed_w = self._target * cost_w
         trial = self._repair.trial if self._repair else None
@@ -135,7 +133,7 @@ class IwfPolicy(Policy):
         if len(candidates):
             self._out_of_moves = False
             # A try proves little where interference is still falling, or in step with a neighbour's.
-            candidates = candidates[self._change_db[candidates] > -FALL_DB]
+            candidates = candidates[~self._surprise.falling()[candidates]]
             if len(candidates) and self.link.rng.random() < 0.5:
                 price = self._prices(cost_w[:, None] * self._steps, observation, 1.0)
                 c = candidates[price[candidates, self._bits[candidates]].argmin()]
@@ -168,28 +166,23 @@ class IwfPolicy(Policy):
         self._gain = gain
 
     def _watch_interference(self, interference_w: Floats) -> None:
-        """React to a move far above those heard lately, which noise or a neighbours' contest would not make.
-
-        A neighbour's reaction can be such a move too. Each needs a longer rest, so they cannot echo for ever.
-        """
-        level_db = 10 * np.log10(interference_w)
-        change_db = self._change_db = level_db - self._level_db
-        fall_db = -float(change_db[change_db.argmin()])
-        move_db = max(float(change_db[change_db.argmax()]), fall_db)
-        usual_db = 2 * self._turmoil_db
-        self._level_db, self._turmoil_db = level_db, max(move_db, 0.99 * self._turmoil_db)
+        """A neighbour's reaction can be a surprise too. Each needs a longer rest, so none echoes for ever."""
+        heard = self._surprise
+        heard.hear(interference_w)
         spare_rounds = self._rest_rounds - REST_ROUNDS * (self._surprises + 1) ** 2
         if not self._repair or spare_rounds < 0:
             return
-        # A rise may be a neighbour's trial, and a search throws the repair away: a hard-won one stands longer.
+        # A rise may be just a neighbour's trial, and a search would throw a hard-won repair away.
         heeds_rise = spare_rounds >= SETBACK_ROUNDS * self._repair.setbacks
-        if (move_db if heeds_rise else fall_db) > usual_db + JUMP_DB:
+        move_db = max(heard.fall_db, heard.rise_db * heeds_rise)
+        if move_db > heard.usual_db + JUMP_DB:
             self._surprises += 1
-            self._start_search(f"interference has jumped by {move_db:.0f} dB")
-        elif fall_db > usual_db + FALL_DB and self._loaded < self._rate:
+            verb = "fallen" if move_db == heard.fall_db else "risen"
+            self._start_search(f"interference has {verb} by {move_db:.0f} dB")
+        elif heard.fall_db > heard.usual_db + LEAST_DB and self._loaded < self._rate:
             self._surprises += 1
             self._repair.forget_tries()
-            self.link.log("retried", reason=f"interference has fallen by {fall_db:.2g} dB")
+            self.link.log("retried", reason=f"interference has fallen by {heard.fall_db:.2g} dB")
 
     def _has_converged(self, power_w: Floats) -> bool:
         """Near the edge of feasibility convergence is very slow, so a long rest relaxes the test."""
