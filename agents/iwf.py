@@ -14,9 +14,9 @@ from .surprise import LEAST_DB, Surprise
 
 STILL = 1e-7  # powers that move less than this have converged
 SLOW_ROUNDS = 100  # after this long without a change of bits, powers need only move less than SHORT
-JUMP_DB = 3.0  # a surprising move of the interference, which starts a new search
+JUMP_DB = 3.0  # how far a move of the interference must pass the usual ones to start a new search
 REST_ROUNDS = 20  # the rest needed before a surprise counts; the n-th needs n squared times this
-SETBACK_ROUNDS = 50  # more rest before a rise counts, for each bit that the repair has shed or taken back
+SETBACK_ROUNDS = 50  # more rest before a new search, for each bit that the repair has shed or taken back
 
 
 class IwfPolicy(Policy):
@@ -82,7 +82,7 @@ class IwfPolicy(Policy):
         return Action(self._bits, power_w, settled)
 
     def _decide(self, observation: Observation, cost_w: Floats) -> None:
-        self._watch_interference(observation.interference_w)
+        self._watch_interference(observation.interference_w, cost_w)
         before = self._bits.tobytes()
         if self._repair:
             self._mend(self._repair, observation, cost_w)
@@ -138,8 +138,8 @@ class IwfPolicy(Policy):
                 price = self._prices(cost_w[:, None] * self._steps, observation, 1.0)
                 c = candidates[price[candidates, self._bits[candidates]].argmin()]
                 repair.try_bit(int(c), heard_w, cost_w)
-        elif np.add.reduce(needed_w) > self.link.max_power_w / 4:
-            repair.stretch_cap(heard_w, cost_w, self._rate)
+        elif np.add.reduce(needed_w) > self.link.max_power_w / 4 and self._has_converged(needed_w):
+            repair.stretch_cap(cost_w, self._rate)
 
     def _start_search(self, reason: str) -> None:
         self.link.log("searching", reason=reason)
@@ -165,21 +165,29 @@ class IwfPolicy(Policy):
                 self._start_search("the direct gain has changed")
         self._gain = gain
 
-    def _watch_interference(self, interference_w: Floats) -> None:
+    def _watch_interference(self, interference_w: Floats, cost_w: Floats) -> None:
         """A neighbour's reaction can be a surprise too. Each needs a longer rest, so none echoes for ever."""
         heard = self._surprise
         heard.hear(interference_w)
         spare_rounds = self._rest_rounds - REST_ROUNDS * (self._surprises + 1) ** 2
         if not self._repair or spare_rounds < 0:
             return
-        # A rise may be just a neighbour's trial, and a search would throw a hard-won repair away.
-        heeds_rise = spare_rounds >= SETBACK_ROUNDS * self._repair.setbacks
-        move_db = max(heard.fall_db, heard.rise_db * heeds_rise)
-        if move_db > heard.usual_db + JUMP_DB:
+        # A neighbour that leaves makes a fall and no rise. One that only moves its bits makes both.
+        relief = heard.fall_db > heard.usual_db + LEAST_DB > heard.rise_db
+        # A search throws the repair away, so a hard-won one stands longer.
+        may_search = spare_rounds >= SETBACK_ROUNDS * self._repair.setbacks or (
+            relief and not self._surprises
+        )
+        jump_db = heard.usual_db + JUMP_DB
+        if may_search and relief and heard.fall_db > jump_db:
             self._surprises += 1
-            verb = "fallen" if move_db == heard.fall_db else "risen"
-            self._start_search(f"interference has {verb} by {move_db:.0f} dB")
-        elif heard.fall_db > heard.usual_db + LEAST_DB and self._loaded < self._rate:
+            self._start_search(f"interference has fallen by {heard.fall_db:.0f} dB")
+        elif (
+            may_search and heard.rise_db > jump_db and (self._target * cost_w).sum() > 2 * self._power_w.sum()
+        ):
+            self._surprises += 1
+            self._start_search(f"interference has risen by {heard.rise_db:.0f} dB")
+        elif relief and self._loaded < self._rate:
             self._surprises += 1
             self._repair.forget_tries()
             self.link.log("retried", reason=f"interference has fallen by {heard.fall_db:.2g} dB")
@@ -188,7 +196,7 @@ class IwfPolicy(Policy):
         """Near the edge of feasibility convergence is very slow, so a long rest relaxes the test."""
         tolerance = STILL if self._rest_rounds < SLOW_ROUNDS else SHORT
         moving = abs(power_w - self._power_w) > tolerance * self._power_w
-        return not np.count_nonzero(moving | (power_w < self._needed_w))
+        return not np.count_nonzero(moving) and self._needed_w.sum() <= self.link.max_power_w
 
     def _note_settled(self, total_w: float) -> None:
         """Say so once, and again only when the bits or the power have really changed since."""

@@ -42,6 +42,7 @@ class Repair:
         self.trial: int | None = None
         self.setbacks = self._trial_rounds = self._trial_calm_rounds = 0
         self._trial_start_w = 0.0
+        self._stretched = False
 
     def forget_tries(self) -> None:
         self._retry_below_w[:, :-1] = np.inf
@@ -85,19 +86,14 @@ class Repair:
         self._short_rounds[c] = self._creep_rounds[c] = 0
         self._link.log("tried", subcarrier=c, bits=bits + 1, power_w=self._trial_start_w)
 
-    def stretch_cap(self, interference_w: Floats, cost_w: Floats, rate: int) -> None:
-        """Reload at least power, if the cap then pays for more bits. Each bit moved counts as a try."""
-        excess_w = self._excess_w(interference_w)[:, None]
-        retry_below_w, levels = self._retry_below_w[:, :-1], np.arange(self._link.max_bits)
-        held = levels < self._bits[:, None]
-        allowed = np.logical_and.accumulate(held | (excess_w < retry_below_w), axis=1)
+    def stretch_cap(self, cost_w: Floats, rate: int) -> None:
+        """Reload at least power, if the cap then pays for more bits. Only once: it ignores neighbours."""
+        if self._stretched:
+            return
+        self._stretched = True
         step_w = cost_w[:, None] * self._steps[:-1]
-        bits = cheapest_bits(np.where(allowed, step_w, np.inf), step_w, rate, self._link.max_power_w)
+        bits = cheapest_bits(step_w, step_w, rate, self._link.max_power_w)
         if bits.sum() > self._bits.sum():
-            added = ~held & (levels < bits[:, None])
-            np.copyto(
-                retry_below_w, np.minimum(retry_below_w, interference_w[:, None]) / RETRY_FALL, where=added
-            )
             self._bits[:] = bits
             self._link.log("reloaded", bits=int(bits.sum()), reason="at least power, the cap pays for more")
 

@@ -167,3 +167,16 @@ def test_the_log_tells_why(here):
 def test_a_bad_parameter_is_named(params):
     with pytest.raises(lab.InputError, match=next(iter(params))):
         settle(params=params, topology=SMALL)
+
+
+def test_interference_that_costs_a_link_nothing_starts_no_search():
+    jam = {"slot": 200, "kind": "jam", "noise_w": 1e-9, "subcarriers": [1]}
+    assert settle(gains=lone_link([1e-5, 1e-9]), rates=[4], events=[jam]).slots < 210
+
+
+def test_a_link_at_its_cap_in_a_contest_does_not_keep_reloading(here):
+    crowd = {"links": 6, "subcarriers": 6, "mean_rate": 400, "area_m": 50}
+    result = lab.run(lab.make_scenario(topology=crowd), "waterfill", in_process=True)
+    for link in range(6):
+        reasons = [record.get("reason", "") for record in result.logs(link)]
+        assert reasons.count("at least power, the cap pays for more") <= reasons.count("the search is over")
