@@ -1,65 +1,71 @@
-"""Tells a link that has given up when conditions have changed enough to try again."""
+"""Tells a link that has given up on subcarriers when one deserves another try."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.radio import Floats
 
 LOOK_ROUNDS = 4  # rounds between looks
-STEADY = 0.01  # two looks that differ by less than this share saw the same conditions
-FALL = 1.02  # a cost this far below its yardstick has fallen
-SURE_RETRIES = 3  # retries for which the end of the link's own contest is change enough
-EASY_RETRIES = 6  # retries after which each one doubles the time that a cost must last
-RESTLESS_LOOKS = 50
-QUIET_LOOKS = 1_250
+SAME = 1.05  # costs within this ratio are the same conditions
+FLAT = 1.01
+DEEP = 10.0  # a fall by this ratio always deserves a try
+TRIES = 2  # at one cost: the first may have failed only because a neighbour tried at that moment
+SILENT_TRIES = 5  # where the link hears no one, that is the likely cause
+EAGER_TRIES = 24  # over all subcarriers
+STRETCH_LOOKS = 60  # longer than a contest
 
 
 class Lookout:
-    """Watches the cost (interference over gain) of every subcarrier, for a fall on any of them.
+    """Keeps, for each bit of each subcarrier, the cost (interference over gain) below which it is due a try.
 
-    A subcarrier's yardstick is the highest cost since the last retry that lasted longer than a neighbour's
-    trial does. That time grows after a few retries, so that links cannot keep each other busy for ever, and
-    a long quiet resets it. Under fading or noisy measurements, retries also come at intervals.
-    Arrays are [subcarrier].
+    Every bit is due once. While the link is eager, a try lowers that bar a little, and only after a few at
+    one cost. Later each try lowers it a lot, so that links soon stop disturbing each other. A cost that stays
+    flat for a stretch lifts the bar to just below itself, so the end of a jam or of a neighbour is noticed.
+    Arguments are [subcarrier].
     """
 
-    def __init__(self, subcarriers: int, trial_rounds: int) -> None:
-        self._trial_looks = trial_rounds // LOOK_ROUNDS + 1
-        self._retries = self._quiet_looks = 0
-        self._restless_looks = 0.0
-        self._stretch_looks = 0
-        self._stretch_low_w = np.full(subcarriers, np.inf)
-        self._yardstick_w = np.zeros(subcarriers)
-        self._last_cost_w = np.zeros(subcarriers)
-        self._last_gain = np.zeros(subcarriers)
+    def __init__(self, subcarriers: int, max_bits: int) -> None:
+        self._rows = np.arange(subcarriers)
+        self._bar_w = np.full((subcarriers, max_bits + 1), np.inf)
+        self._tries = np.zeros((subcarriers, max_bits + 1), dtype=np.int64)
+        self._all_tries = self._looks = 0
+        self._stretch_w = np.full(subcarriers, np.inf), np.zeros(subcarriers)  # lowest and highest cost
 
-    def look(self, cost_w: Floats, gain: Floats) -> None:
-        hold_looks = self._trial_looks * 2 ** min(max(self._retries - EASY_RETRIES, 0), 20)
-        self._stretch_looks += 1
-        np.minimum(self._stretch_low_w, cost_w, out=self._stretch_low_w)
-        if self._stretch_looks > hold_looks:
-            np.maximum(self._yardstick_w, self._stretch_low_w, out=self._yardstick_w)
-            self._stretch_looks, self._stretch_low_w[:] = 0, np.inf
-        if np.count_nonzero(gain != self._last_gain):
-            self._restless_looks += 1
-        else:  # a long contest can look like noise, so this counts for less
-            noisy = 2 * np.count_nonzero(abs(cost_w - self._last_cost_w) > STEADY * cost_w) > len(cost_w)
-            self._restless_looks = max(self._restless_looks + (0.25 if noisy else -1), 0)
-        self._last_cost_w, self._last_gain = cost_w.copy(), gain
-        self._quiet_looks += 1
-        if self._quiet_looks > QUIET_LOOKS + 4 * hold_looks:
-            self.forget_retries()
+    def look(self, bits: NDArray[np.uint8], cost_w: Floats, fading: bool) -> None:
+        """`fading`: the link's own gain has just changed."""
+        self._looks += 1
+        low_w, high_w = self._stretch_w
+        np.minimum(low_w, cost_w, out=low_w)
+        np.maximum(high_w, cost_w, out=high_w)
+        # Stretches lengthen with the tries made, so that even the slowest exchange comes to an end.
+        if self._looks >= STRETCH_LOOKS * (1 + self._all_tries // (len(bits) + EAGER_TRIES)):
+            places = self._rows, bits
+            self._bar_w[places] = np.maximum(self._bar_w[places], low_w / SAME * (high_w < FLAT * low_w))
+            self._looks, low_w[:], high_w[:] = 0, np.inf, 0.0
+            if fading:
+                self.forget()
 
-    def sees_change(self, cost_w: Floats) -> bool:
-        return self._restless_looks > RESTLESS_LOOKS or bool((cost_w * FALL < self._yardstick_w).any())
+    def due(self, bits: NDArray[np.uint8], cost_w: Floats) -> list[int]:
+        """The subcarriers whose next bit deserves a try."""
+        return list((cost_w < self._bar_w[self._rows, bits]).nonzero()[0].tolist())
 
-    def note_failure(self, subcarrier: int, cost_w: float) -> None:
-        if self._retries < SURE_RETRIES:
-            self._yardstick_w[subcarrier] = max(self._yardstick_w[subcarrier], cost_w)
+    def note_try(self, subcarrier: int, bits: int, cost_w: float, silent: bool) -> None:
+        """The bit after `bits` is being tried. `silent`: the link hears only noise there."""
+        place = subcarrier, bits
+        if cost_w * SAME**3 < self._bar_w[place]:
+            self._tries[place] = 0
+        self._tries[place] += 1
+        self._all_tries += 1
+        if self._all_tries > EAGER_TRIES:
+            ratio = 1 / DEEP
+        else:
+            ratio = SAME if self._tries[place] < (SILENT_TRIES if silent else TRIES) else 1 / SAME
+        self._bar_w[place] = min(self._bar_w[place], cost_w * ratio)
 
-    def note_retry(self) -> None:
-        self._retries += 1
-        self._restless_looks = self._quiet_looks = 0
-        self._yardstick_w[:] = 0.0
+    def note_too_dear(self, subcarrier: int, bits: int, affordable_w: float) -> None:
+        """The bit after `bits` fits the cap only below the cost `affordable_w`."""
+        self._bar_w[subcarrier, bits] = min(self._bar_w[subcarrier, bits], affordable_w / SAME)
 
-    def forget_retries(self) -> None:
-        self._retries = self._quiet_looks = 0
+    def forget(self) -> None:
+        self._bar_w[:] = np.inf
+        self._all_tries = 0

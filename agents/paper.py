@@ -3,6 +3,8 @@
 docs/model.md lists the choices made where their text is silent.
 """
 
+import math
+
 import numpy as np
 
 from ..core.errors import InputError
@@ -14,7 +16,8 @@ from .power import checked, fit_to_cap, inverse_gain, margin_factor
 
 GROWING = 1.01  # a power that rises by more than this in a round has not stabilised
 SHORT = 1 - 5e-4  # a subcarrier below this share of its threshold is short
-SWELLING = 100  # a power that stops this far above its start has pushed a neighbour to its cap
+SWELLING = 10  # a retried bit whose power grows this much is given up at once
+RETRY_CHANCE = 0.15  # at each look
 STILL = 1e-7  # powers that move less than this have converged
 
 
@@ -46,16 +49,17 @@ class PaperPolicy(Policy):
         self._floors: list[float] = (link.thresholds * SHORT).tolist()
 
         size = link.subcarriers
-        self._bits = np.zeros(size, dtype=np.uint8)
+        self._bits = bytearray(size)  # single values are far quicker here than in an array
+        self._bit_array = np.frombuffer(self._bits, np.uint8)
         self._target = np.zeros(size)  # the SINR aimed at
         self._floor = np.zeros(size)  # the SINR below which the subcarrier is short
         self._closed = np.zeros(size)  # infinite where no bit may be added: full or forbidden
         self._power_w = np.zeros(size)
         self._total_w = 0.0
         self._starved: Floats | None = None  # by how much the cap left each subcarrier short, if it did
-        self._gain: Floats | None = None
+        self._gain = b""
         self._inverse_gain = np.zeros(size)
-        self._loaded = self._rate = self._rounds = 0
+        self._loaded = self._rate = self._rounds = self._gain_round = 0
         self._decided_slot = -1
 
         self._trial: int | None = None
@@ -64,27 +68,31 @@ class PaperPolicy(Policy):
         self._on_probation: set[int] = set()  # retried subcarriers, where a bit must harm no one
         self._failures = [0] * size
         self._forbidden: set[int] = set()
-        self._lookout = Lookout(size, self._window)
-        self._short_rounds = np.zeros(size, dtype=np.int64)
-        self._was_short = np.zeros(size, dtype=bool)
+        self._lookout = Lookout(size, link.max_bits)
+        self._short_rounds: dict[int, int] = {}
+        self._was_short: list[int] = []
         self._next_shed_round = 0
         self._calm_rounds = self._drift_slots = 0
         self._settled = False
+        self._last_seen: tuple[object, ...] = ()
         self._noted_w = -1.0  # the power last logged as settled; negative once the bits have changed
 
     def act(self, observation: Observation) -> Action:
-        if observation.gain is not self._gain:
-            self._gain = observation.gain
+        if self._is_resting(observation):
+            return Action(self._bit_array, self._power_w, True)
+        if (gain := observation.gain.tobytes()) != self._gain:
+            self._gain = gain
+            self._gain_round = self._rounds
             self._inverse_gain = inverse_gain(observation.gain)
         cost_w = observation.interference_w * self._inverse_gain
         if observation.rate != self._rate:
             self._follow_rate(observation.rate, cost_w)
         if observation.measured_slot >= self._decided_slot:
             self._decided_slot = observation.slot
-            self._decide(observation, cost_w)
+            self._decide(observation.sinr, cost_w)
 
         needed_w = self._target * cost_w
-        total_w = float(np.add.reduce(needed_w))
+        total_w = math.fsum(needed_w.tolist())
         power_w, self._starved = needed_w, None
         if total_w > self.link.max_power_w:
             power_w = fit_to_cap(needed_w, self.link.max_power_w, last=self._trial)
@@ -93,39 +101,53 @@ class PaperPolicy(Policy):
         if settled and not self._settled:
             self._note_settled(total_w)
         self._power_w, self._total_w, self._settled = power_w, total_w, settled
-        return Action(self._bits, power_w, settled)
+        return Action(self._bit_array, power_w, settled)
+
+    def _is_resting(self, observation: Observation) -> bool:
+        """Whether a settled link with nothing forbidden observes just what it did a slot ago."""
+        if not self._settled or self._forbidden:
+            self._last_seen = ()
+            return False
+        arrays = observation.gain, observation.interference_w, observation.sinr
+        before, self._last_seen = self._last_seen, (observation.rate, *map(np.ndarray.tobytes, arrays))
+        return before == self._last_seen
 
     def _note_settled(self, total_w: float) -> None:
         """Say so once, and again only when the bits or the power have really changed since."""
         if self._loaded == self._rate:
-            self._lookout.forget_retries()
+            self._lookout.forget()
         if abs(total_w - self._noted_w) > 0.01 * total_w:
             self._noted_w = total_w
             self.link.log("settled", bits=self._loaded, rate=self._rate, power_w=total_w)
 
-    def _decide(self, observation: Observation, cost_w: Floats) -> None:
+    def _decide(self, sinr: Floats, cost_w: Floats) -> None:
         self._rounds += 1
         self._calm_rounds += 1
-        self._count_short_rounds(observation.sinr)
+        self._count_short_rounds(sinr)
         if self._trial is not None:
             self._test_trial(self._trial, cost_w)
         if self._rounds >= self._next_shed_round:
             self._shed(cost_w)
         if self._forbidden and self._retry and self._rounds % LOOK_ROUNDS == 0:
-            self._retry_forbidden(cost_w, observation.gain)
+            self._retry_forbidden(cost_w)
         if self._trial is None and self._loaded < self._rate:
             self._try_a_bit(cost_w)
 
     def _try_a_bit(self, cost_w: Floats) -> None:
         """The best G/I is the least cost."""
         c = int((cost_w + self._closed).argmin())
-        if self._closed[c]:
+        if self._closed.item(c):
             return
-        bits = int(self._bits[c]) + 1
-        cost = float(cost_w[c])
+        bits = self._bits[c] + 1
+        cost = cost_w.item(c)
         if self._targets[bits] * cost > self.link.max_power_w:
-            self._forbid(c, "the next bit would need more than the power cap", cost_w)
+            self._forbid(c, "the next bit would need more than the power cap")
+            self._lookout.note_too_dear(c, bits - 1, self.link.max_power_w / self._targets[bits])
             return
+        if c in self._on_probation:
+            self._lookout.note_try(
+                c, bits - 1, cost, silent=cost < 1.05 * self.link.noise_w * self._inverse_gain[c]
+            )
         self._load(c, bits)
         self._trial, self._trial_rounds, self._trial_was_calm = c, 0, False
         self._trial_start_w = self._targets[bits] * cost
@@ -134,17 +156,18 @@ class PaperPolicy(Policy):
     def _test_trial(self, c: int, cost_w: Floats) -> None:
         """Accept the new bit as soon as its power stops growing; after W rounds, back off."""
         self._trial_rounds += 1
-        needed_w, sent_w = float(self._target[c] * cost_w[c]), float(self._power_w[c])
+        needed_w, sent_w = self._targets[self._bits[c]] * cost_w.item(c), self._power_w.item(c)
         starved = self._starved is not None and self._starved[c] > 0
         calm = needed_w <= sent_w * GROWING and not starved
-        if c in self._on_probation:
+        hopeless = False
+        if c in self._on_probation:  # neighbours answer in the second round, so it takes two calm ones
             calm, self._trial_was_calm = calm and self._trial_was_calm, calm
-            calm &= needed_w < SWELLING * self._trial_start_w
-        if calm:
+            hopeless = starved or needed_w > SWELLING * self._trial_start_w
+        if calm and not hopeless:
             self._trial = None
-            self.link.log("accepted", subcarrier=c, bits=int(self._bits[c]), rounds=self._trial_rounds)
+            self.link.log("accepted", subcarrier=c, bits=self._bits[c], rounds=self._trial_rounds)
             return
-        if self._trial_rounds % self._window:
+        if self._trial_rounds % self._window and not hopeless:
             return
         self._failures[c] += 1
         q = 1 - 2.0 ** -self._failures[c]
@@ -157,84 +180,86 @@ class PaperPolicy(Policy):
             self.link.log("waited", **facts)
             return
         self._trial = None
-        self._load(c, int(self._bits[c]) - 1)
-        self.link.log("backed_off", bits=int(self._bits[c]), **facts)
+        self._load(c, self._bits[c] - 1)
+        self.link.log("backed_off", bits=self._bits[c], **facts)
         if q > self._q_threshold:
-            self._forbid(c, f"q = {q:.3f} is past the threshold {self._q_threshold:g}", cost_w)
+            self._forbid(c, f"q = {q:.3f} is past the threshold {self._q_threshold:g}")
         elif last_chance:
-            self._forbid(c, "the retry failed", cost_w)
+            self._forbid(c, "the retry failed")
 
     def _count_short_rounds(self, sinr: Floats) -> None:
         """Two coupled links fall short on alternate rounds, so only two calm rounds reset a count."""
-        short = sinr < self._floor
+        mask = sinr < self._floor
         if self._starved is not None:
-            short |= self._starved > 0
-        if np.count_nonzero(short):
+            mask |= self._starved > 0
+        short, counts = mask.nonzero()[0].tolist(), self._short_rounds
+        if short:
             self._calm_rounds = 0
-        if self._calm_rounds <= 2:
-            self._short_rounds += short
-            self._short_rounds *= short | self._was_short
-            self._was_short = short
+        self._short_rounds = {c: counts[c] for c in self._was_short} | {
+            c: counts.get(c, 0) + 1 for c in short
+        }
+        self._was_short = short
 
     def _shed(self, cost_w: Floats) -> None:
         """An established subcarrier that stays short gives way too, or the outcome could be infeasible."""
         limit = 8 * self._window
-        for c in np.flatnonzero(self._short_rounds > limit).tolist():
+        for c in sorted(c for c, count in self._short_rounds.items() if count > limit):
             if c == self._trial or not self._bits[c]:
                 continue
             if self.link.rng.random() >= 0.5:
                 self._short_rounds[c] = limit - 4 * self._window
                 continue
             starved = self._starved is not None and self._starved[c] > 0
-            bits = int(self._bits[c]) - 1
+            bits = self._bits[c] - 1
             while self._targets[bits] * cost_w[c] > self.link.max_power_w:
                 bits -= 1
             self._load(c, bits)
             self._short_rounds[c] = limit - self._window
             cause = "the power cap is reached" if starved else "interference keeps growing"
             self.link.log("shed", subcarrier=c, bits=bits, reason=f"SINR stays below the threshold: {cause}")
-            self._forbid(c, "it had to shed there", cost_w)
+            self._forbid(c, "it had to shed there")
         # A count rises by at most one a round, so none can pass the limit sooner than this.
-        self._next_shed_round = self._rounds + limit + 1 - int(self._short_rounds.max())
+        self._next_shed_round = self._rounds + limit + 1 - max(self._short_rounds.values(), default=0)
 
-    def _forbid(self, c: int, reason: str, cost_w: Floats) -> None:
+    def _forbid(self, c: int, reason: str) -> None:
         if c not in self._forbidden:
             self.link.log("forbade", subcarrier=c, reason=reason)
         self._forbidden.add(c)
-        self._lookout.note_failure(c, float(cost_w[c]))
         self._closed[c] = np.inf
         self._calm_rounds = 0
 
-    def _retry_forbidden(self, cost_w: Floats, gain: Floats) -> None:
+    def _retry_forbidden(self, cost_w: Floats) -> None:
         """At a random moment, or two links that gave up together would fail together again."""
-        self._lookout.look(cost_w, gain)
+        self._lookout.look(self._bit_array, cost_w, fading=self._rounds - self._gain_round <= LOOK_ROUNDS)
         stuck = self._trial is None and self._loaded < self._rate and bool(self._closed.all())
-        if stuck and self._lookout.sees_change(cost_w) and self.link.rng.random() < 0.25:
-            reason = "the rate is not met, and conditions have changed"
-            self.link.log("retried", subcarriers=sorted(self._forbidden), reason=reason)
-            self._lookout.note_retry()
-            self._on_probation |= self._forbidden
-            self._allow_all()
+        if stuck and (due := self._due(cost_w)) and self.link.rng.random() < RETRY_CHANCE:
+            self.link.log("retried", subcarriers=due, reason="the rate is not met, and there may be room now")
+            self._on_probation.update(due)
+            self._allow(due)
 
-    def _allow_all(self) -> None:
-        self._forbidden.clear()
-        self._closed[:] = np.where(self._bits == self.link.max_bits, np.inf, 0.0)
-        self._calm_rounds = 0
+    def _due(self, cost_w: Floats) -> list[int]:
+        return [c for c in self._lookout.due(self._bit_array, cost_w) if c in self._forbidden]
+
+    def _allow(self, subcarriers: list[int]) -> None:
+        self._forbidden.difference_update(subcarriers)
+        for c in subcarriers:
+            self._load(c, self._bits[c])
 
     def _follow_rate(self, rate: int, cost_w: Floats) -> None:
         """Start afresh at a new rate, and unload the dearest bits if it fell."""
         self.link.log("rate", rate=rate)
         self._rate, self._trial = rate, None
         self._failures = [0] * self.link.subcarriers
-        self._lookout.forget_retries()
+        self._lookout.forget()
         self._on_probation.clear()
-        self._allow_all()
+        self._allow(list(self._forbidden))
+        self._calm_rounds = 0
         while self._loaded > rate:
             c = int((self._target * cost_w).argmax())
-            self._load(c, int(self._bits[c]) - 1)
+            self._load(c, self._bits[c] - 1)
 
     def _load(self, c: int, bits: int) -> None:
-        self._loaded += bits - int(self._bits[c])
+        self._loaded += bits - self._bits[c]
         self._bits[c], self._target[c], self._floor[c] = bits, self._targets[bits], self._floors[bits]
         self._closed[c] = np.inf if bits == self.link.max_bits or c in self._forbidden else 0.0
         self._calm_rounds, self._noted_w = 0, -1.0
@@ -252,5 +277,5 @@ class PaperPolicy(Policy):
             return False
         if self._loaded == self._rate:
             return True
-        may_retry = self._retry and self._forbidden and self._lookout.sees_change(cost_w)
+        may_retry = self._retry and self._due(cost_w)
         return bool(self._closed.all()) and not may_retry

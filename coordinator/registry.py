@@ -69,8 +69,7 @@ def run_allocator(
     """Run one allocator. `seconds` leaves out loading and compiling it. Nothing it prints reaches stdout."""
     try:
         with contextlib.redirect_stdout(sys.stderr), deadline(0 if plugin.builtin else time_limit_s):
-            function = plugins.load(plugin, _is_function, "one function, such as allocate(problem)")
-            plugins.check_params(plugin, function)
+            function = load_allocator(plugin)
             params = plugin.params
             if plugin.builtin and plugin.name == "optimal":
                 from .optimal import needs_kernels, warm_up
@@ -88,6 +87,14 @@ def run_allocator(
         return Answer(None, error=f"it gave no answer within {time_limit_s:g} s; raise --time-limit")
     except (Exception, SystemExit) as error:
         return Answer(None, error=plugins.explain_exception(error))
+
+
+def load_allocator(plugin: Plugin) -> Callable[..., Any]:
+    function: Callable[..., Any] = plugins.load(
+        plugin, _is_function, "one function, such as allocate(problem)"
+    )
+    plugins.check_params(plugin, function)
+    return function
 
 
 def _is_function(candidate: Any) -> bool:

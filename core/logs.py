@@ -27,6 +27,7 @@ def jsonable(value: Any) -> Any:
 
 
 _encode = json.JSONEncoder(allow_nan=False, check_circular=False, separators=(",", ":")).encode
+_quote = json.encoder.encode_basestring_ascii
 
 
 class Log:
@@ -46,13 +47,13 @@ class Log:
     def write(self, event: str, /, **fields: Any) -> None:
         if self._descriptor < 0:
             return
-        record = {"slot": self.slot, "event": event, **fields}
-        if len(record) != len(fields) + 2:
-            record |= {"slot": self.slot, "event": event}
-        try:
-            self._lines.append(_encode(record))
-        except (TypeError, ValueError):
-            self._lines.append(_encode(jsonable(record)))
+        line = f'{{"slot":{self.slot},"event":{_quote(str(event))}'
+        for key, value in fields.items():
+            if key not in ("slot", "event"):
+                # Most values are plain numbers, and starting the JSON encoder costs as much as a whole slot.
+                plain = type(value) is int or (type(value) is float and value - value == 0)
+                line += f",{_quote(key)}:{value if plain else _encode(jsonable(value))}"
+        self._lines.append(line + "}")
 
     def flush(self) -> None:
         if self._lines and self._path is not None:

@@ -1,6 +1,7 @@
 """The slot engine: actions in, observations out, with no I/O."""
 
 import dataclasses
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +55,7 @@ class Engine:
         self.settled_flags = [False] * problem.links
         self._on_air = np.ones(problem.links, dtype=bool)
         self._world = World(problem, scenario.events)
+        self._judged_actions: tuple[bytes, bytes] | None = None
         self._fading = None
         if scenario.impairments.doppler_hz:
             self._fading = DopplerFading(
@@ -113,28 +115,36 @@ class Engine:
         `bits` (uint8) and `power_w` are [link, subcarrier]; `settled` is [link]. The engine keeps the
         arrays, and zeroes the rows of links that are off the air.
         """
-        self._mute(bits, power_w)
-        with np.errstate(over="ignore", invalid="ignore"):
-            totals_w = np.add.reduce(power_w, axis=1)
-        refused = self._refuse(bits, power_w, totals_w)
-        if refused:
-            self._mute(bits, power_w)
-            totals_w[refused] = 0.0
-        heard_w = interference_w(self._cross, power_w, self._world.noise_w)
-        sinr = self._direct * power_w / heard_w
-        delivered = np.minimum(carried_bits(bits, sinr, self._problem.thresholds), self.rates)
-        self.frame = Frame(self.slot, self.rates, delivered, bits, power_w, sinr)
+        actions, refused = (bits.tobytes(), power_w.tobytes()), []
+        if actions == self._judged_actions:  # the same actions in the same world, as in a settled swarm
+            self.frame = Frame(self.slot, *self.frame[1:])
+        else:
+            refused = self._transmit(bits, power_w)
+            self._judged_actions = None if refused else actions
         self.settled_flags = settled
 
         all_settled = all(settled) if not self.lost else all(np.array(settled)[self._on_air])
-        self.statistics.count(
-            self.rates, delivered, float(np.add.reduce(totals_w)), all_settled, self._on_air
-        )
+        self.statistics.count(self.rates, self.frame.delivered_bits, self._total_w, all_settled, self._on_air)
         self._judge_settling(all_settled)
         slots = np.empty(len(settled), dtype=np.int64)
         slots.fill(self.slot)
-        self._feedback.send(Measurement(slots, self._direct, heard_w, sinr))
+        self._feedback.send(Measurement(slots, self._direct, self._heard_w, self.frame.sinr))
         self.slot += 1
+        return refused
+
+    def _transmit(self, bits: Ints, power_w: Floats) -> list[int]:
+        self._mute(bits, power_w)
+        with np.errstate(over="ignore", invalid="ignore"):
+            totals_w = np.add.reduce(power_w, axis=1).tolist()
+        refused = self._refuse(bits, power_w, totals_w)
+        if refused:
+            self._mute(bits, power_w)
+            totals_w = np.add.reduce(power_w, axis=1).tolist()
+        self._total_w = math.fsum(totals_w)
+        self._heard_w = interference_w(self._cross, power_w, self._world.noise_w)
+        sinr = self._direct * power_w / self._heard_w
+        delivered = np.minimum(carried_bits(bits, sinr, self._problem.thresholds), self.rates)
+        self.frame = Frame(self.slot, self.rates, delivered, bits, power_w, sinr)
         return refused
 
     def lose(self, link: int, reason: str) -> None:
@@ -179,11 +189,14 @@ class Engine:
         self.log.flush()
 
     def _update_rates(self) -> None:
+        """Called after every event, so it also retires the last slot's arithmetic."""
+        self._judged_actions = None
         self.rates = self._world.roster.rates
         self.rate_list: list[int] = self.rates.tolist()
         self._muted = np.flatnonzero((self.rates == 0) | ~self._on_air)
 
     def _update_gains(self, slot: int) -> None:
+        self._judged_actions = None
         gains = self._world.gains
         self._gains = clip_gains(gains * self._fading.at(slot)) if self._fading else gains
         self._direct, self._cross = split_gains(self._gains)
@@ -193,10 +206,12 @@ class Engine:
             bits[self._muted] = 0
             power_w[self._muted] = 0.0
 
-    def _refuse(self, bits: Ints, power_w: Floats, totals_w: Floats) -> list[int]:
+    def _refuse(self, bits: Ints, power_w: Floats, totals_w: list[float]) -> list[int]:
         problem = self._problem
         cap_w = problem.max_power_w
-        if within_cap(totals_w.max(), cap_w) and power_w.min() >= 0 and bits.max() <= problem.max_bits:
+        # argmin finds a NaN too, and is far quicker than min on arrays this small.
+        least_w, most_bits = power_w.item(power_w.argmin()), bits.item(bits.argmax())
+        if least_w >= 0 and within_cap(max(totals_w), cap_w) and most_bits <= problem.max_bits:
             return []
         refused = []
         for link in range(problem.links):
@@ -217,6 +232,6 @@ class Engine:
             self._calm_since = None
         elif self._calm_since is None:
             self._calm_since = self.slot
-        self.settled = self._calm_since is not None and bool(
-            (self.heard.slot[self._on_air] >= self._calm_since).all()
+        self.settled = self._calm_since is not None and (
+            self.settled or bool((self.heard.slot[self._on_air] >= self._calm_since).all())
         )

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...agents.registry import load_policy
-from ...coordinator.registry import _is_function
+from ...coordinator.registry import load_allocator
 from ...core.errors import InputError, RunError
-from ...core.plugins import check_params, explain_exception, load
+from ...core.plugins import explain_exception
 from ...medium.scenario import Scenario
 from ...medium.timing import Timing
 from ..api import conclude, solve
@@ -84,7 +84,7 @@ def _load(task: Task, allow: Allow) -> None:
     if task.algorithm.kind == "policy":
         load_policy(plugin)
     else:
-        check_params(plugin, load(plugin, _is_function, "one function, such as allocate(problem)"))
+        load_allocator(plugin)
 
 
 def _overdue(fault: str, seconds: float) -> str:
