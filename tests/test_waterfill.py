@@ -7,6 +7,10 @@ import pytest
 
 from ofdma_emu import lab
 from ofdma_emu.agents.loading import cheapest_bits, with_rent
+from ofdma_emu.agents.policy import Link
+from ofdma_emu.agents.repair import Repair
+from ofdma_emu.core.link import Briefing
+from ofdma_emu.core.logs import Log
 
 both_policies = pytest.mark.parametrize("policy", ["waterfill", "iwf"])
 SMALL = {"links": 3, "subcarriers": 8, "mean_rate": 12, "area_m": 80}
@@ -174,9 +178,10 @@ def test_interference_that_costs_a_link_nothing_starts_no_search():
     assert settle(gains=lone_link([1e-5, 1e-9]), rates=[4], events=[jam]).slots < 210
 
 
-def test_a_link_at_its_cap_in_a_contest_does_not_keep_reloading(here):
-    crowd = {"links": 6, "subcarriers": 6, "mean_rate": 400, "area_m": 50}
-    result = lab.run(lab.make_scenario(topology=crowd), "waterfill", in_process=True)
-    for link in range(6):
-        reasons = [record.get("reason", "") for record in result.logs(link)]
-        assert reasons.count("at least power, the cap pays for more") <= reasons.count("the search is over")
+def test_a_repair_reloads_at_least_power_only_once():
+    link = Link(Briefing(0, 2, 2, max_power_w=2.0, noise_w=1.0, thresholds=[0, 1, 3], seed=0), Log().write)
+    bits = np.zeros(2, dtype=np.uint8)
+    repair = Repair(link, bits, link.thresholds)
+    for cost_w in (1.0, 0.1):
+        repair.stretch_cap(np.full(2, cost_w), rate=4)
+        assert bits.tolist() == [1, 1]
