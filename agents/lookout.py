@@ -29,17 +29,23 @@ class Lookout:
         self._bar_w = np.full((subcarriers, max_bits + 1), np.inf)
         self._tries = np.zeros((subcarriers, max_bits + 1), dtype=np.int64)
         self._all_tries = self._looks = 0
+        self._last_cost_w = np.full(subcarriers, np.inf)
         self._stretch_w = np.full(subcarriers, np.inf), np.zeros(subcarriers)  # lowest and highest cost
 
     def look(self, bits: NDArray[np.uint8], cost_w: Floats, fading: bool) -> None:
         """`fading`: the link's own gain has just changed."""
         self._looks += 1
+        places = self._rows, bits
+        # Near the edge of feasibility, powers take thousands of rounds to come down after a contest. That
+        # is no change, and a try would only drive them up again, so the bar sinks with them.
+        sinking = (cost_w < self._last_cost_w) & (self._last_cost_w < cost_w * SAME)
+        self._bar_w[places] *= np.where(sinking, cost_w / self._last_cost_w, 1.0)
+        self._last_cost_w = cost_w
         low_w, high_w = self._stretch_w
         np.minimum(low_w, cost_w, out=low_w)
         np.maximum(high_w, cost_w, out=high_w)
         # Stretches lengthen with the tries made, so that even the slowest exchange comes to an end.
         if self._looks >= STRETCH_LOOKS * (1 + self._all_tries // (len(bits) + EAGER_TRIES)):
-            places = self._rows, bits
             self._bar_w[places] = np.maximum(self._bar_w[places], low_w / SAME * (high_w < FLAT * low_w))
             self._looks, low_w[:], high_w[:] = 0, np.inf, 0.0
             if fading:

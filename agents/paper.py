@@ -270,7 +270,7 @@ class PaperPolicy(Policy):
             self._drift_slots = 0
             return False
         # At the very edge of feasibility convergence takes for ever, so a long drift relaxes the test.
-        tolerance = STILL if self._drift_slots < 2000 else 1e-5
+        tolerance = STILL if self._drift_slots < 2000 else 1e-5 if self._drift_slots < 10_000 else 1e-3
         moving = abs(total_w - self._total_w) > tolerance * total_w
         if moving or np.count_nonzero(abs(power_w - self._power_w) > tolerance * power_w):
             self._drift_slots += 1

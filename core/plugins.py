@@ -46,20 +46,6 @@ class Plugin:
         settings = ",".join(f"{key}={value!r}" for key, value in self.params.items())
         return f"{self.name}({settings})" if settings else self.name
 
-    def describe(self) -> dict[str, Any]:
-        """What a result records of this plugin."""
-        where = "built-in" if self.builtin else self.path or self.module or "object"
-        return {
-            "name": self.name,
-            "from": where,
-            "params": {key: _plain(v) for key, v in self.params.items()},
-        }
-
-
-def _plain(value: Any) -> Any:
-    finite = isinstance(value, float) and abs(value) < float("inf")
-    return value if finite or value is None or isinstance(value, str | int) else repr(value)
-
 
 def resolve(
     spec: Any, builtins: Mapping[str, str], kind: str, params: Mapping[str, Any] | None = None

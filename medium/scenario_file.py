@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -43,14 +44,20 @@ def load_scenario(path: str | os.PathLike[str], seed: int | None = None) -> Scen
 
 
 def _parse(text: str, as_json: bool) -> Any:
+    if not text.strip():
+        raise InputError("it is empty; `ofdma-emu scenario new` writes one to start from")
     try:
         return json.loads(text, object_pairs_hook=_unique_keys) if as_json else tomllib.loads(text)
     except InputError:
         raise
     except ValueError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip(" \t")[:60] if place else ""
+        shown = f", in {line!a}" if line else ""
+        rules = "no comments, and no comma before a closing bracket" if as_json else "commas between values"
         raise InputError(
-            f"not valid {'JSON' if as_json else 'TOML'}: {error}; use straight quotes, decimal points, and "
-            "commas between values"
+            f"not valid {'JSON' if as_json else 'TOML'}: {error}{shown}; use plain "
+            f"spaces, straight quotes, decimal points, {rules}"
         ) from None
 
 

@@ -166,5 +166,6 @@ def parse_table(model: type[T], data: Any, prefix: str = "") -> T:
 def parse_event(data: Any, prefix: str = "event") -> Event:
     kind = data.get("kind") if isinstance(data, dict) else None
     if not isinstance(kind, str) or kind not in EVENT_KINDS:
-        raise InputError(f"{prefix}.kind is {kind!r}; {suggest(str(kind), EVENT_KINDS)}")
+        found = "missing" if kind is None else ascii(kind)
+        raise InputError(f"{prefix}.kind is {found}; {suggest(str(kind).lower(), EVENT_KINDS)}")
     return parse_table(EVENT_KINDS[kind], data, prefix)

@@ -63,7 +63,7 @@ def test_encodings_and_line_ends(load, encoding, newline):
         (JSON.replace("{", '{"rates": [1, 1],'), "appears twice"),
         (JSON[:-5], "not valid JSON"),
         (BESIDE, "g.npy does not exist"),
-        ("", "found none"),
+        ("seed = 1", "found none"),
     ],
     ids=lambda value: value[-30:],
 )
@@ -143,3 +143,19 @@ def test_round_trip(tmp_path):
         np.testing.assert_array_equal(getattr(loaded.problem, name), getattr(scenario.problem, name))
     assert (loaded.seed, loaded.events, loaded.impairments) == (2**40, scenario.events, scenario.impairments)
     np.testing.assert_array_equal(loaded.positions.rx_m, scenario.positions.rx_m)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("seed =\xa03\n", r"in 'seed =\xa03'"),
+        ("```toml\nseed = 3\n```\n", "in '```toml'"),
+        ('{\n// mine\n"seed": 3}', "no comments"),
+        (" \n", "it is empty"),
+    ],
+)
+def test_a_syntax_error_shows_its_line(tmp_path, text, cause):
+    (tmp_path / "s.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError) as refusal:
+        load_scenario(tmp_path / "s.toml")
+    assert cause in str(refusal.value)
