@@ -4,6 +4,7 @@ import io
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -33,6 +34,11 @@ def _group(help_text: str) -> typer.Typer:
     )
 
 
+def _add(group: typer.Typer, **commands: Callable[..., None]) -> None:
+    for name, command in commands.items():
+        group.command(name, short_help=str(command.__doc__).partition("\n")[0])(command)
+
+
 def _show_version(asked: bool) -> None:
     if asked:
         print(f"ofdma-emu {VERSION}")
@@ -53,17 +59,14 @@ def build_app() -> typer.Typer:
         "Example: ofdma-emu up --links 10"
     )
     app.callback()(_top_options)
-    for command in (up, solve, logs, report, export, sweep, reproduce, status, inject, down):
-        app.command()(command)
-    for role in (medium, agent, coordinator, keys):
-        app.command()(role)
+    _add(app, up=up, solve=solve, logs=logs, report=report, export=export, sweep=sweep, reproduce=reproduce)
+    _add(app, status=status, inject=inject, down=down)
+    _add(app, medium=medium, agent=agent, coordinator=coordinator, keys=keys)
     scenario = _group("Write scenario files.\n\nExample: ofdma-emu scenario new mine.toml")
-    scenario.command("new")(scenario_new)
-    scenario.command("import")(import_)
+    _add(scenario, **{"new": scenario_new, "import": import_})
     app.add_typer(scenario, name="scenario")
     policy = _group("Write and check a policy of your own.\n\nExample: ofdma-emu policy new mine.py")
-    policy.command("new")(policy_new)
-    policy.command("check")(policy_check)
+    _add(policy, new=policy_new, check=policy_check)
     app.add_typer(policy, name="policy")
     return app
 

@@ -150,7 +150,8 @@ def test_a_link_s_key_admits_that_link_and_nothing_else(start):
     assert "for links" in answer(links, key, problem)
     for attempt in ((links, forged, hello), (links, None, hello), (control, key, problem)):
         assert "did not admit" in answer(*attempt)
-    assert cli_json("status", "--connect", control, "--key", "keys")["phase"] == "starting"
+    for place in (["--connect", control, "--key", "keys"], ["run"]):
+        assert cli_json("status", *place)["phase"] == "starting"
     peers = [start("agent", "--link", link, "--connect", links, "--key", "keys") for link in (0, 1)]
     peers.append(start("coordinator", "--connect", control, "--key", "keys", "--allocator", "msaa"))
     assert [process.wait() for process in (medium, *peers)] == [0] * 4
