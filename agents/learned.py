@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..core.judge import numeric_fault
 from ..core.link import Action, Observation
 from .policy import Link, Policy
 
@@ -28,9 +27,8 @@ def features(link: Link, observation: Observation) -> NDArray[np.float32]:
 
 def powered(link: Link, bits: ArrayLike, observation: Observation) -> Action:
     """An agent's bits [subcarrier], with the powers that power control gives them."""
-    if fault := numeric_fault(bits, np.zeros(link.subcarriers), (link.subcarriers,), link.max_bits):
-        raise ValueError(fault)
-    return Action(np.array(bits, np.uint8), link.power_for(bits, observation))
+    power_w = link.power_for(bits, observation)
+    return Action(np.array(bits, np.uint8), power_w)
 
 
 class LearnedPolicy(Policy):

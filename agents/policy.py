@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.judge import numeric_fault
 from ..core.link import Action, Briefing, Observation
 from ..core.radio import Floats
 from ..core.seeds import generator
@@ -36,6 +37,8 @@ class Link:
 
         Both are [subcarrier]. Where the cap cannot pay for all, the dearest subcarriers go short.
         """
+        if fault := numeric_fault(bits, observation.gain, (self.subcarriers,), self.max_bits):
+            raise ValueError(f"power_for: {fault}")
         cost_w = observation.interference_w * inverse_gain(observation.gain)
         needed_w = self.thresholds[np.asarray(bits, dtype=np.intp)] * cost_w
         return fit_to_cap(needed_w * (observation.gain > 0), self.max_power_w)

@@ -65,6 +65,7 @@ class Runner:
         self.log.write("started", policy=self._plugin.label)
         link = Link(briefing, self.log.write)
         self._policy = self._guarded(lambda: self._class(link, **self._plugin.params))
+        vars(self._policy).setdefault("link", link)  # for an __init__ that does not call its parent's
         self.log.flush()
 
     def act(self, observation: Observation) -> Action:

@@ -4,8 +4,9 @@ import json
 from typing import Annotated
 
 from ..core.errors import InputError
-from ..core.folder import find_run
-from ..core.text import parse_indices
+from ..core.folder import LOGS, find_run
+from ..core.logs import link_log_name
+from ..core.text import name_links, parse_indices
 from . import options as o
 from .output import remark, say, shell_path
 
@@ -37,7 +38,13 @@ def logs(
     folder = find_run(run, live=follow)
     if run is None:
         remark(f"Reading {shell_path(folder)}, the latest run.")
-    reader = LogReader(folder, parse_indices("--link", ",".join(link)) if link else None, source or ())
+    links = parse_indices("--link", ",".join(link)) if link else None
+    reader = LogReader(folder, links, source or ())
+    missing = [one for one in links or () if not (folder / LOGS / link_log_name(one)).exists()]
+    if missing and not follow:
+        remark(
+            f"This folder has no log of {name_links(missing)}; one started by hand writes its log elsewhere."
+        )
     wanted = {name.strip().replace("-", "_") for names in event or () for name in names.split(",")}
     seen: set[str] = set()
     shown = 0

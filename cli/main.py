@@ -1,74 +1,12 @@
-"""The `ofdma-emu` command: its table of subcommands, and how errors become exit statuses."""
+"""The `ofdma-emu` command: its signals, and how errors become exit statuses."""
 
 import io
 import os
 import signal
 import sys
-from collections.abc import Callable
-from typing import Annotated
 
-import typer
-
-from ..core import VERSION
 from ..core.errors import InputError, RunError, explain_os_error
 from ..core.threads import ONE_THREAD
-from .authoring import policy_check, policy_new, scenario_new
-from .importing import import_
-from .live import down, inject, status
-from .logs import logs
-from .output import remark
-from .report import export, report
-from .roles import agent, coordinator, keys, medium
-from .study import reproduce, sweep
-from .up import solve, up
-
-
-def _group(help_text: str) -> typer.Typer:
-    return typer.Typer(
-        help=help_text,
-        no_args_is_help=True,
-        add_completion=False,
-        rich_markup_mode=None,
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    )
-
-
-def _add(group: typer.Typer, **commands: Callable[..., None]) -> None:
-    for name, command in commands.items():
-        group.command(name, short_help=str(command.__doc__).partition("\n")[0])(command)
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"ofdma-emu {VERSION}")
-        raise typer.Exit
-
-
-def _top_options(
-    version: Annotated[
-        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
-    ] = False,
-) -> None:
-    pass
-
-
-def build_app() -> typer.Typer:
-    app = _group(
-        "Emulate distributed OFDMA subcarrier, bit and power allocation, with one process per link.\n\n"
-        "Example: ofdma-emu up --links 10"
-    )
-    app.callback()(_top_options)
-    _add(app, up=up, solve=solve, logs=logs, report=report, export=export, sweep=sweep, reproduce=reproduce)
-    _add(app, status=status, inject=inject, down=down)
-    _add(app, medium=medium, agent=agent, coordinator=coordinator, keys=keys)
-    scenario = _group("Write scenario files.\n\nExample: ofdma-emu scenario new mine.toml")
-    _add(scenario, **{"new": scenario_new, "import": import_})
-    app.add_typer(scenario, name="scenario")
-    policy = _group("Write and check a policy of your own.\n\nExample: ofdma-emu policy new mine.py")
-    _add(policy, new=policy_new, check=policy_check)
-    app.add_typer(policy, name="policy")
-    return app
 
 
 def main() -> None:
@@ -79,6 +17,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # users' text need not fit the terminal's encoding
     try:
+        from .app import build_app  # only here, so that an early Ctrl-C is caught too
+
         build_app()(prog_name="ofdma-emu")
     except InputError as error:
         _fail(str(error), 2)
@@ -93,5 +33,7 @@ def main() -> None:
 
 
 def _fail(message: str, status: int) -> None:
+    from .output import remark
+
     remark(f"error: {message}")
     sys.exit(status)

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from ..core.errors import InputError, RunError
-from ..core.folder import LOGS
 from ..core.limits import (
     BY_HAND_START_TIMEOUT_S,
     DEFAULT_MEDIUM_TIMEOUT_S,
@@ -76,7 +75,7 @@ def agent(
     ] = None,
     param: o.Params = None,
     log: Annotated[
-        Path | None, o.option("FILE", "The log to add to.  [default: in RUN, or ./link-NNN.jsonl]")
+        Path | None, o.option("FILE", "The log to add to.  [default: in RUN, or under link-logs/]")
     ] = None,
     start_timeout: o.StartTimeout = BY_HAND_START_TIMEOUT_S,
     medium_timeout: MediumTimeout = DEFAULT_MEDIUM_TIMEOUT_S,
@@ -90,9 +89,8 @@ def agent(
     from ..agents.process import run_link
     from ..agents.registry import resolve_policy
     from ..core.keys import link_role
-    from ..core.logs import link_log_name
     from ..core.plugins import parse_params
-    from ..lab.roles import former_policy, live_folder, route_to
+    from ..lab.roles import former_policy, live_folder, log_place, route_to
 
     if not 0 <= link < MAX_LINKS:
         raise InputError(f"there is no link {link}; links count from 0")
@@ -101,7 +99,7 @@ def agent(
     plugin = resolve_policy(
         policy or (former_policy(folder, link) if folder else "paper"), parse_params(param or [])
     )
-    log = log or (folder / LOGS if folder else Path()) / link_log_name(link)
+    log = log or log_place(folder, link)
     remark(f"link {link} runs {plugin.label} against {route.endpoint}; its log is {shell_path(log)}")
     stop = run_link(route, link, plugin, log)
     if stop["status"] == "failed":

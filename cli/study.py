@@ -126,7 +126,7 @@ def sweep(
 
 def _show_sweep(done: "Sweep") -> None:
     from ..lab.report.style import label
-    from ..lab.wording import percent
+    from ..lab.wording import FEWER_BITS, percent
 
     points: dict[tuple[object, ...], dict[str, dict]] = {}
     for row in done.summary:
@@ -159,7 +159,8 @@ def _show_sweep(done: "Sweep") -> None:
         if status in _FAULTS
     ]
     ending = f"Each run is a row of {done.folder / 'runs.csv'}; the statistics are beside it."
-    say("\n".join([*columns(table, left=(2,)), "", *done.notes, *causes, ending]))
+    short = any(row["metric"] == "normalized_throughput" and (row["mean"] or 0) < 1 for row in done.summary)
+    say("\n".join([*columns(table, left=(2,)), *[FEWER_BITS] * short, "", *done.notes, *causes, ending]))
 
 
 def reproduce(

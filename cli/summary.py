@@ -9,7 +9,7 @@ import typer
 from ..core.result import exit_status, result_text
 from ..core.text import name_links, si
 from ..lab.result import Interrupted, Outcome, Result, RunFailed
-from ..lab.wording import describe_event, percent, remarks
+from ..lab.wording import comparison_notes, describe_event, percent, remarks
 from .output import columns, remark, say, shell_path
 
 MAX_LINK_ROWS = 32
@@ -68,6 +68,8 @@ def _swarm(result: Result, swarm: Outcome) -> list[list[str]]:
         f"Normalized throughput {percent(swarm.normalized_throughput)}, "
         f"with a variance over links of {swarm.throughput_variance:.3g}.",
     ]
+    if pending := result.document.get("pending_events"):
+        lines.append(f"The run ended before {pending} of the scenario's changes came due.")
     if not swarm.feasible:
         lines.append(f"{int(swarm.bits.sum() - swarm.delivered_bits.sum())} loaded bits were not delivered.")
     mean = swarm.details["time_average"]
@@ -112,7 +114,8 @@ def _losses(result: Result) -> list[str]:
 def _events(events: list[dict[str, Any]]) -> list[str]:
     rows: list[tuple[object, ...]] = [("slot", "slots to recover", "outage (link-slots)", "event")]
     for event in events[:MAX_EVENT_ROWS]:
-        recovery = "not recovered" if event["slots_to_recover"] is None else event["slots_to_recover"]
+        never = "not recovered" if event["slot"] == events[-1]["slot"] else "not by the next event"
+        recovery = never if event["slots_to_recover"] is None else event["slots_to_recover"]
         rows.append(
             (event["slot"], recovery, event["outage_link_slots"], describe_event(event).partition(":")[0])
         )
@@ -129,14 +132,11 @@ def _comparison(result: Result) -> list[str]:
         powers = si(one.total_power_w, "W"), si(one.power_per_bit_w, "W")
         shares = percent(one.normalized_throughput), f"{one.throughput_variance:.2g}"
         rows.append((name, *shares, *powers, ratio, si(one.seconds, "s"), remarks(one)))
-    lines = columns(rows, left=(0, 7))
-    if not all(one.rates_met for one in result.allocations.values()):
-        lines.append(
-            "An allocation under 100 % carries fewer bits, so its power does not compare with the others'."
-        )
+    lines = columns(rows, left=(0, 7)) + comparison_notes(result)
     if bound_w := result.document["lower_bound_w"]:
-        gaps = [one.details.get("gap") for one in result.allocations.values() if one.lower_bound_w == bound_w]
-        gap = f" (gap {math.ceil(1e4 * gaps[0] - 1e-6) / 100:.2f} %)" if gaps and gaps[0] is not None else ""
+        proof = next(one.details for one in result.allocations.values() if one.lower_bound_w == bound_w)
+        open_gap = proof.get("gap") and not proof.get("proved_optimal")
+        gap = f" (gap at most {math.ceil(1e4 * proof['gap']) / 100:.2f} %)" if open_gap else ""
         lines.append(
             f"Proven lower bound: no allocation meets every rate with less than {si(bound_w, 'W')}{gap}."
         )

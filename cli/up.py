@@ -4,6 +4,8 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import typer
+
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
 from . import options as o
@@ -18,6 +20,7 @@ _ALLOCATORS = "mipa, msaa, pcsa, optimal, exhaustive, all (the first four) or fi
 
 
 def up(
+    stray: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     links: o.Links = None,
     subcarriers: o.Subcarriers = None,
     rate: o.Rate = None,
@@ -58,6 +61,10 @@ def up(
     from ..medium.timing import Timing
     from .summary import finish, reached
 
+    if stray:
+        raise InputError(
+            f"'{stray[0]}' is no option; a scenario file goes after --scenario, a policy after --policy"
+        )
     if detach and in_process:
         raise InputError("an --in-process run cannot be reached by `status` or `down`; leave out --detach")
     slot_time = DETACHED_SLOT_TIME_S * detach if slot_time is None else slot_time

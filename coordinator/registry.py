@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import re
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -22,6 +23,7 @@ from ..core.result import unique_name
 BUILTIN_ALLOCATORS = {
     name: f"{__package__}.{name}:{name}" for name in ("mipa", "msaa", "pcsa", "optimal", "exhaustive")
 }
+_WANTED = "one function, such as allocate(problem)"
 ALL = ("mipa", "msaa", "pcsa", "optimal")
 
 
@@ -57,10 +59,29 @@ def check_time_limit(time_limit_s: float) -> None:
 def check_allocators(allocators: dict[str, Plugin], problem: Problem, time_limit_s: float) -> None:
     """Refuse, before anything starts, what the allocators would refuse later."""
     check_time_limit(time_limit_s)
+    for plugin in allocators.values():
+        if (
+            plugin.source
+            and not plugin.attribute
+            and not re.search(r"^def |lambda", plugin.source, re.MULTILINE)
+        ):
+            raise InputError(f"{plugin.path} must define {_WANTED}; a policy goes with --policy")
     if any(plugin.builtin and plugin.name == "exhaustive" for plugin in allocators.values()):
         from .exhaustive import check_size
 
         check_size(problem)
+
+
+def check_loading(allocators: dict[str, Plugin], time_limit_s: float) -> None:
+    """Load users' allocators here, to refuse a wrong name or parameter. Running one reports other faults."""
+    for plugin in (plugin for plugin in allocators.values() if not plugin.builtin):
+        try:
+            with contextlib.redirect_stdout(sys.stderr), deadline(time_limit_s):
+                load_allocator(plugin)
+        except InputError:
+            raise
+        except (Exception, SystemExit, Overdue):
+            continue
 
 
 def run_allocator(
@@ -90,9 +111,7 @@ def run_allocator(
 
 
 def load_allocator(plugin: Plugin) -> Callable[..., Any]:
-    function: Callable[..., Any] = plugins.load(
-        plugin, _is_function, "one function, such as allocate(problem)"
-    )
+    function: Callable[..., Any] = plugins.load(plugin, _is_function, _WANTED)
     plugins.check_params(plugin, function)
     return function
 

@@ -82,7 +82,12 @@ def resolve(
         )
     if place and attribute:
         return Plugin(attribute, params, module=place, attribute=attribute, search_path=search_path)
-    raise InputError(f"unknown {kind} '{text}'; {suggest(text, builtins)} (or give file.py, or module:Name)")
+    if os.path.isfile(f"{text}.py"):
+        raise InputError(f"unknown {kind} '{text}'; did you mean '{text}.py'?")
+    raise InputError(
+        f"unknown {kind} '{text}'; {suggest(text, builtins)} (or give file.py, or module:Name). Distributed "
+        "policies go with --policy, and centralized allocators with --compare"
+    )
 
 
 def _pickle(value: Any, kind: str) -> bytes:

@@ -80,6 +80,8 @@ def make_document(
         "rates": rates.tolist(),
         "lost_links": [],
         "events": [],
+        "pending_events": None,
+        "solved_state": None,
         "run_folder": None,
         **fields,
         "lower_bound_w": bound_w or None,

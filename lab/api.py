@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..coordinator.registry import check_allocators, resolve_allocators
+from ..coordinator.registry import check_allocators, check_loading, resolve_allocators
 from ..core.errors import InputError
 from ..core.folder import StrPath, holding
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
@@ -90,6 +90,7 @@ def solve(
     if not plugins:
         raise InputError("no allocator is named; give one or more, such as mipa,optimal")
     check_allocators(plugins, problem, time_limit_s)
+    check_loading(plugins, time_limit_s)
     folder = None if out is None else start_folder(scenario, out)
     comparison, status, error = Comparison(problem), "completed", None
     try:
@@ -99,6 +100,7 @@ def solve(
     except KeyboardInterrupt:
         status = "interrupted"
     fields = {"error": error, "seed": scenario.seed, "run_folder": folder and str(folder)}
+    fields["solved_state"] = "after-all-events" if scenario.changes else None
     document = make_document(status, problem.rates, problem.subcarriers, None, comparison, **fields)
     if folder:
         write_result(folder, document)

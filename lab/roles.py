@@ -2,6 +2,7 @@
 
 import json
 import os
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,6 +14,7 @@ from ..core.errors import InputError
 from ..core.files import write_text
 from ..core.keys import MEDIUM, read_key
 from ..core.line import Route
+from ..core.logs import link_log_name
 from ..medium.process import Medium, Ports
 from ..medium.recorder import start_folder
 from ..medium.scenario import Scenario
@@ -82,6 +84,13 @@ def route_to(
 
 def live_folder(run: Path | None) -> Path:
     return names.find_run(run) if run else only_live_run()
+
+
+def log_place(folder: Path | None, link: int) -> Path:
+    """A link's log: in its run's folder, or else in a new one, so that no two runs share a file."""
+    logs = folder / names.LOGS if folder else Path("link-logs", time.strftime("%Y%m%d-%H%M%S"))
+    logs.mkdir(parents=True, exist_ok=True)
+    return logs / link_log_name(link)
 
 
 def former_policy(folder: Path, link: int) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.text import name_links, si
-from .result import Outcome
+from .result import Outcome, Result
 
 _RECORDS = {
     "started": "runs the policy {policy}",
@@ -28,6 +28,11 @@ _NAMED_FIELDS = {
     event: {field for _, field, _, _ in string.Formatter().parse(sentence) if field}
     for event, sentence in _RECORDS.items()
 }
+_SOLVED_STATES = {
+    "last-slot": "the gains, noise and rates of the swarm's last slot",
+    "after-all-events": "its state after every event, on the mean gains if it fades",
+}
+FEWER_BITS = "An allocation under 100 % carries fewer bits, so its power does not compare with the others'."
 CHANGES = ("join", "leave", "rate", "gain", "jam", "jam_end", "link_lost", "link_rejoined")
 
 
@@ -90,6 +95,16 @@ def remarks(outcome: Outcome) -> str:
         "stopped at its time limit": details.get("time_limited"),
     }
     return "; ".join(remark for remark, applies in applying.items() if applies)
+
+
+def comparison_notes(result: Result) -> list[str]:
+    """What a reader must know before comparing the allocations of a result."""
+    notes = []
+    if not all(outcome.rates_met for outcome in result.allocations.values()):
+        notes.append(FEWER_BITS)
+    if state := result.document.get("solved_state"):
+        notes.append(f"This scenario changes over time. The allocators solved {_SOLVED_STATES[state]}.")
+    return notes
 
 
 def percent(share: float) -> str:

@@ -42,6 +42,10 @@ class Control:
         try:
             request = wire.decode(data, _VOCABULARIES.get(role, {}))
         except wire.WireError as error:
+            if error.parsed.get("type") == "hello":
+                return wire.encode(
+                    "refused", reason="this is its control address; links use its --listen address"
+                )
             return wire.encode("refused", reason=f"this address is for control, and {error}")
         try:
             if request.get("run", self._run_id) != self._run_id:

@@ -98,6 +98,10 @@ class Engine:
         """The measurements that the links act on in this slot."""
         return self._feedback.heard
 
+    @property
+    def pending_events(self) -> int:
+        return self._world.pending
+
     def observations(self) -> list[Observation]:
         """Every link's observation for this slot."""
         heard = self.heard

@@ -90,6 +90,10 @@ class World:
             bisect.insort(self._agenda, (slot, event), key=lambda entry: entry[0])
 
     @property
+    def pending(self) -> int:
+        return len(self._agenda) - self._done
+
+    @property
     def next_slot(self) -> int | None:
         """The slot of the first pending change, if any."""
         return self._agenda[self._done][0] if self._done < len(self._agenda) else None

@@ -162,6 +162,8 @@ class Recorder:
             seed=engine.scenario.seed,
             lost_links=sorted(engine.lost),
             events=engine.statistics.events(),
+            pending_events=engine.pending_events,
+            solved_state="last-slot" if comparison and engine.scenario.changes else None,
             run_folder=str(self.folder) if self.folder else None,
             **self._cause,
         )

@@ -44,6 +44,11 @@ class Scenario:
             fit = MAX_DELAYED_CELLS // problem.noise_w.size
             raise InputError(f"feedback_delay_slots is too long for a network this size; use at most {fit}")
 
+    @property
+    def changes(self) -> bool:
+        """Whether gains, noise or rates differ from slot to slot."""
+        return bool(self.events or self.impairments.doppler_hz)
+
     def final_problem(self, slots: int = limits.MAX_SLOTS) -> Problem:
         """The static problem after the events of the first `slots` slots, on the mean gains."""
         world = World(self.problem, self.events)

@@ -55,6 +55,8 @@ def _parse(text: str, as_json: bool) -> Any:
         line = text.split("\n")[int(place[1]) - 1].strip(" \t")[:60] if place else ""
         shown = f", in {line!a}" if line else ""
         rules = "no comments, and no comma before a closing bracket" if as_json else "commas between values"
+        if "\\" in line:
+            rules += ", and / in place of \\ in a path"
         raise InputError(
             f"not valid {'JSON' if as_json else 'TOML'}: {error}{shown}; use plain "
             f"spaces, straight quotes, decimal points, {rules}"

@@ -160,6 +160,10 @@ def parse_table(model: type[T], data: Any, prefix: str = "") -> T:
     if error["type"] == "missing":
         raise InputError(f"'{key}' is missing; add it")
     wanted = "should be a table of keys" if error["type"] == "model_type" else error["msg"].split(" ", 1)[1]
+    if error["type"] == "list_type":
+        wanted = (
+            "needs double brackets: [[events]]" if key == "events" else "should be a list, such as [0, 1, 2]"
+        )
     raise InputError(f"{key or 'the scenario'} is {repr(error['input'])[:60]}, but {wanted}")
 
 

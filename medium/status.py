@@ -20,7 +20,7 @@ def snapshot(recorder: Recorder, phase: str, progress: str = "") -> dict[str, An
         "delivered_bits": delivered,
         "power_w": frame.power_w.sum(axis=1).tolist(),
         "states": [
-            "lost" if link in engine.lost else link_state(*facts)
+            "lost" if link in engine.lost else "waiting" if phase == "starting" else link_state(*facts)
             for link, facts in enumerate(zip(rates, delivered, engine.settled_flags, strict=True))
         ],
         "lost": [

@@ -13,7 +13,7 @@ from support import EXAMPLE_1, EXAMPLES, cli, cli_json, write_policy
 from typer.testing import CliRunner
 
 from ofdma_emu import lab
-from ofdma_emu.cli.main import build_app
+from ofdma_emu.cli.app import build_app
 
 pytestmark = pytest.mark.usefixtures("here")
 EXAMPLE_2 = EXAMPLES / "paper-example-2.toml"
@@ -59,6 +59,8 @@ def test_every_help_has_an_example(words):
         ("up --scenario none.toml --links 3", "set it in the file"),
         ("up --detach --in-process", "leave out --detach"),
         ("up --slots 2000000000", "--trace-every"),
+        ("up s.toml", "after --scenario"),
+        ("up --policy optimal", "allocators with --compare"),
         ("logs", "no run here"),
         ("status", "no run here"),
         ("inject rate --link 0", "rate' is missing"),
@@ -145,3 +147,26 @@ def test_a_policy_s_text_stays_text():
     output = cli("up", "--scenario", EXAMPLE_1, "--policy", policy, status=3).stdout + cli("logs").stdout
     assert "\x1b" not in output and "\x07" not in output and "note = [red]\\x07, value = nan" in output
     assert {"print", "\x1b[2J{x}"} <= {record["event"] for record in cli_json("logs")}
+
+
+def test_the_summary_says_which_state_was_solved_and_what_is_pending():
+    jam = {"slot": 5, "kind": "jam", "noise_w": 1e-9, "duration_slots": 100}
+    lab.save_scenario(lab.make_scenario(topology={"links": 2, "mean_rate": 4}, events=[jam]), "s.toml")
+    beside = invoke("up", "--scenario", "s.toml", "--slots", 20, "--compare", "mipa", "--in-process").output
+    assert "of the swarm's last slot" in beside and "before 1 of the scenario's changes" in beside
+    assert "after every event" in invoke("solve", "--scenario", "s.toml", "--allocator", "mipa").output
+
+
+@pytest.mark.parametrize(
+    ("source", "arguments", "cause"),
+    [
+        ("class Mine: pass", ["up", "--compare", "mine.py"], "goes with --policy"),
+        ("def one(problem): pass", ["solve", "--allocator", "mine.py(most=3)"], "no parameter 'most'"),
+        ("def one(p): pass\ndef two(p): pass", ["solve", "--allocator", "mine.py"], "choose one"),
+        ("", ["up", "--policy", "mine"], "did you mean 'mine.py'"),
+    ],
+)
+def test_a_wrong_file_of_the_user_s_is_bad_input(source, arguments, cause):
+    Path("mine.py").write_text(source)
+    with pytest.raises(lab.InputError, match=cause):
+        invoke(*arguments)

@@ -11,7 +11,7 @@ import pytest
 import typer.main
 from support import COMMAND, ROOT
 
-from ofdma_emu.cli.main import build_app
+from ofdma_emu.cli.app import build_app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

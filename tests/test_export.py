@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from ofdma_emu import lab
-from ofdma_emu.cli.main import build_app
+from ofdma_emu.cli.app import build_app
 from ofdma_emu.lab import chunks
 from ofdma_emu.lab.export import export_trace
 

@@ -82,7 +82,7 @@ def test_roles_by_hand_give_the_result_of_up(start):
     result = lab.load_run("run")
     assert_same(result, lab.simulate(EXAMPLE_1))
     assert result["mipa"].bits.tolist() == [[3, 5], [7, 7]]
-    assert '"settled"' in Path("link-001.jsonl").read_text()
+    assert '"settled"' in next(Path().glob("link-logs/*/link-001.jsonl")).read_text()
 
 
 def test_links_may_start_first_and_lose_their_connections(start, relay):

@@ -55,7 +55,7 @@ def test_a_link_process_loads_only_numpy_pyzmq_and_msgpack():
 
 def test_a_plain_up_loads_no_heavy_library(here):
     code = (
-        "from ofdma_emu.cli.main import build_app\nbuild_app()(['up', '--links', '2'], standalone_mode=False)"
+        "from ofdma_emu.cli.app import build_app\nbuild_app()(['up', '--links', '2'], standalone_mode=False)"
     )
     loaded = libraries_after(code)
     assert "zmq" in loaded and not loaded & {"scipy", "numba", "matplotlib", "dask", "pettingzoo"}

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 
 from ofdma_emu import lab
 from ofdma_emu.agents.paper import PaperPolicy
-from ofdma_emu.cli.main import build_app
+from ofdma_emu.cli.app import build_app
 from ofdma_emu.lab import chunks
 from ofdma_emu.lab.report import decisions
 from ofdma_emu.lab.report.events import run_events

@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from ofdma_emu import lab
-from ofdma_emu.cli.main import build_app
+from ofdma_emu.cli.app import build_app
 from ofdma_emu.lab.study import plots, reproduction
 from ofdma_emu.lab.study.claims import CLAIMS, LOADS, check_claims
 from ofdma_emu.lab.study.design import Case

@@ -17,7 +17,7 @@ import pytest
 from typer.testing import CliRunner
 
 from ofdma_emu import lab
-from ofdma_emu.cli.main import build_app
+from ofdma_emu.cli.app import build_app
 from ofdma_emu.lab.study import cluster, plots, sweeps
 from ofdma_emu.lab.study.design import Case, make_study, name_algorithms
 from ofdma_emu.lab.study.driver import _compile_once

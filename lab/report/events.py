@@ -73,4 +73,7 @@ def _cost(event: Event) -> tuple[str, str]:
     if "outage_link_slots" not in event:
         return "not recorded", "not recorded"
     slots = event["slots_to_recover"]
-    return "did not recover" if slots is None else f"{slots:,}", f"{event['outage_link_slots']:,}"
+    return (
+        "not before the next event or the end" if slots is None else f"{slots:,}",
+        f"{event['outage_link_slots']:,}",
+    )

@@ -12,7 +12,7 @@ from ...core.text import name_links, si
 from ..export import RunLike, check_target, open_run
 from ..live import is_running
 from ..result import Outcome, Result
-from ..wording import percent, remarks
+from ..wording import comparison_notes, percent, remarks
 from . import charts
 from .decisions import MAX_ERROR_CHARACTERS, clip, link_decisions
 from .events import Event, event_table, run_events
@@ -65,7 +65,7 @@ def _sections(result: Result, folder: Path) -> list[Html]:
     lead = swarm or min(outcomes, key=lambda name: _rank(outcomes[name]), default=None)
     parts = {
         "result": ("Result", _headline(result, lead, bool(swarm))),
-        "comparison": ("Comparison", _comparison(result, bool(swarm and events))),
+        "comparison": ("Comparison", _comparison(result)),
         "map": ("Map of links", _map(result, lead)),
         "bits": ("Bits by link and subcarrier", _bits(result)),
         "slots": ("Power and delivered bits over slots", swarm and _over_slots(result, events)),
@@ -155,7 +155,7 @@ def _times(ratio: float | None) -> str:
     return "-" if ratio is None else f"{ratio:,.3f} \N{MULTIPLICATION SIGN}"
 
 
-def _comparison(result: Result, changed: bool) -> Html:
+def _comparison(result: Result) -> Html:
     outcomes, errors = result.allocations, result.document["allocator_errors"]
     bound_w = result.document["lower_bound_w"]
     rows = [
@@ -182,16 +182,11 @@ def _comparison(result: Result, changed: bool) -> Html:
         "",
     )
     notes = ["Unfairness is the variance over links of delivered bits over rate."]
-    if not all(outcome.rates_met for outcome in outcomes.values()):
-        notes.append(
-            "Fewer bits take less power: an allocation under 100 % is not cheaper than one at 100 %."
-        )
+    notes += comparison_notes(result)
     if bound_w:
         notes.append(f"No allocation can meet every rate with less than {si(bound_w, 'W')}, the lower bound.")
     elif "optimal" not in (*outcomes, *errors):
         notes.append("The `optimal` allocator (`--compare all`) adds a proven lower bound on power.")
-    if len(outcomes) > 1 and (changed or result.scenario.impairments.doppler_hz):
-        notes.append("The allocators were given the gains and rates in force at the end.")
     failures = [
         tag("p", f"{name} gave no allocation: {clip(why, MAX_ERROR_CHARACTERS)}", class_="alert")
         for name, why in errors.items()

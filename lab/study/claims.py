@@ -73,7 +73,7 @@ def _comparable(evidence: Evidence) -> Finding:
     both = "; ".join(
         f"{name} in {ours[name]:.1f} % against {theirs[name]:.1f} %" for name in (OPTIMAL, FAILURE)
     )
-    return distance <= 10, f"{distance:.1f} % would have to move; {both}"
+    return distance <= 10, f"the two histograms differ in {distance:.1f} % of instances; {both}"
 
 
 def _always_feasible(evidence: Evidence) -> Finding:
