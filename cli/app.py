@@ -29,7 +29,8 @@ def _group(help_text: str) -> typer.Typer:
 
 def _add(group: typer.Typer, **commands: Callable[..., None]) -> None:
     for name, command in commands.items():
-        group.command(name.rstrip("_"), short_help=str(command.__doc__).partition("\n")[0])(command)
+        summary, settings = str(command.__doc__).partition("\n")[0], {"allow_extra_args": command is up}
+        group.command(name.rstrip("_"), short_help=summary, context_settings=settings)(command)
 
 
 def _show_version(asked: bool) -> None:

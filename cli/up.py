@@ -20,7 +20,7 @@ _ALLOCATORS = "mipa, msaa, pcsa, optimal, exhaustive, all (the first four) or fi
 
 
 def up(
-    stray: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    context: typer.Context,
     links: o.Links = None,
     subcarriers: o.Subcarriers = None,
     rate: o.Rate = None,
@@ -61,7 +61,7 @@ def up(
     from ..medium.timing import Timing
     from .summary import finish, reached
 
-    if stray:
+    if stray := context.args:
         raise InputError(
             f"'{stray[0]}' is no option; a scenario file goes after --scenario, a policy after --policy"
         )

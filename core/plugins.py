@@ -20,6 +20,7 @@ MAX_SOURCE_BYTES = 5_000_000
 _OUR_FOLDERS = tuple(
     f"{Path(__file__).parent.parent / name}{os.sep}" for name in ("core", "agents", "coordinator")
 )
+_added_path: list[str] = []  # what loading has added to sys.path; the latest plugin's folders come first
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,8 @@ def resolve(
     params = dict(params or {})
     if isinstance(spec, Plugin):
         return Plugin(**{**vars(spec), "params": spec.params | params})
-    search_path = tuple(os.path.abspath(entry) for entry in [*sys.path, ""])
+    own_path = [os.path.abspath(entry) for entry in sys.path if entry not in _added_path]
+    search_path = (*own_path, os.getcwd())
     if not isinstance(spec, str | os.PathLike):
         name = getattr(spec, "__name__", type(spec).__name__)
         return Plugin(name, params, pickled=_pickle(spec, kind), search_path=search_path)
@@ -75,7 +77,7 @@ def resolve(
             ast.parse(source, str(path))
         except SyntaxError as error:
             raise InputError(f"{place}, line {error.lineno}: {error.msg}; fix the {kind} file") from None
-        search_path = (*search_path, str(path.parent))
+        search_path = (*own_path, str(path.parent), os.getcwd())
         name = attribute or path.stem
         return Plugin(
             name, params, attribute=attribute, path=str(path), source=source, search_path=search_path
@@ -144,7 +146,9 @@ def load(plugin: Plugin, fits: Callable[[Any], bool], wanted: str) -> Any:
     A file runs afresh on each call, so links in one process share no module state. Where no attribute is
     named, the file must define exactly one thing that `fits`; `wanted` describes that in errors.
     """
-    sys.path.extend(entry for entry in dict.fromkeys(plugin.search_path) if entry not in sys.path)
+    own_path = [entry for entry in sys.path if entry not in _added_path]
+    _added_path[:] = dict.fromkeys(one for one in [*plugin.search_path, *_added_path] if one not in own_path)
+    sys.path[:] = own_path + _added_path
     if plugin.pickled:
         import cloudpickle
 

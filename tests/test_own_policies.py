@@ -113,3 +113,12 @@ def test_the_learning_example_trains_and_then_runs_in_the_swarm():
     assert (
         lab.run(lab.generate_scenario(links=4, rate=20), example, slots=50).swarm.normalized_throughput > 0.9
     )
+
+
+def test_a_policy_imports_its_own_neighbours_not_an_earlier_policy_s():
+    for folder in ("first", "second"):
+        Path(folder).mkdir()
+        Path(folder, "neighbour.py").write_text(f"HOME = {folder!r}")
+    lab.simulate(EXAMPLE_1, write_policy("", "first/policy.py"))
+    second = write_policy("assert HOME == 'second'", "second/policy.py", top="from neighbour import HOME")
+    assert lab.run(EXAMPLE_1, second).swarm.rates_met
