@@ -73,12 +73,13 @@ class PaperPolicy(Policy):
         self._was_short: list[int] = []
         self._next_shed_round = 0
         self._calm_rounds = self._drift_slots = 0
-        self._settled = False
+        self._settled = self.resting = False
         self._last_seen: tuple[object, ...] = ()
         self._noted_w = -1.0  # the power last logged as settled; negative once the bits have changed
 
     def act(self, observation: Observation) -> Action:
-        if self._is_resting(observation):
+        self.resting = self._is_resting(observation)
+        if self.resting:
             return Action(self._bit_array, self._power_w, True)
         if (gain := observation.gain.tobytes()) != self._gain:
             self._gain = gain

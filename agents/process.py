@@ -6,11 +6,14 @@ from pathlib import Path
 
 from ..core import wire
 from ..core.errors import InputError, RunError, explain_os_error
+from ..core.layout import BOOLS, action_layout, observation_layout
 from ..core.line import Line, Route
 from ..core.link import Briefing, Observation
 from ..core.logs import Log
 from ..core.plugins import Plugin
 from .runner import PolicyError, Runner
+
+_ENDINGS = ("stop", "refused")
 
 
 def run_link(
@@ -64,45 +67,49 @@ class _Conversation:
             self._line.close(linger_s)
 
     def _serve(self) -> wire.Message:
-        line, runner, session = self._line, self._runner, self._session
-        floats = wire.unpack_floats
-        answered_slot, gain_bytes, gain = -1, b"", floats(b"")
+        while (message := self._line.receive())["type"] not in ("welcome", *_ENDINGS):
+            pass
+        if message["type"] == "welcome":
+            self._welcomed = True
+            briefing = Briefing(**{field.name: message[field.name] for field in dataclasses.fields(Briefing)})
+            self._runner.start(briefing, message["slot"])
+            self._started = True
+            self._say("ready")
+            message = self._run_slots(briefing.subcarriers)
+        if message["type"] == "refused":
+            raise InputError(f"the medium refused this link: {message['reason']}")
+        return message
+
+    def _run_slots(self, subcarriers: int) -> wire.Message:
+        """Answer each observation once, and return the message that ends it."""
+        line, runner, log = self._line, self._runner, self._runner.log
+        observations, actions = observation_layout(subcarriers), action_layout(subcarriers, self._session)
+        answered_slot, last_seen, answer = -1, (0, b"", b"", b""), (b"", b"", b"")
         while True:
-            message = line.receive()
-            kind = message["type"]
-            if kind == "observation" and message["slot"] > answered_slot and self._started:
-                answered_slot = slot = message["slot"]
-                if message["gain"] != gain_bytes:  # policies may keep work done on an unchanged array
-                    gain_bytes = message["gain"]
-                    gain = floats(gain_bytes)
-                heard = floats(message["interference_w"]), floats(message["sinr"])
+            data = line.receive_bytes()
+            if (fields := observations.unpack(data)) is None:
+                message = line.decode(data)
+                if message["type"] in _ENDINGS:
+                    return message
+                if message["type"] != "observation":
+                    continue
+                fields = tuple(message[name] for name in wire.TO_LINK["observation"])
+            slot, rate, measured_slot, gain, interference_w, sinr = fields
+            if slot <= answered_slot:
+                continue
+            answered_slot = log.slot = slot
+            seen = rate, gain, interference_w, sinr
+            if not (runner.resting and seen == last_seen):
                 action = runner.act(
-                    Observation(slot, message["rate"], message["measured_slot"], gain, *heard)
+                    Observation(slot, rate, measured_slot, *map(wire.unpack_floats, seen[1:]))
                 )
-                bits, power_w = bytes(action.bits), wire.pack_floats(action.power_w)  # type: ignore[arg-type]
-                runner.log.flush()  # first, so that no slot counts whose decisions could be lost
-                line.send(
-                    wire.encode(
-                        "action",
-                        session=session,
-                        slot=slot,
-                        bits=bits,
-                        power_w=power_w,
-                        settled=bool(action.settled),
-                    )
+                bits = bytes(action.bits)  # type: ignore[arg-type]
+                last_seen, answer = (
+                    seen,
+                    (bits, wire.pack_floats(action.power_w), BOOLS[bool(action.settled)]),
                 )
-            elif kind == "welcome" and not self._welcomed:
-                self._welcomed = True
-                briefing = Briefing(
-                    **{field.name: message[field.name] for field in dataclasses.fields(Briefing)}
-                )
-                runner.start(briefing, message["slot"])
-                self._started = True
-                self._say("ready")
-            elif kind == "stop":
-                return message
-            elif kind == "refused":
-                raise InputError(f"the medium refused this link: {message['reason']}")
+                log.flush()  # first, so that no slot counts whose decisions could be lost
+            line.send(actions.pack(slot, *answer))
 
     def _say(self, kind: str, **fields: object) -> None:
         self._line.send(wire.encode(kind, session=self._session, **fields))

@@ -48,6 +48,8 @@ class Runner:
     """Loads a policy, starts it, and asks it for actions. Any failure of its code is a PolicyError.
 
     `slot_timeout_s` is for in-process runs, where no medium process keeps time.
+    resting: the same rate and measurements again would change nothing in the policy, and get the same
+    action, so it need not be asked. Only a built-in policy can promise that.
     """
 
     def __init__(
@@ -55,6 +57,7 @@ class Runner:
     ) -> None:
         self._slot_timeout_s = slot_timeout_s
         self.log = log
+        self.resting = False
         self._plugin = plugin
         self._printed = _Printed(log) if capture_prints else None
         self._class = self._guarded(load_policy, plugin)
@@ -73,6 +76,7 @@ class Runner:
         self.log.slot = observation.slot
         if self._plugin.builtin:
             action: Action = self._policy.act(observation)
+            self.resting = getattr(self._policy, "resting", False)
             return action
         action = self._guarded(self._policy.act, observation, limit_s=self._slot_timeout_s)
         if not isinstance(action, Action):

@@ -7,13 +7,13 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from statistics import median
 
 import zmq
 from measuring import heading, row, up
 
 OBSERVATION_BYTES, ACTION_BYTES = 1240, 520  # as at 48 subcarriers
-LOAD = 60
 
 
 def _echo_link(endpoint: str) -> None:
@@ -71,30 +71,24 @@ def side_by_side(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--repeats", type=int, default=5)
     repeats = parser.parse_args().repeats
 
-    def swarm(links: int, *more: object) -> Callable[[], float]:
-        return lambda: up("--links", links, "--rate", LOAD, *more).slot_s
+    def swarm(links: int, slots: int, *more: object) -> Callable[[], float]:
+        return lambda: up("--links", links, "--slots", slots, *more).slot_s
 
     heading("ratio", "milliseconds", "median (range)", "target")
-    for links, slots, target in ((10, 2000, 0.5), (100, 300, 0.4)):
-        for name, more in ((f"{slots} slots", ("--slots", slots)), ("until settled", ())):
-            side_by_side(
-                f"bare echo's slot over the swarm's, {links} links, {name}",
-                f"at least {target}",
-                lambda links=links, slots=slots: echo_slot_s(links, slots),
-                swarm(links, *more),
-                repeats,
-            )
-    side_by_side(
-        "`up --links 10` over the imports", "at most 7", lambda: up("--links", 10).wall_s, import_s, repeats
-    )
-    for name, more in (("2000 slots", ("--slots", 2000)), ("until settled", ())):
-        title = f"swarm's slot over in-process, 10 links, {name}"
-        side_by_side(title, "at least 2", swarm(10, *more), swarm(10, *more, "--in-process"), repeats)
-    large, small = swarm(100), swarm(10)
-    title = "time per link and slot, 100 links over 10, until settled"
+    for links, slots, target in ((10, 3000, 0.5), (10, 80, 0.5), (100, 500, 0.4)):
+        title = f"bare echo's slot over the swarm's: {links} links, {slots} slots"
+        echo = partial(echo_slot_s, links, max(slots, 500))
+        side_by_side(title, f"at least {target}", echo, swarm(links, slots), repeats)
+    whole = "`up --links 10` over the imports"
+    side_by_side(whole, "at most 7", lambda: up("--links", 10).wall_s, import_s, repeats)
+    for slots in (3000, 80):
+        title = f"swarm's slot over in-process: 10 links, {slots} slots"
+        side_by_side(title, "at least 2", swarm(10, slots), swarm(10, slots, "--in-process"), repeats)
+    large, small = swarm(100, 500), swarm(10, 500)
+    title = "time per link and slot: 100 links over 10, 500 slots"
     side_by_side(title, "at most 2", lambda: large() / 100, lambda: small() / 10, repeats)
 
 

@@ -73,6 +73,9 @@ class Line:
             pass  # the queue is full or gone; the next resend covers it
 
     def receive(self, quiet_s: float = 0.0) -> wire.Message:
+        return self.decode(self.receive_bytes(quiet_s))
+
+    def receive_bytes(self, quiet_s: float = 0.0) -> bytes:
         """The medium's next message. A large one gets `quiet_s` to arrive before silence counts."""
         silent_s = -quiet_s  # counted in waits, so that time spent suspended is no silence
         while True:
@@ -88,13 +91,16 @@ class Line:
                 self._heard = True
                 if self._monitor:
                     self._socket.disable_monitor()
-            try:
-                return wire.decode(data, self._vocabulary)
-            except wire.WireError as error:
-                raise InputError(
-                    f"{self._route.endpoint} sent a message that cannot be read ({error}); check that it is "
-                    "the right one of the medium's two addresses, and that both run the same release"
-                ) from None
+            return data
+
+    def decode(self, data: bytes) -> wire.Message:
+        try:
+            return wire.decode(data, self._vocabulary)
+        except wire.WireError as error:
+            raise InputError(
+                f"{self._route.endpoint} sent a message that cannot be read ({error}); check that it is "
+                "the right one of the medium's two addresses, and that both run the same release"
+            ) from None
 
     def ask(self, kind: str, quiet_s: float = 0.0, /, **fields: Any) -> wire.Message:
         """One request on the control channel, and its reply. A refusal is an InputError."""

@@ -69,7 +69,6 @@ class Engine:
         self.frame = Frame.silent(self.rates, problem.subcarriers)
         quiet = Measurement(np.full(problem.links, -1), self._direct, problem.noise_w, self.frame.sinr)
         self._feedback = FeedbackChannel(scenario.impairments, scenario.seed, quiet)
-        self._gain_rows: tuple[Floats | None, list[Floats]] = (None, [])
 
     def briefing(self, link: int) -> Briefing:
         problem = self._problem
@@ -107,10 +106,8 @@ class Engine:
         heard = self.heard
         for array in heard:
             array.flags.writeable = False
-        if heard.gain is not self._gain_rows[0]:
-            self._gain_rows = (heard.gain, list(heard.gain))
         slots = [self.slot] * len(heard.slot)
-        columns = (self.rate_list, heard.slot.tolist(), self._gain_rows[1], heard.interference_w, heard.sinr)
+        columns = (self.rate_list, heard.slot.tolist(), heard.gain, heard.interference_w, heard.sinr)
         return list(map(Observation, slots, *columns))
 
     def step(self, bits: Ints, power_w: Floats, settled: list[bool]) -> list[int]:

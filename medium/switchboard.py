@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core import wire
 from ..core.keys import link_role
+from ..core.layout import observation_layout
 from .recorder import Recorder
 
 Send = Callable[[bytes, bytes], bool]  # (route, message) -> whether that peer is still connected
@@ -52,6 +53,7 @@ class Switchboard:
         self._farewells: OrderedDict[str, bytes] = OrderedDict()
         self._closing: bytes | None = None
         self._ignored = 0
+        self._observations = observation_layout(self._subcarriers)
         self._bits = [bytes(self._subcarriers)] * self._links
         self._power_w = [bytes(8 * self._subcarriers)] * self._links
         self._settled = [False] * self._links
@@ -85,7 +87,7 @@ class Switchboard:
 
     def open_slot(self) -> None:
         """Send every link on the air its observation."""
-        engine, heard, send = self._engine, self._engine.heard, self._send
+        engine, heard, send, pack = self._engine, self._engine.heard, self._send, self._observations.pack
         self._started = True
         gain, interference_w, sinr = map(wire.pack_floats, heard[1:])
         slot, rates, measured_slots, size = (
@@ -97,14 +99,8 @@ class Switchboard:
         self.awaited = self._seats.keys() - engine.lost.keys()
         for link in self.awaited:
             seat, row = self._seats[link], slice(link * size, (link + 1) * size)
-            seat.owed = wire.encode(
-                "observation",
-                slot=slot,
-                rate=rates[link],
-                measured_slot=measured_slots[link],
-                gain=gain[row],
-                interference_w=interference_w[row],
-                sinr=sinr[row],
+            seat.owed = pack(
+                slot, rates[link], measured_slots[link], gain[row], interference_w[row], sinr[row]
             )
             send(seat.route, seat.owed)
 

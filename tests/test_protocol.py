@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from support import EXAMPLE_1, ROOT, assert_same, wait_for_slots, write_policy
 
 from ofdma_emu import lab
-from ofdma_emu.core import wire
+from ofdma_emu.core import layout, wire
 from ofdma_emu.medium.control import Control
 from ofdma_emu.medium.desk import Desk
 from ofdma_emu.medium.recorder import Recorder
@@ -108,6 +108,24 @@ def test_every_control_request_gets_an_answer(requests):
     control.offer_problem()
     for data in requests:
         assert wire.decode(control.reply(data, None), wire.TO_CLIENT)["type"] in ("reply", "refused")
+
+
+@quick
+@given(st.integers(0, 2**40), st.integers(1, 70), st.booleans(), st.data())
+def test_the_fixed_layouts_are_ordinary_msgpack(slot, subcarriers, settled, data):
+    bits, row = (
+        data.draw(st.binary(min_size=size, max_size=size)) for size in (subcarriers, 8 * subcarriers)
+    )
+    action = layout.action_layout(subcarriers, "me").pack(slot, bits, row, layout.BOOLS[settled])
+    fields = {"session": "me", "slot": slot, "bits": bits, "power_w": row, "settled": settled}
+    assert wire.decode(action, wire.FROM_LINK) == {"v": 1, "type": "action", **fields}
+    observations, values = layout.observation_layout(subcarriers), (slot, 7, -1, row, row[::-1], row)
+    packed = observations.pack(*values)
+    message = wire.decode(packed, wire.TO_LINK)
+    assert (
+        tuple(message[name] for name in wire.TO_LINK["observation"]) == values == observations.unpack(packed)
+    )
+    assert observations.unpack(packed.replace(b"rate", b"late", 1)) is observations.unpack(packed[1:]) is None
 
 
 def test_stale_early_and_duplicate_actions_have_no_effect():

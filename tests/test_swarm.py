@@ -41,6 +41,19 @@ def test_the_swarm_equals_one_process_in_result_trace_and_logs(policy):
     assert_same(lab.simulate(swarm.folder / "scenario.toml", policy), swarm)
 
 
+def test_links_at_rest_wake_as_they_do_in_one_process():
+    events = [
+        {"slot": 100, "kind": "rate", "link": 0, "rate": 9},
+        {"slot": 200, "kind": "jam", "noise_w": 1e-12},
+    ]
+    scenario = lab.make_scenario(topology={"links": 3, "subcarriers": 4, "mean_rate": 6}, events=events)
+    swarm, alone = lab.run(scenario, slots=300), lab.run(scenario, slots=300, in_process=True)
+    trace = swarm.trace()
+    assert (trace["power_w"][90] == trace["power_w"][99]).all() and swarm.swarm.rates_met
+    assert trace.tobytes() == alone.trace().tobytes()
+    assert all(swarm.logs(link) == alone.logs(link) for link in range(3))
+
+
 def test_a_link_that_starts_late_changes_nothing():
     others_ready = "Path('run/logs/medium.jsonl').read_text().count('link_ready') == 3"
     late = write_policy("", top=f"while not {others_ready}: time.sleep(0.01)\ntime.sleep(1)")
