@@ -9,7 +9,7 @@ from measuring import heading, row, up
 from ofdma_emu import lab
 from ofdma_emu.medium.engine import Engine
 
-SIZES = [(10, 48), (100, 48), (300, 48), (1000, 48), (10, 480), (10, 2048), (100, 480), (100, 2048)]
+SIZES = [(10, 48), (100, 48), (1000, 48), (10, 480), (10, 2048), (100, 480), (100, 2048)]
 SLOTS = 200
 
 
@@ -18,8 +18,8 @@ def engine_slot_s(links: int, subcarriers: int) -> float:
     engine = Engine(lab.generate_scenario(links, subcarriers))
     bits, power_w = np.ones((links, subcarriers), np.uint8), np.full((links, subcarriers), 1e-6)
     started = time.perf_counter()
-    for _ in range(20):
-        engine.step(bits, power_w, [False] * links)
+    for slot in range(20):
+        engine.step(bits, power_w * (1 + slot), [False] * links)
     return (time.perf_counter() - started) / 20
 
 
@@ -30,8 +30,9 @@ def sizes() -> None:
     )  # fmt: skip
     for links, subcarriers in SIZES:
         size = ("--links", links, "--subcarriers", subcarriers, "--slots", SLOTS)
-        timed = up(*size)
-        watched = up(*size, "--slot-time", 0.01, sample_every_s=max(0.2, links / 300))
+        # Reading a small swarm's memory would slow it, so that gets a paced run of its own.
+        timed = up(*size, sample_every_s=15 if links > 100 else 0)
+        watched = timed if links > 100 else up(*size, "--slot-time", 0.01, sample_every_s=0.5)
         assert timed.document["status"] == "completed" and not timed.document["lost_links"]
         assert not watched.left_behind
         full = [sample for _, sample in watched.samples if len(sample.get("link", ())) == links]
@@ -60,7 +61,7 @@ def long_run() -> None:
 
 def settling() -> None:
     heading("links", "seed", "status", "slots", "throughput", "whole run (s)")
-    for seed in range(3):
+    for seed in range(2):
         run = up("--links", 100, "--seed", seed)
         throughput = run.document["allocations"]["paper"]["normalized_throughput"]
         row(100, seed, run.document["status"], run.slots, f"{throughput:.4f}", f"{run.wall_s:.1f}")

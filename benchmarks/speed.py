@@ -65,7 +65,7 @@ def side_by_side(
     """The median over `repeats` of top / bottom, measured in turn."""
     pairs = [(top(), bottom()) for _ in range(repeats)]
     ratios = [one / other for one, other in pairs]
-    times = " / ".join(f"{1000 * median(column):.3g}" for column in zip(*pairs, strict=True))
+    times = " / ".join(f"{1000 * median(column):.4g}" for column in zip(*pairs, strict=True))
     row(name, times, f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})", target)
 
 

@@ -22,6 +22,8 @@ from ofdma_emu.coordinator.optimal.pricing import Pricer
 from ofdma_emu.coordinator.optimal.record import Record
 from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Problem
+from ofdma_emu.lab.study.design import Case
+from ofdma_emu.lab.study.instances import build
 
 TESTS = Path(__file__).parent
 SMALL_SHAPES = [(1, 4), (2, 2), (2, 4), (3, 1), (3, 2), (3, 3), (4, 2), (5, 1)]
@@ -287,3 +289,8 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     env = os.environ | {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": home}
     done = subprocess.run([sys.executable, tmp_path / "script.py"], env=env, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("42 None\n", "")
+
+
+def test_a_small_problem_is_solved_exactly_even_if_a_heuristic_comes_within_the_gap():
+    problem = build(Case("two-link", 2, 2, 8, 9888)).problem
+    assert np.array_equal(optimal(problem).bits, exhaustive(problem).bits)

@@ -43,7 +43,7 @@ def optimal(
     # Without a second link there is no interference, and MIPA's greedy loading is optimal.
     record.exact = bool(np.count_nonzero(record.rates) <= 1)
     with suppress(OutOfTime):
-        if not record.finished:
+        if not record.exact:
             solve_if_small(record)
         if not record.finished:
             close_gap(record)
