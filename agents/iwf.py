@@ -158,7 +158,7 @@ class IwfPolicy(Policy):
 
     def _follow_gain(self, gain: Floats) -> None:
         """Under fading the gain changes in every slot, so the search never ends."""
-        if gain is not self._gain and not np.array_equal(gain, self._gain):
+        if not np.array_equal(gain, self._gain):
             self._inverse_gain = inverse_gain(gain)
             self._searched_rounds = 0
             if self._repair and self._rate:

@@ -2,52 +2,46 @@
 
 import json
 import shlex
-import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ..core.text import printable
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+from .options import option
+from .output import remark, say
 
 
 def import_(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The channel data.", show_default=False)],
-    out: Annotated[Path, _option("FILE", "The scenario to write. Its gains go beside it, as npy.")],
+    out: Annotated[Path, option("FILE", "The scenario to write. Its gains go beside it, as npy.")],
     rate: Annotated[
-        str | None, _option("BITS", "Bits per OFDM symbol: 8 for every link, or 8,14 for each in turn.")
+        str | None, option("BITS", "Bits per OFDM symbol: 8 for every link, or 8,14 for each in turn.")
     ] = None,
     axes: Annotated[
         str | None,
-        _option("NAMES", "The axes of an array or matrix, in order, from subcarrier, rx, tx, time, layout."),
+        option("NAMES", "The axes of an array or matrix, in order, from subcarrier, rx, tx, time, layout."),
     ] = None,
     unit: Annotated[
-        str | None, _option("NAME", "power, amplitude, db-gain, db-loss or dbm. Complex values need none.")
+        str | None, option("NAME", "power, amplitude, db-gain, db-loss or dbm. Complex values need none.")
     ] = None,
     key: Annotated[
-        str | None, _option("NAME", "The array in an npz or .mat file, or a table's column of values.")
+        str | None, option("NAME", "The array in an npz or .mat file, or a table's column of values.")
     ] = None,
     index: Annotated[
-        str | None, _option("N", "The position on each time or layout axis, as 3 or 3,0.  [default: 0]")
+        str | None, option("N", "The position on each time or layout axis, as 3 or 3,0.  [default: 0]")
     ] = None,
-    pairs: Annotated[
-        str | None, _option("TX:RX,...", "The nodes of each link, in order: 19:5,32:18.")
-    ] = None,
+    pairs: Annotated[str | None, option("TX:RX,...", "The nodes of each link, in order: 19:5,32:18.")] = None,
     links: Annotated[
-        int | None, _option("N", "Choose N strong, disjoint pairs of nodes, or keep the first N links.")
+        int | None, option("N", "Choose N strong, disjoint pairs of nodes, or keep the first N links.")
     ] = None,
     subcarriers: Annotated[
-        int | None, _option("N", "How many to spread flat gains or positions over.  [default: 48]")
+        int | None, option("N", "How many to spread flat gains or positions over.  [default: 48]")
     ] = None,
     time: Annotated[
-        float | None, _option("SECONDS", "The moment to take from an EMANE file.  [default: its first]")
+        float | None, option("SECONDS", "The moment to take from an EMANE file.  [default: its first]")
     ] = None,
     tx_power_dbm: Annotated[
-        float | None, _option("DBM", "The transmit power behind RSSI values.  [default: 0]")
+        float | None, option("DBM", "The transmit power behind RSSI values.  [default: 0]")
     ] = None,
     median: Annotated[
         bool, typer.Option("--median", help="Take the median of a table's repeated measurements.")
@@ -85,10 +79,10 @@ def import_(
     )
     gains_file = imported.save(out, force)
     if as_json:
-        print(json.dumps(imported.facts() | {"scenario": str(out), "gains_file": str(gains_file)}))
+        say(json.dumps(imported.facts() | {"scenario": str(out), "gains_file": str(gains_file)}))
     else:
-        print(imported.summary())
-        print(printable(f"wrote {out} and {gains_file}"))
-        print(printable(f"next: ofdma-emu up --scenario {shlex.quote(str(out))}"), flush=True)
+        say(imported.summary())
+        say(f"wrote {out} and {gains_file}")
+        say(f"next: ofdma-emu up --scenario {shlex.quote(str(out))}")
     for warning in imported.warnings:
-        print(f"warning: {printable(warning)}", file=sys.stderr)
+        remark(f"warning: {warning}")

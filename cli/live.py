@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ..core.errors import InputError
-from ..core.folder import RESULT, find_run
+from ..core.folder import RESULT
 from ..core.text import parse_indices
 from . import options as o
 from .output import remark, say, shell_path
@@ -21,12 +21,12 @@ MAX_STATUS_ROWS = 200
 def _target(run: Path | None, connect: str | None, key: Path | None) -> Any:
     """A run folder, or else the route to a control address."""
     from ..core.keys import OPERATOR
-    from ..lab.live import ANSWER_TIMEOUT_S, only_live_run
-    from ..lab.roles import route_to
+    from ..lab.live import ANSWER_TIMEOUT_S
+    from ..lab.roles import live_folder, route_to
 
     if connect is not None or key is not None:
         return route_to(run, connect, key, OPERATOR, ANSWER_TIMEOUT_S, ANSWER_TIMEOUT_S)
-    return find_run(run) if run else only_live_run()
+    return live_folder(run)
 
 
 def status(
