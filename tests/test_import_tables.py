@@ -40,7 +40,7 @@ LONG_FORMS = {
     "bom and crlf": LONG.replace("\n", "\r\n").encode("utf-8-sig"),
     "utf-16 and tabs": LONG.replace(",", "\t").encode("utf-16"),
     "code page title": ("Mesures réalisées\n" + LONG).encode("cp1252"),
-    "gzip": gzip.compress(LONG.encode()),
+    "gzip": gzip.compress(LONG.encode(), mtime=0),
     "decimal commas": "sep=;\n" + EUROPEAN,
     "quoted decimal commas": '"' + EUROPEAN.strip().replace(";", '","').replace("\n", '"\n"') + '"',
     "spaces and a commented header": "# run 3\n# " + LONG.replace(",", "  "),
@@ -89,7 +89,7 @@ def test_long_tables(read, form):
         ("\n".join(ROWS), "--axes tx,rx,subcarrier,value"),
         ("  \n", "empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0" + bytes(400), "not whole text"),
-        (gzip.compress(LONG.encode())[:-9], "cut short"),
+        (gzip.compress(LONG.encode(), mtime=0)[:-9], "cut short"),
     ],
 )
 def test_bad_long_tables(read, text, message):
