@@ -13,6 +13,7 @@ import psutil
 from ofdma_emu import lab
 
 ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
 EXAMPLES = ROOT / "examples"
 EXAMPLE_1 = EXAMPLES / "paper-example-1.toml"
 COMMAND = str(Path(sys.executable).with_name("ofdma-emu"))
