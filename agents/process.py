@@ -4,20 +4,20 @@ import dataclasses
 import os
 from pathlib import Path
 
-from ..core import wire
 from ..core.errors import InputError, RunError, explain_os_error
-from ..core.layout import BOOLS, action_layout, observation_layout
-from ..core.line import Line, Route
 from ..core.link import Briefing, Observation
-from ..core.logs import Log
-from ..core.plugins import Plugin
+from ..core.net import wire
+from ..core.net.client import Client, ConnectionSettings
+from ..core.net.slot_codec import BOOLS, action_layout, observation_layout
+from ..core.runtime.plugins import Plugin
+from ..core.store.logs import Log
 from .runner import PolicyError, Runner
 
 _ENDINGS = ("stop", "refused")
 
 
 def run_link(
-    route: Route, link: int, policy: Plugin, log_path: Path, capture_prints: bool = True
+    connection: ConnectionSettings, link: int, policy: Plugin, log_path: Path, capture_prints: bool = True
 ) -> wire.Message:
     """Be one link until the medium says stop, and return that message.
 
@@ -29,16 +29,16 @@ def run_link(
             runner = Runner(policy, log, capture_prints)
         except PolicyError as error:
             raise InputError(str(error)) from None
-        return _Conversation(route, runner).hold(link, policy.label)
+        return _Conversation(connection, runner).hold(link, policy.label)
     finally:
         log.close()
 
 
 class _Conversation:
-    def __init__(self, route: Route, runner: Runner) -> None:
+    def __init__(self, connection: ConnectionSettings, runner: Runner) -> None:
         self._runner = runner
         self._session = os.urandom(12).hex()
-        self._line = Line(route, wire.TO_LINK, heartbeats=True)
+        self._client = Client(connection, wire.TO_LINK, heartbeats=True)
         self._welcomed = self._started = False
 
     def hold(self, link: int, label: str) -> wire.Message:
@@ -64,10 +64,10 @@ class _Conversation:
             log.write("error", reason=str(error))
             raise
         finally:
-            self._line.close(linger_s)
+            self._client.close(linger_s)
 
     def _serve(self) -> wire.Message:
-        while (message := self._line.receive())["type"] not in ("welcome", *_ENDINGS):
+        while (message := self._client.receive())["type"] not in ("welcome", *_ENDINGS):
             pass
         if message["type"] == "welcome":
             self._welcomed = True
@@ -82,13 +82,13 @@ class _Conversation:
 
     def _run_slots(self, subcarriers: int) -> wire.Message:
         """Answer each observation once, and return the message that ends it."""
-        line, runner, log = self._line, self._runner, self._runner.log
+        client, runner, log = self._client, self._runner, self._runner.log
         observations, actions = observation_layout(subcarriers), action_layout(subcarriers, self._session)
         answered_slot, last_seen, answer = -1, (0, b"", b"", b""), (b"", b"", b"")
         while True:
-            data = line.receive_bytes()
+            data = client.receive_bytes()
             if (fields := observations.unpack(data)) is None:
-                message = line.decode(data)
+                message = client.decode(data)
                 if message["type"] in _ENDINGS:
                     return message
                 if message["type"] != "observation":
@@ -109,12 +109,12 @@ class _Conversation:
                     (bits, wire.pack_floats(action.power_w), BOOLS[bool(action.settled)]),
                 )
                 log.flush()  # first, so that no slot counts whose decisions could be lost
-            line.send(actions.pack(slot, *answer))
+            client.send(actions.pack(slot, *answer))
 
     def _say(self, kind: str, **fields: object) -> None:
-        self._line.send(wire.encode(kind, session=self._session, **fields))
+        self._client.send(wire.encode(kind, session=self._session, **fields))
 
     def _give_up(self, reason: str) -> None:
         if self._welcomed:
             self._say("fail", reason=wire.clip_text(reason))
-            self._line.await_word(2.0)
+            self._client.await_word(2.0)

@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..core import plugins
 from ..core.link import Briefing
-from ..core.logs import Log
-from ..core.plugins import Plugin
+from ..core.runtime import plugins
+from ..core.runtime.plugins import Plugin
+from ..core.store.logs import Log
 from .policy import Link, Policy, is_policy
 
 BUILTIN_POLICIES = {
-    "paper": f"{__package__}.paper:PaperPolicy",
-    "waterfill": f"{__package__}.waterfill:WaterfillPolicy",
-    "iwf": f"{__package__}.iwf:IwfPolicy",
+    "paper": f"{__package__}.builtin.paper:PaperPolicy",
+    "waterfill": f"{__package__}.builtin.waterfill:WaterfillPolicy",
+    "iwf": f"{__package__}.builtin.iwf:IwfPolicy",
 }
 
 

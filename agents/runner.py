@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.deadline import Overdue, deadline, overdue_reason
 from ..core.judge import numeric_fault
 from ..core.link import Action, Briefing, Observation
-from ..core.logs import Log
-from ..core.plugins import Plugin, explain_exception
+from ..core.runtime.deadline import Overdue, deadline, overdue_reason
+from ..core.runtime.plugins import Plugin, explain_exception
+from ..core.store.logs import Log
 from .policy import Link
 from .registry import load_policy
 

@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from ofdma_emu.core.threads import ONE_THREAD
+from ofdma_emu.core.runtime.threads import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
 

@@ -7,7 +7,7 @@ import numpy as np
 from measuring import heading, row, up
 
 from ofdma_emu import lab
-from ofdma_emu.medium.engine import Engine
+from ofdma_emu.medium.simulation.engine import Engine
 
 SIZES = [(10, 48), (100, 48), (1000, 48), (10, 480), (10, 2048), (100, 480), (100, 2048)]
 SLOTS = 200

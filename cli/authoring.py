@@ -35,7 +35,7 @@ def scenario_new(
 
     Example: ofdma-emu scenario new mine.toml --links 6
     """
-    from ..lab.starters import write_starter_scenario
+    from ..lab.authoring.starters import write_starter_scenario
 
     path = _one_path(file, out, "scenario.toml")
     write_starter_scenario(path, force, seed=seed, **o.network_size(links, subcarriers, rate))
@@ -47,7 +47,7 @@ def policy_new(file: NewFile = None, out: Out = None, force: o.Force = False) ->
 
     Example: ofdma-emu policy new mine.py
     """
-    from ..lab.starters import write_starter_policy
+    from ..lab.authoring.starters import write_starter_policy
 
     path = _one_path(file, out, "mine.py")
     write_starter_policy(path, force)
@@ -71,8 +71,8 @@ def policy_check(
 
     Example: ofdma-emu policy check mine.py
     """
-    from ..core.plugins import parse_params
-    from ..lab.conformance import check_policy
+    from ..core.runtime.plugins import parse_params
+    from ..lab.authoring.conformance import check_policy
 
     findings = []
     for finding in check_policy(policy, parse_params(param or []), max_slots, slot_timeout):

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ..core.errors import InputError
-from ..core.folder import RESULT
+from ..core.store.run_folder import RESULT
 from ..core.text import parse_indices
 from . import options as o
 from .output import remark, say, shell_path
@@ -20,12 +20,12 @@ MAX_STATUS_ROWS = 200
 
 def _target(run: Path | None, connect: str | None, key: Path | None) -> Any:
     """A run folder, or else the route to a control address."""
-    from ..core.keys import OPERATOR
-    from ..lab.live import ANSWER_TIMEOUT_S
-    from ..lab.roles import live_folder, route_to
+    from ..core.net.keys import OPERATOR
+    from ..lab.swarm.remote import ANSWER_TIMEOUT_S
+    from ..lab.swarm.roles import connection_to, live_folder
 
     if connect is not None or key is not None:
-        return route_to(run, connect, key, OPERATOR, ANSWER_TIMEOUT_S, ANSWER_TIMEOUT_S)
+        return connection_to(run, connect, key, OPERATOR, ANSWER_TIMEOUT_S, ANSWER_TIMEOUT_S)
     return live_folder(run)
 
 
@@ -36,7 +36,7 @@ def status(
 
     Example: ofdma-emu status
     """
-    from ..lab.live import Remote
+    from ..lab.swarm.remote import Remote
 
     target = _target(run, connect, key)
     with closing(Remote(target)) as remote:
@@ -75,9 +75,9 @@ def inject(
 
     Example: ofdma-emu inject jam --noise-w 1e-9 --subcarriers 0-11 --duration-slots 100
     """
-    from ..lab.live import Remote
-    from ..lab.wording import describe_event
-    from ..medium.schema import parse_event
+    from ..lab.results.wording import describe_event
+    from ..lab.swarm.remote import Remote
+    from ..medium.scenario.schema import parse_event
 
     if kind not in _KINDS and str(run) in _KINDS:
         kind, run = str(run), Path(kind)
@@ -104,8 +104,8 @@ def down(
 
     Example: ofdma-emu down
     """
-    from ..lab.live import Remote
-    from ..lab.result import load_run
+    from ..lab.results.result import load_run
+    from ..lab.swarm.remote import Remote
     from .summary import finish
 
     target = _target(run, connect, key)

@@ -4,8 +4,8 @@ import json
 from typing import Annotated
 
 from ..core.errors import InputError
-from ..core.folder import LOGS, find_run
-from ..core.logs import link_log_name
+from ..core.store.logs import link_log_name
+from ..core.store.run_folder import LOGS, find_run
 from ..core.text import name_links, parse_indices
 from . import options as o
 from .output import remark, say, shell_path
@@ -29,9 +29,9 @@ def logs(
 
     Example: ofdma-emu logs --link 3 --event backed_off,forbade
     """
-    from ..lab.live import is_running
-    from ..lab.logs import LogReader
-    from ..lab.wording import describe_record
+    from ..lab.results.logs import LogReader
+    from ..lab.results.wording import describe_record
+    from ..lab.swarm.remote import is_running
 
     for name in set(source or ()) - {"medium", "coordinator"}:
         raise InputError(f"--source is '{name}'; use medium or coordinator, or choose links with --link")

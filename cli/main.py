@@ -6,7 +6,7 @@ import signal
 import sys
 
 from ..core.errors import InputError, RunError, explain_os_error
-from ..core.threads import ONE_THREAD
+from ..core.runtime.threads import ONE_THREAD
 
 
 def main() -> None:
@@ -17,7 +17,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # users' text need not fit the terminal's encoding
     try:
-        from .app import build_app  # only here, so that an early Ctrl-C is caught too
+        from .app import build_app
 
         build_app()(prog_name="ofdma-emu")
     except InputError as error:

@@ -9,7 +9,7 @@ from ..core.errors import InputError
 from ..core.limits import DEFAULT_MAX_SLOTS
 
 if TYPE_CHECKING:
-    from ..medium.scenario import Scenario
+    from ..medium.scenario.scenario import Scenario
 
 
 def option(metavar: str, text: str, *names: str) -> Any:
@@ -69,9 +69,9 @@ def chosen_scenario(
     path: Path | None, size: dict[str, Any], seed: int | None, in_process: bool
 ) -> "Scenario":
     """The scenario that the options describe. A network too large to run is refused before it is made."""
-    from ..lab.capacity import check_capacity
-    from ..medium.scenario import generate_scenario
-    from ..medium.scenario_file import load_scenario
+    from ..lab.swarm.capacity import check_capacity
+    from ..medium.scenario.scenario import generate_scenario
+    from ..medium.scenario.scenario_file import load_scenario
 
     if path is None:
         check_capacity(size.get("links", 10), size.get("subcarriers", 48), in_process)

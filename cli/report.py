@@ -30,7 +30,7 @@ def report(
 
     Example: ofdma-emu report
     """
-    from ..lab.report.page import write_report
+    from ..lab.results.report.page import write_report
 
     _announce(write_report(run, out, force=force), as_json)
 
@@ -58,7 +58,7 @@ def export(
 
     Example: ofdma-emu export --link 3 --out link3.csv
     """
-    from ..lab.export import export_trace
+    from ..lab.results.export import export_trace
 
     if out == "-" and as_json:
         raise InputError("--out - and --json both want standard output; give only one of them")

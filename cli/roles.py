@@ -55,14 +55,16 @@ def medium(
 
     Example: ofdma-emu medium --links 2 --listen tcp://127.0.0.1:5555
     """
-    from ..lab.roles import make_ports, serve_medium
-    from ..medium.timing import Timing
+    from ..lab.swarm.roles import make_ports, serve_medium
+    from ..medium.simulation.settings import RunSettings
     from .summary import finish, reached
 
-    timing = Timing(slots, max_slots, until_down, slot_time or 0.0, slot_timeout, start_timeout, trace_every)
+    settings = RunSettings(
+        slots, max_slots, until_down, slot_time or 0.0, slot_timeout, start_timeout, trace_every
+    )
     ports = make_ports(listen, control, key)
     world = o.chosen_scenario(scenario, o.network_size(links, subcarriers, rate), seed, in_process=True)
-    finish(reached(lambda: serve_medium(world, timing, ports, out, with_coordinator, remark)), as_json)
+    finish(reached(lambda: serve_medium(world, settings, ports, out, with_coordinator, remark)), as_json)
 
 
 def agent(
@@ -88,20 +90,20 @@ def agent(
     """
     from ..agents.process import run_link
     from ..agents.registry import resolve_policy
-    from ..core.keys import link_role
-    from ..core.plugins import parse_params
-    from ..lab.roles import former_policy, live_folder, log_place, route_to
+    from ..core.net.keys import link_role
+    from ..core.runtime.plugins import parse_params
+    from ..lab.swarm.roles import connection_to, former_policy, live_folder, log_place
 
     if not 0 <= link < MAX_LINKS:
         raise InputError(f"there is no link {link}; links count from 0")
     folder = live_folder(run) if connect is None else None
-    route = route_to(folder or run, connect, key, link_role(link), start_timeout, medium_timeout)
+    connection = connection_to(folder or run, connect, key, link_role(link), start_timeout, medium_timeout)
     plugin = resolve_policy(
         policy or (former_policy(folder, link) if folder else "paper"), parse_params(param or [])
     )
     log = log or log_place(folder, link)
-    remark(f"link {link} runs {plugin.label} against {route.endpoint}; its log is {shell_path(log)}")
-    stop = run_link(route, link, plugin, log)
+    remark(f"link {link} runs {plugin.label} against {connection.endpoint}; its log is {shell_path(log)}")
+    stop = run_link(connection, link, plugin, log)
     if stop["status"] == "failed":
         raise RunError(f"the run failed: {stop['reason']}")
     say(f"link {link} stopped: " + ": ".join(filter(None, [stop["status"], stop["reason"]])))
@@ -128,14 +130,14 @@ def coordinator(
     """
     from ..coordinator.process import run_coordinator
     from ..coordinator.registry import check_time_limit, resolve_allocators
-    from ..core.keys import COORDINATOR
-    from ..lab.roles import route_to
+    from ..core.net.keys import COORDINATOR
+    from ..lab.swarm.roles import connection_to
 
     allocators = resolve_allocators(allocator or "all")
     check_time_limit(time_limit)
-    route = route_to(run, connect, key, COORDINATOR, start_timeout, medium_timeout)
-    remark(f"running {', '.join(allocators)} for the medium at {route.endpoint}")
-    run_coordinator(route, allocators, time_limit, log, throttled(remark))
+    connection = connection_to(run, connect, key, COORDINATOR, start_timeout, medium_timeout)
+    remark(f"running {', '.join(allocators)} for the medium at {connection.endpoint}")
+    run_coordinator(connection, allocators, time_limit, log, throttled(remark))
 
 
 def keys(
@@ -149,7 +151,7 @@ def keys(
 
     Example: ofdma-emu keys keys --links 10
     """
-    from ..core.keys import write_keys
+    from ..core.net.keys import write_keys
 
     folder = folder or out or Path("keys")
     paths = write_keys(folder, links)

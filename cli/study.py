@@ -16,7 +16,7 @@ from .options import AsJson
 from .output import columns, remark, say
 
 if TYPE_CHECKING:
-    from ..lab.study.sweeps import Sweep
+    from ..lab.studies.sweeps import Sweep
 
 LOG_INTERVAL_S = 30.0
 _FAULTS = {"failed": "failed", "slot-limit": "hit --max-slots"}
@@ -90,9 +90,9 @@ def sweep(
 
     Example: ofdma-emu sweep --policy paper,waterfill --allocator optimal --loads 20,60 --topologies 20
     """
-    from ..core.plugins import parse_params
-    from ..lab.study import sweeps
-    from ..lab.study.summary import tally
+    from ..core.runtime.plugins import parse_params
+    from ..lab.studies import sweeps
+    from ..lab.studies.summary import tally
 
     with _progress() as progress:
         done = sweeps.sweep(
@@ -125,8 +125,8 @@ def sweep(
 
 
 def _show_sweep(done: "Sweep") -> None:
-    from ..lab.report.style import label
-    from ..lab.wording import FEWER_BITS, percent
+    from ..lab.results.report.style import label
+    from ..lab.results.wording import FEWER_BITS, percent
 
     points: dict[tuple[object, ...], dict[str, dict]] = {}
     for row in done.summary:
@@ -182,7 +182,7 @@ def reproduce(
 
     Example: ofdma-emu reproduce --quick --out paper
     """
-    from ..lab.study import reproduction
+    from ..lab.reproduction import reproduction
 
     with _progress() as progress:
         done = reproduction.reproduce(

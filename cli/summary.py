@@ -6,10 +6,10 @@ from typing import Any, NoReturn
 
 import typer
 
-from ..core.result import exit_status, result_text
+from ..core.store.result_document import exit_status, result_text
 from ..core.text import name_links, si
-from ..lab.result import Interrupted, Outcome, Result, RunFailed
-from ..lab.wording import comparison_notes, describe_event, percent, remarks
+from ..lab.results.result import Interrupted, Outcome, Result, RunFailed
+from ..lab.results.wording import comparison_notes, describe_event, percent, remarks
 from .output import columns, remark, say, shell_path
 
 MAX_LINK_ROWS = 32

@@ -55,10 +55,10 @@ def up(
 
     Example: ofdma-emu up --links 10 --compare all
     """
-    from ..core.plugins import parse_params
+    from ..core.runtime.plugins import parse_params
     from ..lab import api
     from ..lab.plan import assign_links
-    from ..medium.timing import Timing
+    from ..medium.simulation.settings import RunSettings
     from .summary import finish, reached
 
     if stray := context.args:
@@ -68,12 +68,12 @@ def up(
     if detach and in_process:
         raise InputError("an --in-process run cannot be reached by `status` or `down`; leave out --detach")
     slot_time = DETACHED_SLOT_TIME_S * detach if slot_time is None else slot_time
-    timing = Timing(slots, max_slots, detach, slot_time, slot_timeout, start_timeout, trace_every)
+    settings = RunSettings(slots, max_slots, detach, slot_time, slot_timeout, start_timeout, trace_every)
     exceptions = o.by_link("--link-policy", link_policy), o.by_link("--link-command", link_command)
     world = o.chosen_scenario(scenario, o.network_size(links, subcarriers, rate), seed, in_process)
     problem = world.problem
     members = assign_links(problem.links, policy, parse_params(param or []), *exceptions)
-    plan = api.make_plan(world, members, timing, compare, time_limit)
+    plan = api.make_plan(world, members, settings, compare, time_limit)
     folder = api.prepare_folder(world, plan, out, in_process)
     if detach:
         return _detach(plan, folder, as_json)
@@ -90,8 +90,8 @@ def up(
 
 def _detach(plan: "Plan", folder: Path, as_json: bool) -> None:
     from ..lab.api import conclude
-    from ..lab.detached import detach
-    from ..lab.result import load_run
+    from ..lab.results.result import load_run
+    from ..lab.swarm.detached import detach
     from .summary import finish, reached
 
     if not detach(plan, folder):

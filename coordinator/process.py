@@ -11,13 +11,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..core import wire
 from ..core.errors import InputError, RunError
-from ..core.line import Line, Route
-from ..core.logs import Log, jsonable
-from ..core.plugins import Plugin
+from ..core.net import wire
+from ..core.net.client import Client, ConnectionSettings
 from ..core.problem import Problem
-from ..core.result import exit_status
+from ..core.runtime.plugins import Plugin
+from ..core.store.logs import Log, jsonable
+from ..core.store.result_document import exit_status
 from ..core.text import printable
 from .registry import Answer, run_allocator
 
@@ -30,7 +30,7 @@ class _Outdated(Exception):
 
 
 def run_coordinator(
-    route: Route,
+    connection: ConnectionSettings,
     allocators: dict[str, Plugin],
     time_limit_s: float,
     log_path: Path | None,
@@ -38,7 +38,7 @@ def run_coordinator(
 ) -> NoReturn:
     """Solve until the run is over, and then end this process, whatever an allocator is doing."""
     log = Log(log_path)
-    courier = _Courier(route, list(allocators))
+    courier = _Courier(connection, list(allocators))
     threading.Thread(target=courier.run, daemon=True).start()
     while True:
         revision, problem = courier.problems.get()
@@ -81,13 +81,13 @@ def _answer_fields(answer: Answer) -> dict[str, Any]:
 class _Courier:
     """Does all the talking, on its own thread, so that each side sees at once if the other is gone."""
 
-    def __init__(self, route: Route, allocators: list[str]) -> None:
+    def __init__(self, connection: ConnectionSettings, allocators: list[str]) -> None:
         self.problems: queue.SimpleQueue[tuple[int, Problem]] = queue.SimpleQueue()
         self.answers: queue.Queue[dict[str, Any]] = queue.Queue()
         self.revision = 0
         self.progress = ""
         self._allocators = [wire.clip_text(name) for name in allocators]
-        self._line = Line(route, wire.TO_CLIENT)
+        self._client = Client(connection, wire.TO_CLIENT)
 
     def run(self) -> NoReturn:
         status = 1
@@ -101,18 +101,18 @@ class _Courier:
             os._exit(status)
 
     def _converse(self) -> str:
-        line = self._line
+        client = self._client
         while True:
-            state = line.ask("poll", allocators=self._allocators, progress=wire.clip_text(self.progress))
+            state = client.ask("poll", allocators=self._allocators, progress=wire.clip_text(self.progress))
             if state["status"]:
                 return str(state["status"])
             if state["revision"] != self.revision:
-                fields = line.ask("problem", state["bytes"] / SLOWEST_BYTES_PER_S)
+                fields = client.ask("problem", state["bytes"] / SLOWEST_BYTES_PER_S)
                 self.revision = fields["revision"]
                 self.problems.put((self.revision, _problem(fields)))
             with contextlib.suppress(queue.Empty):
                 answer = self.answers.get(timeout=POLL_S)
-                line.ask("no_answer" if "reason" in answer else "answer", **answer)
+                client.ask("no_answer" if "reason" in answer else "answer", **answer)
                 self.answers.task_done()
 
 

@@ -11,17 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from ..core import plugins
-from ..core.deadline import Overdue, deadline
 from ..core.errors import InputError
 from ..core.judge import numeric_fault
-from ..core.logs import jsonable
-from ..core.plugins import Plugin
 from ..core.problem import Allocation, Problem
-from ..core.result import unique_name
+from ..core.runtime import plugins
+from ..core.runtime.deadline import Overdue, deadline
+from ..core.runtime.plugins import Plugin
+from ..core.store.logs import jsonable
+from ..core.store.result_document import unique_name
 
 BUILTIN_ALLOCATORS = {
-    name: f"{__package__}.{name}:{name}" for name in ("mipa", "msaa", "pcsa", "optimal", "exhaustive")
+    name: f"{__package__}.allocators.{name}:{name}"
+    for name in ("mipa", "msaa", "pcsa", "optimal", "exhaustive")
 }
 _WANTED = "one function, such as allocate(problem)"
 ALL = ("mipa", "msaa", "pcsa", "optimal")
@@ -67,7 +68,7 @@ def check_allocators(allocators: dict[str, Plugin], problem: Problem, time_limit
         ):
             raise InputError(f"{plugin.path} must define {_WANTED}; a policy goes with --policy")
     if any(plugin.builtin and plugin.name == "exhaustive" for plugin in allocators.values()):
-        from .exhaustive import check_size
+        from .allocators.exhaustive import check_size
 
         check_size(problem)
 
@@ -93,7 +94,7 @@ def run_allocator(
             function = load_allocator(plugin)
             params = plugin.params
             if plugin.builtin and plugin.name == "optimal":
-                from .optimal import needs_kernels, warm_up
+                from .allocators.optimal import needs_kernels, warm_up
 
                 if needs_kernels(problem):
                     if progress:

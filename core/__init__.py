@@ -1,3 +1,3 @@
-"""What every role shares: radio maths, problem types, the judge, wire messages and log records."""
+"""The model that every role shares: the radio, the problem, the judge, and what a link sees and says."""
 
 VERSION = "0.1.0"

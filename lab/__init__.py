@@ -7,30 +7,30 @@ if TYPE_CHECKING:
     from ..core.errors import InputError, RunError
     from ..core.problem import Allocation, Problem
     from ..medium.importers import import_channel
-    from ..medium.scenario import Scenario, generate_scenario, make_scenario
-    from ..medium.scenario_file import load_scenario, save_scenario
+    from ..medium.scenario.scenario import Scenario, generate_scenario, make_scenario
+    from ..medium.scenario.scenario_file import load_scenario, save_scenario
     from .api import run, simulate, solve
-    from .export import export_trace
-    from .learning import parallel_env as parallel_env
-    from .report.page import write_report
-    from .result import Interrupted, Outcome, Result, RunFailed, load_run
-    from .study.reproduction import reproduce
-    from .study.sweeps import sweep
+    from .learning.environment import parallel_env as parallel_env
+    from .reproduction.reproduction import reproduce
+    from .results.export import export_trace
+    from .results.report.page import write_report
+    from .results.result import Interrupted, Outcome, Result, RunFailed, load_run
+    from .studies.sweeps import sweep
 
 # Each name loads on first use, so that a run pays for no plotting, and an extra may be missing.
 _HOMES = {
     "..core.errors": ("InputError", "RunError"),
     "..core.problem": ("Allocation", "Problem"),
     "..medium.importers": ("import_channel",),
-    "..medium.scenario": ("Scenario", "generate_scenario", "make_scenario"),
-    "..medium.scenario_file": ("load_scenario", "save_scenario"),
+    "..medium.scenario.scenario": ("Scenario", "generate_scenario", "make_scenario"),
+    "..medium.scenario.scenario_file": ("load_scenario", "save_scenario"),
     ".api": ("run", "simulate", "solve"),
-    ".export": ("export_trace",),
-    ".learning": ("parallel_env",),
-    ".report.page": ("write_report",),
-    ".result": ("Interrupted", "Outcome", "Result", "RunFailed", "load_run"),
-    ".study.reproduction": ("reproduce",),
-    ".study.sweeps": ("sweep",),
+    ".results.export": ("export_trace",),
+    ".learning.environment": ("parallel_env",),
+    ".results.report.page": ("write_report",),
+    ".results.result": ("Interrupted", "Outcome", "Result", "RunFailed", "load_run"),
+    ".reproduction.reproduction": ("reproduce",),
+    ".studies.sweeps": ("sweep",),
 }
 
 # parallel_env is public too. It needs an extra, so `import *` leaves it out.

@@ -6,18 +6,18 @@ from typing import Any
 
 from ..coordinator.registry import check_allocators, check_loading, resolve_allocators
 from ..core.errors import InputError
-from ..core.folder import StrPath, holding
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
-from ..core.plugins import Plugin
-from ..core.result import Comparison, make_document, write_result
-from ..medium.recorder import start_folder
-from ..medium.scenario import Scenario
-from ..medium.timing import Timing
+from ..core.runtime.plugins import Plugin
+from ..core.store.result_document import Comparison, make_document, write_result
+from ..core.store.run_folder import StrPath, holding
+from ..medium.scenario.scenario import Scenario
+from ..medium.simulation.recorder import start_folder
+from ..medium.simulation.settings import RunSettings
 from . import in_process as loop
-from .capacity import check_capacity, check_disk
-from .launcher import launch
 from .plan import Plan, ScenarioLike, as_scenario, assign_links
-from .result import Interrupted, Result, RunFailed
+from .results.result import Interrupted, Result, RunFailed
+from .swarm.capacity import check_capacity, check_disk
+from .swarm.launcher import launch
 
 
 def run(
@@ -46,8 +46,8 @@ def run(
     """
     scenario = as_scenario(scenario)
     links = assign_links(scenario.problem.links, policy, params, link_policies, link_commands)
-    timing = Timing(slots, max_slots, False, slot_time_s, slot_timeout_s, start_timeout_s, trace_every)
-    plan = make_plan(scenario, links, timing, compare, time_limit_s)
+    settings = RunSettings(slots, max_slots, False, slot_time_s, slot_timeout_s, start_timeout_s, trace_every)
+    plan = make_plan(scenario, links, settings, compare, time_limit_s)
     return execute(scenario, plan, prepare_folder(scenario, plan, out, in_process), in_process)
 
 
@@ -67,7 +67,7 @@ def simulate(
     scenario = as_scenario(scenario)
     links = assign_links(scenario.problem.links, policy, params, link_policies)
     plan = make_plan(
-        scenario, links, Timing(slots, max_slots, slot_timeout_s=slot_timeout_s), compare, time_limit_s
+        scenario, links, RunSettings(slots, max_slots, slot_timeout_s=slot_timeout_s), compare, time_limit_s
     )
     return conclude(loop.run_in_process(scenario, plan, None), None)
 
@@ -108,13 +108,13 @@ def solve(
 
 
 def make_plan(
-    scenario: Scenario, links: list[Any], timing: Timing, compare: Any, time_limit_s: float
+    scenario: Scenario, links: list[Any], settings: RunSettings, compare: Any, time_limit_s: float
 ) -> Plan:
-    timing.check(scenario)
+    settings.check(scenario)
     allocators = resolve_allocators(compare or ())
     if allocators:
-        check_allocators(allocators, scenario.final_problem(timing.slot_limit(scenario)), time_limit_s)
-    return Plan(links, timing, allocators, time_limit_s)
+        check_allocators(allocators, scenario.final_problem(settings.slot_limit(scenario)), time_limit_s)
+    return Plan(links, settings, allocators, time_limit_s)
 
 
 def execute(
@@ -134,7 +134,7 @@ def prepare_folder(scenario: Scenario, plan: Plan, out: StrPath | None, in_proce
     if in_process and not all(isinstance(link, Plugin) for link in plan.links):
         raise InputError("a link that is a command needs its own process; leave out --in-process")
     check_capacity(problem.links, problem.subcarriers, in_process, bool(plan.allocators))
-    check_disk(Path(out or "."), problem.links, problem.subcarriers, plan.timing)
+    check_disk(Path(out or "."), problem.links, problem.subcarriers, plan.settings)
     return start_folder(scenario, out)
 
 

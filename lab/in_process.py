@@ -10,13 +10,13 @@ import numpy as np
 
 from ..agents.runner import PolicyError, Runner
 from ..coordinator.registry import run_allocator
-from ..core import folder as names
-from ..core.logs import Log, link_log_name
-from ..core.plugins import Plugin
-from ..core.result import Comparison
-from ..medium.recorder import Recorder
-from ..medium.scenario import Scenario
-from ..medium.status import snapshot
+from ..core.runtime.plugins import Plugin
+from ..core.store import run_folder as names
+from ..core.store.logs import Log, link_log_name
+from ..core.store.result_document import Comparison
+from ..medium.scenario.scenario import Scenario
+from ..medium.simulation.recorder import Recorder
+from ..medium.simulation.status import snapshot
 from .plan import Plan
 
 Watcher = Callable[[dict[str, Any]], None]
@@ -29,7 +29,7 @@ def run_in_process(
     """Run to the end and return the result document. Ctrl-C ends the run as interrupted."""
     policies = [link for link in plan.links if isinstance(link, Plugin)]
     labels = [policy.label for policy in policies]
-    recorder = Recorder(scenario, plan.timing, folder)
+    recorder = Recorder(scenario, plan.settings, folder)
     comparison = None
     try:
         with recorder.guard(), ExitStack() as stack:
@@ -74,7 +74,7 @@ def _start_links(policies: list[Plugin], recorder: Recorder, stack: ExitStack) -
         log = Log(folder / names.LOGS / link_log_name(link) if folder else None)
         stack.callback(log.close)
         try:
-            runners.append(Runner(policy, log, bool(folder), recorder.timing.slot_timeout_s))
+            runners.append(Runner(policy, log, bool(folder), recorder.settings.slot_timeout_s))
             runners[link].start(recorder.engine.briefing(link))
         except PolicyError as error:
             recorder.fail_to_start(link, str(error), bad_input=True)

@@ -11,11 +11,11 @@ from typing import Any
 from ..agents.registry import resolve_policy
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_TIME_LIMIT_S
-from ..core.plugins import Plugin
 from ..core.problem import Problem
-from ..medium.scenario import Scenario, generate_scenario
-from ..medium.scenario_file import load_scenario
-from ..medium.timing import Timing
+from ..core.runtime.plugins import Plugin
+from ..medium.scenario.scenario import Scenario, generate_scenario
+from ..medium.scenario.scenario_file import load_scenario
+from ..medium.simulation.settings import RunSettings
 
 ScenarioLike = Scenario | Problem | str | os.PathLike[str] | None
 
@@ -25,7 +25,7 @@ class Plan:
     """links: for each link its policy, or the words of the command that starts it."""
 
     links: list[Plugin | list[str]]
-    timing: Timing
+    settings: RunSettings
     allocators: dict[str, Plugin] = field(default_factory=dict)
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
 

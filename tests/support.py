@@ -79,7 +79,7 @@ def write_policy(before_act, name="faulty.py", top=""):
     """The paper's policy, with the code `before_act` run first in each slot."""
     Path(name).write_text(
         "import os, signal, time\nfrom pathlib import Path\nimport numpy as np\n"
-        "from ofdma_emu.agents import Action\nfrom ofdma_emu.agents.paper import PaperPolicy\n"
+        "from ofdma_emu.agents import Action\nfrom ofdma_emu.agents.builtin.paper import PaperPolicy\n"
         f"{top}\nclass Mine(PaperPolicy):\n    def act(self, observation):\n"
         "        link, slot = self.link.index, observation.slot\n"
         f"{textwrap.indent(before_act, ' ' * 8)}\n        return super().act(observation)\n"

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..core.radio import Bools, Floats
+from ...core.radio import Bools, Floats
 
 LEAST_DB = 0.01  # a smaller move is none
 MEMORY = 0.99  # how much of the largest recent move is remembered after a round
 
 
-class Surprise:
+class ChangeDetector:
     """Measures each round's move of the interference against twice the largest heard lately.
 
     Noisy measurements and a contest between neighbours keep that yardstick high, so they are no surprise.

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ..core.link import Action, Observation
-from ..core.radio import Floats
+from ...core.link import Action, Observation
+from ...core.radio import Floats
+from ..policy import Link, Policy
+from ..power import checked, fit_to_cap, inverse_gain, margin_factor
+from .change_detector import LEAST_DB, ChangeDetector
 from .loading import cheapest_bits
-from .policy import Link, Policy
-from .power import checked, fit_to_cap, inverse_gain, margin_factor
 from .repair import SHORT, Repair
-from .surprise import LEAST_DB, Surprise
 
 STILL = 1e-7  # powers that move less than this have converged
 SLOW_ROUNDS = 100  # after this long without a change of bits, powers need only move less than SHORT
@@ -42,9 +42,9 @@ class IwfPolicy(Policy):
         self._bits = np.zeros(link.subcarriers, dtype=np.uint8)
         self._target = self._needed_w = self._power_w = np.zeros(link.subcarriers)
         self._gain = self._inverse_gain = np.zeros(link.subcarriers)
-        self._surprise = Surprise(link.subcarriers, link.noise_w)
+        self._changes = ChangeDetector(link.subcarriers, link.noise_w)
         self._repair: Repair | None = None  # None during a search
-        self._rate = self._loaded = self._searched_rounds = self._rest_rounds = self._surprises = 0
+        self._rate = self._loaded = self._searched_rounds = self._rest_rounds = self._changes_heeded = 0
         self._decided_slot = -1
         self._allowance = 0.0  # the bits that the ramp has reached
         self._out_of_moves = self._settled = False
@@ -69,7 +69,7 @@ class IwfPolicy(Policy):
         if self._rate and observation.measured_slot >= self._decided_slot:
             self._decided_slot = observation.slot
             self._decide(observation, cost_w)
-        elif self._out_of_moves and self._surprise.is_news(observation.interference_w):
+        elif self._out_of_moves and self._changes.is_news(observation.interference_w):
             self._out_of_moves = False  # the run must last until the next round can look at it
 
         self._needed_w = self._target * cost_w
@@ -133,7 +133,7 @@ class IwfPolicy(Policy):
         if len(candidates):
             self._out_of_moves = False
             # A try proves little where interference is still falling, or in step with a neighbour's.
-            candidates = candidates[~self._surprise.falling()[candidates]]
+            candidates = candidates[~self._changes.falling()[candidates]]
             if len(candidates) and self.link.rng.random() < 0.5:
                 price = self._prices(cost_w[:, None] * self._steps, observation, 1.0)
                 c = candidates[price[candidates, self._bits[candidates]].argmin()]
@@ -147,7 +147,7 @@ class IwfPolicy(Policy):
         self._searched_rounds = 0
 
     def _follow_rate(self, observation: Observation, cost_w: Floats) -> None:
-        self._rate, self._surprises, self._noted_w = observation.rate, 0, -1.0
+        self._rate, self._changes_heeded, self._noted_w = observation.rate, 0, -1.0
         self.link.log("rate", rate=self._rate)
         self._allowance = min(self._rate, self._loaded)
         if self._rate:
@@ -167,28 +167,28 @@ class IwfPolicy(Policy):
 
     def _watch_interference(self, interference_w: Floats, cost_w: Floats) -> None:
         """A neighbour's reaction can be a surprise too. Each needs a longer rest, so none echoes for ever."""
-        heard = self._surprise
+        heard = self._changes
         heard.hear(interference_w)
-        spare_rounds = self._rest_rounds - REST_ROUNDS * (self._surprises + 1) ** 2
+        spare_rounds = self._rest_rounds - REST_ROUNDS * (self._changes_heeded + 1) ** 2
         if not self._repair or spare_rounds < 0:
             return
         # A neighbour that leaves makes a fall and no rise. One that only moves its bits makes both.
         relief = heard.fall_db > heard.usual_db + LEAST_DB > heard.rise_db
         # A search throws the repair away, so a hard-won one stands longer.
         may_search = spare_rounds >= SETBACK_ROUNDS * self._repair.setbacks or (
-            relief and not self._surprises
+            relief and not self._changes_heeded
         )
         jump_db = heard.usual_db + JUMP_DB
         if may_search and relief and heard.fall_db > jump_db:
-            self._surprises += 1
+            self._changes_heeded += 1
             self._start_search(f"interference has fallen by {heard.fall_db:.0f} dB")
         elif (
             may_search and heard.rise_db > jump_db and (self._target * cost_w).sum() > 2 * self._power_w.sum()
         ):
-            self._surprises += 1
+            self._changes_heeded += 1
             self._start_search(f"interference has risen by {heard.rise_db:.0f} dB")
         elif relief and self._loaded < self._rate:
-            self._surprises += 1
+            self._changes_heeded += 1
             self._repair.forget_tries()
             self.link.log("retried", reason=f"interference has fallen by {heard.fall_db:.2g} dB")
 

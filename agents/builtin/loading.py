@@ -6,7 +6,7 @@ A price table is [subcarrier, bit]: what each further bit costs, in the link's o
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.radio import Floats
+from ...core.radio import Floats
 
 
 def cheapest_bits(price: Floats, step_w: Floats, rate: int, budget_w: float) -> NDArray[np.uint8]:

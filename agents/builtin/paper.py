@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.link import Action, Observation
-from ..core.radio import Floats
-from .lookout import LOOK_ROUNDS, Lookout
-from .policy import Link, Policy
-from .power import checked, fit_to_cap, inverse_gain, margin_factor
+from ...core.errors import InputError
+from ...core.link import Action, Observation
+from ...core.radio import Floats
+from ..policy import Link, Policy
+from ..power import checked, fit_to_cap, inverse_gain, margin_factor
+from .retry_schedule import LOOK_ROUNDS, RetrySchedule
 
 GROWING = 1.01  # a power that rises by more than this in a round has not stabilised
 SHORT = 1 - 5e-4  # a subcarrier below this share of its threshold is short
@@ -68,7 +68,7 @@ class PaperPolicy(Policy):
         self._on_probation: set[int] = set()  # retried subcarriers, where a bit must harm no one
         self._failures = [0] * size
         self._forbidden: set[int] = set()
-        self._lookout = Lookout(size, link.max_bits)
+        self._retries = RetrySchedule(size, link.max_bits)
         self._short_rounds: dict[int, int] = {}
         self._was_short: list[int] = []
         self._next_shed_round = 0
@@ -116,7 +116,7 @@ class PaperPolicy(Policy):
     def _note_settled(self, total_w: float) -> None:
         """Say so once, and again only when the bits or the power have really changed since."""
         if self._loaded == self._rate:
-            self._lookout.forget()
+            self._retries.forget()
         if abs(total_w - self._noted_w) > 0.01 * total_w:
             self._noted_w = total_w
             self.link.log("settled", bits=self._loaded, rate=self._rate, power_w=total_w)
@@ -143,10 +143,10 @@ class PaperPolicy(Policy):
         cost = cost_w.item(c)
         if self._targets[bits] * cost > self.link.max_power_w:
             self._forbid(c, "the next bit would need more than the power cap")
-            self._lookout.note_too_dear(c, bits - 1, self.link.max_power_w / self._targets[bits])
+            self._retries.note_too_dear(c, bits - 1, self.link.max_power_w / self._targets[bits])
             return
         if c in self._on_probation:
-            self._lookout.note_try(
+            self._retries.note_try(
                 c, bits - 1, cost, silent=cost < 1.05 * self.link.noise_w * self._inverse_gain[c]
             )
         self._load(c, bits)
@@ -231,7 +231,7 @@ class PaperPolicy(Policy):
 
     def _retry_forbidden(self, cost_w: Floats) -> None:
         """At a random moment, or two links that gave up together would fail together again."""
-        self._lookout.look(self._bit_array, cost_w, fading=self._rounds - self._gain_round <= LOOK_ROUNDS)
+        self._retries.look(self._bit_array, cost_w, fading=self._rounds - self._gain_round <= LOOK_ROUNDS)
         stuck = self._trial is None and self._loaded < self._rate and bool(self._closed.all())
         if stuck and (due := self._due(cost_w)) and self.link.rng.random() < RETRY_CHANCE:
             self.link.log("retried", subcarriers=due, reason="the rate is not met, and there may be room now")
@@ -239,7 +239,7 @@ class PaperPolicy(Policy):
             self._allow(due)
 
     def _due(self, cost_w: Floats) -> list[int]:
-        return [c for c in self._lookout.due(self._bit_array, cost_w) if c in self._forbidden]
+        return [c for c in self._retries.due(self._bit_array, cost_w) if c in self._forbidden]
 
     def _allow(self, subcarriers: list[int]) -> None:
         self._forbidden.difference_update(subcarriers)
@@ -251,7 +251,7 @@ class PaperPolicy(Policy):
         self.link.log("rate", rate=rate)
         self._rate, self._trial = rate, None
         self._failures = [0] * self.link.subcarriers
-        self._lookout.forget()
+        self._retries.forget()
         self._on_probation.clear()
         self._allow(list(self._forbidden))
         self._calm_rounds = 0

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.radio import Floats
+from ...core.radio import Floats
+from ..policy import Link
 from .loading import cheapest_bits
-from .policy import Link
 
 TRIAL_ROUNDS = 10  # the time a new bit has for its power to stop growing
 GROWING = 1.01  # a power that must rise by more than this in a round is still growing

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.radio import Floats
+from ...core.radio import Floats
 
 LOOK_ROUNDS = 4  # rounds between looks
 SAME = 1.05  # costs within this ratio are the same conditions
@@ -15,7 +15,7 @@ EAGER_TRIES = 24  # over all subcarriers
 STRETCH_LOOKS = 60  # longer than a contest
 
 
-class Lookout:
+class RetrySchedule:
     """Keeps, for each bit of each subcarrier, the cost (interference over gain) below which it is due a try.
 
     Every bit is due once. While the link is eager, a try lowers that bar a little, and only after a few at

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..core.link import Observation
-from ..core.radio import Floats
+from ...core.link import Observation
+from ...core.radio import Floats
 from .iwf import IwfPolicy
 from .loading import with_rent
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..core.problem import Allocation, Problem
+from ...core.problem import Allocation, Problem
 
 OPTIMALITY_GAP = 1e-6  # an allocation this close to its bound is called optimal
 

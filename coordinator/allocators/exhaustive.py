@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.judge import within_cap
-from ..core.problem import Allocation, Problem
-from ..core.radio import Floats, Ints
-from .outcome import certified, rank
+from ...core.errors import InputError
+from ...core.judge import within_cap
+from ...core.problem import Allocation, Problem
+from ...core.radio import Floats, Ints
+from .certificate import certified, rank
 from .rank_one import pattern_power_w
 
 MAX_CELLS = 50_000_000  # allocations x subcarriers x links that ask for bits

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.problem import Allocation, Problem
+from ...core.problem import Allocation, Problem
 from .rank_one import TIE_TOLERANCE, Loading, bit_ceilings
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.problem import Allocation, Problem
-from ..core.radio import Ints
+from ...core.problem import Allocation, Problem
+from ...core.radio import Ints
 from .rank_one import TIE_TOLERANCE, Loading
 
 

@@ -6,8 +6,8 @@ vertex here stands for all of them, with a count: the graph has 2 M vertices rat
 
 import numpy as np
 
-from ..core.problem import Allocation, Problem
-from ..core.radio import Bools, Floats, Ints
+from ...core.problem import Allocation, Problem
+from ...core.radio import Bools, Floats, Ints
 from .rank_one import TIE_TOLERANCE, Loading, normalised
 
 

@@ -21,9 +21,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.judge import within_cap
-from ..core.problem import Allocation, Problem
-from ..core.radio import Floats, Ints
+from ...core.judge import within_cap
+from ...core.problem import Allocation, Problem
+from ...core.radio import Floats, Ints
 
 TIE_TOLERANCE = 1e-10  # costs this close count as equal, so that rounding does not break ties
 

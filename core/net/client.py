@@ -7,10 +7,10 @@ from typing import Any
 
 import zmq
 
+from ..errors import InputError, RunError
+from ..limits import BY_HAND_START_TIMEOUT_S, DEFAULT_MEDIUM_TIMEOUT_S
 from . import wire
-from .errors import InputError, RunError
 from .keys import Key
-from .limits import BY_HAND_START_TIMEOUT_S, DEFAULT_MEDIUM_TIMEOUT_S
 
 _REJECTED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 _HUNG_UP = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
@@ -18,7 +18,7 @@ _DONTWAIT = int(zmq.DONTWAIT)
 
 
 @dataclass(frozen=True)
-class Route:
+class ConnectionSettings:
     """How to reach the medium, and how long to wait: for a first word from it, then in any silence.
 
     A timeout of 0 is off. The last message goes again after each `resend_s` of silence.
@@ -36,34 +36,36 @@ class Route:
                 raise InputError(f"--{flag}-timeout is {value}; use a number of seconds, or 0 for none")
 
 
-class Line:
+class Client:
     """A DEALER socket that repeats its last message until the medium says something."""
 
-    def __init__(self, route: Route, vocabulary: wire.Vocabulary, heartbeats: bool = False) -> None:
-        self._route, self._vocabulary = route, vocabulary
+    def __init__(
+        self, connection: ConnectionSettings, vocabulary: wire.Vocabulary, heartbeats: bool = False
+    ) -> None:
+        self._connection, self._vocabulary = connection, vocabulary
         self._last = b""
         self._heard = False
         self._failed_handshakes = 0
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.DEALER)
-        socket.rcvtimeo, socket.linger = int(1000 * route.resend_s), 0
-        socket.reconnect_ivl = 20 if route.endpoint.startswith("ipc") else 100
+        socket.rcvtimeo, socket.linger = int(1000 * connection.resend_s), 0
+        socket.reconnect_ivl = 20 if connection.endpoint.startswith("ipc") else 100
         self._monitor = None
-        if route.endpoint.startswith("tcp"):
-            socket.ipv6 = "[" in route.endpoint
+        if connection.endpoint.startswith("tcp"):
+            socket.ipv6 = "[" in connection.endpoint
             socket.connect_timeout = 2000
             if heartbeats:  # without them, a connection that a network cut silently is never replaced
                 socket.heartbeat_ivl, socket.heartbeat_timeout = 1000, 3000
             self._monitor = socket.get_monitor_socket(_REJECTED | _HUNG_UP)
-        if key := route.key:
+        if key := connection.key:
             socket.curve_secretkey = key.secret.encode()
             socket.curve_publickey = zmq.curve_public(key.secret.encode())
             socket.curve_serverkey = key.medium_public.encode()
         try:
-            socket.connect(route.endpoint)
+            socket.connect(connection.endpoint)
         except zmq.ZMQError as error:
             self.close()
-            raise InputError(f"cannot connect to {route.endpoint}: {error}; check the address") from None
+            raise InputError(f"cannot connect to {connection.endpoint}: {error}; check the address") from None
 
     def send(self, data: bytes) -> None:
         self._last = data
@@ -82,7 +84,7 @@ class Line:
             try:
                 data = self._socket.recv()
             except zmq.Again:
-                silent_s += self._route.resend_s
+                silent_s += self._connection.resend_s
                 if silent_s > 0:
                     self._check_patience(silent_s)
                     self.send(self._last)
@@ -98,7 +100,7 @@ class Line:
             return wire.decode(data, self._vocabulary)
         except wire.WireError as error:
             raise InputError(
-                f"{self._route.endpoint} sent a message that cannot be read ({error}); check that it is "
+                f"{self._connection.endpoint} sent a message that cannot be read ({error}); check that it is "
                 "the right one of the medium's two addresses, and that both run the same release"
             ) from None
 
@@ -118,18 +120,18 @@ class Line:
         self._socket.poll(int(1000 * timeout_s))
 
     def _check_patience(self, silent_s: float) -> None:
-        route = self._route
+        connection = self._connection
         if self._heard:
-            if silent_s >= route.medium_timeout_s > 0:
+            if silent_s >= connection.medium_timeout_s > 0:
                 raise RunError(
                     f"the medium has not answered for {silent_s:g} s, so it died or the network is cut; "
                     "to ride out longer cuts, raise --medium-timeout"
                 )
             return
         self._check_handshakes()
-        if silent_s >= route.start_timeout_s > 0:
+        if silent_s >= connection.start_timeout_s > 0:
             raise RunError(
-                f"no medium answered at {route.endpoint} in {silent_s:g} s; check that it runs there"
+                f"no medium answered at {connection.endpoint} in {silent_s:g} s; check that it runs there"
             )
 
     def _check_handshakes(self) -> None:
@@ -141,9 +143,13 @@ class Line:
         self._failed_handshakes = self._failed_handshakes + 1 if events else 0
         if events & _REJECTED or self._failed_handshakes >= 5:
             advice = (
-                "use a key made with the medium's own, for this address" if self._route.key else "give --key"
+                "use a key made with the medium's own, for this address"
+                if self._connection.key
+                else "give --key"
             )
-            raise InputError(f"the medium at {self._route.endpoint} did not admit this process; {advice}")
+            raise InputError(
+                f"the medium at {self._connection.endpoint} did not admit this process; {advice}"
+            )
 
     def close(self, linger_s: float = 0.0) -> None:
         self._context.destroy(int(1000 * linger_s))

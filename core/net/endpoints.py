@@ -7,7 +7,7 @@ import socket
 import tempfile
 from pathlib import Path
 
-from .errors import InputError
+from ..errors import InputError
 
 MAX_IPC_PATH_BYTES = 103  # macOS; Linux has 107
 _TCP = re.compile(r"(?:tcp://)?(?P<host>\*|[A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\]):(?P<port>\*|[0-9]{1,5})")

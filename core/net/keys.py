@@ -7,9 +7,9 @@ from pathlib import Path
 
 import zmq
 
-from . import limits
-from .errors import InputError
-from .files import read_text
+from .. import limits
+from ..errors import InputError
+from ..store.files import read_text
 
 KEY_FORMAT = 1
 MEDIUM, COORDINATOR, OPERATOR = "medium", "coordinator", "operator"

@@ -5,7 +5,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from .radio import Floats
+from ..radio import Floats
 
 VERSION = 1
 FLOAT = np.dtype("<f8")

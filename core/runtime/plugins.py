@@ -13,12 +13,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .errors import InputError, suggest
-from .files import read_text
+from ..errors import InputError, suggest
+from ..store.files import read_text
 
 MAX_SOURCE_BYTES = 5_000_000
 _OUR_FOLDERS = tuple(
-    f"{Path(__file__).parent.parent / name}{os.sep}" for name in ("core", "agents", "coordinator")
+    f"{Path(__file__).parents[2] / name}{os.sep}" for name in ("core", "agents", "coordinator")
 )
 _added_path: list[str] = []  # what loading has added to sys.path; the latest plugin's folders come first
 

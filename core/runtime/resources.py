@@ -2,7 +2,7 @@
 
 import resource
 
-from .errors import InputError
+from ..errors import InputError
 
 SPARE_DESCRIPTORS = 48
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .errors import InputError, explain_os_error
+from ..errors import InputError, explain_os_error
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (

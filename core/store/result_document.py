@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from . import VERSION
+from .. import VERSION
+from ..judge import figures, judge
+from ..problem import Allocation, Problem
+from ..radio import Ints
 from .files import write_text
-from .folder import RESULT
-from .judge import figures, judge
-from .problem import Allocation, Problem
-from .radio import Ints
+from .run_folder import RESULT
 
 RESULT_FORMAT = 1
 

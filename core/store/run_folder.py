@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .errors import InputError, explain_os_error
+from ..errors import InputError, explain_os_error
 
 RUNS = "runs"
 SCENARIO = "scenario.toml"

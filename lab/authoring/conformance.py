@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..agents.registry import resolve_policy
-from ..core.errors import InputError
-from ..core.text import name_links
-from ..medium.scenario import Scenario, generate_scenario, make_scenario
-from ..medium.timing import Timing
-from .api import run, simulate
-from .result import Result, RunFailed
+from ...agents.registry import resolve_policy
+from ...core.errors import InputError
+from ...core.text import name_links
+from ...medium.scenario.scenario import Scenario, generate_scenario, make_scenario
+from ...medium.simulation.settings import RunSettings
+from ..api import run, simulate
+from ..results.result import Result, RunFailed
 
 PROBE_SLOTS = 120
 
@@ -32,7 +32,7 @@ def check_policy(
 ) -> Iterator[Finding]:
     """The findings, as they come. If the first run fails, the rest would only repeat it, and are left out."""
     plugin = resolve_policy(policy, params)
-    Timing(max_slots=max_slots, slot_timeout_s=slot_timeout_s)
+    RunSettings(max_slots=max_slots, slot_timeout_s=slot_timeout_s)
     easy = _network(links=3, subcarriers=8, rate=8, coupling=1e-4)
 
     def attempt(

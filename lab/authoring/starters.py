@@ -4,11 +4,11 @@ import os
 from importlib import resources
 from pathlib import Path
 
-from .. import agents
-from ..core import limits
-from ..core.errors import InputError, explain_os_error
-from ..core.files import write_text
-from ..medium.scenario import generate_scenario
+from ... import agents
+from ...core import limits
+from ...core.errors import InputError, explain_os_error
+from ...core.store.files import write_text
+from ...medium.scenario.scenario import generate_scenario
 
 _SCENARIO = """\
 # A scenario for ofdma-emu. Links and subcarriers count from 0. A line that starts with # shows a default

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..agents.learned import FEATURE_LIMIT, FEATURES, features, powered
-from ..agents.policy import Link
-from ..core.errors import InputError
-from ..core.logs import Log
-from ..medium.engine import Engine
-from ..medium.scenario import Scenario
-from .plan import ScenarioLike, as_scenario
+from ...agents.learned import FEATURE_LIMIT, FEATURES, features, powered
+from ...agents.policy import Link
+from ...core.errors import InputError
+from ...core.store.logs import Log
+from ...medium.scenario.scenario import Scenario
+from ...medium.simulation.engine import Engine
+from ..plan import ScenarioLike, as_scenario
 
 try:
     from gymnasium import spaces

@@ -10,14 +10,14 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any
 
-from ..core import forkserver
-from ..core.endpoints import endpoint_folder, private_endpoint
-from ..core.errors import RunError
-from ..core.forkserver import Job
-from ..core.threads import ONE_THREAD
+from ...core.errors import RunError
+from ...core.net.endpoints import endpoint_folder, private_endpoint
+from ...core.runtime.threads import ONE_THREAD
+from . import fork_server as fork_server
+from .fork_server import Job
 
-_PACKAGE = forkserver.__name__.partition(".")[0]
-_PRELOAD = ["numpy.random", f"{_PACKAGE}.agents.process", f"{_PACKAGE}.agents.paper"]
+_PACKAGE = fork_server.__name__.partition(".")[0]
+_PRELOAD = ["numpy.random", f"{_PACKAGE}.agents.process", f"{_PACKAGE}.agents.builtin.paper"]
 
 
 def python_command(module: str, *arguments: str) -> list[str]:
@@ -29,7 +29,7 @@ def call(function: Callable[..., Any], *arguments: Any) -> bytes:
     return pickle.dumps((function, arguments))
 
 
-class Nursery:
+class ForkClient:
     """Starts and watches children. When it is closed, or this process dies, all of them end."""
 
     def __init__(self) -> None:
@@ -38,7 +38,7 @@ class Nursery:
         with theirs:
             self._connection = Connection(ours.detach())
             self._process = subprocess.Popen(
-                python_command(forkserver.__name__, str(theirs.fileno()), *_PRELOAD),
+                python_command(fork_server.__name__, str(theirs.fileno()), *_PRELOAD),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
@@ -51,7 +51,7 @@ class Nursery:
         return self._connection.fileno()
 
     def private_endpoint(self) -> str:
-        """A private address whose folder is removed when the nursery ends."""
+        """A private address whose folder is removed when the fork server ends."""
         endpoint = private_endpoint()
         self._send("remove", str(endpoint_folder(endpoint)))
         return endpoint
@@ -78,7 +78,7 @@ class Nursery:
         self._connection.close()
         while self._process.returncode is None:
             try:
-                self._process.wait(forkserver.FIRST_GRACE_S + 30)
+                self._process.wait(fork_server.FIRST_GRACE_S + 30)
             except subprocess.TimeoutExpired:
                 self._process.kill()
             except KeyboardInterrupt:

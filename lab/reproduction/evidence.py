@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .summary import summarise
-from .task import Row
+from ..studies.summary import summarise
+from ..studies.task import Row
 
 # The paper's names for its four algorithms. Ours are shown under their own.
 PAPER_NAMES = {"mipa": "MIPA", "msaa": "MSAA", "pcsa": "graph", "paper": "distributed"}

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ...core.text import si
-from ..wording import percent
+from ..results.wording import percent
+from ..studies.task import Row
 from .claims import LOADS, POWER, THROUGHPUT, VARIANCE, Verdict
 from .evidence import BINS, NO_RESULT, PAPER_NAMES, PRINTED, Evidence
-from .task import Row
 
 
 def titled(name: str) -> str:

@@ -8,21 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.files import write_text
-from ...core.folder import StrPath
-from ...medium.timing import Timing
-from ..report.style import drawing, looks
+from ...core.store.files import write_text
+from ...core.store.run_folder import StrPath
+from ...medium.simulation.settings import RunSettings
+from ..results.report.style import drawing, looks
+from ..studies.design import VERSIONS, Study, make_study, name_algorithms
+from ..studies.driver import Progress, complete, count_jobs, open_runner
+from ..studies.instances import EXAMPLES
+from ..studies.journal import JOURNAL, RUNS, Journal, holding
+from ..studies.plots import FILE_TYPES, finish, plot_metric
+from ..studies.summary import SUMMARY_COLUMNS, caveats, tally
+from ..studies.tables import write_csv
+from ..studies.task import Row
 from . import findings
 from .claims import LOADS, POWER, THROUGHPUT, VARIANCE, Verdict, check_claims
-from .design import VERSIONS, Study, make_study, name_algorithms
-from .driver import Progress, complete, count_jobs, open_runner
 from .evidence import BINS, NO_RESULT, REFERENCE, Evidence, gather
-from .instances import EXAMPLES
-from .ledger import JOURNAL, RUNS, Ledger, holding
-from .plots import FILE_TYPES, finish, plot_metric
-from .summary import SUMMARY_COLUMNS, caveats, tally
-from .tables import write_csv
-from .task import Row
 
 
 class Size(NamedTuple):
@@ -88,15 +88,15 @@ def reproduce(
         )
         for name, study in studies.items():
             held.enter_context(holding(folder / name, study.identity(), (JOURNAL, RUNS)))
-        ledgers = {name: Ledger(folder / name, study) for name, study in studies.items()}
-        complete(list(ledgers.values()), runner, retry_failed, progress)
-        rows = {name: ledger.rows() for name, ledger in ledgers.items()}
+        journals = {name: Journal(folder / name, study) for name, study in studies.items()}
+        complete(list(journals.values()), runner, retry_failed, progress)
+        rows = {name: journal.rows() for name, journal in journals.items()}
         notes = [
             f"In the {name} study, {note}"
             for name in rows
-            for note in caveats(rows[name]) + ledgers[name].notes
+            for note in caveats(rows[name]) + journals[name].notes
         ]
-        seconds = sum(ledger.seconds for ledger in ledgers.values())
+        seconds = sum(journal.seconds for journal in journals.values())
         pairs = rows["two-link"] + rows["two-link-waterfill"]
         evidence = gather(rows["examples"], pairs, rows["loads"])
         _write_figures(folder, evidence, pairs, rows["loads"])
@@ -119,9 +119,9 @@ def _studies(size: Size, seed: int) -> dict[str, Study]:
         *name_algorithms(None, None, REFERENCE),
         *(by_name[name] for name in ("mipa", "msaa", "paper", "optimal")),
     ]
-    loads = make_study(six, 10, 48, LOADS, size.topologies, seed, Timing(), size.time_limit_s)
+    loads = make_study(six, 10, 48, LOADS, size.topologies, seed, RunSettings(), size.time_limit_s)
     pairs = make_study(
-        five, 2, 2, TWO_LINK_MEAN_RATE, size.two_link_instances, seed, Timing(), FULL.time_limit_s
+        five, 2, 2, TWO_LINK_MEAN_RATE, size.two_link_instances, seed, RunSettings(), FULL.time_limit_s
     )
     return {
         "loads": loads,  # first, so that `optimal` compiles while the rest gives other workers work
@@ -141,13 +141,13 @@ def _duration(seconds: float) -> str:
     return f"{minutes} min {rest} s" if minutes else f"{rest} s"
 
 
-def _method(size: Size, seed: int, timing: str) -> str:
+def _method(size: Size, seed: int, settings: str) -> str:
     versions = ", ".join(f"{name} {version}" for name, version in VERSIONS.items())
     warning = " These samples are too small to trust a verdict; run it without --quick." * (size == QUICK)
     return (
         f"{size.two_link_instances:,} two-link instances, and {size.topologies} topologies at each of "
         f"{len(LOADS)} loads, from seed {seed}. `paper` ran with retry=false, as published. `optimal` had "
-        f"{size.time_limit_s:g} s a topology. {timing} ({versions}, Python "
+        f"{size.time_limit_s:g} s a topology. {settings} ({versions}, Python "
         f"{platform.python_version()}).{warning}"
     )
 

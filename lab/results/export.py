@@ -11,11 +11,11 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core import folder as names
-from ..core.errors import InputError, suggest
-from ..core.files import replacing
-from .chunks import read_chunks
+from ...core.errors import InputError, suggest
+from ...core.store import run_folder as names
+from ...core.store.files import replacing
 from .result import Result, load_run
+from .trace_chunks import read_chunks
 
 FORMATS = ("csv", "npz")
 CSV_HEADER = "slot,link,subcarrier,bits,power_w,sinr,link_rate_bits,link_delivered_bits\n"

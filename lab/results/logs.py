@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ..core import folder as names
-from ..core.errors import InputError
-from ..core.logs import link_log_name
+from ...core.errors import InputError
+from ...core.store import run_folder as names
+from ...core.store.logs import link_log_name
 
 Record = dict[str, Any]
 _CHUNK_BYTES = 32_768

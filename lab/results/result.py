@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core import folder as names
-from ..core.errors import InputError, RunError, suggest
-from ..core.files import read_text
-from ..core.radio import Floats, Ints
-from ..core.result import RESULT_FORMAT, make_document
-from ..medium.engine import Frame
-from ..medium.recorder import swarm_entry
-from ..medium.scenario import Scenario
-from ..medium.scenario_file import load_scenario
-from ..medium.trace import read_trace
+from ...core.errors import InputError, RunError, suggest
+from ...core.radio import Floats, Ints
+from ...core.store import run_folder as names
+from ...core.store.files import read_text
+from ...core.store.result_document import RESULT_FORMAT, make_document
+from ...medium.scenario.scenario import Scenario
+from ...medium.scenario.scenario_file import load_scenario
+from ...medium.simulation.engine import Frame
+from ...medium.simulation.recorder import swarm_entry
+from ...medium.simulation.trace import read_trace
 from .logs import LogReader
 
 MAX_RESULT_BYTES = 2_000_000_000

@@ -5,7 +5,7 @@ import string
 from collections.abc import Mapping
 from typing import Any
 
-from ..core.text import name_links, si
+from ...core.text import name_links, si
 from .result import Outcome, Result
 
 _RECORDS = {

@@ -1,1 +1,1 @@
-"""Monte Carlo studies: sweeps, and the reproduction of the paper."""
+"""Monte Carlo studies: many runs, their journal, summary and plots."""

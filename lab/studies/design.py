@@ -12,10 +12,10 @@ from ...agents.registry import BUILTIN_POLICIES, resolve_policy
 from ...coordinator.registry import BUILTIN_ALLOCATORS, check_allocators, resolve_allocators
 from ...core import VERSION, limits
 from ...core.errors import InputError
-from ...core.plugins import Plugin, split_list
-from ...core.result import unique_name
-from ...medium.scenario import generate_scenario
-from ...medium.timing import Timing
+from ...core.runtime.plugins import Plugin, split_list
+from ...core.store.result_document import unique_name
+from ...medium.scenario.scenario import generate_scenario
+from ...medium.simulation.settings import RunSettings
 from .fingerprint import fingerprint
 
 MAX_RUNS = 1_000_000
@@ -51,7 +51,7 @@ class Study:
     subcarriers: int
     loads: list[float]
     seeds: range
-    timing: Timing
+    settings: RunSettings
     time_limit_s: float
     family: str = "network"
 
@@ -75,8 +75,8 @@ class Study:
             "loads": self.loads,
             "seed": self.seeds.start,
             "topologies": len(self.seeds),
-            "slots": self.timing.slots,
-            "max_slots": self.timing.max_slots,
+            "slots": self.settings.slots,
+            "max_slots": self.settings.max_slots,
             "time_limit_s": float(self.time_limit_s),
             "versions": VERSIONS,
             "algorithms": {name: {"kind": kind, "code": code} for name, kind, _, code in self.algorithms},
@@ -116,7 +116,7 @@ def make_study(
     loads: Any,
     topologies: Any,
     seed: Any,
-    timing: Timing,
+    settings: RunSettings,
     time_limit_s: float,
 ) -> Study:
     """A study of networks generated as `up` generates them."""
@@ -132,7 +132,7 @@ def make_study(
     if time_limit_s == float("inf"):
         raise InputError("--time-limit is infinite; use a number of seconds, such as 3600")
     study = Study(
-        algorithms, counts, subcarriers, rates, range(seed, seed + topologies), timing, time_limit_s
+        algorithms, counts, subcarriers, rates, range(seed, seed + topologies), settings, time_limit_s
     )
     if study.runs > MAX_RUNS:
         raise InputError(f"{study.runs:,} runs is past the limit of {MAX_RUNS:,}; split the study by --seed")

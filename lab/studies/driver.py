@@ -10,7 +10,7 @@ from typing import Any
 from ...core.errors import InputError
 from .cluster import ClusterRunner
 from .design import Study, whole
-from .ledger import Ledger
+from .journal import Journal
 from .pool import Batch, LocalRunner
 from .task import Task
 
@@ -39,23 +39,25 @@ def count_jobs(jobs: Any) -> int:
 def try_loading(study: Study, runner: Runner) -> None:
     """Refuse code that cannot be loaded, rather than fail every one of its runs."""
     own = (algorithm for algorithm in study.algorithms if not algorithm.plugin.builtin)
-    trials = ([Task(algorithm, None, study.timing, study.time_limit_s)] for algorithm in own)
+    trials = ([Task(algorithm, None, study.settings, study.time_limit_s)] for algorithm in own)
     for _, (row,) in runner.run(trials):
         if row["error"]:
             raise InputError(f"the {row['kind']} '{row['algorithm']}' cannot be loaded: {row['error']}")
 
 
-def complete(ledgers: list[Ledger], runner: Runner, retry_failed: bool, progress: Progress | None) -> None:
-    """Fill the ledgers, which must differ in family or in algorithms.
+def complete(journals: list[Journal], runner: Runner, retry_failed: bool, progress: Progress | None) -> None:
+    """Fill the journals, which must differ in family or in algorithms.
 
     `progress` gets the runs done and in all, at the start and as runs finish.
     """
-    homes = {(ledger.study.family, one.name): ledger for ledger in ledgers for one in ledger.study.algorithms}
-    total = sum(ledger.study.runs for ledger in ledgers)
-    done = total - sum(len(batch) for ledger in ledgers for batch in _missing(ledger, retry_failed))
+    homes = {
+        (journal.study.family, one.name): journal for journal in journals for one in journal.study.algorithms
+    }
+    total = sum(journal.study.runs for journal in journals)
+    done = total - sum(len(batch) for journal in journals for batch in _missing(journal, retry_failed))
     if progress:
         progress(done, total)
-    batches = (batch for ledger in ledgers for batch in _missing(ledger, retry_failed))
+    batches = (batch for journal in journals for batch in _missing(journal, retry_failed))
     compiled, clock = Event(), time.monotonic()
     try:
         for batch, rows in runner.run(_compile_once(batches, compiled)):
@@ -69,11 +71,11 @@ def complete(ledgers: list[Ledger], runner: Runner, retry_failed: bool, progress
                 progress(done, total)
     except BaseException:
         with suppress(OSError):  # on a full disk, the first error is the one to report
-            for ledger in ledgers:
-                ledger.write_table()
+            for journal in journals:
+                journal.write_table()
         raise
-    for ledger in ledgers:
-        ledger.write_table()
+    for journal in journals:
+        journal.write_table()
 
 
 def _compiles(task: Task) -> bool:
@@ -101,13 +103,13 @@ def _compile_once(batches: Iterable[Batch], compiled: Event) -> Iterator[Batch]:
     yield from held
 
 
-def _missing(ledger: Ledger, retry_failed: bool) -> Iterator[Batch]:
-    study = ledger.study
+def _missing(journal: Journal, retry_failed: bool) -> Iterator[Batch]:
+    study = journal.study
     for case in study.cases():
         tasks = [
-            Task(algorithm, case, study.timing, study.time_limit_s)
+            Task(algorithm, case, study.settings, study.time_limit_s)
             for algorithm in study.algorithms
-            if not (row := ledger.find(algorithm.name, case)) or (retry_failed and row["status"] == "failed")
+            if not (row := journal.find(algorithm.name, case)) or (retry_failed and row["status"] == "failed")
         ]
         if study.family == "network":
             yield from ([task] for task in tasks)

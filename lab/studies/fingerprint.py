@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.plugins import Plugin
+from ...core.runtime.plugins import Plugin
 
 _PLAIN = (str, bytes, int, float, complex, type(None), range, Path, np.generic)
 _CLASS_CLUTTER = ("__module__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl")

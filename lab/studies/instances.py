@@ -3,11 +3,11 @@
 import functools
 import itertools
 
-from ...coordinator.exhaustive import exhaustive
+from ...coordinator.allocators.exhaustive import exhaustive
 from ...core.problem import Problem
 from ...core.seeds import derive_seed, stream
-from ...medium.channel import draw_rates
-from ...medium.scenario import Scenario, generate_scenario, make_scenario
+from ...medium.channel.models import draw_rates
+from ...medium.scenario.scenario import Scenario, generate_scenario, make_scenario
 from .design import Case
 
 # Rates and gains [subcarrier, rx, tx] of section 4.3 of Kulkarni, Adlakha and Srivastava (2005).

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError, explain_os_error
-from ...core.files import append_bytes, read_text, write_text
-from ...core.result import unique_name
+from ...core.store.files import append_bytes, read_text, write_text
+from ...core.store.result_document import unique_name
 from .design import Case, Study
 from .tables import csv_line, write_csv
 from .task import COLUMNS, Row, row_key
@@ -77,7 +77,7 @@ def _differences(saved: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]
             yield f"it has {key} = {old}, not {new}"
 
 
-class Ledger:
+class Journal:
     """The rows of a study in a folder that is held.
 
     seconds: the wall time that the rows took, over every sitting. notes: what the user should be told.

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ...core.files import replacing
-from ..report.style import GREY, drawing, label, looks, mark_log_axis
+from ...core.store.files import replacing
+from ..results.report.style import GREY, drawing, label, looks, mark_log_axis
 from .summary import MIN_RUNS, caveats
 from .task import Row
 

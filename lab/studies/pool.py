@@ -20,7 +20,7 @@ from multiprocessing import Pipe
 import cloudpickle
 
 from ...core.errors import RunError
-from ...core.threads import ONE_THREAD
+from ...core.runtime.threads import ONE_THREAD
 from .task import Row, Task
 
 Batch = list[Task]

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...core.folder import StrPath
 from ...core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
-from ...medium.timing import Timing
+from ...core.store.run_folder import StrPath
+from ...medium.simulation.settings import RunSettings
 from .design import make_study, name_algorithms
 from .driver import Progress, complete, open_runner, try_loading
-from .ledger import JOURNAL, RUNS, Ledger, holding
+from .journal import JOURNAL, RUNS, Journal, holding
 from .plots import FILE_TYPES, PLOTS, plot_metric
 from .summary import SUMMARY_COLUMNS, caveats, summarise
 from .tables import write_csv
@@ -66,20 +66,20 @@ def sweep(
     """
     if policies is None and allocators is None:
         policies, allocators = "paper,waterfill", "all"
-    timing = Timing(slots, max_slots, slot_timeout_s=slot_timeout_s)
+    settings = RunSettings(slots, max_slots, slot_timeout_s=slot_timeout_s)
     algorithms = name_algorithms(policies, params, allocators)
-    study = make_study(algorithms, links, subcarriers, loads, topologies, seed, timing, time_limit_s)
+    study = make_study(algorithms, links, subcarriers, loads, topologies, seed, settings, time_limit_s)
     identity = study.identity()
     digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
     folder = Path("sweeps", digest[:8]) if out is None else Path(out).expanduser()
     with open_runner(jobs, scheduler) as runner:
         try_loading(study, runner)
         with holding(folder, identity, _OUTPUTS):
-            ledger = Ledger(folder, study)
-            complete([ledger], runner, retry_failed, progress)
-            rows = ledger.rows()
+            journal = Journal(folder, study)
+            complete([journal], runner, retry_failed, progress)
+            rows = journal.rows()
             summary = summarise(rows)
             write_csv(folder / SUMMARY, SUMMARY_COLUMNS, summary)
             for metric in PLOTS if plots else ():
                 plot_metric(folder / metric, metric, summary, rows)
-    return Sweep(folder, rows, summary, caveats(rows) + ledger.notes, ledger.seconds)
+    return Sweep(folder, rows, summary, caveats(rows) + journal.notes, journal.seconds)

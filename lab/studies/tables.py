@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...core.files import write_text
+from ...core.store.files import write_text
 from ...core.text import csv_text, printable
 
 

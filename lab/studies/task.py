@@ -7,13 +7,13 @@ from typing import Any
 from ...agents.registry import load_policy
 from ...coordinator.registry import load_allocator
 from ...core.errors import InputError, RunError
-from ...core.plugins import explain_exception
-from ...medium.scenario import Scenario
-from ...medium.timing import Timing
+from ...core.runtime.plugins import explain_exception
+from ...medium.scenario.scenario import Scenario
+from ...medium.simulation.settings import RunSettings
 from ..api import conclude, solve
 from ..in_process import WATCH_INTERVAL_S, run_in_process
 from ..plan import Plan
-from ..result import Result
+from ..results.result import Result
 from .design import Algorithm, Case
 from .instances import build
 
@@ -44,7 +44,7 @@ class Task:
 
     algorithm: Algorithm
     case: Case | None
-    timing: Timing
+    settings: RunSettings
     time_limit_s: float
 
     def row(self, status: str, error: str = "") -> Row:
@@ -79,7 +79,7 @@ def perform(task: Task, allow: Allow) -> Row:
 
 
 def _load(task: Task, allow: Allow) -> None:
-    plugin, limit_s = task.algorithm.plugin, _START_SLOTS * task.timing.slot_timeout_s
+    plugin, limit_s = task.algorithm.plugin, _START_SLOTS * task.settings.slot_timeout_s
     allow(limit_s, _overdue("did not load", limit_s))
     if task.algorithm.kind == "policy":
         load_policy(plugin)
@@ -92,7 +92,7 @@ def _overdue(fault: str, seconds: float) -> str:
 
 
 def _simulate(task: Task, scenario: Scenario, allow: Allow) -> Result:
-    plugin, limit_s = task.algorithm.plugin, task.timing.slot_timeout_s
+    plugin, limit_s = task.algorithm.plugin, task.settings.slot_timeout_s
 
     def watch(snapshot: dict[str, Any]) -> None:
         _refuse_losses(snapshot["lost"])
@@ -102,7 +102,7 @@ def _simulate(task: Task, scenario: Scenario, allow: Allow) -> Result:
     if not plugin.builtin:
         start_s = _START_SLOTS * limit_s
         allow(start_s, _overdue("did not start and finish its first slot", start_s))
-    plan = Plan([plugin] * scenario.problem.links, replace(task.timing, slot_timeout_s=0))
+    plan = Plan([plugin] * scenario.problem.links, replace(task.settings, slot_timeout_s=0))
     result = conclude(run_in_process(scenario, plan, None, None if plugin.builtin else watch), None)
     _refuse_losses([event for event in result.document["events"] if event["kind"] == "link_lost"])
     return result

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import psutil
 
-from ..core.errors import InputError
-from ..core.limits import check_size
-from ..core.resources import check_descriptors, claim_descriptors
-from ..medium.timing import Timing
-from ..medium.trace import record_type
+from ...core.errors import InputError
+from ...core.limits import check_size
+from ...core.runtime.resources import check_descriptors, claim_descriptors
+from ...medium.simulation.settings import RunSettings
+from ...medium.simulation.trace import record_type
 
 # Estimates on the safe side of what benchmarks/scale.py measures.
 BASE_BYTES = 150e6
@@ -48,13 +48,13 @@ def check_capacity(links: int, subcarriers: int, in_process: bool, compare: bool
         )
 
 
-def check_disk(out: Path, links: int, subcarriers: int, timing: Timing) -> None:
+def check_disk(out: Path, links: int, subcarriers: int, settings: RunSettings) -> None:
     """Refuse a run of known length whose trace cannot fit."""
-    if timing.slots and timing.trace_every:
-        needed_bytes = record_type(links, subcarriers).itemsize * timing.slots / timing.trace_every
+    if settings.slots and settings.trace_every:
+        needed_bytes = record_type(links, subcarriers).itemsize * settings.slots / settings.trace_every
         place = next(folder for folder in [out.absolute(), *out.absolute().parents] if os.path.exists(folder))
         if needed_bytes > (free_bytes := max(shutil.disk_usage(place).free, 1)):
-            every = int(2 * timing.trace_every * needed_bytes / free_bytes) + 1
+            every = int(2 * settings.trace_every * needed_bytes / free_bytes) + 1
             raise InputError(
                 f"the trace needs {needed_bytes / 1e9:.3g} GB, and {free_bytes / 1e9:.3g} GB is free; "
                 f"thin it with --trace-every {every}, or free some space"

@@ -7,10 +7,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-from ..core.folder import holding
+from ...core.store.run_folder import holding
+from ..plan import Plan
+from ..processes.fork_client import python_command
 from .launcher import launch
-from .nursery import python_command
-from .plan import Plan
 
 
 def detach(plan: Plan, folder: Path) -> bool:

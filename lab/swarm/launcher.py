@@ -9,22 +9,22 @@ from typing import Any
 
 import zmq
 
-from ..agents.process import run_link
-from ..coordinator.process import run_coordinator
-from ..core import folder as names
-from ..core import wire
-from ..core.errors import RunError, explain_os_error
-from ..core.files import write_text
-from ..core.forkserver import Job
-from ..core.line import Route
-from ..core.logs import link_log_name
-from ..core.plugins import Plugin
-from ..medium.process import Ports, serve_launched
-from ..medium.recorder import save_result
-from .in_process import WATCH_INTERVAL_S, Watcher
-from .nursery import Nursery, call
-from .plan import Plan
-from .result import recover_document
+from ...agents.process import run_link
+from ...coordinator.process import run_coordinator
+from ...core.errors import RunError, explain_os_error
+from ...core.net import wire
+from ...core.net.client import ConnectionSettings
+from ...core.runtime.plugins import Plugin
+from ...core.store import run_folder as names
+from ...core.store.files import write_text
+from ...core.store.logs import link_log_name
+from ...medium.server.process import Ports, serve_launched
+from ...medium.simulation.recorder import save_result
+from ..in_process import WATCH_INTERVAL_S, Watcher
+from ..plan import Plan
+from ..processes.fork_client import ForkClient, call
+from ..processes.fork_server import Job
+from ..results.result import recover_document
 
 MEDIUM_SILENCE_S = 30.0
 
@@ -33,9 +33,9 @@ def launch(plan: Plan, folder: Path, watch: Watcher | None = None) -> dict[str, 
     """Run the scenario in `folder` on real processes, and return the result document."""
     try:
         with ExitStack() as stack:
-            nursery = Nursery()
-            stack.callback(nursery.close)
-            ending = "failed", _Supervisor(plan, folder, nursery, stack).supervise(watch)
+            forks = ForkClient()
+            stack.callback(forks.close)
+            ending = "failed", _Supervisor(plan, folder, forks, stack).supervise(watch)
     except KeyboardInterrupt:
         ending = "interrupted", ""
     except RunError as error:
@@ -67,7 +67,9 @@ def link_job(link: int, runs: Plugin | list[str], endpoint: str, logs: Path) -> 
     log = logs / link_log_name(link)
     output = str(log.with_suffix(".out"))
     if isinstance(runs, Plugin):
-        return Job(f"link-{link}", call(run_link, _local_route(endpoint), link, runs, log), output=output)
+        return Job(
+            f"link-{link}", call(run_link, _local_connection(endpoint), link, runs, log), output=output
+        )
     facts = {"endpoint": endpoint, "link": str(link), "log": str(log)}
     for key, value in facts.items():
         runs = [word.replace(f"{{{key}}}", value) for word in runs]
@@ -75,15 +77,15 @@ def link_job(link: int, runs: Plugin | list[str], endpoint: str, logs: Path) -> 
     return Job(f"link-{link}", command=runs, environment=environment, output=output)
 
 
-def _local_route(endpoint: str) -> Route:
-    """A local socket loses nothing, and the nursery ends its children, so these waits are a last resort."""
-    return Route(endpoint, start_timeout_s=120, medium_timeout_s=120, resend_s=10)
+def _local_connection(endpoint: str) -> ConnectionSettings:
+    """These waits are a last resort: a local socket loses nothing, and the fork server ends its children."""
+    return ConnectionSettings(endpoint, start_timeout_s=120, medium_timeout_s=120, resend_s=10)
 
 
 class _Supervisor:
-    def __init__(self, plan: Plan, folder: Path, nursery: Nursery, stack: ExitStack) -> None:
-        self._plan, self._folder, self._logs, self._nursery = plan, folder, folder / names.LOGS, nursery
-        self._links_endpoint, self._control_endpoint = nursery.private_endpoint(), nursery.private_endpoint()
+    def __init__(self, plan: Plan, folder: Path, forks: ForkClient, stack: ExitStack) -> None:
+        self._plan, self._folder, self._logs, self._forks = plan, folder, folder / names.LOGS, forks
+        self._links_endpoint, self._control_endpoint = forks.private_endpoint(), forks.private_endpoint()
         context = zmq.Context()
         stack.callback(context.destroy, 0)
         self._control = context.socket(zmq.DEALER)
@@ -93,20 +95,20 @@ class _Supervisor:
 
     def supervise(self, watch: Watcher | None) -> str:
         """Return when the medium has exited: with why, or "" if it ended the run itself."""
-        plan, nursery = self._plan, self._nursery
+        plan, forks = self._plan, self._forks
         ports = Ports(self._links_endpoint, self._control_endpoint)
-        serve = call(serve_launched, self._folder, plan.timing, ports, list(plan.allocators))
-        medium_pid = nursery.start([Job("medium", serve, output=str(self._logs / "medium.out"))])["medium"]
+        serve = call(serve_launched, self._folder, plan.settings, ports, list(plan.allocators))
+        medium_pid = forks.start([Job("medium", serve, output=str(self._logs / "medium.out"))])["medium"]
         poller = zmq.Poller()
         poller.register(self._control, zmq.POLLIN)
-        poller.register(nursery.fileno(), zmq.POLLIN)
+        poller.register(forks.fileno(), zmq.POLLIN)
         ask_at, silent_s, peers_started = 0.0, 0.0, False
         while True:
             if time.monotonic() >= ask_at:
                 self._tell("status")
                 ask_at = float("inf")
             ready = dict(poller.poll(int(1000 * WATCH_INTERVAL_S)))
-            for name, status in nursery.exits():
+            for name, status in forks.exits():
                 if name == "medium":
                     return "" if status in (0, 3, 130) else f"the medium {self._fate(name, status)}"
                 self._report_exit(name, status)
@@ -121,7 +123,7 @@ class _Supervisor:
                 if watch:
                     watch(reply)
             elif not ready and (silent_s := silent_s + WATCH_INTERVAL_S) > MEDIUM_SILENCE_S:
-                nursery.kill("medium")
+                forks.kill("medium")
                 return f"the medium did not answer for {MEDIUM_SILENCE_S:g} s, and was ended"
 
     def _start_peers(self, medium_pid: int) -> None:
@@ -130,10 +132,10 @@ class _Supervisor:
             link_job(link, runs, self._links_endpoint, self._logs) for link, runs in enumerate(plan.links)
         ]
         if plan.allocators:
-            arguments = (_local_route(self._control_endpoint), plan.allocators, plan.time_limit_s)
+            arguments = (_local_connection(self._control_endpoint), plan.allocators, plan.time_limit_s)
             solve = call(run_coordinator, *arguments, self._logs / "coordinator.jsonl")
             jobs.append(Job("coordinator", solve, output=str(self._logs / "coordinator.out")))
-        pids = self._nursery.start(jobs)
+        pids = self._forks.start(jobs)
         processes = {
             "medium": medium_pid,
             "coordinator": pids.pop("coordinator", None),
@@ -147,7 +149,7 @@ class _Supervisor:
         for entry in lost:
             if entry["link"] not in self._killed and entry["overdue"]:
                 self._killed.add(entry["link"])
-                self._nursery.kill(f"link-{entry['link']}")
+                self._forks.kill(f"link-{entry['link']}")
 
     def _report_exit(self, name: str, status: int) -> None:
         if name == "coordinator":

@@ -7,11 +7,11 @@ import time
 from pathlib import Path
 from typing import Any
 
-from ..core import folder as names
-from ..core import wire
-from ..core.endpoints import has_listener
-from ..core.errors import InputError, RunError
-from ..core.line import Line, Route
+from ...core.errors import InputError, RunError
+from ...core.net import wire
+from ...core.net.client import Client, ConnectionSettings
+from ...core.net.endpoints import has_listener
+from ...core.store import run_folder as names
 
 _POLL_S = 0.02
 ANSWER_TIMEOUT_S = 10.0
@@ -55,19 +55,19 @@ def require_live(folder: Path) -> dict[str, str]:
 class Remote:
     """A running swarm: the one in a run folder on this host, or the one at a control address."""
 
-    def __init__(self, target: Path | Route) -> None:
+    def __init__(self, target: Path | ConnectionSettings) -> None:
         self._folder, self._identity = None, {}
         if isinstance(target, Path):
             live = require_live(target)
             self._folder, self._identity = target, {"run": live["run"]}
-            target = Route(live["control"], None, ANSWER_TIMEOUT_S, ANSWER_TIMEOUT_S)
-        self._line = Line(target, wire.TO_CLIENT)
+            target = ConnectionSettings(live["control"], None, ANSWER_TIMEOUT_S, ANSWER_TIMEOUT_S)
+        self._client = Client(target, wire.TO_CLIENT)
 
     def close(self) -> None:
-        self._line.close()
+        self._client.close()
 
     def status(self) -> dict[str, Any]:
-        reply = self._line.ask("status", **self._identity)
+        reply = self._client.ask("status", **self._identity)
         return {key: value for key, value in reply.items() if key not in ("v", "type", "id")}
 
     def inject(self, event: dict[str, Any]) -> dict[str, Any]:
@@ -75,7 +75,7 @@ class Remote:
 
         It waits a short while for that slot, so that a `status` or `down` which follows sees the event.
         """
-        scheduled: dict[str, Any] = self._line.ask("inject", event=event, **self._identity)["event"]
+        scheduled: dict[str, Any] = self._client.ask("inject", event=event, **self._identity)["event"]
         give_up_at = time.monotonic() + INJECT_WAIT_S
         with contextlib.suppress(RunError):  # the run has ended meanwhile
             while (state := self.status())["slots"] <= scheduled["slot"] and state["phase"] == "running":
@@ -86,7 +86,7 @@ class Remote:
 
     def down(self) -> None:
         """End the run after its present slot. On this host, wait until its processes are gone."""
-        self._line.ask("down", **self._identity)
+        self._client.ask("down", **self._identity)
         # This ends: the medium's waits are bounded, and its launcher ends one that freezes.
         while self._folder and (read_live(self._folder) or names.is_held(self._folder)):
             time.sleep(_POLL_S)

@@ -7,23 +7,23 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from ..agents.registry import BUILTIN_POLICIES
-from ..core import folder as names
-from ..core.endpoints import is_local, parse_endpoint
-from ..core.errors import InputError
-from ..core.files import write_text
-from ..core.keys import MEDIUM, read_key
-from ..core.line import Route
-from ..core.logs import link_log_name
-from ..medium.process import Medium, Ports
-from ..medium.recorder import start_folder
-from ..medium.scenario import Scenario
-from ..medium.timing import Timing
-from .api import conclude
+from ...agents.registry import BUILTIN_POLICIES
+from ...core.errors import InputError
+from ...core.net.client import ConnectionSettings
+from ...core.net.endpoints import is_local, parse_endpoint
+from ...core.net.keys import MEDIUM, read_key
+from ...core.store import run_folder as names
+from ...core.store.files import write_text
+from ...core.store.logs import link_log_name
+from ...medium.scenario.scenario import Scenario
+from ...medium.server.process import Medium, Ports
+from ...medium.simulation.recorder import start_folder
+from ...medium.simulation.settings import RunSettings
+from ..api import conclude
+from ..results.logs import LogReader
+from ..results.result import Result
 from .capacity import check_disk
-from .live import only_live_run, require_live
-from .logs import LogReader
-from .result import Result
+from .remote import only_live_run, require_live
 
 
 def make_ports(listen: str, control: str | None, key: Path | None) -> Ports:
@@ -34,7 +34,7 @@ def make_ports(listen: str, control: str | None, key: Path | None) -> Ports:
 
 def serve_medium(
     scenario: Scenario,
-    timing: Timing,
+    settings: RunSettings,
     ports: Ports,
     out: Path | None,
     with_coordinator: bool,
@@ -42,8 +42,8 @@ def serve_medium(
 ) -> Result:
     """Listen, wait for every link, and run. Raises as `lab.run` does."""
     links = scenario.problem.links
-    timing.check(scenario)
-    check_disk(out or Path(), links, scenario.problem.subcarriers, timing)
+    settings.check(scenario)
+    check_disk(out or Path(), links, scenario.problem.subcarriers, settings)
     with ExitStack() as stack:
         medium = Medium(scenario, ports, stack)
         folder = start_folder(scenario, out)
@@ -52,18 +52,18 @@ def serve_medium(
         notify(f"run folder: {folder}")
         notify(f"control address: {medium.control_endpoint}")
         notify(f"waiting for links 0 to {links - 1} at {medium.links_endpoint}")
-        document = medium.serve(timing, folder, [] if with_coordinator else None, notify=notify)
+        document = medium.serve(settings, folder, [] if with_coordinator else None, notify=notify)
     return conclude(document, folder)
 
 
-def route_to(
+def connection_to(
     run: Path | None,
     connect: str | None,
     key: Path | None,
     role: str,
     start_timeout_s: float,
     medium_timeout_s: float,
-) -> Route:
+) -> ConnectionSettings:
     """The way to the medium for `role`: at the address `connect`, or through a run folder on this host."""
     is_link = role.startswith("link-")
     if connect is None:
@@ -79,7 +79,9 @@ def route_to(
         raise InputError(
             f"a medium on another host admits only holders of its keys; give {role}.key with --key"
         )
-    return Route(endpoint, read_key(key, role) if key else None, start_timeout_s, medium_timeout_s)
+    return ConnectionSettings(
+        endpoint, read_key(key, role) if key else None, start_timeout_s, medium_timeout_s
+    )
 
 
 def live_folder(run: Path | None) -> Path:

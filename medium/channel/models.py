@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.radio import Floats, Ints
+from ...core.radio import Floats, Ints
 
 DELAY_SPREAD_S = 100e-9
 SUBCARRIER_SPACING_HZ = 312.5e3

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...core import limits
 from ...core.errors import InputError
-from ...core.files import check_file
 from ...core.problem import DEFAULT_NOISE_W
 from ...core.radio import Floats
-from ..scenario import make_scenario
+from ...core.store.files import check_file
+from ..scenario.scenario import make_scenario
 from . import arrays, long_table, positions, traces
 from .checks import suspicions
 from .imported import Imported

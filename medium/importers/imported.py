@@ -10,8 +10,8 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.radio import Floats
 from ...core.text import printable
-from ..scenario import Scenario
-from ..scenario_file import save_scenario
+from ..scenario.scenario import Scenario
+from ..scenario.scenario_file import save_scenario
 from .request import count
 
 LINKS_SHOWN = 20

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.radio import Floats
-from ..channel import Positions, path_gain
+from ..channel.models import Positions, path_gain
 from .axes import role_of
 from .network import Network, check_cells, numbered
 from .numbers import is_missing

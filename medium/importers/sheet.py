@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...core.errors import InputError
-from ...core.files import decode_text
+from ...core.store.files import decode_text
 from . import numbers
 from .request import Request, count, listing, words
 

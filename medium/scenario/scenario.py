@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core import limits
-from ..core.errors import InputError
-from ..core.problem import Problem
-from ..core.radio import Floats
-from ..core.seeds import stream
-from . import channel
-from .channel import Positions
-from .events import World, check_events, clip_gains
+from ...core import limits
+from ...core.errors import InputError
+from ...core.problem import Problem
+from ...core.radio import Floats
+from ...core.seeds import stream
+from ..channel import models as channel
+from ..channel.models import Positions
 from .schema import SCENARIO_FORMAT, Event, Impairments, ScenarioFile, Topology, parse_event, parse_table
+from .world import World, check_events, clip_gains
 
 MAX_FADING_CELLS = 5_000_000
 MAX_DELAYED_CELLS = 20_000_000

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from ..core import limits
-from ..core.errors import InputError
-from ..core.files import check_file, read_text, replacing, write_text
-from ..core.radio import Floats
+from ...core import limits
+from ...core.errors import InputError
+from ...core.radio import Floats
+from ...core.store.files import check_file, read_text, replacing, write_text
 from .scenario import Scenario, build_scenario, parse_keys
 from .schema import SCENARIO_FORMAT
 

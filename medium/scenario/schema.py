@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from ..core import limits
-from ..core.errors import InputError, suggest
-from ..core.problem import DEFAULT_BER, DEFAULT_MAX_BITS, DEFAULT_MAX_POWER_W, DEFAULT_NOISE_W
-from .channel import DELAY_SPREAD_S, SUBCARRIER_SPACING_HZ
+from ...core import limits
+from ...core.errors import InputError, suggest
+from ...core.problem import DEFAULT_BER, DEFAULT_MAX_BITS, DEFAULT_MAX_POWER_W, DEFAULT_NOISE_W
+from ..channel.models import DELAY_SPREAD_S, SUBCARRIER_SPACING_HZ
 
 SCENARIO_FORMAT = 1
 MAX_EVENTS = 100_000

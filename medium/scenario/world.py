@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core import limits
-from ..core.errors import InputError
-from ..core.problem import Problem
-from ..core.radio import Bools, Floats
+from ...core import limits
+from ...core.errors import InputError
+from ...core.problem import Problem
+from ...core.radio import Bools, Floats
 from .schema import Event, GainChange, Jam, Join, Leave, RateChange
 
 

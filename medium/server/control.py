@@ -3,13 +3,13 @@
 from collections import OrderedDict
 from typing import Any
 
-from ..core import wire
-from ..core.errors import InputError
-from ..core.keys import COORDINATOR, OPERATOR
-from .desk import Desk
-from .recorder import Recorder
-from .status import snapshot
-from .switchboard import Switchboard
+from ...core.errors import InputError
+from ...core.net import wire
+from ...core.net.keys import COORDINATOR, OPERATOR
+from ..simulation.recorder import Recorder
+from ..simulation.status import snapshot
+from .coordinator_session import CoordinatorSession
+from .link_sessions import LinkSessions
 
 # By the role of the peer's key. A peer on the private local address has none, and may ask anything.
 _VOCABULARIES = {
@@ -23,9 +23,19 @@ class Control:
     """held: a launcher has yet to release slot 0. down_asked: an operator has asked the run to end."""
 
     def __init__(
-        self, recorder: Recorder, board: Switchboard, desk: Desk | None, run_id: str, held: bool
+        self,
+        recorder: Recorder,
+        sessions: LinkSessions,
+        coordinator: CoordinatorSession | None,
+        run_id: str,
+        held: bool,
     ) -> None:
-        self._recorder, self._board, self._desk, self._run_id = recorder, board, desk, run_id
+        self._recorder, self._sessions, self._coordinator, self._run_id = (
+            recorder,
+            sessions,
+            coordinator,
+            run_id,
+        )
         self.held = held
         self.phase = "starting"
         self.down_asked = False
@@ -34,8 +44,8 @@ class Control:
     def offer_problem(self) -> None:
         """Let the coordinator start on the expected final state. Under Doppler fading there is none."""
         scenario = self._recorder.engine.scenario
-        if self._desk and not scenario.impairments.doppler_hz:
-            self._desk.offer(scenario.final_problem(self._recorder.slot_limit))
+        if self._coordinator and not scenario.impairments.doppler_hz:
+            self._coordinator.offer(scenario.final_problem(self._recorder.slot_limit))
 
     def reply(self, data: bytes, role: str | None) -> bytes:
         """The reply to any bytes from any peer."""
@@ -55,11 +65,11 @@ class Control:
             return wire.encode("refused", id=request["id"], reason=wire.clip_text(str(error)))
 
     def _answer(self, request: wire.Message) -> dict[str, Any]:
-        kind, recorder, desk = request["type"], self._recorder, self._desk
+        kind, recorder, coordinator = request["type"], self._recorder, self._coordinator
         if kind in wire.FROM_COORDINATOR:
-            if desk is None:
+            if coordinator is None:
                 raise InputError("this medium takes no coordinator; start it with --with-coordinator")
-            return desk.answer(request)
+            return coordinator.answer(request)
         if kind == "status":
             return snapshot(recorder, self.phase, self._progress())
         if kind == "inject":
@@ -68,20 +78,20 @@ class Control:
             self.down_asked = True
         elif kind == "release":
             self.held = False
-        elif kind == "coordinator_exited" and desk:
-            desk.abandon(request["reason"])
-        elif kind == "link_exited" and (link := request["link"]) in range(len(self._board.policies)):
+        elif kind == "coordinator_exited" and coordinator:
+            coordinator.abandon(request["reason"])
+        elif kind == "link_exited" and (link := request["link"]) in range(len(self._sessions.policies)):
             if self.phase == "starting":
                 recorder.fail_to_start(link, request["reason"], request["bad_input"])
-            elif link not in self._board.ever_lost:  # otherwise a new process may hold the link by now
-                self._board.drop(link, request["reason"])
+            elif link not in self._sessions.ever_lost:  # otherwise a new process may hold the link by now
+                self._sessions.drop(link, request["reason"])
         return {}
 
     def _progress(self) -> str:
         if self.phase == "starting":
-            total = len(self._board.policies)
-            return f"{total - len(self._board.unready)} of {total} links are ready"
-        return self._desk.progress if self._desk else ""
+            total = len(self._sessions.policies)
+            return f"{total - len(self._sessions.unready)} of {total} links are ready"
+        return self._coordinator.progress if self._coordinator else ""
 
     def _inject(self, request: wire.Message) -> dict[str, Any]:
         """A request that is sent again gets its first answer again."""

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core import wire
-from ..core.errors import InputError
-from ..core.logs import jsonable
-from ..core.problem import Allocation, Problem
-from ..core.result import Comparison
+from ...core.errors import InputError
+from ...core.net import wire
+from ...core.problem import Allocation, Problem
+from ...core.store.logs import jsonable
+from ...core.store.result_document import Comparison
 
 SILENCE_LIMIT_S = 30.0
 
@@ -21,7 +21,7 @@ def _same(one: Problem, other: Problem) -> bool:
     )
 
 
-class Desk:
+class CoordinatorSession:
     """The coordinator starts on the state in which the run is expected to end. If the run ends in another,
     that is offered as a new revision, and answers to the old one are dropped.
     """

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import wire
-from ..core.keys import link_role
-from ..core.layout import observation_layout
-from .recorder import Recorder
+from ...core.net import wire
+from ...core.net.keys import link_role
+from ...core.net.slot_codec import observation_layout
+from ..simulation.recorder import Recorder
 
 Send = Callable[[bytes, bytes], bool]  # (route, message) -> whether that peer is still connected
 _WAIT = wire.encode("wait")
@@ -29,7 +29,7 @@ class _Seat:
     owed: bytes = _WAIT
 
 
-class Switchboard:
+class LinkSessions:
     """A link process is known by its session, not its connection, so it may reconnect at any time.
 
     awaited: links whose action for the open slot is missing. joining: lost links on their way back.

@@ -8,9 +8,9 @@ from contextlib import ExitStack
 
 import zmq
 
-from ..core.endpoints import has_listener, is_local
-from ..core.errors import InputError
-from ..core.keys import Key
+from ...core.errors import InputError
+from ...core.net.endpoints import has_listener, is_local
+from ...core.net.keys import Key
 
 _MORE, _NOW = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
 

@@ -1,4 +1,4 @@
-"""The medium process: sockets and a clock around the switchboard and the engine."""
+"""The medium process: sockets and a clock around the link sessions and the engine."""
 
 import json
 import math
@@ -14,24 +14,24 @@ from typing import Any
 
 import zmq
 
-from ..core import folder as names
-from ..core import wire
-from ..core.deadline import overdue_reason
-from ..core.endpoints import endpoint_folder, private_endpoint
-from ..core.files import write_text
-from ..core.keys import Key
-from ..core.limits import DEFAULT_SLOT_TIMEOUT_S
-from ..core.resources import claim_descriptors
-from ..core.result import Comparison, exit_status
-from ..core.text import name_links
+from ...core.limits import DEFAULT_SLOT_TIMEOUT_S
+from ...core.net import wire
+from ...core.net.endpoints import endpoint_folder, private_endpoint
+from ...core.net.keys import Key
+from ...core.runtime.deadline import overdue_reason
+from ...core.runtime.resources import claim_descriptors
+from ...core.store import run_folder as names
+from ...core.store.files import write_text
+from ...core.store.result_document import Comparison, exit_status
+from ...core.text import name_links
+from ..scenario.scenario import Scenario
+from ..scenario.scenario_file import load_scenario
+from ..simulation.recorder import Recorder
+from ..simulation.settings import RunSettings
 from .control import Control
-from .desk import SILENCE_LIMIT_S, Desk
+from .coordinator_session import SILENCE_LIMIT_S, CoordinatorSession
+from .link_sessions import LinkSessions
 from .listener import Listener, start_authenticator
-from .recorder import Recorder
-from .scenario import Scenario
-from .scenario_file import load_scenario
-from .switchboard import Switchboard
-from .timing import Timing
 
 TICK_S = 0.02  # the longest that a control request, a signal or a deadline goes unnoticed
 FAREWELL_S = 2.0
@@ -47,12 +47,12 @@ class Ports:
     key: Key | None = None
 
 
-def serve_launched(folder: Path, timing: Timing, ports: Ports, allocators: list[str]) -> int:
+def serve_launched(folder: Path, settings: RunSettings, ports: Ports, allocators: list[str]) -> int:
     """The medium of `ofdma-emu up`. It reads the run folder's scenario, and waits to be released."""
     scenario = load_scenario(folder / names.SCENARIO)
     with ExitStack() as stack:
         medium = Medium(scenario, ports, stack)
-        return exit_status(medium.serve(timing, folder, allocators or None, launched=True))
+        return exit_status(medium.serve(settings, folder, allocators or None, launched=True))
 
 
 class Medium:
@@ -84,19 +84,19 @@ class Medium:
 
     def serve(
         self,
-        timing: Timing,
+        settings: RunSettings,
         folder: Path,
         allocators: list[str] | None,
         launched: bool = False,
         notify: Callable[[str], None] = lambda line: None,
     ) -> dict[str, Any]:
         """Run to the end, and return the result. `allocators` is None where no coordinator is expected."""
-        self._recorder = recorder = Recorder(self._scenario, timing, folder)
+        self._recorder = recorder = Recorder(self._scenario, settings, folder)
         self._notify, self._launched = notify, launched
-        self._board = board = Switchboard(recorder, self._links.send, self._on_early_failure)
-        self._desk = desk = None if allocators is None else Desk()
+        self._sessions = sessions = LinkSessions(recorder, self._links.send, self._on_early_failure)
+        self._coordinator = coordinator = None if allocators is None else CoordinatorSession()
         run_id = os.urandom(8).hex()
-        self._control = control = Control(recorder, board, desk, run_id, held=launched)
+        self._control = control = Control(recorder, sessions, coordinator, run_id, held=launched)
         self._tended_at, self._stalled_s, self._progress = time.monotonic(), 0.0, (0, 0.0)
         self._reported_lost: dict[int, str] = {}
         live = {
@@ -107,32 +107,32 @@ class Medium:
         }
         with recorder.guard():
             write_text(folder / names.LIVE, json.dumps(live) + "\n")
-            if desk:
-                desk.expect(allocators or [])
+            if coordinator:
+                coordinator.expect(allocators or [])
                 control.offer_problem()
             self._gather_links()
             if not recorder.status:
                 control.phase = "running"
                 notify("every link is ready; running")
                 self._run_slots()
-        board.close(str(recorder.status), recorder.error or "")
-        comparison = self._compare(desk) if desk else None
+        sessions.close(str(recorder.status), recorder.error or "")
+        comparison = self._compare(coordinator) if coordinator else None
         control.phase = "ended"
         try:
-            return recorder.finish(board.policies, comparison)
+            return recorder.finish(sessions.policies, comparison)
         finally:
             (folder / names.LIVE).unlink(missing_ok=True)
             self._take_leave()
 
     def _gather_links(self) -> None:
-        board, recorder = self._board, self._recorder
-        while not recorder.status and (board.unready or self._control.held):
-            self._idle(TICK_S, progress=len(board.unready))
-            limit_s = recorder.timing.start_timeout_s
+        sessions, recorder = self._sessions, self._recorder
+        while not recorder.status and (sessions.unready or self._control.held):
+            self._idle(TICK_S, progress=len(sessions.unready))
+            limit_s = recorder.settings.start_timeout_s
             if self._control.down_asked:
                 recorder.end("interrupted")
-            elif limit_s and self._stalled_s > limit_s and board.unready:
-                missing = name_links(sorted(board.unready))
+            elif limit_s and self._stalled_s > limit_s and sessions.unready:
+                missing = name_links(sorted(sessions.unready))
                 recorder.end(
                     "failed",
                     f"{missing} did not connect and start within {limit_s:g} s; check the command and its "
@@ -140,9 +140,9 @@ class Medium:
                 )
 
     def _run_slots(self) -> None:
-        board, recorder, control = self._board, self._recorder, self._control
+        sessions, recorder, control = self._sessions, self._recorder, self._control
         while not recorder.status:
-            if board.joining:
+            if sessions.joining:
                 self._admit_joiners()
             if status := recorder.due_status():
                 recorder.end(status)
@@ -150,61 +150,67 @@ class Medium:
                 recorder.stop()
             else:
                 next_slot_at = recorder.begin()
-                board.open_slot()
+                sessions.open_slot()
                 self._collect_actions()
                 if not recorder.status:
-                    board.close_slot()
-                while recorder.timing.slot_time_s and not (recorder.status or control.down_asked):
+                    sessions.close_slot()
+                while recorder.settings.slot_time_s and not (recorder.status or control.down_asked):
                     if (left_s := next_slot_at - time.monotonic()) <= 0:
                         break
                     self._idle(left_s)
 
     def _collect_actions(self) -> None:
-        board, recorder, receive = self._board, self._recorder, self._links.receive
-        limit_s = recorder.timing.slot_timeout_s
-        while board.awaited and not recorder.status:
+        sessions, recorder, receive = self._sessions, self._recorder, self._links.receive
+        limit_s = recorder.settings.slot_timeout_s
+        while sessions.awaited and not recorder.status:
             if message := receive():
-                board.receive(*message)
+                sessions.receive(*message)
             if time.monotonic() - self._tended_at > TICK_S:
-                self._tend(len(board.awaited))
+                self._tend(len(sessions.awaited))
                 if limit_s and self._stalled_s > limit_s:
-                    for link in sorted(board.awaited):
-                        board.drop(link, overdue_reason(limit_s))
+                    for link in sorted(sessions.awaited):
+                        sessions.drop(link, overdue_reason(limit_s))
                 elif self._control.down_asked and self._stalled_s > FAREWELL_S:
                     recorder.end("interrupted")
 
     def _admit_joiners(self) -> None:
         """Slots do not wait for a link on its way back, but the end of a settled run does."""
-        board, recorder = self._board, self._recorder
-        board.readmit()
-        while board.joining and recorder.due_status() == "settled" and not recorder.status:
+        sessions, recorder = self._sessions, self._recorder
+        sessions.readmit()
+        while sessions.joining and recorder.due_status() == "settled" and not recorder.status:
             self._idle(TICK_S, progress=-1)
-            board.readmit()
-            if self._stalled_s > (recorder.timing.slot_timeout_s or DEFAULT_SLOT_TIMEOUT_S):
+            sessions.readmit()
+            if self._stalled_s > (recorder.settings.slot_timeout_s or DEFAULT_SLOT_TIMEOUT_S):
                 return
 
-    def _compare(self, desk: Desk) -> Comparison:
+    def _compare(self, coordinator: CoordinatorSession) -> Comparison:
         recorder = self._recorder
         problem = recorder.engine.problem_now()
         if recorder.status in ("failed", "interrupted"):
-            return desk.comparison(problem, void=f"the run ended as {recorder.status}")
+            return coordinator.comparison(problem, void=f"the run ended as {recorder.status}")
         self._control.phase = "comparing"
-        desk.offer(problem)
+        coordinator.offer(problem)
         with recorder.guard():
-            while not desk.finished and recorder.status not in ("failed", "interrupted"):
-                self._idle(TICK_S, progress=desk.heard_at or -2)
-                limit_s = SILENCE_LIMIT_S if desk.heard_at else recorder.timing.start_timeout_s
+            while not coordinator.finished and recorder.status not in ("failed", "interrupted"):
+                self._idle(TICK_S, progress=coordinator.heard_at or -2)
+                limit_s = SILENCE_LIMIT_S if coordinator.heard_at else recorder.settings.start_timeout_s
                 if limit_s and self._stalled_s > limit_s:
-                    desk.abandon(f"the coordinator gave no sign of life for {limit_s:g} s")
-        return desk.comparison(problem)
+                    coordinator.abandon(f"the coordinator gave no sign of life for {limit_s:g} s")
+        return coordinator.comparison(problem)
 
     def _take_leave(self) -> None:
         """Stay a moment for any peer that has not yet heard that the run is over."""
-        desk = self._desk if self._desk and self._desk.heard_at and not self._launched else None
-        if desk:
-            desk.status = self._recorder.status
+        coordinator = (
+            self._coordinator
+            if self._coordinator and self._coordinator.heard_at and not self._launched
+            else None
+        )
+        if coordinator:
+            coordinator.status = self._recorder.status
         leave_at = time.monotonic() + FAREWELL_S
-        while (self._board.unparted or (desk and not desk.parted)) and time.monotonic() < leave_at:
+        while (
+            self._sessions.unparted or (coordinator and not coordinator.parted)
+        ) and time.monotonic() < leave_at:
             self._idle(TICK_S)
 
     def _idle(self, seconds: float, progress: float = 0) -> None:
@@ -213,7 +219,7 @@ class Medium:
             time.sleep(seconds)
         ready = dict(self._poller.poll(math.floor(1000 * min(seconds, TICK_S))))
         if self._links.socket in ready and (message := self._links.receive()):
-            self._board.receive(*message)
+            self._sessions.receive(*message)
         self._tend(progress)
 
     def _tend(self, progress: float) -> None:

@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.judge import carried_bits, numeric_fault, within_cap
-from ..core.link import Briefing, Observation
-from ..core.logs import Log
-from ..core.problem import Problem
-from ..core.radio import Floats, Ints, interference_w, split_gains
-from ..core.seeds import derive_seed
-from .events import World, clip_gains, late_joiners
+from ...core.errors import InputError
+from ...core.judge import carried_bits, numeric_fault, within_cap
+from ...core.link import Briefing, Observation
+from ...core.problem import Problem
+from ...core.radio import Floats, Ints, interference_w, split_gains
+from ...core.seeds import derive_seed
+from ...core.store.logs import Log
+from ..scenario.scenario import Scenario
+from ..scenario.schema import parse_event
+from ..scenario.world import World, clip_gains, late_joiners
 from .impairments import DopplerFading, FeedbackChannel, Measurement
-from .scenario import Scenario
-from .schema import parse_event
 from .statistics import Statistics
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.radio import Floats, Ints
-from ..core.seeds import stream
-from .schema import Impairments
+from ...core.radio import Floats, Ints
+from ...core.seeds import stream
+from ..scenario.schema import Impairments
 
 PATHS = 32
 

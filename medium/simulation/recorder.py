@@ -6,17 +6,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..core import folder as names
-from ..core.errors import explain_os_error
-from ..core.files import write_text
-from ..core.judge import figures
-from ..core.logs import Log
-from ..core.radio import Floats, Ints
-from ..core.result import Comparison, make_document, write_result
+from ...core.errors import explain_os_error
+from ...core.judge import figures
+from ...core.radio import Floats, Ints
+from ...core.store import run_folder as names
+from ...core.store.files import write_text
+from ...core.store.logs import Log
+from ...core.store.result_document import Comparison, make_document, write_result
+from ..scenario.scenario import Scenario
+from ..scenario.scenario_file import save_scenario, scenario_text
 from .engine import Engine, Frame
-from .scenario import Scenario
-from .scenario_file import save_scenario, scenario_text
-from .timing import Timing
+from .settings import RunSettings
 from .trace import TraceWriter
 
 _COMMENT = (
@@ -51,18 +51,18 @@ class Recorder:
     status: None while the run goes on. With no folder, nothing is written.
     """
 
-    def __init__(self, scenario: Scenario, timing: Timing, folder: Path | None) -> None:
-        self.timing, self.folder = timing, folder
+    def __init__(self, scenario: Scenario, settings: RunSettings, folder: Path | None) -> None:
+        self.settings, self.folder = settings, folder
         self.status: str | None = None
         self.error: str | None = None
-        self.slot_limit = timing.slot_limit(scenario)
+        self.slot_limit = settings.slot_limit(scenario)
         self.log = Log(folder / names.LOGS / "medium.jsonl" if folder else None)
         self.engine = Engine(scenario, self.log)
         self._trace = None
         self._started_at: float | None = None
         self._seconds = 0.0
         self._cause: dict[str, bool] = {}
-        self._ends_on_settling = timing.slots is None and not timing.endless
+        self._ends_on_settling = settings.slots is None and not settings.endless
         problem = scenario.problem
         with self.guard():
             self.note("started", links=problem.links, subcarriers=problem.subcarriers, seed=scenario.seed)
@@ -70,7 +70,7 @@ class Recorder:
                 # On a full disk, freeing this leaves room for the result that says so.
                 write_text(folder / _RESERVE_NAME, " " * (20_000 + 30 * problem.noise_w.size))
                 size = (problem.links, problem.subcarriers)
-                self._trace = TraceWriter(folder / names.TRACE, *size, timing.trace_every)
+                self._trace = TraceWriter(folder / names.TRACE, *size, settings.trace_every)
 
     @contextmanager
     def guard(self) -> Iterator[None]:
@@ -91,7 +91,7 @@ class Recorder:
         if engine.settled and self._ends_on_settling:
             return "settled"
         if engine.slot >= self.slot_limit:
-            return "slot-limit" if self.timing.slots is None else "completed"
+            return "slot-limit" if self.settings.slots is None else "completed"
         return None
 
     def begin(self) -> float:
@@ -100,7 +100,7 @@ class Recorder:
         if self._started_at is None:
             self._started_at = now
         self.engine.begin()
-        return now + self.timing.slot_time_s
+        return now + self.settings.slot_time_s
 
     def step(self, bits: Ints, power_w: Floats, settled: list[bool]) -> list[int]:
         """As `Engine.step`, with the slot traced."""
@@ -132,7 +132,7 @@ class Recorder:
     def stop(self) -> None:
         """End the run because an operator asked. That completes an endless run, and cuts any other short."""
         ordinary = "settled" if self.engine.settled else "completed"
-        self.end(ordinary if self.timing.endless else "interrupted")
+        self.end(ordinary if self.settings.endless else "interrupted")
 
     def fail_to_start(self, link: int, reason: str, bad_input: bool) -> None:
         """`bad_input`: the fault lies in the user's policy or parameters."""

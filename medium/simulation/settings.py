@@ -4,16 +4,16 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-from ..core.errors import InputError
-from ..core.limits import DEFAULT_MAX_SLOTS, DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, MAX_SLOTS
-from .scenario import Scenario
-from .schema import Jam
+from ...core.errors import InputError
+from ...core.limits import DEFAULT_MAX_SLOTS, DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, MAX_SLOTS
+from ..scenario.scenario import Scenario
+from ..scenario.schema import Jam
 
 _MAX_SECONDS = 1e6
 
 
 @dataclass(frozen=True)
-class Timing:
+class RunSettings:
     """slots: run exactly this many. Otherwise the run ends when it settles or at `max_slots`; an
     `endless` one goes on until it is stopped. A timeout of 0 is off.
     """

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.radio import Bools, Ints
+from ...core.radio import Bools, Ints
 
 
 @dataclass

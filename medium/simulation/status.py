@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..core.deadline import overdue_reason
+from ...core.runtime.deadline import overdue_reason
 from .recorder import Recorder
 
 
@@ -10,7 +10,7 @@ def snapshot(recorder: Recorder, phase: str, progress: str = "") -> dict[str, An
     """`phase` is starting, running or comparing; `progress` is what the run waits for. Lists are [link]."""
     engine, frame = recorder.engine, recorder.engine.frame
     rates, delivered = frame.rates.tolist(), frame.delivered_bits.tolist()
-    overdue = overdue_reason(recorder.timing.slot_timeout_s)
+    overdue = overdue_reason(recorder.settings.slot_timeout_s)
     return {
         "phase": phase,
         "progress": progress,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import InputError
-from ..core.files import append_bytes
+from ...core.errors import InputError
+from ...core.store.files import append_bytes
 from .engine import Frame
 
 TRACE_FORMAT = 1

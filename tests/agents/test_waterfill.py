@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from ofdma_emu import lab
-from ofdma_emu.agents.loading import cheapest_bits, with_rent
+from ofdma_emu.agents.builtin.loading import cheapest_bits, with_rent
+from ofdma_emu.agents.builtin.repair import Repair
 from ofdma_emu.agents.policy import Link
-from ofdma_emu.agents.repair import Repair
 from ofdma_emu.core.link import Briefing
-from ofdma_emu.core.logs import Log
+from ofdma_emu.core.store.logs import Log
 
 both_policies = pytest.mark.parametrize("policy", ["waterfill", "iwf"])
 SMALL = {"links": 3, "subcarriers": 8, "mean_rate": 12, "area_m": 80}

@@ -8,14 +8,14 @@ import pytest
 from oracles import brute_force, plain_mipa, plain_msaa, plain_pcsa, power_control_w, random_problem
 
 from ofdma_emu import lab
-from ofdma_emu.coordinator.exhaustive import exhaustive
-from ofdma_emu.coordinator.mipa import mipa
-from ofdma_emu.coordinator.msaa import msaa
-from ofdma_emu.coordinator.pcsa import pcsa
+from ofdma_emu.coordinator.allocators.exhaustive import exhaustive
+from ofdma_emu.coordinator.allocators.mipa import mipa
+from ofdma_emu.coordinator.allocators.msaa import msaa
+from ofdma_emu.coordinator.allocators.pcsa import pcsa
 from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Problem
 
-TESTS = Path(__file__).parent
+TESTS = Path(__file__).parents[1]
 CASES = [f"load{load}-{n}" for load in (20, 60, 100, 120) for n in range(3)]
 PLAIN = {mipa: plain_mipa, msaa: plain_msaa, pcsa: plain_pcsa}
 

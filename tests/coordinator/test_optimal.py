@@ -13,19 +13,28 @@ import pytest
 from oracles import feasible_vectors, random_problem
 
 from ofdma_emu import lab
-from ofdma_emu.coordinator.exhaustive import exhaustive
-from ofdma_emu.coordinator.mipa import mipa
-from ofdma_emu.coordinator.msaa import msaa
-from ofdma_emu.coordinator.optimal import jit, optimal, pairs, paths, record, search, stages, warm_up
-from ofdma_emu.coordinator.optimal.descent import Descent
-from ofdma_emu.coordinator.optimal.pricing import Pricer
-from ofdma_emu.coordinator.optimal.record import Record
+from ofdma_emu.coordinator.allocators.exhaustive import exhaustive
+from ofdma_emu.coordinator.allocators.mipa import mipa
+from ofdma_emu.coordinator.allocators.msaa import msaa
+from ofdma_emu.coordinator.allocators.optimal import (
+    jit,
+    optimal,
+    pairs,
+    paths,
+    record,
+    search,
+    stages,
+    warm_up,
+)
+from ofdma_emu.coordinator.allocators.optimal.descent import Descent
+from ofdma_emu.coordinator.allocators.optimal.pricing import Pricer
+from ofdma_emu.coordinator.allocators.optimal.record import Record
 from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Problem
-from ofdma_emu.lab.study.design import Case
-from ofdma_emu.lab.study.instances import build
+from ofdma_emu.lab.studies.design import Case
+from ofdma_emu.lab.studies.instances import build
 
-TESTS = Path(__file__).parent
+TESTS = Path(__file__).parents[1]
 SMALL_SHAPES = [(1, 4), (2, 2), (2, 4), (3, 1), (3, 2), (3, 3), (4, 2), (5, 1)]
 
 

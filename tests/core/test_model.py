@@ -8,9 +8,9 @@ from ofdma_emu import lab
 from ofdma_emu.core.judge import figures, judge
 from ofdma_emu.core.radio import sinr_thresholds
 from ofdma_emu.core.seeds import stream
-from ofdma_emu.medium import channel
-from ofdma_emu.medium.impairments import DopplerFading
-from ofdma_emu.medium.schema import Impairments
+from ofdma_emu.medium.channel import models as channel
+from ofdma_emu.medium.scenario.schema import Impairments
+from ofdma_emu.medium.simulation.impairments import DopplerFading
 
 ONE_WAY = lab.Problem([[[1e-5, 1e-7], [0, 1e-6]]], [1, 2])  # link 0 hears link 1, and not the reverse
 

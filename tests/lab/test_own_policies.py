@@ -12,7 +12,7 @@ from support import EXAMPLE_1, EXAMPLES, assert_same, cli, cli_json, write_polic
 
 from ofdma_emu import lab
 from ofdma_emu.agents import LearnedPolicy
-from ofdma_emu.lab.conformance import check_policy
+from ofdma_emu.lab.authoring.conformance import check_policy
 
 pytestmark = pytest.mark.usefixtures("here")
 ACTION = """action = super().act(observation)

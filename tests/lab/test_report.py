@@ -15,18 +15,18 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 from ofdma_emu import lab
-from ofdma_emu.agents.paper import PaperPolicy
+from ofdma_emu.agents.builtin.paper import PaperPolicy
 from ofdma_emu.cli.app import build_app
-from ofdma_emu.lab import chunks
-from ofdma_emu.lab.report import decisions
-from ofdma_emu.lab.report.events import run_events
-from ofdma_emu.lab.report.page import write_report
-from ofdma_emu.lab.report.timeline import MAX_SPANS, reduce_trace
-from ofdma_emu.lab.wording import percent
-from ofdma_emu.medium.engine import Frame
-from ofdma_emu.medium.trace import TraceWriter, read_trace
+from ofdma_emu.lab.results import trace_chunks as chunks
+from ofdma_emu.lab.results.report import decisions
+from ofdma_emu.lab.results.report.events import run_events
+from ofdma_emu.lab.results.report.page import write_report
+from ofdma_emu.lab.results.report.timeline import MAX_SPANS, reduce_trace
+from ofdma_emu.lab.results.wording import percent
+from ofdma_emu.medium.simulation.engine import Frame
+from ofdma_emu.medium.simulation.trace import TraceWriter, read_trace
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 MARKUP = "<marquee>$\\x^$ &amp; 漢</marquee>"
 EVENTS = [
@@ -186,7 +186,7 @@ def test_a_killed_run_is_reported_from_its_trace_and_logs(tmp_path, monkeypatch)
     assert "one slot in 5" in page.text["slots"]
     assert page.rows["events"][1] == ["9", "link 0 leaves", "not recorded", "not recorded"]
     (folder / "trace.bin").unlink()
-    monkeypatch.setattr("ofdma_emu.lab.report.page.is_running", lambda folder: True)
+    monkeypatch.setattr("ofdma_emu.lab.results.report.page.is_running", lambda folder: True)
     page = page_of(folder)
     assert "Nothing to draw" in page.text["slots"]
     assert "still going" in page.text["result"]

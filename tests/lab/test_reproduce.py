@@ -10,14 +10,15 @@ from typer.testing import CliRunner
 
 from ofdma_emu import lab
 from ofdma_emu.cli.app import build_app
-from ofdma_emu.lab.study import plots, reproduction
-from ofdma_emu.lab.study.claims import CLAIMS, LOADS, check_claims
-from ofdma_emu.lab.study.design import Case
-from ofdma_emu.lab.study.evidence import PRINTED, gather
-from ofdma_emu.lab.study.instances import EXAMPLES, build
-from ofdma_emu.lab.study.task import COLUMNS
+from ofdma_emu.lab.reproduction import reproduction
+from ofdma_emu.lab.reproduction.claims import CLAIMS, LOADS, check_claims
+from ofdma_emu.lab.reproduction.evidence import PRINTED, gather
+from ofdma_emu.lab.studies import plots
+from ofdma_emu.lab.studies.design import Case
+from ofdma_emu.lab.studies.instances import EXAMPLES, build
+from ofdma_emu.lab.studies.task import COLUMNS
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 
 
 def read_rows(path):

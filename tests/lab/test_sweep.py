@@ -18,21 +18,21 @@ from typer.testing import CliRunner
 
 from ofdma_emu import lab
 from ofdma_emu.cli.app import build_app
-from ofdma_emu.lab.study import cluster, plots, sweeps
-from ofdma_emu.lab.study.design import Case, make_study, name_algorithms
-from ofdma_emu.lab.study.driver import _compile_once
-from ofdma_emu.lab.study.ledger import Ledger
-from ofdma_emu.lab.study.summary import estimate, summarise
-from ofdma_emu.lab.study.sweeps import sweep
-from ofdma_emu.lab.study.task import COLUMNS, Task
-from ofdma_emu.medium.timing import Timing
+from ofdma_emu.lab.studies import cluster, plots, sweeps
+from ofdma_emu.lab.studies.design import Case, make_study, name_algorithms
+from ofdma_emu.lab.studies.driver import _compile_once
+from ofdma_emu.lab.studies.journal import Journal
+from ofdma_emu.lab.studies.summary import estimate, summarise
+from ofdma_emu.lab.studies.sweeps import sweep
+from ofdma_emu.lab.studies.task import COLUMNS, Task
+from ofdma_emu.medium.simulation.settings import RunSettings
 
 SMALL = {"links": 3, "subcarriers": 3, "loads": [4, 5], "topologies": 3, "jobs": 1, "plots": False}
 COMMAND = [sys.executable, "-c", "from ofdma_emu.cli.main import main; main()", "sweep"]
 # Each run notes its process. While the file `hold` exists, the fourth to start spins in C, deaf to signals.
 GATED = """
 import itertools, os, pathlib, signal
-from ofdma_emu.agents.paper import PaperPolicy
+from ofdma_emu.agents.builtin.paper import PaperPolicy
 HERE = pathlib.Path(__file__).parent
 class Gated(PaperPolicy):
     def __init__(self, link):
@@ -50,7 +50,7 @@ class Gated(PaperPolicy):
 """
 FAULTY = """
 import itertools, os
-from ofdma_emu.agents.paper import PaperPolicy
+from ofdma_emu.agents.builtin.paper import PaperPolicy
 class Faulty(PaperPolicy):
     def __init__(self, link, fault):
         super().__init__(link)
@@ -221,12 +221,12 @@ def test_a_table_saved_by_a_spreadsheet_is_kept_and_never_read(tmp_path):
 
 def test_a_bound_that_improves_is_not_taken_for_an_edit(tmp_path):
     algorithms = name_algorithms(None, None, "optimal,mipa,exhaustive")
-    study = make_study(algorithms, 2, 2, 4, 1, 0, Timing(), 1)
-    ledger = Ledger(tmp_path, study)
+    study = make_study(algorithms, 2, 2, 4, 1, 0, RunSettings(), 1)
+    journal = Journal(tmp_path, study)
     for algorithm, bound_w in zip(algorithms, (1.0, None, 2.0), strict=True):
         figures = {"total_power_w": 3.0, "rates_met": True, "lower_bound_w": bound_w}
-        ledger.add([Task(algorithm, next(study.cases()), None, 1).row("completed") | figures], 0.1)
-    assert Ledger(tmp_path, study).notes == []
+        journal.add([Task(algorithm, next(study.cases()), None, 1).row("completed") | figures], 0.1)
+    assert Journal(tmp_path, study).notes == []
     assert [row["power_over_bound"] for row in read_runs(tmp_path)] == ["1.5"] * 3
 
 
@@ -262,7 +262,7 @@ def test_failed_runs_are_done_again_only_when_asked(tmp_path):
 
 def test_an_unguarded_script_with_its_own_class_runs_and_resumes(tmp_path):
     (tmp_path / "script.py").write_text(
-        "from ofdma_emu.agents.paper import PaperPolicy\n"
+        "from ofdma_emu.agents.builtin.paper import PaperPolicy\n"
         "from ofdma_emu.lab import sweep\n"
         "class Mine(PaperPolicy):\n"
         "    def act(self, observation):\n"

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from ofdma_emu.core.errors import InputError
-from ofdma_emu.medium import scenario_file
-from ofdma_emu.medium.scenario import make_scenario
-from ofdma_emu.medium.scenario_file import load_scenario, save_scenario
+from ofdma_emu.medium.scenario import scenario_file
+from ofdma_emu.medium.scenario.scenario import make_scenario
+from ofdma_emu.medium.scenario.scenario_file import load_scenario, save_scenario
 
 GAINS = [[[2e-5, 3e-8], [1e-7, 8e-5]], [[2e-4, 5e-8], [2e-7, 1e-4]]]
 TOML = f"# Café\nrates = [8, 14]\ngains = {GAINS}\n"

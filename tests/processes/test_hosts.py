@@ -14,9 +14,9 @@ import zmq
 from support import EXAMPLE_1, assert_same, cli, cli_json, wait_for_slots, wait_until
 
 from ofdma_emu import lab
-from ofdma_emu.core import wire
-from ofdma_emu.core.keys import read_key, write_keys
-from ofdma_emu.core.line import Line, Route
+from ofdma_emu.core.net import wire
+from ofdma_emu.core.net.client import Client, ConnectionSettings
+from ofdma_emu.core.net.keys import read_key, write_keys
 
 pytestmark = pytest.mark.usefixtures("here")
 MEDIUM = ("medium", "--scenario", EXAMPLE_1, "--out", "run")
@@ -138,7 +138,9 @@ def test_a_link_s_key_admits_that_link_and_nothing_else(start):
     forged = type(key)("link-000", zmq.curve_keypair()[1].decode(), key.medium_public, {})
 
     def answer(endpoint, key, message):
-        with contextlib.closing(Line(Route(endpoint, key, 30, resend_s=0.1), wire.TO_LINK)) as line:
+        with contextlib.closing(
+            Client(ConnectionSettings(endpoint, key, 30, resend_s=0.1), wire.TO_LINK)
+        ) as line:
             line.send(message)
             try:
                 return line.receive()["reason"]

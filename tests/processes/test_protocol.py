@@ -12,12 +12,13 @@ from hypothesis import strategies as st
 from support import EXAMPLE_1, ROOT, assert_same, wait_for_slots, write_policy
 
 from ofdma_emu import lab
-from ofdma_emu.core import layout, wire
-from ofdma_emu.medium.control import Control
-from ofdma_emu.medium.desk import Desk
-from ofdma_emu.medium.recorder import Recorder
-from ofdma_emu.medium.switchboard import Switchboard
-from ofdma_emu.medium.timing import Timing
+from ofdma_emu.core.net import slot_codec as layout
+from ofdma_emu.core.net import wire
+from ofdma_emu.medium.server.control import Control
+from ofdma_emu.medium.server.coordinator_session import CoordinatorSession
+from ofdma_emu.medium.server.link_sessions import LinkSessions
+from ofdma_emu.medium.simulation.recorder import Recorder
+from ofdma_emu.medium.simulation.settings import RunSettings
 
 quick = settings(max_examples=200, deadline=None, derandomize=True, database=None)
 SCENARIO = lab.load_scenario(EXAMPLE_1)
@@ -57,19 +58,21 @@ class Bench:
 
     def __init__(self):
         self.sent = []
-        self.recorder = Recorder(SCENARIO, Timing(), None)
-        self.board = Switchboard(self.recorder, self.send, lambda *_: None)
+        self.recorder = Recorder(SCENARIO, RunSettings(), None)
+        self.sessions = LinkSessions(self.recorder, self.send, lambda *_: None)
         for link in (0, 1):
             self.say(link, "hello", link=link, policy="test")
             self.say(link, "ready")
-        self.board.open_slot()
+        self.sessions.open_slot()
 
     def send(self, route, data):
         self.sent.append((route, wire.decode(data, wire.TO_LINK)))
         return True
 
     def say(self, speaker, kind, role=None, **fields):
-        self.board.receive(b"%d" % speaker, wire.encode(kind, session=f"session-{speaker}", **fields), role)
+        self.sessions.receive(
+            b"%d" % speaker, wire.encode(kind, session=f"session-{speaker}", **fields), role
+        )
 
     def act(self, speaker, slot=0, power_w=(1e-6, 0.0), **fields):
         action = {"slot": slot, "bits": b"\1\0", "power_w": wire.pack_floats(power_w), "settled": False}
@@ -92,10 +95,10 @@ def test_the_decoder_gives_a_whole_message_or_a_wire_error(data):
 def test_a_stranger_cannot_change_a_slot(noise):
     bench = Bench()
     for data in noise:
-        bench.board.receive(b"stranger", data)
+        bench.sessions.receive(b"stranger", data)
     bench.act(0)
     bench.act(1)
-    bench.board.close_slot()
+    bench.sessions.close_slot()
     assert not bench.recorder.engine.lost and bench.recorder.engine.frame.bits.tolist() == [[1, 0], [1, 0]]
     assert {message["type"] for route, message in bench.sent if route == b"stranger"} <= {"refused", "wait"}
 
@@ -104,7 +107,7 @@ def test_a_stranger_cannot_change_a_slot(noise):
 @given(st.lists(messages(wire.FROM_COORDINATOR | wire.FROM_OPERATOR), max_size=4))
 def test_every_control_request_gets_an_answer(requests):
     bench = Bench()
-    control = Control(bench.recorder, bench.board, Desk(), "run", held=False)
+    control = Control(bench.recorder, bench.sessions, CoordinatorSession(), "run", held=False)
     control.offer_problem()
     for data in requests:
         assert wire.decode(control.reply(data, None), wire.TO_CLIENT)["type"] in ("reply", "refused")
@@ -132,11 +135,11 @@ def test_stale_early_and_duplicate_actions_have_no_effect():
     bench = Bench()
     bench.act(0, slot=-1)
     bench.act(0, slot=1)
-    assert bench.board.awaited == {0, 1} and bench.sent[-1][1]["type"] == "observation"
+    assert bench.sessions.awaited == {0, 1} and bench.sent[-1][1]["type"] == "observation"
     bench.act(0)
     bench.act(0, power_w=(0.05, 0.0))
     bench.act(1)
-    bench.board.close_slot()
+    bench.sessions.close_slot()
     assert bench.recorder.engine.frame.power_w[0].tolist() == [1e-6, 0]
 
 
@@ -156,7 +159,7 @@ def test_a_bad_action_drops_its_link_and_is_never_heard(spoilt, cause):
     bench = Bench()
     bench.act(0)
     bench.act(1, **spoilt)
-    bench.board.close_slot()
+    bench.sessions.close_slot()
     engine = bench.recorder.engine
     assert list(engine.lost) == [1] and cause in engine.lost[1]
     assert engine.heard.interference_w[0].tolist() == [1e-13, 1e-13]
@@ -166,8 +169,8 @@ def test_a_bad_action_drops_its_link_and_is_never_heard(spoilt, cause):
 def test_a_key_speaks_for_its_own_role_alone():
     bench = Bench()
     bench.act(0, role="link-001")
-    assert bench.board.awaited == {0, 1}
-    control = Control(bench.recorder, bench.board, Desk(), "run", held=False)
+    assert bench.sessions.awaited == {0, 1}
+    control = Control(bench.recorder, bench.sessions, CoordinatorSession(), "run", held=False)
     control.offer_problem()
     for role, request, allowed in [
         ("coordinator", "problem", True),

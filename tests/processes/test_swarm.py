@@ -98,7 +98,7 @@ def test_many_runs_from_one_interpreter_leak_nothing():
 
 def test_an_unguarded_script_runs_once_with_its_own_class():
     Path("script.py").write_text(
-        "from ofdma_emu import lab\nfrom ofdma_emu.agents.paper import PaperPolicy\nprint('top')\n"
+        "from ofdma_emu import lab\nfrom ofdma_emu.agents.builtin.paper import PaperPolicy\nprint('top')\n"
         "class Mine(PaperPolicy): pass\n"
         f"print(lab.run({str(EXAMPLE_1)!r}, Mine)['Mine'].bits.sum())\n"
     )

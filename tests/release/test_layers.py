@@ -48,7 +48,7 @@ def libraries_after(code):
 
 def test_a_link_process_loads_only_numpy_pyzmq_and_msgpack():
     ours = libraries_after(
-        "import ofdma_emu.agents.process, ofdma_emu.agents.paper, ofdma_emu.agents.waterfill"
+        "import ofdma_emu.agents.process, ofdma_emu.agents.builtin.paper, ofdma_emu.agents.builtin.waterfill"
     )
     assert ours - libraries_after("import numpy.random, zmq, msgpack") <= {"ofdma_emu"}
 

@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from ...core.errors import InputError
-from ...core.limits import DEFAULT_TIME_LIMIT_S
-from ...core.problem import Allocation, Problem
+from ....core.errors import InputError
+from ....core.limits import DEFAULT_TIME_LIMIT_S
+from ....core.problem import Allocation, Problem
 from ..exhaustive import is_small
 from ..mipa import mipa
 from ..msaa import msaa

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...core.judge import judge
-from ...core.problem import Allocation, Problem
-from ...core.radio import Floats, Ints
-from ..outcome import rank
+from ....core.judge import judge
+from ....core.problem import Allocation, Problem
+from ....core.radio import Floats, Ints
+from ..certificate import rank
 from ..rank_one import normalised
 from .pairs import State, admit, reload_pair
 from .record import OutOfTime, Record

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.radio import Floats, Ints
+from ....core.radio import Floats, Ints
 from ..rank_one import normalised
 from .descent import Descent
 from .paths import Paths, extend, list_vectors

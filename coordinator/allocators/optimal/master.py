@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from ...core.radio import Floats, Ints
+from ....core.radio import Floats, Ints
 from .pricing import Pricer, Quote
 from .record import Record
 

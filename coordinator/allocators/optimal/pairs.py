@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.radio import Floats, Ints
+from ....core.radio import Floats, Ints
 from .jit import kernel
 
 _LEAST_SAVING = 1e-9  # of the pair's cost; a smaller saving may be rounding

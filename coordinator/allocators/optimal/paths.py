@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.radio import Floats, Ints
+from ....core.radio import Floats, Ints
 from .jit import kernel
 from .search import lone_move
 

@@ -18,7 +18,7 @@ from itertools import compress
 
 import numpy as np
 
-from ...core.radio import Floats, Ints
+from ....core.radio import Floats, Ints
 from ..rank_one import normalised
 from .record import ROUNDING, Record
 from .search import search

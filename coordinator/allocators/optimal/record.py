@@ -11,11 +11,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...core.judge import CAP_TOLERANCE
-from ...core.problem import Allocation, Problem
-from ...core.radio import Floats, Ints
-from ...core.text import si
-from ..outcome import OPTIMALITY_GAP, certified, rank
+from ....core.judge import CAP_TOLERANCE
+from ....core.problem import Allocation, Problem
+from ....core.radio import Floats, Ints
+from ....core.text import si
+from ..certificate import OPTIMALITY_GAP, certified, rank
 from ..rank_one import bit_ceilings
 
 ROUNDING = 1e-10  # the share of a computed power that a bound gives up, to cover floating-point error

@@ -11,7 +11,7 @@ coefficients, so loading some links never makes another link's bits cheaper. Thr
 
 import numpy as np
 
-from ...core.radio import Floats, Ints
+from ....core.radio import Floats, Ints
 from .jit import kernel
 
 

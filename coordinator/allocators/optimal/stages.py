@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.radio import Ints
+from ....core.radio import Ints
 from .ascent import ascend
 from .descent import Descent
 from .enforce import enforce_rates

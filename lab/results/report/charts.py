@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ...core.radio import Floats, Ints
-from ...core.text import si
-from ...medium.channel import Positions
+from ....core.radio import Floats, Ints
+from ....core.text import si
+from ....medium.channel.models import Positions
 from ..result import Outcome
 from ..wording import percent
 from .markup import Html, image

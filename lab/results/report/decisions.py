@@ -4,7 +4,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...core.text import si
+from ....core.text import si
 from ..logs import LogReader, Record
 from ..result import Result
 from ..wording import describe_record

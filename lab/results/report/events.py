@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.errors import InputError
-from ...medium.statistics import Statistics
-from ..chunks import read_chunks
+from ....core.errors import InputError
+from ....medium.simulation.statistics import Statistics
 from ..logs import LogReader
 from ..result import Result
+from ..trace_chunks import read_chunks
 from ..wording import CHANGES, describe_event
 from .decisions import MAX_FIELD_CHARACTERS, clip
 from .markup import Html, join, note, table

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from matplotlib.figure import Figure
 
-from ...core.text import printable
+from ....core.text import printable
 
 
 class Html(str):

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core import folder as names
-from ...core.errors import InputError
-from ...core.files import write_text
-from ...core.text import name_links, si
+from ....core.errors import InputError
+from ....core.store import run_folder as names
+from ....core.store.files import write_text
+from ....core.text import name_links, si
+from ...swarm.remote import is_running
 from ..export import RunLike, check_target, open_run
-from ..live import is_running
 from ..result import Outcome, Result
 from ..wording import comparison_notes, percent, remarks
 from . import charts

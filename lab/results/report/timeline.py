@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.radio import Floats, Ints
-from ..chunks import read_chunks
+from ....core.radio import Floats, Ints
+from ..trace_chunks import read_chunks
 
 MAX_SPANS = 600
 

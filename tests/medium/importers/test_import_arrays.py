@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 import scipy.io
 
-from ofdma_emu.coordinator.mipa import mipa
+from ofdma_emu.coordinator.allocators.mipa import mipa
 from ofdma_emu.core.errors import InputError
 from ofdma_emu.core.problem import Problem
 from ofdma_emu.medium.importers import arrays, import_channel
-from ofdma_emu.medium.scenario_file import load_scenario
+from ofdma_emu.medium.scenario.scenario_file import load_scenario
 
 AXES = ("subcarrier", "rx", "tx")
 RNG = np.random.default_rng(5)

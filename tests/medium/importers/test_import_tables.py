@@ -7,8 +7,8 @@ import pytest
 
 from ofdma_emu.core.errors import InputError
 from ofdma_emu.medium.importers import import_channel, sheet
-from ofdma_emu.medium.scenario import make_scenario
-from ofdma_emu.medium.scenario_file import load_scenario
+from ofdma_emu.medium.scenario.scenario import make_scenario
+from ofdma_emu.medium.scenario.scenario_file import load_scenario
 
 GAIN_DB = np.array([[[-50.5, -80.25], [-91.0, -55.125]], [[-52.0, -83.5], [-95.75, -57.5]]])
 ROWS = [f"{tx},{rx},{c},{value}" for (c, rx, tx), value in np.ndenumerate(GAIN_DB)]

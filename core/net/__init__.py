@@ -1,0 +1,1 @@
+"""Talking between processes: messages, addresses, keys and the connecting socket."""

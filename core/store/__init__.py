@@ -1,0 +1,1 @@
+"""What is kept on disk: text files, logs, run folders and the result document."""

@@ -1,0 +1,1 @@
+"""Environments for training learning agents on the slot engine."""

@@ -1,0 +1,1 @@
+"""Running a swarm on real processes, and reaching one that runs."""

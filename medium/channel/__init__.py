@@ -1,0 +1,1 @@
+"""Channel models: the gains between links, still or moving."""

@@ -1,0 +1,1 @@
+"""The medium process: the sockets and sessions around the simulation."""
