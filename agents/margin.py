@@ -1,0 +1,186 @@
+"""A margin above the SINR threshold that follows how far the channel moves between measurement and use."""
+
+import dataclasses
+import math
+from collections import deque
+from statistics import NormalDist
+
+import numpy as np
+
+from ..core.link import Observation
+from ..core.radio import Floats
+from .policy import Link
+from .power import checked, inverse_gain
+
+MAX_MARGIN_DB = 12.0
+WINDOW = 200  # measurements that the margin rests on
+REFRESH = 5  # measurements between new values of the margin
+RISE_OVER_FALL = 2.0  # how much larger than the falls of the needed power its rises are believed to be
+SMOOTHING = 0.25  # the weight of a new noisy measurement
+JUMP_SIGMAS = 2.5  # from here to twice this, the weight grows to 1: the interference has really changed
+FADING_CHANGES = 4  # the gain is fading after this many changes,
+FADING_GAP_SLOTS = 64  # each at most this long after the last
+_DB = 10 / math.log(10)
+
+
+class AdaptiveMargin:
+    """Makes a policy aim as far above the threshold as fading, noise and delay require.
+
+    Pass each observation through `apply`, and act on what it returns. In a still, noiseless world that is
+    the observation itself. Otherwise its `interference_w` is smoothed and raised by the margin, so that
+    `link.power_for` gives enough power, and its `sinr` is smoothed.
+
+    The error of a slot is the power that a subcarrier in use needed, over the power expected. The margin is
+    the error that only `miss_share` of the recent ones passed. A moving channel gives errors both ways.
+    Links that ask for more than is feasible give only rises, which no margin can mend. So the margin is
+    also limited by the size of the falls.
+
+    margin_db: the margin now. active: whether the world moves or is measured with noise. While it does, a
+    policy should not say that it is settled.
+    """
+
+    def __init__(self, link: Link, miss_share: float = 0.01) -> None:
+        self.margin_db = 0.0
+        self.active = False
+        self._link = link
+        self._miss_share = checked("miss_share", miss_share, 0.001, 0.4)
+        self._sigmas = NormalDist().inv_cdf(1 - self._miss_share)
+        self._motion = _MotionDetector(link)
+        self._measured_slot = -1
+        self._restart()
+
+    def apply(self, observation: Observation) -> Observation:
+        """The observation to act on. Call it once in each `act`."""
+        is_new = observation.measured_slot > self._measured_slot
+        if is_new:
+            self._measured_slot = observation.measured_slot
+            cause = self._motion.cause(observation)
+            if bool(cause) != self.active:
+                self.active, self.margin_db = bool(cause), 0.0
+                self._restart()
+                self._link.log("margin", margin_db=0.0, reason=cause or "the channel is still again")
+        if not self.active:
+            return observation
+        if is_new:
+            self._learn(observation)
+        self._expected.append((observation.slot, self._log_cost))
+        return dataclasses.replace(
+            observation,
+            interference_w=self._interference_w * math.exp(self.margin_db / _DB),
+            sinr=observation.sinr * observation.interference_w / self._interference_w,
+        )
+
+    def _restart(self) -> None:
+        self._errors: deque[Floats] = deque(maxlen=WINDOW)
+        self._expected: deque[tuple[int, Floats]] = deque()  # (slot, log of the cost expected for it)
+        self._smoother = _Smoother()
+        self._learned = 0
+        self._logged_db = 0.0
+
+    def _learn(self, observation: Observation) -> None:
+        heard, log_loss = np.log(observation.interference_w), np.log(inverse_gain(observation.gain))
+        expected = self._expected
+        while len(expected) > 1 and expected[1][0] <= observation.measured_slot:
+            expected.popleft()
+        if expected and expected[0][0] <= observation.measured_slot:
+            self._errors.append((heard + log_loss - expected[0][1])[observation.sinr > 0])
+        if self._motion.noisy or self._motion.erratic:
+            heard = self._smoother.smooth(heard)
+        self._interference_w: Floats = np.exp(heard)
+        self._log_cost: Floats = heard + log_loss
+        self._learned += 1
+        if self._errors and self._learned % REFRESH == 0:
+            self._refresh()
+
+    def _refresh(self) -> None:
+        errors = np.concatenate(self._errors)
+        if not len(errors):
+            return
+        passing = int(self._miss_share * len(errors))
+        errors.partition((passing, len(errors) - 1 - passing))
+        margin = max(0.0, min(float(errors[-1 - passing]), -RISE_OVER_FALL * float(errors[passing])))
+        if self._motion.noisy:
+            # The noise of the measurement that showed an error is in that error, but lost no bits.
+            noise = self._sigmas * self._smoother.sigma
+            margin = math.sqrt(max(margin**2 - noise**2, noise**2 * SMOOTHING / (2 - SMOOTHING)))
+        self.margin_db = min(margin * _DB, MAX_MARGIN_DB)
+        if abs(self.margin_db - self._logged_db) > 0.5:
+            way = "larger" if self.margin_db > self._logged_db else "smaller"
+            self._logged_db = self.margin_db
+            self._link.log("margin", margin_db=self.margin_db, reason=f"the recent errors are {way}")
+
+
+class _MotionDetector:
+    """Tells a moving or noisy world from a still one in which neighbours change their powers.
+
+    noisy: a measurement lay under the thermal noise, which only an error can do.
+    erratic: the interference turns up and down as often as independent draws do, 2 times in 3.
+    """
+
+    def __init__(self, link: Link) -> None:
+        self.noisy = self.erratic = False
+        self._floor_w = link.noise_w * (1 - 1e-9)
+        self._gain = b""
+        self._gain_changes = self._gain_changed_slot = 0
+        self._heard_w = np.zeros(link.subcarriers)
+        self._rose = np.zeros(link.subcarriers, dtype=bool)
+        self._turn_share = 0.0
+
+    def cause(self, observation: Observation) -> str | None:
+        """Why a margin is needed, given a new measurement; None if none is."""
+        if observation.slot - self._gain_changed_slot > FADING_GAP_SLOTS:
+            self._gain_changes = 0
+        if (gain := observation.gain.tobytes()) != self._gain:
+            self._gain_changes += bool(self._gain)
+            self._gain, self._gain_changed_slot = gain, observation.slot
+
+        heard_w = observation.interference_w
+        if np.count_nonzero(heard_w == self._heard_w):  # noise never repeats a value
+            self.noisy = self.erratic = False
+            self._turn_share = 0.0
+        else:
+            rose = heard_w > self._heard_w
+            self._turn_share += 0.02 * (np.count_nonzero(rose != self._rose) / len(rose) - self._turn_share)
+            self._rose = rose
+            self.erratic = self._turn_share > (0.45 if self.erratic else 0.62)
+            self.noisy = self.noisy or heard_w.item(heard_w.argmin()) < self._floor_w
+        self._heard_w = heard_w
+
+        if self._gain_changes >= FADING_CHANGES:
+            return "the gain keeps changing"
+        return "the measurements are noisy" if self.noisy or self.erratic else None
+
+
+class _Smoother:
+    """A moving average of noisy logarithms [subcarrier] that follows a real jump at once.
+
+    sigma: the standard deviation of the noise.
+    """
+
+    def __init__(self) -> None:
+        self.sigma = 0.0
+        self._count = 0
+        self._spread = self._turning = 0.0
+
+    def smooth(self, heard: Floats) -> Floats:
+        self._count += 1
+        if self._count == 1:
+            self._last = self._mean = heard
+            self._change = np.zeros_like(heard)
+            return heard
+        self._estimate_sigma(heard - self._last)
+        self._last = heard
+        error = heard - self._mean
+        jump = abs(error) / (JUMP_SIGMAS * self.sigma + 1e-12) - 1
+        self._mean = self._mean + error * np.minimum(SMOOTHING + np.maximum(jump, 0.0), 1.0)
+        return self._mean
+
+    def _estimate_sigma(self, change: Floats) -> None:
+        """The lesser of two estimates. Fading inflates the first, and bits that come and go the second."""
+        weight = max(1 / (self._count - 1), 0.02)
+        sizes = np.sort(abs(change))
+        median = float(sizes[len(sizes) // 2] + sizes[(len(sizes) - 1) // 2]) / 2
+        self._spread += weight * (median / 0.954 - self._spread)  # 0.954 sigma: that median for noise alone
+        self._turning += weight * (-float((change * self._change).sum()) / len(change) - self._turning)
+        self._change = change
+        self.sigma = min(self._spread, math.sqrt(max(self._turning, 0.0)))
