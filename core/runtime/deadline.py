@@ -1,13 +1,19 @@
 """A time limit on users' code that runs in our own process."""
 
 import bdb
+import math
 import signal
 import sys
 import threading
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from time import monotonic
+from types import FrameType
+from typing import Any, Self, TypeVar
+
+T = TypeVar("T")
+_REPEAT_S = 0.1  # how soon code that swallowed an Overdue gets another
+_LONGEST_S = 1e8  # a longer limit is none; the system's timer cannot hold every float
 
 
 class Overdue(BaseException):
@@ -17,6 +23,66 @@ class Overdue(BaseException):
 def overdue_reason(slot_timeout_s: float) -> str:
     """Why a link that took too long over a slot is off the air."""
     return f"it gave no action within {slot_timeout_s:g} s; raise --slot-timeout, or turn it off with 0"
+
+
+class CallLimit:
+    """Inside `with CallLimit(seconds) as limit`, each `limit.call(...)` raises Overdue after `seconds`.
+
+    A call only notes when it is due. One alarm serves the whole block: when it rings early, it is set
+    again for the call then running. There is no limit for 0 seconds, outside the main thread, or outside
+    the block. An alarm that was set before the block still rings on time.
+    """
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+        self._allowed_s = self._due_at = self._outer_due_at = math.inf
+
+    def __enter__(self) -> Self:
+        if 0 < self.seconds < _LONGEST_S and threading.current_thread() is threading.main_thread():
+            outer_s, self._outer_interval_s = signal.setitimer(signal.ITIMER_REAL, 0)
+            self._outer_due_at = monotonic() + (outer_s or math.inf)
+            self._outer_handler = signal.signal(signal.SIGALRM, self._ring)
+            self._allowed_s = self.seconds
+            self._set_alarm(self.seconds)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._allowed_s < math.inf:
+            self._allowed_s = math.inf
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            signal.signal(signal.SIGALRM, self._outer_handler or signal.SIG_DFL)
+            if self._outer_due_at < math.inf:
+                left_s = max(self._outer_due_at - monotonic(), 1e-6)
+                signal.setitimer(signal.ITIMER_REAL, left_s, self._outer_interval_s)
+
+    def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        """`function(*arguments)`. One that cannot be interrupted, and returns late, is overdue too."""
+        try:
+            self._due_at = monotonic() + self._allowed_s
+            result = function(*arguments)
+            if monotonic() > self._due_at:
+                raise Overdue
+            return result
+        finally:
+            self._due_at = math.inf
+
+    def _set_alarm(self, seconds: float) -> None:
+        signal.setitimer(signal.ITIMER_REAL, max(min(seconds, self._outer_due_at - monotonic()), 1e-6))
+
+    def _ring(self, number: int, frame: FrameType | None) -> None:
+        if self._allowed_s == math.inf:
+            return
+        if isinstance(getattr(sys.gettrace(), "__self__", None), bdb.Bdb):  # leave a debugger in peace
+            self._due_at = math.inf
+        now = monotonic()
+        if outer_is_due := now >= self._outer_due_at:
+            self._outer_due_at = now + (self._outer_interval_s or math.inf)
+        left_s = min(self._due_at - now, self.seconds)
+        self._set_alarm(left_s if left_s > 0 else _REPEAT_S)
+        if outer_is_due and callable(self._outer_handler):
+            self._outer_handler(number, frame)
+        if left_s <= 0:
+            raise Overdue
 
 
 def _expire(*_: Any) -> None:
@@ -30,7 +96,7 @@ def deadline(seconds: float) -> Iterator[None]:
     if not 0 < seconds < 1e8 or threading.current_thread() is not threading.main_thread():
         yield
         return
-    started = time.monotonic()
+    started = monotonic()
     handler = signal.signal(signal.SIGALRM, _expire)
     outer_s, outer_interval_s = signal.setitimer(signal.ITIMER_REAL, seconds)
     try:
@@ -39,5 +105,5 @@ def deadline(seconds: float) -> Iterator[None]:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, handler or signal.SIG_DFL)
         if outer_s:
-            left_s = max(outer_s - (time.monotonic() - started), 1e-6)
+            left_s = max(outer_s - (monotonic() - started), 1e-6)
             signal.setitimer(signal.ITIMER_REAL, left_s, outer_interval_s)
