@@ -41,6 +41,7 @@ class Plugin:
     source: str = ""
     pickled: bytes = b""
     search_path: tuple[str, ...] = ()
+    edits: bytes = b""
 
     @property
     def label(self) -> str:

@@ -1,0 +1,180 @@
+"""Copy a class or function that a script or notebook handed over, as it is at that moment.
+
+What the script itself defines travels by value. What lives in a module of the user's travels by name, and
+comes from a fresh import; values that the caller has changed in that module since importing it go along as
+edits. So a run sees every edit, and changes nothing that the caller holds.
+"""
+
+import contextlib
+import enum
+import hashlib
+import importlib
+import inspect
+import io
+import pickle
+import sys
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+from .user_imports import Imports, as_caller
+from .user_modules import is_loaded_user_module
+
+Place = tuple[str, str, str]  # a module, one of its classes or "", and an attribute
+Digests = dict[Place, bytes | None]
+
+# For each module: the spec of its last import or reload, and its values then. None if it cannot be imported.
+_as_imported: weakref.WeakKeyDictionary[ModuleType, tuple[Any, Digests | None]] = weakref.WeakKeyDictionary()
+
+
+def take(value: Any, search_path: Sequence[str]) -> tuple[bytes, bytes]:
+    """`value` pickled, and the edits to the modules it uses (empty if there are none)."""
+    pickler = _NotingPickler(file := io.BytesIO())
+    pickler.dump(value)
+    edits, unreachable = {}, []
+    for module in _with_their_imports(pickler.modules):
+        if (before := _digests_as_imported(module, search_path)) is None:
+            unreachable.append(module)
+            continue
+        for place, held in _values(module):
+            if (digest := _digest(held)) and digest != before.get(place):
+                edits[place] = held
+    if not edits and not unreachable:
+        return file.getvalue(), b""
+    with _by_value(unreachable):
+        return cloudpickle.dumps(value), cloudpickle.dumps(edits) if edits else b""
+
+
+def restore(pickled: bytes, edits: bytes, params: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Within an `Imports.call`: the value that `take` pickled, if any, and a copy of `params`.
+
+    An object among the parameters becomes one of the run's own copy of its class, so `is` and `isinstance`
+    hold. One that cannot be copied is passed as it is.
+    """
+    restorer, copies = _Restorer(), dict(params)
+    restorer.apply_edits(edits)
+    for name, value in params.items():
+        with contextlib.suppress(Exception):
+            copies[name] = restorer.load(as_caller(cloudpickle.dumps, value, depth=1))
+    return restorer.load(pickled) if pickled else None, copies
+
+
+class _Restorer:
+    """Unpickles into new classes. Between the pickles that it loads, a class is one object.
+
+    cloudpickle would reuse any class that this process has seen, and overwrite its methods: the caller's own
+    class would then be cut off from the caller's variables.
+    """
+
+    def __init__(self) -> None:
+        self._classes: dict[str, type] = {}
+
+    def load(self, data: bytes) -> Any:
+        restorer = self
+
+        class Unpickler(pickle.Unpickler):
+            def find_class(self, module: str, name: str) -> Any:
+                found = super().find_class(module, name)
+                return restorer._untracked(found) if module.startswith("cloudpickle") else found
+
+        return Unpickler(io.BytesIO(data)).load()
+
+    def apply_edits(self, data: bytes) -> None:
+        """Import every module first, so that `from a import b` copies what it did for the caller."""
+        edits: dict[Place, Any] = self.load(data) if data else {}
+        modules = {name: importlib.import_module(name) for name, _, _ in edits}
+        for (name, class_name, attribute), value in edits.items():
+            if owner := getattr(modules[name], class_name, None) if class_name else modules[name]:
+                setattr(owner, attribute, value)
+
+    def _untracked(self, make: Callable[..., Any]) -> Callable[..., Any]:
+        if not inspect.isfunction(make) or "class_tracking_id" not in inspect.signature(make).parameters:
+            return make
+
+        def make_once(*arguments: Any) -> type:
+            named = inspect.signature(make).bind(*arguments).arguments
+            if (key := named["class_tracking_id"]) not in self._classes:
+                self._classes[key] = make(**named | {"class_tracking_id": None})
+            return self._classes[key]
+
+        return make_once
+
+
+class _NotingPickler(cloudpickle.Pickler):
+    """Notes the names of the modules that a value refers to, or that its code may import."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.modules: set[str] = set()
+
+    def reducer_override(self, value: Any) -> Any:
+        self.modules.update(value.co_names if isinstance(value, CodeType) else [_module_name(value)])
+        return super().reducer_override(value)
+
+
+def _module_name(value: Any) -> str:
+    if issubclass(type(value), ModuleType):
+        return str(value.__name__)
+    return str((value if issubclass(type(value), type | FunctionType) else type(value)).__module__)
+
+
+def _with_their_imports(names: Iterable[str]) -> list[ModuleType]:
+    found: dict[str, ModuleType] = {}
+    waiting = set(names)
+    while waiting:
+        name = waiting.pop()
+        if name not in found and name in sys.modules and is_loaded_user_module(name):
+            found[name] = sys.modules[name]
+            waiting.update(map(_module_name, vars(found[name]).values()))
+    return [found[name] for name in sorted(found)]
+
+
+def _values(module: ModuleType) -> Iterator[tuple[Place, Any]]:
+    """What a caller may have assigned to: the module's variables, and the attributes of its classes."""
+    name = module.__name__
+    owners: dict[str, Any] = {"": module}
+    for key, value in vars(module).items():
+        if isinstance(value, type) and value.__module__ == name and not issubclass(value, enum.Enum):
+            owners[key] = value
+    for class_name, owner in owners.items():
+        for key, value in list(vars(owner).items()):
+            if key.isidentifier() and not key.startswith("__") and not isinstance(value, ModuleType):
+                yield (name, class_name, key), value
+
+
+def _digest(value: Any) -> bytes | None:
+    """None for what cannot be pickled, such as an open file: the fresh import makes its own."""
+    try:
+        return hashlib.sha256(cloudpickle.dumps(value)).digest()
+    except Exception:
+        return None
+
+
+def _digests_as_imported(module: ModuleType, search_path: Sequence[str]) -> Digests | None:
+    """Found by importing the module once more, the first time that it is met."""
+
+    def import_afresh() -> Digests | None:
+        if getattr(module.__spec__, "_initializing", False):  # importing it is what started this run
+            return None
+        with contextlib.suppress(Exception, SystemExit), contextlib.redirect_stdout(io.StringIO()):
+            fresh = importlib.import_module(module.__name__)
+            if vars(fresh).get("__file__") == vars(module).get("__file__"):
+                return {place: _digest(value) for place, value in _values(fresh)}
+        return None
+
+    if module not in _as_imported or _as_imported[module][0] is not module.__spec__:
+        _as_imported[module] = module.__spec__, Imports(search_path).call(import_afresh)
+    return _as_imported[module][1]
+
+
+@contextlib.contextmanager
+def _by_value(modules: list[ModuleType]) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        for module in modules:
+            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        yield
