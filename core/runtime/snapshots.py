@@ -32,20 +32,15 @@ _as_imported: weakref.WeakKeyDictionary[ModuleType, tuple[Any, Digests | None]] 
 
 def take(value: Any, search_path: Sequence[str]) -> tuple[bytes, bytes]:
     """`value` pickled, and the edits to the modules it uses (empty if there are none)."""
-    pickler = _NotingPickler(file := io.BytesIO())
+    pickler = _NotingPickler(io.BytesIO())
     pickler.dump(value)
-    edits, unreachable = {}, []
+    edits = {}
     for module in _with_their_imports(pickler.modules):
-        if (before := _digests_as_imported(module, search_path)) is None:
-            unreachable.append(module)
-            continue
-        for place, held in _values(module):
-            if (digest := _digest(held)) and digest != before.get(place):
-                edits[place] = held
-    if not edits and not unreachable:
-        return file.getvalue(), b""
-    with _by_value(unreachable):
-        return cloudpickle.dumps(value), cloudpickle.dumps(edits) if edits else b""
+        if (before := _digests_as_imported(module, search_path)) is not None:
+            for place, held in _values(module):
+                if (digest := _digest(held)) and digest != before.get(place):
+                    edits[place] = held
+    return _dumps(value), _dumps(edits) if edits else b""
 
 
 def restore(pickled: bytes, edits: bytes, params: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
@@ -58,7 +53,7 @@ def restore(pickled: bytes, edits: bytes, params: dict[str, Any]) -> tuple[Any, 
     restorer.apply_edits(edits)
     for name, value in params.items():
         with contextlib.suppress(Exception):
-            copies[name] = restorer.load(as_caller(cloudpickle.dumps, value, depth=1))
+            copies[name] = restorer.load(as_caller(_dumps, value, depth=1))
     return restorer.load(pickled) if pickled else None, copies
 
 
@@ -91,13 +86,13 @@ class _Restorer:
                 setattr(owner, attribute, value)
 
     def _untracked(self, make: Callable[..., Any]) -> Callable[..., Any]:
-        if not inspect.isfunction(make) or "class_tracking_id" not in inspect.signature(make).parameters:
+        if not inspect.isfunction(make) or "class_tracker_id" not in inspect.signature(make).parameters:
             return make
 
         def make_once(*arguments: Any) -> type:
             named = inspect.signature(make).bind(*arguments).arguments
-            if (key := named["class_tracking_id"]) not in self._classes:
-                self._classes[key] = make(**named | {"class_tracking_id": None})
+            if (key := named["class_tracker_id"]) not in self._classes:
+                self._classes[key] = make(**named | {"class_tracker_id": None})
             return self._classes[key]
 
         return make_once
@@ -170,11 +165,12 @@ def _digests_as_imported(module: ModuleType, search_path: Sequence[str]) -> Dige
     return _as_imported[module][1]
 
 
-@contextlib.contextmanager
-def _by_value(modules: list[ModuleType]) -> Iterator[None]:
+def _dumps(value: Any) -> bytes:
+    """What lives in a module that cannot be imported again travels by value."""
     with contextlib.ExitStack() as stack:
-        for module in modules:
-            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+        for module, (_, digests) in list(_as_imported.items()):
+            registered = module.__name__ in cloudpickle.list_registry_pickle_by_value()
+            if digests is None and sys.modules.get(module.__name__) is module and not registered:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        yield
+        return bytes(cloudpickle.dumps(value))
