@@ -7,9 +7,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+from ...core.runtime.fork_client import python_command
 from ...core.store.run_folder import holding
 from ..plan import Plan
-from ..processes.fork_client import python_command
 from .launcher import launch
 
 

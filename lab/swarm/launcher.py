@@ -14,6 +14,8 @@ from ...coordinator.process import run_coordinator
 from ...core.errors import RunError, explain_os_error
 from ...core.net import wire
 from ...core.net.client import ConnectionSettings
+from ...core.runtime.fork_client import ForkClient, call
+from ...core.runtime.fork_server import Job
 from ...core.runtime.plugins import Plugin
 from ...core.store import run_folder as names
 from ...core.store.files import write_text
@@ -22,8 +24,6 @@ from ...medium.server.process import Ports, serve_launched
 from ...medium.simulation.recorder import save_result
 from ..in_process import WATCH_INTERVAL_S, Watcher
 from ..plan import Plan
-from ..processes.fork_client import ForkClient, call
-from ..processes.fork_server import Job
 from ..results.result import recover_document
 
 MEDIUM_SILENCE_S = 30.0

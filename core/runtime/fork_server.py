@@ -21,7 +21,7 @@ from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 from typing import NoReturn
 
-from ...core.errors import InputError, RunError, explain_os_error
+from ..errors import InputError, RunError, explain_os_error
 
 FIRST_GRACE_S = 8.0  # for the first child, the medium, to save its result
 GRACE_S = 1.0

@@ -10,11 +10,11 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any
 
-from ...core.errors import RunError
-from ...core.net.endpoints import endpoint_folder, private_endpoint
-from ...core.runtime.threads import ONE_THREAD
+from ..errors import RunError
+from ..net.endpoints import endpoint_folder, private_endpoint
 from . import fork_server as fork_server
 from .fork_server import Job
+from .threads import ONE_THREAD
 
 _PACKAGE = fork_server.__name__.partition(".")[0]
 _PRELOAD = ["numpy.random", f"{_PACKAGE}.agents.process", f"{_PACKAGE}.agents.builtin.paper"]
