@@ -1,23 +1,25 @@
-"""The launcher's handle on the fork server."""
+"""The owner's handle on a fork server."""
 
 import contextlib
 import os
 import pickle
+import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Callable
+import threading
+import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from multiprocessing.connection import Connection
 from typing import Any
 
 from ..errors import RunError
-from ..net.endpoints import endpoint_folder, private_endpoint
-from . import fork_server as fork_server
+from . import fork_server
 from .fork_server import Job
 from .threads import ONE_THREAD
 
-_PACKAGE = fork_server.__name__.partition(".")[0]
-_PRELOAD = ["numpy.random", f"{_PACKAGE}.agents.process", f"{_PACKAGE}.agents.builtin.paper"]
+_CLOSE_LIMIT_S = 60.0  # past the server's own bounded waits
 
 
 def python_command(module: str, *arguments: str) -> list[str]:
@@ -29,73 +31,127 @@ def call(function: Callable[..., Any], *arguments: Any) -> bytes:
     return pickle.dumps((function, arguments))
 
 
-class ForkClient:
-    """Starts and watches children. When it is closed, or this process dies, all of them end."""
+def describe_exit(status: int) -> str:
+    if status < 0:
+        return f"was killed by signal {-status} ({signal.strsignal(-status)})"
+    return f"exited with status {status}"
 
-    def __init__(self) -> None:
+
+class ForkClient:
+    """Starts and watches children. When it is closed, or this process dies, all of them end.
+
+    The server imports the modules `preload` once for all children, and inherits `descriptors`.
+    may_fork: where that is safe, the server is a copy of this process, with all that it has loaded.
+    pids: by name, for each child that is known to have started.
+    """
+
+    def __init__(
+        self,
+        preload: Sequence[str] = (),
+        descriptors: Sequence[int] = (),
+        environment: Mapping[str, str] | None = None,
+        may_fork: bool = False,
+    ) -> None:
+        self.pids: dict[str, int] = {}
         self._exits: list[tuple[str, int]] = []
-        ours, theirs = socket.socketpair()
+        self._socket, theirs = socket.socketpair()
+        self._socket.setblocking(True)
+        self._connection = Connection(os.dup(self._socket.fileno()))
+        self._process: subprocess.Popen[bytes] | None = None
         with theirs:
-            self._connection = Connection(ours.detach())
-            self._process = subprocess.Popen(
-                python_command(fork_server.__name__, str(theirs.fileno()), *_PRELOAD),
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                env=os.environ | ONE_THREAD,
-                start_new_session=True,  # Ctrl-C is for the launcher, which ends the others in order
-            )
+            theirs.setblocking(True)
+            self._pid = self._fork(theirs, preload) if may_fork else 0
+            if not self._pid:
+                self._process = subprocess.Popen(
+                    python_command(fork_server.__name__, str(theirs.fileno()), *preload),
+                    stdin=subprocess.DEVNULL,
+                    pass_fds=[theirs.fileno(), *descriptors],
+                    env={**os.environ, **ONE_THREAD, **(environment or {})},
+                    start_new_session=True,  # Ctrl-C is for the owner, which ends the others in order
+                )
+                self._pid = self._process.pid
+
+    def _fork(self, theirs: socket.socket, preload: Sequence[str]) -> int:
+        """The server's pid, or 0 if another thread may have held a lock that the copy needs."""
+        if sys.platform != "linux" or threading.active_count() > 1:
+            return 0
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(OSError, ValueError, AttributeError):
+                stream.flush()
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            pid = os.fork()
+        if not pid:
+            try:
+                os.setsid()
+                self._connection.close()
+                self._socket.close()
+                os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+                fork_server.serve(theirs.detach(), preload)
+            finally:
+                os._exit(1)
+        # Libraries' threads are counted only now, as OpenBLAS stops its own at a fork.
+        with contextlib.suppress(OSError):
+            if len(os.listdir("/proc/self/task")) == 1:
+                return pid
+        os.kill(pid, signal.SIGKILL)
+        os.waitpid(pid, 0)
+        return 0
 
     def fileno(self) -> int:
         return self._connection.fileno()
 
-    def private_endpoint(self) -> str:
-        """A private address whose folder is removed when the fork server ends."""
-        endpoint = private_endpoint()
-        self._send("remove", str(endpoint_folder(endpoint)))
-        return endpoint
+    def remove_at_end(self, folder: str | os.PathLike[str]) -> None:
+        self._send("remove", os.fspath(folder))
 
-    def start(self, jobs: list[Job]) -> dict[str, int]:
-        """The new children's pids, by name."""
+    def start(self, jobs: list[Job], wait: bool = True) -> None:
+        """With `wait`, return only when `pids` has them all."""
         self._send("start", jobs)
-        while (pids := self._receive()) is None:
-            pass
-        return pids
+        while wait and jobs and jobs[-1].name not in self.pids:
+            self._receive()
 
-    def kill(self, name: str) -> None:
-        self._send("kill", name)
+    def kill(self, names: list[str]) -> None:
+        if names:
+            self._send("kill", names)
 
-    def exits(self) -> list[tuple[str, int]]:
+    def exits(self, timeout_s: float = 0.0) -> list[tuple[str, int]]:
         """The (name, status) of children that ended since the last call. A signal's number is negative."""
-        while not self._exits and self._connection.poll():
+        while not self._exits and self._connection.poll(timeout_s):
             self._receive()
         exits, self._exits = self._exits, []
         return exits
 
     def close(self) -> None:
         """End every child, and wait for that. The wait is bounded, so a second Ctrl-C does not cut it."""
+        give_up_at = time.monotonic() + _CLOSE_LIMIT_S
+        while self._pid:
+            with contextlib.suppress(KeyboardInterrupt):
+                with contextlib.suppress(OSError):
+                    self._socket.shutdown(socket.SHUT_WR)
+                    while self._connection.poll(give_up_at - time.monotonic()) and self._socket.recv(65536):
+                        pass  # the server's end closes as it exits
+                with contextlib.suppress(ProcessLookupError, ChildProcessError):
+                    if self._process:
+                        self._process.kill()
+                        self._process.wait()
+                    else:
+                        os.kill(self._pid, signal.SIGKILL)
+                        os.waitpid(self._pid, 0)
+                self._pid = 0
         self._connection.close()
-        while self._process.returncode is None:
-            try:
-                self._process.wait(fork_server.FIRST_GRACE_S + 30)
-            except subprocess.TimeoutExpired:
-                self._process.kill()
-            except KeyboardInterrupt:
-                pass
+        self._socket.close()
 
     def _send(self, request: str, subject: Any) -> None:
         with contextlib.suppress(OSError):  # the next receive reports it
             self._connection.send((request, subject))
 
-    def _receive(self) -> dict[str, int] | None:
+    def _receive(self) -> None:
         try:
             kind, subject = self._connection.recv()
         except (EOFError, OSError):
-            raise RunError("the process that parents the swarm was killed, or could not start") from None
+            raise RunError("the parent of the run's processes was killed, or could not start") from None
         if kind == "error":
             raise RunError(subject)
         if kind == "exited":
-            self._exits.append(subject)
-            return None
-        return dict(subject)
+            self._exits += subject
+        else:
+            self.pids |= subject

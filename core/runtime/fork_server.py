@@ -1,8 +1,9 @@
-"""The parent of a swarm's processes: a fresh interpreter that forks them, and ends them with its owner.
+"""The parent of every process that we start: a fresh interpreter that forks them, each in a process group
+of its own, and ends those groups with its owner.
 
-It never loads a scenario, so a link cannot inherit gains. It preloads what links import, so each starts in
-milliseconds and shares that memory. `multiprocessing`'s fork server would re-import the user's script, and
-its children would outlive a killed launcher.
+A swarm's fork server never holds a scenario, so a link cannot inherit gains. It preloads what links import,
+so each starts in milliseconds and shares that memory. `multiprocessing` would import the user's script
+again, could not end what a child has started, and would let its children outlive a killed owner.
 """
 
 import contextlib
@@ -11,20 +12,18 @@ import gc
 import importlib
 import os
 import pickle
-import select
 import shutil
 import signal
 import sys
 import time
 import traceback
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from multiprocessing.connection import Connection
-from typing import NoReturn
+from multiprocessing.connection import Connection, wait
+from typing import Any, NoReturn
 
 from ..errors import InputError, RunError, explain_os_error
 
-FIRST_GRACE_S = 8.0  # for the first child, the medium, to save its result
-GRACE_S = 1.0
 _SET_PARENT_DEATH_SIGNAL, _SET_NAME = 1, 15
 
 
@@ -32,26 +31,37 @@ _SET_PARENT_DEATH_SIGNAL, _SET_NAME = 1, 15
 class Job:
     """A child: `call`, a pickled (function, arguments) that only the child opens, or else a `command`.
 
-    What it prints goes to the file `output`, or nowhere.
+    output: the file for what it prints, or None for the owner's streams.
+    grace_s: its time between SIGTERM and SIGKILL. Children with more of it are ended first.
+    descriptor: one that the server inherited, and that this child alone is to hold.
     """
 
     name: str
     call: bytes = b""
     command: list[str] = field(default_factory=list)
     environment: dict[str, str] = field(default_factory=dict)
-    output: str = os.devnull
+    output: str | None = os.devnull
+    grace_s: float = 1.0
+    descriptor: int | None = None
+
+
+def redirect_output(path: str | os.PathLike[str]) -> None:
+    """From now on, add all that this process prints to the file `path`."""
+    output = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+    for stream in (1, 2):
+        os.dup2(output, stream)
+    os.close(output)
 
 
 class _Server:
-    """Requests are ("start", [Job]), ("kill", name) and ("remove", folder), the last for when it ends.
+    """Requests are ("start", [Job]), ("kill", [name]) and ("remove", folder), the last for when it ends.
 
-    It sends ("started", {name: pid}), ("error", text) and ("exited", (name, status)).
+    It sends ("started", {name: pid}), ("error", text) and ("exited", [(name, status)]).
     """
 
     def __init__(self, owner: Connection) -> None:
         self._owner = owner
-        self._children: dict[int, str] = {}
-        self._first = 0
+        self._children: dict[int, Job] = {}
         self._folders: list[str] = []
         self._asked_to_end = False
         self._wake_read, self._wake_write = os.pipe()
@@ -67,18 +77,18 @@ class _Server:
             while not self._asked_to_end:
                 if self._owner in self._wait(None, self._owner):
                     self._obey(*self._owner.recv())
-                for report in self._reap():
-                    self._owner.send(("exited", report))
+                if reports := self._reap():
+                    self._owner.send(("exited", reports))
         except (EOFError, OSError):
             pass  # the owner has closed its end, or died
         finally:
-            self._end([self._first], FIRST_GRACE_S)
-            self._end(list(self._children), GRACE_S)
+            for grace_s in sorted({job.grace_s for job in self._children.values()}, reverse=True):
+                self._end([pid for pid, job in self._children.items() if job.grace_s == grace_s], grace_s)
             for folder in self._folders:
                 shutil.rmtree(folder, ignore_errors=True)
 
-    def _obey(self, request: str, subject: list[Job] | str) -> None:
-        if isinstance(subject, list):
+    def _obey(self, request: str, subject: Any) -> None:
+        if request == "start":
             try:
                 self._owner.send(("started", {job.name: self._fork(job) for job in subject}))
             except (BlockingIOError, MemoryError):
@@ -86,13 +96,12 @@ class _Server:
                     ("error", "the system refused a new process; use fewer links, or --in-process")
                 )
         elif request == "kill":
-            self._signal([pid for pid, name in self._children.items() if name == subject], signal.SIGKILL)
+            self._signal([pid for pid, job in self._children.items() if job.name in subject], signal.SIGKILL)
         else:
             self._folders.append(subject)
 
-    def _wait(self, timeout_s: float | None, *others: Connection) -> list[int | Connection]:
-        sources: list[int | Connection] = [self._wake_read, *others]
-        ready = select.select(sources, [], [], timeout_s)[0]
+    def _wait(self, timeout_s: float | None, *others: Connection) -> list[Any]:
+        ready = wait([self._wake_read, *others], timeout_s)
         if self._wake_read in ready:
             os.read(self._wake_read, 65536)
         return ready
@@ -101,7 +110,7 @@ class _Server:
         reports = []
         while self._children and (ended := os.waitpid(-1, os.WNOHANG))[0]:
             self._signal([ended[0]], signal.SIGKILL)  # whatever it left running in its group
-            reports.append((self._children.pop(ended[0]), os.waitstatus_to_exitcode(ended[1])))
+            reports.append((self._children.pop(ended[0]).name, os.waitstatus_to_exitcode(ended[1])))
         return reports
 
     def _signal(self, pids: list[int], number: int) -> None:
@@ -130,7 +139,9 @@ class _Server:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
         with contextlib.suppress(OSError):
             os.setpgid(pid, pid)
-        self._children[pid], self._first = job.name, self._first or pid
+        if job.descriptor is not None:
+            os.close(job.descriptor)
+        self._children[pid] = job
         return pid
 
     def _live(self, job: Job, parent: int) -> NoReturn:
@@ -164,20 +175,24 @@ class _Server:
             signal.signal(number, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
         self._owner.close()
-        output = os.open(job.output, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
-        for stream in (1, 2):
-            os.dup2(output, stream)
-        for descriptor in (output, self._wake_read, self._wake_write):
+        if job.output:
+            redirect_output(job.output)
+        for descriptor in (self._wake_read, self._wake_write):
             os.close(descriptor)
         if "numpy.random" in sys.modules:
             sys.modules["numpy.random"].seed()  # otherwise every child draws the same global numbers
 
 
-def main() -> None:
-    """Arguments: the descriptor of the owner's connection, then the modules to preload."""
-    server = _Server(Connection(int(sys.argv[1])))
-    for module in sys.argv[2:]:
+def serve(owner_descriptor: int, preload: Sequence[str]) -> NoReturn:
+    server = _Server(Connection(owner_descriptor))
+    gc.disable()  # imports make little garbage, and looking for it slows them
+    for module in preload:
         importlib.import_module(module)
     gc.freeze()  # a collection in a child would otherwise copy every page that holds a preloaded object
+    gc.enable()
     server.serve()
     os._exit(0)
+
+
+def main() -> None:
+    serve(int(sys.argv[1]), sys.argv[2:])

@@ -7,97 +7,47 @@ task, and lose every task when one worker dies.
 import contextlib
 import itertools
 import math
-import os
-import signal
-import subprocess
-import sys
 import threading
-import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from multiprocessing import Pipe
 
 import cloudpickle
 
 from ...core.errors import RunError
-from ...core.runtime.threads import ONE_THREAD
+from ...core.runtime.child import Child, Died
 from .task import Row, Task
 
 Batch = list[Task]
 _POLL_S = 0.2
 
 
-class Died(Exception):
-    """A worker process ended during a task."""
-
-
 class Worker:
-    """A worker process, in a process group led by a guard.
-
-    The guard reads a pipe that only this process holds. When that closes, however this process ended, the
-    guard kills the group: the worker, even in a loop in C, and whatever a policy started.
-    """
+    """A process that does tasks, one at a time."""
 
     def __init__(self) -> None:
-        guard = ["/bin/sh", "-c", "trap '' HUP; read line; kill -s KILL 0"]
-        self._guard = subprocess.Popen(
-            guard, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, process_group=0
-        )
-        self._connection, theirs = Pipe()
-        environment = os.environ | ONE_THREAD
-        environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(entry) for entry in sys.path if entry)
-        with theirs:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", f"{__package__}.worker", str(theirs.fileno())],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                env=environment,
-                process_group=self._guard.pid,
-            )
+        self._child = Child("worker", f"{__package__}.worker:serve")
+        self.kill, self.close = self._child.kill, self._child.close
         self._greeted = False
         self.usable = True
 
     def run(self, task: Task) -> Row:
         """A task that hangs gives a failed row, and leaves this worker unusable. So does Died."""
-        deadline, reason = math.inf, ""
-        with contextlib.suppress(EOFError, OSError):
-            if not self._greeted:
-                self._greeted = self._connection.recv()
-            self._connection.send_bytes(cloudpickle.dumps(task))
-            while True:
-                if self._connection.poll(_POLL_S):
-                    message = self._connection.recv()
-                    if isinstance(message, dict):
-                        return message
-                    seconds, reason = message
-                    deadline = time.monotonic() + (seconds or math.inf)
-                elif self._process.poll() is not None:
-                    break
-                elif time.monotonic() > deadline:
-                    self.usable = False
-                    return task.row("failed", reason)
-        self.usable = False
-        self.kill()
-        code = self._process.wait()
-        ending = (
-            f"was ended by a signal ({signal.strsignal(-code)})" if code < 0 else f"exited with status {code}"
-        )
-        if not self._greeted:
-            raise RunError(f"a worker process {ending} as it started; check that Python can import ofdma_emu")
-        raise Died(f"its process {ending}")
-
-    def kill(self) -> None:
-        # The guard is not reaped before `close`, so the group's number cannot be someone else's.
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._guard.pid, signal.SIGKILL)
-        self._process.kill()
-
-    def close(self) -> None:
-        self.kill()
-        self._process.wait()
-        self._guard.communicate()
-        self._connection.close()
+        seconds, reason, self.usable = 0.0, "", False
+        try:
+            self._greeted = self._greeted or self._child.receive()
+            self._child.send(cloudpickle.dumps(task))
+            while not isinstance(message := self._child.receive(seconds or math.inf), dict):
+                seconds, reason = message
+        except TimeoutError:
+            return task.row("failed", reason)
+        except Died as death:
+            if self._greeted:
+                raise
+            raise RunError(
+                f"a worker process {death} as it started; check that Python can import ofdma_emu"
+            ) from None
+        self.usable = True
+        return message
 
 
 class Pool:
@@ -118,7 +68,7 @@ class Pool:
         try:
             return self._run(task)
         except Died as death:
-            return task.row("failed", str(death))
+            return task.row("failed", f"its process {death}")
 
     def _run(self, task: Task) -> Row:
         with self._lock:

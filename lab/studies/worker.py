@@ -4,22 +4,19 @@ It sends True once it is ready, and then for each task any number of time limits
 """
 
 import os
-import sys
+import pickle
 from multiprocessing.connection import Connection
 
+from ...core.runtime.fork_server import redirect_output
 from .task import perform
 
 
 def serve(connection: Connection) -> None:
     connection.send(True)
-    os.dup2(sys.stdout.fileno(), sys.stderr.fileno())  # from here on, only users' code would write there
+    redirect_output(os.devnull)  # from here on, only users' code would write there
     while True:
         try:
-            task = connection.recv()
+            task = pickle.loads(connection.recv())
         except EOFError:
             return
         connection.send(perform(task, lambda seconds, reason: connection.send((seconds, reason))))
-
-
-if __name__ == "__main__":
-    serve(Connection(int(sys.argv[1])))

@@ -1,8 +1,8 @@
 """Start a swarm's processes, watch them, and see that the run ends with a result and no process left."""
 
 import json
-import signal
 import time
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,8 @@ from ...coordinator.process import run_coordinator
 from ...core.errors import RunError, explain_os_error
 from ...core.net import wire
 from ...core.net.client import ConnectionSettings
-from ...core.runtime.fork_client import ForkClient, call
+from ...core.net.endpoints import endpoint_folder, private_endpoint
+from ...core.runtime.fork_client import ForkClient, call, describe_exit
 from ...core.runtime.fork_server import Job
 from ...core.runtime.plugins import Plugin
 from ...core.store import run_folder as names
@@ -27,13 +28,14 @@ from ..plan import Plan
 from ..results.result import recover_document
 
 MEDIUM_SILENCE_S = 30.0
+LINK_MODULES = ["numpy.random", "ofdma_emu.agents.process", "ofdma_emu.agents.builtin.paper"]
 
 
 def launch(plan: Plan, folder: Path, watch: Watcher | None = None) -> dict[str, Any]:
     """Run the scenario in `folder` on real processes, and return the result document."""
     try:
         with ExitStack() as stack:
-            forks = ForkClient()
+            forks = ForkClient(LINK_MODULES)
             stack.callback(forks.close)
             ending = "failed", _Supervisor(plan, folder, forks, stack).supervise(watch)
     except KeyboardInterrupt:
@@ -62,6 +64,13 @@ def _settle_folder(folder: Path, status: str, error: str) -> dict[str, Any]:
     return document
 
 
+def write_processes(folder: Path, links: int, pids: Mapping[str, int]) -> None:
+    """Record the `pids`, by job name, of the run's processes on this host. Any other is null."""
+    roles = {role: pids.get(role) for role in ("medium", "coordinator")}
+    processes = {**roles, "links": [pids.get(f"link-{link}") for link in range(links)]}
+    write_text(folder / names.PROCESSES, json.dumps(processes) + "\n")
+
+
 def link_job(link: int, runs: Plugin | list[str], endpoint: str, logs: Path) -> Job:
     """All that a link's process is given."""
     log = logs / link_log_name(link)
@@ -85,7 +94,9 @@ def _local_connection(endpoint: str) -> ConnectionSettings:
 class _Supervisor:
     def __init__(self, plan: Plan, folder: Path, forks: ForkClient, stack: ExitStack) -> None:
         self._plan, self._folder, self._logs, self._forks = plan, folder, folder / names.LOGS, forks
-        self._links_endpoint, self._control_endpoint = forks.private_endpoint(), forks.private_endpoint()
+        self._links_endpoint, self._control_endpoint = private_endpoint(), private_endpoint()
+        for endpoint in (self._links_endpoint, self._control_endpoint):
+            forks.remove_at_end(endpoint_folder(endpoint))
         context = zmq.Context()
         stack.callback(context.destroy, 0)
         self._control = context.socket(zmq.DEALER)
@@ -98,7 +109,7 @@ class _Supervisor:
         plan, forks = self._plan, self._forks
         ports = Ports(self._links_endpoint, self._control_endpoint)
         serve = call(serve_launched, self._folder, plan.settings, ports, list(plan.allocators))
-        medium_pid = forks.start([Job("medium", serve, output=str(self._logs / "medium.out"))])["medium"]
+        forks.start([Job("medium", serve, output=str(self._logs / "medium.out"), grace_s=8.0)])
         poller = zmq.Poller()
         poller.register(self._control, zmq.POLLIN)
         poller.register(forks.fileno(), zmq.POLLIN)
@@ -118,15 +129,15 @@ class _Supervisor:
                 ask_at, silent_s = time.monotonic() + WATCH_INTERVAL_S / 2, 0.0
                 if not peers_started:  # the medium is listening, so no link waits to reconnect
                     peers_started = True
-                    self._start_peers(medium_pid)
+                    self._start_peers()
                 self._kill_lost(reply["lost"])
                 if watch:
                     watch(reply)
             elif not ready and (silent_s := silent_s + WATCH_INTERVAL_S) > MEDIUM_SILENCE_S:
-                forks.kill("medium")
+                forks.kill(["medium"])
                 return f"the medium did not answer for {MEDIUM_SILENCE_S:g} s, and was ended"
 
-    def _start_peers(self, medium_pid: int) -> None:
+    def _start_peers(self) -> None:
         plan = self._plan
         jobs = [
             link_job(link, runs, self._links_endpoint, self._logs) for link, runs in enumerate(plan.links)
@@ -135,13 +146,8 @@ class _Supervisor:
             arguments = (_local_connection(self._control_endpoint), plan.allocators, plan.time_limit_s)
             solve = call(run_coordinator, *arguments, self._logs / "coordinator.jsonl")
             jobs.append(Job("coordinator", solve, output=str(self._logs / "coordinator.out")))
-        pids = self._forks.start(jobs)
-        processes = {
-            "medium": medium_pid,
-            "coordinator": pids.pop("coordinator", None),
-            "links": list(pids.values()),
-        }
-        write_text(self._folder / names.PROCESSES, json.dumps(processes) + "\n")
+        self._forks.start(jobs)
+        write_processes(self._folder, len(plan.links), self._forks.pids)
         self._tell("release")
 
     def _kill_lost(self, lost: list[dict[str, Any]]) -> None:
@@ -149,7 +155,7 @@ class _Supervisor:
         for entry in lost:
             if entry["link"] not in self._killed and entry["overdue"]:
                 self._killed.add(entry["link"])
-                self._forks.kill(f"link-{entry['link']}")
+                self._forks.kill([f"link-{entry['link']}"])
 
     def _report_exit(self, name: str, status: int) -> None:
         if name == "coordinator":
@@ -162,10 +168,8 @@ class _Supervisor:
         self._tell("link_exited", link=link, reason=reason, bad_input=bad_input)
 
     def _fate(self, output: str, status: int) -> str:
-        if status < 0:
-            return f"was killed by signal {-status} ({signal.strsignal(-status)})"
-        words = self._last_words(output)
-        return f"exited with status {status}" + (f": {words}" if words else "")
+        words = self._last_words(output) if status >= 0 else ""
+        return describe_exit(status) + (f": {words}" if words else "")
 
     def _last_words(self, output: str) -> str:
         try:

@@ -1,6 +1,5 @@
 """The medium, a link or the coordinator, started by hand in this process."""
 
-import json
 import os
 import time
 from collections.abc import Callable
@@ -13,7 +12,6 @@ from ...core.net.client import ConnectionSettings
 from ...core.net.endpoints import is_local, parse_endpoint
 from ...core.net.keys import MEDIUM, read_key
 from ...core.store import run_folder as names
-from ...core.store.files import write_text
 from ...core.store.logs import link_log_name
 from ...medium.scenario.scenario import Scenario
 from ...medium.server.process import Medium, Ports
@@ -23,6 +21,7 @@ from ..api import conclude
 from ..results.logs import LogReader
 from ..results.result import Result
 from .capacity import check_disk
+from .launcher import write_processes
 from .remote import only_live_run, require_live
 
 
@@ -47,8 +46,7 @@ def serve_medium(
     with ExitStack() as stack:
         medium = Medium(scenario, ports, stack)
         folder = start_folder(scenario, out)
-        processes = {"medium": os.getpid(), "coordinator": None, "links": [None] * links}
-        write_text(folder / names.PROCESSES, json.dumps(processes) + "\n")
+        write_processes(folder, links, {"medium": os.getpid()})
         notify(f"run folder: {folder}")
         notify(f"control address: {medium.control_endpoint}")
         notify(f"waiting for links 0 to {links - 1} at {medium.links_endpoint}")
