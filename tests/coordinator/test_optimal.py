@@ -31,8 +31,7 @@ from ofdma_emu.coordinator.allocators.optimal.pricing import Pricer
 from ofdma_emu.coordinator.allocators.optimal.record import Record
 from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Problem
-from ofdma_emu.lab.studies.design import Case
-from ofdma_emu.lab.studies.instances import build
+from ofdma_emu.lab.reproduction.instances import two_link_instance
 
 TESTS = Path(__file__).parents[1]
 SMALL_SHAPES = [(1, 4), (2, 2), (2, 4), (3, 1), (3, 2), (3, 3), (4, 2), (5, 1)]
@@ -301,5 +300,5 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
 
 
 def test_a_small_problem_is_solved_exactly_even_if_a_heuristic_comes_within_the_gap():
-    problem = build(Case("two-link", 2, 2, 8, 9888)).problem
+    problem = two_link_instance(9888).problem
     assert np.array_equal(optimal(problem).bits, exhaustive(problem).bits)
