@@ -2,6 +2,7 @@
 
 from ..core.link import Action, Observation
 from .learned import LearnedPolicy
+from .margin import AdaptiveMargin
 from .policy import Link, Policy
 
-__all__ = ["Action", "LearnedPolicy", "Link", "Observation", "Policy"]
+__all__ = ["Action", "AdaptiveMargin", "LearnedPolicy", "Link", "Observation", "Policy"]

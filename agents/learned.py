@@ -48,7 +48,7 @@ class LearnedPolicy(Policy):
             powered(self.link, self.choose(features(self.link, observation)), observation),
             self._last,
         )
-        if last and np.array_equal(action.bits, last.bits):
+        if last and np.array_equal(np.asarray(action.bits), np.asarray(last.bits)):
             action.settled = bool(np.allclose(action.power_w, last.power_w, rtol=1e-6, atol=0))
         self._last = action
         return action

@@ -1,14 +1,12 @@
 """The link process: a socket loop around one policy."""
 
-import dataclasses
 import os
 from pathlib import Path
 
 from ..core.errors import InputError, RunError, explain_os_error
-from ..core.link import Briefing, Observation
 from ..core.net import wire
 from ..core.net.client import Client, ConnectionSettings
-from ..core.net.slot_codec import BOOLS, action_layout, observation_layout
+from ..core.net.slot_codec import LinkCodec, read_welcome
 from ..core.runtime.plugins import Plugin
 from ..core.store.logs import Log
 from .runner import PolicyError, Runner
@@ -29,7 +27,7 @@ def run_link(
             runner = Runner(policy, log, capture_prints)
         except PolicyError as error:
             raise InputError(str(error)) from None
-        return _Conversation(connection, runner).hold(link, policy.label)
+        return _Conversation(connection, runner).hold(link, policy)
     finally:
         log.close()
 
@@ -41,10 +39,16 @@ class _Conversation:
         self._client = Client(connection, wire.TO_LINK, heartbeats=True)
         self._welcomed = self._started = False
 
-    def hold(self, link: int, label: str) -> wire.Message:
+    def hold(self, link: int, policy: Plugin) -> wire.Message:
         log, linger_s = self._runner.log, 0.0
         try:
-            self._say("hello", link=link, policy=wire.clip_text(label))
+            self._say(
+                "hello",
+                link=link,
+                policy=wire.clip_text(policy.label),
+                name=wire.clip_text(policy.name),
+                extended=True,
+            )
             stop = self._serve()
             log.write("stopped", status=stop["status"], reason=stop["reason"])
             log.flush()
@@ -71,45 +75,36 @@ class _Conversation:
             pass
         if message["type"] == "welcome":
             self._welcomed = True
-            briefing = Briefing(**{field.name: message[field.name] for field in dataclasses.fields(Briefing)})
+            briefing = read_welcome(message)
             self._runner.start(briefing, message["slot"])
             self._started = True
             self._say("ready")
-            message = self._run_slots(briefing.subcarriers)
+            message = self._run_slots(LinkCodec(briefing, self._session))
         if message["type"] == "refused":
             raise InputError(f"the medium refused this link: {message['reason']}")
         return message
 
-    def _run_slots(self, subcarriers: int) -> wire.Message:
+    def _run_slots(self, codec: LinkCodec) -> wire.Message:
         """Answer each observation once, and return the message that ends it."""
         client, runner, log = self._client, self._runner, self._runner.log
-        observations, actions = observation_layout(subcarriers), action_layout(subcarriers, self._session)
-        answered_slot, last_seen, answer = -1, (0, b"", b"", b""), (b"", b"", b"")
+        answered_slot, last_seen = -1, None
         while True:
             data = client.receive_bytes()
-            if (fields := observations.unpack(data)) is None:
+            if (fields := codec.read_fixed(data)) is None:
                 message = client.decode(data)
                 if message["type"] in _ENDINGS:
                     return message
                 if message["type"] != "observation":
                     continue
-                fields = tuple(message[name] for name in wire.TO_LINK["observation"])
-            slot, rate, measured_slot, gain, interference_w, sinr = fields
+                fields = codec.read(message)
+            slot, _, seen = fields
             if slot <= answered_slot:
                 continue
             answered_slot = log.slot = slot
-            seen = rate, gain, interference_w, sinr
-            if not (runner.resting and seen == last_seen):
-                action = runner.act(
-                    Observation(slot, rate, measured_slot, *map(wire.unpack_floats, seen[1:]))
-                )
-                bits = bytes(action.bits)  # type: ignore[arg-type]
-                last_seen, answer = (
-                    seen,
-                    (bits, wire.pack_floats(action.power_w), BOOLS[bool(action.settled)]),
-                )
-                log.flush()  # first, so that no slot counts whose decisions could be lost
-            client.send(actions.pack(slot, *answer))
+            action = None if runner.resting and seen == last_seen else runner.act(codec.observation(*fields))
+            last_seen = seen
+            log.flush()  # first, so that no slot counts whose decisions could be lost
+            client.send(codec.pack(slot, action))
 
     def _say(self, kind: str, **fields: object) -> None:
         self._client.send(wire.encode(kind, session=self._session, **fields))

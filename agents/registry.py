@@ -3,16 +3,24 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..core.errors import InputError
 from ..core.link import Briefing
+from ..core.objective import ProblemKind
 from ..core.runtime import plugins
 from ..core.runtime.plugins import Plugin
 from ..core.store.logs import Log
 from .policy import Link, Policy, is_policy
 
 BUILTIN_POLICIES = {
-    "paper": f"{__package__}.builtin.paper:PaperPolicy",
-    "waterfill": f"{__package__}.builtin.waterfill:WaterfillPolicy",
-    "iwf": f"{__package__}.builtin.iwf:IwfPolicy",
+    name: f"{__package__}.builtin.{place}"
+    for name, place in {
+        "paper": "paper:PaperPolicy",
+        "waterfill": "waterfill:WaterfillPolicy",
+        "iwf": "iwf:IwfPolicy",
+        "pricing": "pricing:PricingPolicy",
+        "wmmse": "wmmse:WmmsePolicy",
+        "full-power": "full_power:FullPowerPolicy",
+    }.items()
 }
 
 
@@ -20,8 +28,10 @@ def resolve_policy(spec: Any, params: Mapping[str, Any] | None = None) -> Plugin
     """Name a policy for loading elsewhere. A built-in one has its parameters checked here and now."""
     plugin = plugins.resolve(spec, BUILTIN_POLICIES, "policy", params)
     if plugin.builtin:
-        specimen = Briefing(0, 1, 1, max_power_w=1.0, noise_w=1.0, thresholds=[0.0, 1.0], seed=0)
-        load_policy(plugin)(Link(specimen, Log().write), **plugin.params)
+        policy = load_policy(plugin)
+        kind = {"objective": policy.objectives[0], "rate_model": policy.rate_models[0]}
+        specimen = Briefing(0, 1, 1, 1.0, 1.0, [0.0, 1.0], 0, **kind)  # type: ignore[arg-type]
+        policy(Link(specimen, Log().write), **plugin.params)
     return plugin
 
 
@@ -29,3 +39,17 @@ def load_policy(plugin: Plugin) -> type[Policy]:
     policy_class: type[Policy] = plugins.load(plugin, is_policy, "a subclass of ofdma_emu.agents.Policy")
     plugins.check_params(plugin, policy_class)
     return policy_class
+
+
+def check_fit(name: str, policy: type[Policy], kind: ProblemKind) -> None:
+    """Refuse a policy that does not take this kind of problem, and name the built-in ones that do."""
+    if not _takes(policy, kind):
+        fitting = [one for one in BUILTIN_POLICIES if _takes(load_policy(resolve_policy(one)), kind)]
+        choice = f"{', '.join(fitting)}, or " if fitting else ""
+        raise InputError(
+            f"the policy {name} does not take {kind}; with --policy, choose {choice}one of your own"
+        )
+
+
+def _takes(policy: type[Policy], kind: ProblemKind) -> bool:
+    return kind.fits(policy.objectives, policy.rate_models)

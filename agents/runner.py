@@ -1,27 +1,30 @@
 """One link's policy with its log: the part that link processes and in-process runs share."""
 
 import bdb
+import copy
 import io
 import sys
 import traceback
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from ..core.judge import numeric_fault
-from ..core.link import Action, Briefing, Observation
-from ..core.runtime.deadline import Overdue, deadline, overdue_reason
+from ..core.link import Action, Briefing, Observation, action_fault, with_packed_message
+from ..core.messages import unpack_message
+from ..core.runtime.deadline import CallLimit, Overdue, overdue_reason
 from ..core.runtime.plugins import Plugin, explain_exception
 from ..core.store.logs import Log
 from .policy import Link
-from .registry import load_policy
+from .registry import check_fit, load_policy
 
 MAX_PRINT_CHARACTERS = 10_000
 
 
 class PolicyError(Exception):
     """A policy raised, or returned something that is no action. The message is meant for its author."""
+
+
+class PolicyOverdue(PolicyError):
+    """A policy ran past a time limit."""
 
 
 class _Printed(io.TextIOBase):
@@ -47,80 +50,105 @@ class _Printed(io.TextIOBase):
 class Runner:
     """Loads a policy, starts it, and asks it for actions. Any failure of its code is a PolicyError.
 
-    `slot_timeout_s` is for in-process runs, where no medium process keeps time.
+    limits: on starting and on each slot, for in-process runs, where no medium process keeps time.
     resting: the same rate and measurements again would change nothing in the policy, and get the same
     action, so it need not be asked. Only a built-in policy can promise that.
     """
 
     def __init__(
-        self, plugin: Plugin, log: Log, capture_prints: bool = True, slot_timeout_s: float = 0.0
+        self,
+        plugin: Plugin,
+        log: Log,
+        capture_prints: bool = True,
+        limits: tuple[CallLimit, CallLimit] | None = None,
     ) -> None:
-        self._slot_timeout_s = slot_timeout_s
+        self._start_limit, self._slot_limit = limits or (CallLimit(0), CallLimit(0))
         self.log = log
         self.resting = False
+        self._unreadable = 0
         self._plugin = plugin
         self._printed = _Printed(log) if capture_prints else None
-        self._class = self._guarded(load_policy, plugin)
+        self._class = self._guarded(self._start_limit, load_policy, plugin)
 
     def start(self, briefing: Briefing, slot: int = 0) -> None:
         self._briefing = briefing
         self.log.slot = slot
         self.log.write("started", policy=self._plugin.label)
+        self._guarded(self._start_limit, check_fit, self._plugin.name, self._class, briefing.kind)
         link = Link(briefing, self.log.write)
-        self._policy = self._guarded(lambda: self._class(link, **self._plugin.params))
+        self._rules = copy.copy(link)  # the policy may change its own
+        self._policy = self._guarded(self._start_limit, lambda: self._class(link, **self._plugin.params))
         vars(self._policy).setdefault("link", link)  # for an __init__ that does not call its parent's
         self.log.flush()
 
     def act(self, observation: Observation) -> Action:
-        """The policy's action, with uint8 bits and float64 powers, both [subcarrier]."""
-        self.log.slot = observation.slot
+        """The policy's action, well-formed. Messages are bytes on both sides of this call."""
+        self.log.slot, briefing = observation.slot, self._briefing
+        if observation.inbox:
+            observation.inbox = self._open(observation.inbox)
         if self._plugin.builtin:
             action: Action = self._policy.act(observation)
             self.resting = getattr(self._policy, "resting", False)
+        else:
+            action = self._guarded(self._slot_limit, self._policy.act, observation)
+            if not isinstance(action, Action):
+                raise self._failure(
+                    f"act returned {type(action).__name__}; return Action(bits, power_w, settled)"
+                )
+            if fault := action_fault(action, briefing.subcarriers, self._rules):
+                raise self._failure(f"its action was refused: {fault}")
+        if action.message is None:
             return action
-        action = self._guarded(self._policy.act, observation, limit_s=self._slot_timeout_s)
-        if not isinstance(action, Action):
-            raise self._failure(
-                f"act returned {type(action).__name__}; return Action(bits, power_w, settled)"
-            )
-        shape = (self._briefing.subcarriers,)
-        if fault := numeric_fault(action.bits, action.power_w, shape, self._briefing.max_bits):
-            raise self._failure(f"its action was refused: {fault}")
-        if np.ndim(action.settled):
-            raise self._failure("its action was refused: settled is an array; give one bool, as from .all()")
-        bits, power_w = np.asarray(action.bits, np.uint8), np.asarray(action.power_w, np.float64)
-        return Action(bits, power_w, bool(action.settled))
-
-    def _guarded(self, function: Callable[..., Any], *arguments: Any, limit_s: float = 0.0) -> Any:
-        streams, hook = (sys.stdout, sys.stderr), sys.breakpointhook
-
-        def debug(*args: Any, **kwargs: Any) -> None:
-            import pdb
-
-            sys.stdout, sys.stderr = streams  # the debugger must reach the terminal
-            pdb.Pdb().set_trace(sys._getframe(1))
-
-        if self._printed:
-            sys.stdout = sys.stderr = self._printed
-            sys.breakpointhook = debug
         try:
-            with deadline(limit_s):
-                return function(*arguments)
+            return with_packed_message(action, briefing.max_message_bytes)
+        except ValueError as fault:
+            raise self._failure(f"its action was refused: {fault}") from None
+
+    def _open(self, inbox: dict[int, bytes]) -> dict[int, Any]:
+        opened = {}
+        for sender, data in inbox.items():
+            try:
+                opened[sender] = unpack_message(data)
+            except ValueError as error:
+                self._unreadable += 1
+                if self._unreadable.bit_count() == 1:  # ever fewer, so that a neighbour cannot fill the log
+                    self.log.write(
+                        "unreadable_message", sender=sender, count=self._unreadable, reason=str(error)
+                    )
+        return opened
+
+    def _guarded(self, limit: CallLimit, function: Callable[..., Any], *arguments: Any) -> Any:
+        printed = self._printed
+        if printed:
+            self._terminal, hook = (sys.stdout, sys.stderr), sys.breakpointhook
+            sys.stdout = sys.stderr = printed
+            sys.breakpointhook = self._debug
+        try:
+            return limit.call(function, *arguments)
         except bdb.BdbQuit:
             raise self._failure(
                 "its policy stopped at a breakpoint, and has no terminal or was quit; debug with "
                 "--in-process, or with `ofdma-emu agent` against a medium run with --slot-timeout 0"
             ) from None
         except Overdue:
-            raise self._failure(overdue_reason(limit_s), traceback=traceback.format_exc()) from None
+            reason = overdue_reason(limit.seconds)
+            if limit is self._start_limit:
+                reason = f"its policy took more than {limit.seconds:g} s to start; raise --start-timeout"
+            raise self._failure(reason, PolicyOverdue, traceback=traceback.format_exc()) from None
         except (Exception, SystemExit) as error:
             raise self._failure(explain_exception(error), traceback=traceback.format_exc()) from None
         finally:
-            (sys.stdout, sys.stderr), sys.breakpointhook = streams, hook
-            if self._printed:
-                self._printed.end_line()
+            if printed:
+                (sys.stdout, sys.stderr), sys.breakpointhook = self._terminal, hook
+                printed.end_line()
 
-    def _failure(self, reason: str, **fields: str) -> PolicyError:
+    def _debug(self, *_: Any, **__: Any) -> None:
+        import pdb
+
+        sys.stdout, sys.stderr = self._terminal  # the debugger must reach the terminal
+        pdb.Pdb().set_trace(sys._getframe(1))
+
+    def _failure(self, reason: str, kind: type[PolicyError] = PolicyError, **fields: str) -> PolicyError:
         self.log.write("error", reason=reason, **fields)
         self.log.flush()
-        return PolicyError(reason)
+        return kind(reason)

@@ -3,7 +3,6 @@
 import time
 from statistics import mean
 
-import numpy as np
 from measuring import heading, row, up
 
 from ofdma_emu import lab
@@ -16,10 +15,11 @@ SLOTS = 200
 def engine_slot_s(links: int, subcarriers: int) -> float:
     """The medium's arithmetic for one slot, with no socket or file."""
     engine = Engine(lab.generate_scenario(links, subcarriers))
-    bits, power_w = np.ones((links, subcarriers), np.uint8), np.full((links, subcarriers), 1e-6)
     started = time.perf_counter()
     for slot in range(20):
-        engine.step(bits, power_w * (1 + slot), [False] * links)
+        actions = engine.new_actions()
+        actions.bits[:], actions.power_w[:] = 1, 1e-6 * (1 + slot)
+        engine.step(actions)
     return (time.perf_counter() - started) / 20
 
 

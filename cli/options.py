@@ -37,7 +37,9 @@ ScenarioFile = Annotated[
     Path | None, option("FILE", "A scenario file or run folder, in place of a generated network.")
 ]
 
-PolicyName = Annotated[str, option("NAME", "paper, waterfill, iwf, file.py, file.py:Class or module:Class.")]
+PolicyName = Annotated[
+    str, option("NAME", "paper, waterfill, iwf, pricing, wmmse, full-power, file.py[:Class] or module:Class.")
+]
 Params = Annotated[list[str] | None, option("NAME=VALUE", "A parameter of the policy. Repeatable.")]
 TimeLimit = Annotated[float, option("SECONDS", "For `optimal`, and for each allocator of your own.")]
 
@@ -52,6 +54,8 @@ SlotTimeout = Annotated[
 ]
 StartTimeout = Annotated[float, option("SECONDS", "How long to wait for the others to start. 0 is for ever.")]
 TraceEvery = Annotated[int, option("N", "Trace every Nth slot. 0 keeps only the last.")]
+
+WarmUp = Annotated[int, option("N", "Leave the first N slots out of the time averages.")]
 
 Connect = Annotated[str | None, option("ADDRESS", "The medium's address, in place of RUN.")]
 KeyPath = Annotated[

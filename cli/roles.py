@@ -47,6 +47,7 @@ def medium(
     slot_timeout: o.SlotTimeout = DEFAULT_SLOT_TIMEOUT_S,
     start_timeout: o.StartTimeout = BY_HAND_START_TIMEOUT_S,
     trace_every: o.TraceEvery = 1,
+    warm_up: o.WarmUp = 0,
     as_json: o.AsJson = False,
 ) -> None:
     """Run the medium alone, for links that you start by hand.
@@ -60,7 +61,7 @@ def medium(
     from .summary import finish, reached
 
     settings = RunSettings(
-        slots, max_slots, until_down, slot_time or 0.0, slot_timeout, start_timeout, trace_every
+        slots, max_slots, until_down, slot_time or 0.0, slot_timeout, start_timeout, trace_every, warm_up
     )
     ports = make_ports(listen, control, key)
     world = o.chosen_scenario(scenario, o.network_size(links, subcarriers, rate), seed, in_process=True)

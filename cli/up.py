@@ -46,6 +46,7 @@ def up(
     slot_timeout: o.SlotTimeout = DEFAULT_SLOT_TIMEOUT_S,
     start_timeout: o.StartTimeout = DEFAULT_START_TIMEOUT_S,
     trace_every: o.TraceEvery = 1,
+    warm_up: o.WarmUp = 0,
     as_json: o.AsJson = False,
 ) -> None:
     """Run a swarm: one medium process, and one process for each link.
@@ -68,7 +69,9 @@ def up(
     if detach and in_process:
         raise InputError("an --in-process run cannot be reached by `status` or `down`; leave out --detach")
     slot_time = DETACHED_SLOT_TIME_S * detach if slot_time is None else slot_time
-    settings = RunSettings(slots, max_slots, detach, slot_time, slot_timeout, start_timeout, trace_every)
+    settings = RunSettings(
+        slots, max_slots, detach, slot_time, slot_timeout, start_timeout, trace_every, warm_up
+    )
     exceptions = o.by_link("--link-policy", link_policy), o.by_link("--link-command", link_command)
     world = o.chosen_scenario(scenario, o.network_size(links, subcarriers, rate), seed, in_process)
     problem = world.problem

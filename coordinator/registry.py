@@ -128,7 +128,7 @@ def _as_allocation(answer: Any, problem: Problem) -> Allocation:
         raise InputError("it returned nothing; return Allocation(bits, power_w), or the bits alone")
     shape = (problem.links, problem.subcarriers)
     bits, power_w = (answer.bits, answer.power_w) if whole else (answer, np.zeros(shape))
-    if fault := numeric_fault(bits, power_w, shape, problem.max_bits):
+    if fault := numeric_fault(bits, power_w, shape, problem):
         raise InputError(f"its answer was refused: {fault}")
     bits = np.asarray(bits, np.int64)
     if not whole and (power_w := problem.least_power_w(bits)) is None:

@@ -8,8 +8,13 @@ MAX_GAIN_CELLS = 100_000_000  # subcarriers x links x links: 800 MB as float64
 MAX_BITS = 16
 MAX_RATE = 1_000_000
 MAX_SLOTS = 2_000_000_000
+MAX_TABLE_ROWS = 64
+BITS_DECIMALS = 9  # sums of a table's bits are rounded to this, so that their order does not matter
+MAX_WEIGHT = 1e9
+MAX_MESSAGE_BYTES = 1_000_000
 MAX_SEED = 2**63 - 1
 
+DEFAULT_MESSAGE_BYTES = 8_192
 DEFAULT_MAX_SLOTS = 50_000
 DEFAULT_SLOT_TIMEOUT_S = 10.0
 DEFAULT_START_TIMEOUT_S = 30.0

@@ -1,15 +1,25 @@
-"""All that passes between a link and the medium: its briefing, observations and actions."""
+"""All that passes between one link and the medium: its briefing, observations and actions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from .judge import Rules, array_fault, numeric_fault
+from .limits import DEFAULT_MESSAGE_BYTES
+from .messages import pack_message
+from .objective import PAPER_KIND, Objective, ProblemKind
 from .radio import Floats
+from .rates import QAM, RateModel
 
 
 @dataclass(frozen=True)
 class Briefing:
-    """What a link is told once, when it joins. `seed` starts its own random stream."""
+    """What a link is told once, when it joins. `seed` starts its own random stream.
+
+    agents.Link describes the fields. Those with defaults are for links that signal, or for other problems.
+    """
 
     link: int
     subcarriers: int
@@ -18,18 +28,41 @@ class Briefing:
     noise_w: float
     thresholds: list[float]
     seed: int
+    objective: str = Objective.MIN_POWER
+    rate_model: str = QAM
+    level_bits: list[float] | None = None
+    gap: float = 1.0
+    sinr_cap: float = float("inf")
+    neighbours: list[int] = field(default_factory=list)
+    max_message_bytes: int = DEFAULT_MESSAGE_BYTES
+    reference_noise_w: float | None = None
+    reference_power_w: float | None = None
+    max_weight: float = 1.0
+
+    @property
+    def kind(self) -> ProblemKind:
+        return ProblemKind(Objective(self.objective), self.rate_model)
+
+    def make_rate_model(self) -> RateModel:
+        level_bits = np.array(self.level_bits or range(len(self.thresholds)))
+        return RateModel(self.rate_model, np.array(self.thresholds), level_bits, self.gap, self.sinr_cap)
 
 
 @dataclass(slots=True)
 class Observation:
     """What a link knows at the start of a slot. Arrays are [subcarrier] and read-only.
 
-    rate: the bits per OFDM symbol it must now carry; 0 while it is off the air.
+    rate: the bits per OFDM symbol it must now carry; 0 while it is off the air, or if there are no rates.
     measured_slot: the slot the measurements are from: `slot - 1` unless feedback is delayed or lost,
         and -1 for the silence before slot 0.
     gain: its own direct power gain; 0 marks a subcarrier it cannot use.
     interference_w: interference plus noise at its receiver, on every subcarrier, used or not.
     sinr: linear; 0 where it sent nothing.
+    weight: what a bit of its rate is worth where there are no rates to meet; then 0 while it is off the air.
+    echo_w: the other receivers' echoes plus noise, as its transmitter heard them.
+    inbox: the messages that have arrived since it was last asked; the newest of each sender.
+    gain_from, gain_to: [neighbour, subcarrier], where the scenario reveals them. The gains from each
+        neighbour's transmitter to its receiver, and from its transmitter to each neighbour's receiver.
     """
 
     slot: int
@@ -38,15 +71,57 @@ class Observation:
     gain: Floats
     interference_w: Floats
     sinr: Floats
+    weight: float = 1.0
+    echo_w: Floats = field(default_factory=lambda: np.zeros(0))
+    inbox: dict[int, Any] = field(default_factory=dict)
+    gain_from: Floats | None = None
+    gain_to: Floats | None = None
 
 
 @dataclass(slots=True)
 class Action:
     """What a link sends in a slot. Arrays are [subcarrier].
 
+    bits: None lets the SINR decide them, which all but the paper's problem allow.
     settled: it would be content for the run to end here. The run ends when every link says so.
+    echo_w: the power that its receiver sends backwards. The sum must be within the link's cap.
+    message: any msgpack value or numpy array, for its neighbours. None sends nothing.
     """
 
-    bits: ArrayLike
+    bits: ArrayLike | None
     power_w: ArrayLike
     settled: bool = False
+    echo_w: ArrayLike | None = None
+    message: Any = None
+
+
+def bits_type(kind: ProblemKind) -> np.dtype[Any]:
+    """How the bits of an action are held and sent."""
+    return np.dtype(np.uint8 if kind == PAPER_KIND else "<f8")
+
+
+def action_fault(action: Action, subcarriers: int, rules: Rules) -> str | None:
+    """Why an action is not well-formed, with the fix; None if it is."""
+    shape = (subcarriers,)
+    if fault := numeric_fault(action.bits, action.power_w, shape, rules):
+        return fault
+    if type(action.settled) is not bool and np.ndim(action.settled):
+        return "settled is an array; give one bool, as from .all()"
+    return None if action.echo_w is None else array_fault("echo_w", action.echo_w, shape)
+
+
+def with_packed_message(action: Action, max_bytes: int) -> Action:
+    """The action as it goes on the air, where its message is bytes. Raises ValueError with the fix."""
+    data = pack_message(action.message)
+    if fault := size_fault(data, max_bytes):
+        raise ValueError(fault)
+    return Action(action.bits, action.power_w, action.settled, action.echo_w, data)
+
+
+def size_fault(message: bytes, max_bytes: int) -> str | None:
+    if len(message) <= max_bytes:
+        return None
+    return (
+        f"its message has {len(message):,} bytes, over the limit of {max_bytes:,}; send less, or raise "
+        "max_message_bytes in the scenario's [signalling]"
+    )

@@ -1,4 +1,4 @@
-"""The allocation problem (9), and an answer to it."""
+"""The allocation problem, and an answer to it."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import limits
-from .errors import InputError
-from .radio import Floats, Ints, least_power_w, sinr_thresholds
+from .errors import InputError, suggest
+from .objective import Objective, ProblemKind
+from .radio import Bools, Floats, Numbers, least_power_w
+from .rates import QAM, SHANNON, TABLE, make_rate_model, table_rows
 
 DEFAULT_NOISE_W = 1e-13
 DEFAULT_BER = 1e-6
@@ -18,41 +20,87 @@ DEFAULT_MAX_POWER_W = 0.1
 
 
 class Problem:
-    """Meet every link's rate at the least total power. Checked when made; its arrays are read-only.
+    """Links on shared subcarriers, and what to optimise. Checked when made; its arrays are read-only.
 
     gains: linear power gain, [subcarrier, rx, tx]. A zero direct gain makes that subcarrier unusable
         for that link.
-    rates: bits per OFDM symbol, [link]. May be 0.
+    rates: bits per OFDM symbol, [link]; whole under QAM. May be 0. An objective without rates keeps zeros.
     noise_w: one number, [link] or [link, subcarrier]; kept as [link, subcarrier].
-    max_power_w: each link's cap, over all its subcarriers.
+    max_power_w: the cap of a link over all its subcarriers: one number, or [link]. `caps_w` is always [link].
+    objective: min-power, sum-rate or proportional-fair. weights: [link], for the last two.
+    rate_model: qam, with ber and max_bits; shannon, with gap_db and sinr_cap_db; or table, with rate_table.
+        It is kept as a RateModel.
+    on_air: [link], whether the link has a rate or, without rates, a weight.
     """
 
     def __init__(
         self,
         gains: ArrayLike,
-        rates: ArrayLike,
+        rates: ArrayLike | None = None,
         noise_w: ArrayLike = DEFAULT_NOISE_W,
         ber: float = DEFAULT_BER,
         max_bits: int = DEFAULT_MAX_BITS,
-        max_power_w: float = DEFAULT_MAX_POWER_W,
+        max_power_w: ArrayLike = DEFAULT_MAX_POWER_W,
+        *,
+        objective: str = Objective.MIN_POWER,
+        weights: ArrayLike | None = None,
+        rate_model: str = QAM,
+        gap_db: float = 0.0,
+        sinr_cap_db: float | None = None,
+        rate_table: Any = None,
     ) -> None:
         self.gains: Floats = _checked_gains(gains)
         self.subcarriers: int = self.gains.shape[0]
         self.links: int = self.gains.shape[1]
-        self.rates: Ints = _checked_rates(rates, self.links)
-        self.noise_w: Floats = _checked_noise(noise_w, self.links, self.subcarriers)
+        if objective not in list(Objective):
+            raise InputError(f"objective is {objective!r}; {suggest(str(objective).lower(), Objective)}")
         if not 1e-30 <= ber <= 0.5:
             raise InputError(f"ber is {ber}; use a bit error rate from 1e-30 to 0.5, such as 1e-6")
         if max_bits not in range(1, limits.MAX_BITS + 1):
             raise InputError(f"max_bits is {max_bits}; use a whole number from 1 to {limits.MAX_BITS}")
-        _check_watts("max_power_w", np.asarray(max_power_w))
-        self.ber, self.max_bits, self.max_power_w = float(ber), int(max_bits), float(max_power_w)
-        self.thresholds: Floats = sinr_thresholds(self.ber, self.max_bits)
-        for array in (self.gains, self.rates, self.noise_w, self.thresholds):
+        self.objective, self.ber, self.max_bits = Objective(objective), float(ber), int(max_bits)
+        self.rate_model = make_rate_model(
+            rate_model, self.ber, self.max_bits, gap_db, sinr_cap_db, rate_table
+        )
+        self.kind = ProblemKind(self.objective, self.rate_model.name)
+        self.thresholds: Floats = self.rate_model.thresholds
+        self.rates: Numbers = _checked_rates(rates, self.links, self.kind)
+        self.weights: Floats = _checked_weights(weights, self.links, self.objective)
+        self.noise_w: Floats = _checked_noise(noise_w, self.links, self.subcarriers)
+        self.caps_w: Floats = _checked_caps(max_power_w, self.links)
+        self.max_power_w: Any = self.caps_w if np.ptp(self.caps_w) else float(self.caps_w[0])
+        self.on_air: Bools = (self.rates if self.objective.has_rates else self.weights) > 0
+        for array in (self.gains, self.rates, self.weights, self.noise_w, self.caps_w, self.on_air):
             array.flags.writeable = False
+        self._rate_keys = self._keep_rate_keys(gap_db, sinr_cap_db, rate_table)
+
+    def _keep_rate_keys(self, gap_db: float, sinr_cap_db: float | None, rate_table: Any) -> dict[str, Any]:
+        model = self.rate_model
+        if model.name == QAM:
+            return {"ber": self.ber, "max_bits": self.max_bits}
+        holds_table = model.name == TABLE and self.max_bits >= model.level_bits[-1]
+        if self.ber != DEFAULT_BER or not (self.max_bits == DEFAULT_MAX_BITS or holds_table):
+            key = "max_bits" if self.ber == DEFAULT_BER else "ber"
+            raise InputError(f"{key} has no effect on the rate model {model.name}, only on qam; remove it")
+        if model.name == SHANNON:
+            cap = {} if sinr_cap_db is None else {"sinr_cap_db": float(sinr_cap_db)}
+            return {"rate_model": SHANNON, "gap_db": float(gap_db), **cap}
+        self.max_bits = int(np.ceil(model.level_bits[-1]))
+        return {"rate_model": TABLE, "rate_table": table_rows(rate_table)}
 
     def __repr__(self) -> str:
-        return f"Problem({self.links} links, {self.subcarriers} subcarriers, {self.rates.sum()} bits)"
+        aim = f"{self.rates.sum():.12g} bits" if self.objective.has_rates else self.objective
+        return f"Problem({self.links} links, {self.subcarriers} subcarriers, {aim})"
+
+    def keys(self) -> dict[str, Any]:
+        """The plain keywords that make this problem again from its gains, rates, noise_w and weights."""
+        objective = {} if self.objective.has_rates else {"objective": self.objective.value}
+        return {**objective, **self._rate_keys, "max_power_w": np.asarray(self.max_power_w).tolist()}
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A problem like this one, with some arguments changed."""
+        arrays = {"gains": self.gains, "rates": self.rates, "noise_w": self.noise_w, "weights": self.weights}
+        return Problem(**(arrays | self.keys() | changes))
 
     @cached_property
     def direct_gains(self) -> Floats:
@@ -64,7 +112,9 @@ class Problem:
 
         None when some subcarrier is infeasible at any power. The cap is not checked: the judge does that.
         """
-        thresholds = self.thresholds[np.asarray(bits)]
+        thresholds = self.rate_model.sinr_for(bits)
+        if np.isinf(thresholds).any():
+            return None
         power_w = np.zeros((self.links, self.subcarriers))
         for c in range(self.subcarriers):
             column = least_power_w(self.gains[c], self.noise_w[:, c], thresholds[:, c])
@@ -76,16 +126,18 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
-    """Bits and powers, both [link, subcarrier].
+    """Bits and powers, both [link, subcarrier]. Bits may be None in all but the paper's problem.
 
     lower_bound_w: proven least total power of any allocation that meets every rate, if one was proved.
     details: further JSON-ready facts, copied into the result.
+    upper_bound: proven most weighted sum rate of any allocation, if one was proved.
     """
 
-    bits: Ints
+    bits: Any
     power_w: Floats
     lower_bound_w: float | None = None
     details: dict[str, Any] = field(default_factory=dict)
+    upper_bound: float | None = None
 
 
 def _numbers(name: str, values: ArrayLike) -> Floats:
@@ -126,15 +178,47 @@ def _checked_gains(values: ArrayLike) -> Floats:
     return gains
 
 
-def _checked_rates(values: ArrayLike, links: int) -> Ints:
-    rates = _numbers("rates", values)
-    if rates.shape != (links,):
-        raise InputError(f"rates has {rates.size} values for {links} links; give a list with one per link")
-    for link in np.flatnonzero(~((rates >= 0) & (rates <= limits.MAX_RATE) & (rates == rates.round())))[:1]:
+def _per_link(name: str, values: ArrayLike, links: int) -> Floats:
+    array = _numbers(name, values)
+    if array.shape != (links,):
+        raise InputError(f"{name} has {array.size} values for {links} links; give a list with one per link")
+    return array
+
+
+def _checked_rates(values: ArrayLike | None, links: int, kind: ProblemKind) -> Numbers:
+    whole = kind.rate_model == QAM
+    if not kind.objective.has_rates:
+        values = np.zeros(links)
+    elif values is None:
         raise InputError(
-            f"rates[{link}] is {rates[link]:g}; use a whole number of bits from 0 to {limits.MAX_RATE:,}"
+            "'rates' is missing; add one per link, such as rates = [8, 14], or set objective = \"sum-rate\""
         )
-    return rates.astype(np.int64)
+    rates = _per_link("rates", values, links)
+    sound = (rates >= 0) & (rates <= limits.MAX_RATE) & ((rates == rates.round()) | (not whole))
+    for link in np.flatnonzero(~sound)[:1]:
+        raise InputError(
+            f"rates[{link}] is {rates[link]:g}; use a {'whole ' * whole}number of bits from 0 to "
+            f"{limits.MAX_RATE:,}"
+        )
+    return rates.astype(np.int64) if whole else rates.round(limits.BITS_DECIMALS)
+
+
+def _checked_weights(values: ArrayLike | None, links: int, objective: Objective) -> Floats:
+    weights = np.ones(links) if values is None else _per_link("weights", values, links)
+    for link in np.flatnonzero(~((weights >= 0) & (weights <= limits.MAX_WEIGHT)))[:1]:
+        raise InputError(
+            f"weights[{link}] is {weights[link]:g}; use a number from 0 to {limits.MAX_WEIGHT:g}"
+        )
+    if objective.has_rates and (weights != 1).any():
+        raise InputError(f'weights have no effect on {objective}; remove them, or set objective = "sum-rate"')
+    return weights
+
+
+def _checked_caps(values: ArrayLike, links: int) -> Floats:
+    caps_w = _numbers("max_power_w", values)
+    caps_w = _per_link("max_power_w", caps_w, links) if caps_w.ndim else np.full(links, caps_w)
+    _check_watts("max_power_w", caps_w)
+    return caps_w
 
 
 def _checked_noise(values: ArrayLike, links: int, subcarriers: int) -> Floats:

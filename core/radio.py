@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
+Numbers: TypeAlias = NDArray[Any]  # bits and rates: whole under QAM, and otherwise real
 Bools: TypeAlias = NDArray[np.bool_]
 
 
@@ -36,6 +37,13 @@ def interference_w(cross: Floats, power_w: Floats, noise_w: Floats) -> Floats:
     fixed order whatever the thread count, which BLAS does not promise.
     """
     heard_w: Floats = np.einsum("rtc,tc->rc", cross, power_w)
+    heard_w += noise_w
+    return heard_w
+
+
+def echo_heard_w(cross: Floats, echo_w: Floats, noise_w: Floats) -> Floats:
+    """What each transmitter hears when receivers send `echo_w`: `interference_w` on the reversed gains."""
+    heard_w: Floats = np.einsum("rtc,rc->tc", cross, echo_w)
     heard_w += noise_w
     return heard_w
 

@@ -8,13 +8,13 @@ from ..coordinator.registry import check_allocators, check_loading, resolve_allo
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
 from ..core.runtime.plugins import Plugin
-from ..core.store.result_document import Comparison, make_document, write_result
+from ..core.store.result_document import Comparison, Status, make_document, write_result
 from ..core.store.run_folder import StrPath, holding
 from ..medium.scenario.scenario import Scenario
 from ..medium.simulation.recorder import start_folder
 from ..medium.simulation.settings import RunSettings
 from . import in_process as loop
-from .plan import Plan, ScenarioLike, as_scenario, assign_links
+from .plan import Plan, ScenarioLike, as_scenario, assign_links, check_policies
 from .results.result import Interrupted, Result, RunFailed
 from .swarm.capacity import check_capacity, check_disk
 from .swarm.launcher import launch
@@ -37,6 +37,7 @@ def run(
     slot_timeout_s: float = DEFAULT_SLOT_TIMEOUT_S,
     start_timeout_s: float = DEFAULT_START_TIMEOUT_S,
     trace_every: int = 1,
+    warm_up_slots: int = 0,
 ) -> Result:
     """Run a swarm, one process per link, into a run folder: `ofdma-emu up`, with the same options.
 
@@ -46,7 +47,9 @@ def run(
     """
     scenario = as_scenario(scenario)
     links = assign_links(scenario.problem.links, policy, params, link_policies, link_commands)
-    settings = RunSettings(slots, max_slots, False, slot_time_s, slot_timeout_s, start_timeout_s, trace_every)
+    settings = RunSettings(
+        slots, max_slots, False, slot_time_s, slot_timeout_s, start_timeout_s, trace_every, warm_up_slots
+    )
     plan = make_plan(scenario, links, settings, compare, time_limit_s)
     return execute(scenario, plan, prepare_folder(scenario, plan, out, in_process), in_process)
 
@@ -62,14 +65,15 @@ def simulate(
     slots: int | None = None,
     max_slots: int | None = None,
     slot_timeout_s: float = DEFAULT_SLOT_TIMEOUT_S,
+    start_timeout_s: float = DEFAULT_START_TIMEOUT_S,
+    warm_up_slots: int = 0,
 ) -> Result:
     """The same result as `run`, bit for bit, in this process and with no files written."""
     scenario = as_scenario(scenario)
     links = assign_links(scenario.problem.links, policy, params, link_policies)
-    plan = make_plan(
-        scenario, links, RunSettings(slots, max_slots, slot_timeout_s=slot_timeout_s), compare, time_limit_s
-    )
-    return conclude(loop.run_in_process(scenario, plan, None), None)
+    settings = RunSettings(slots, max_slots, False, 0.0, slot_timeout_s, start_timeout_s, 1, warm_up_slots)
+    plan = make_plan(scenario, links, settings, compare, time_limit_s)
+    return conclude(loop.run_in_process(scenario, plan, None), None, scenario)
 
 
 def solve(
@@ -92,24 +96,28 @@ def solve(
     check_allocators(plugins, problem, time_limit_s)
     check_loading(plugins, time_limit_s)
     folder = None if out is None else start_folder(scenario, out)
-    comparison, status, error = Comparison(problem), "completed", None
+    comparison, status, error = Comparison(problem), Status.COMPLETED, None
     try:
         loop.compare(comparison, plugins, time_limit_s, progress or (lambda line: None))
         if not comparison.entries:
-            status, error = "failed", "; ".join(f"{name}: {why}" for name, why in comparison.errors.items())
+            status, error = (
+                Status.FAILED,
+                "; ".join(f"{name}: {why}" for name, why in comparison.errors.items()),
+            )
     except KeyboardInterrupt:
-        status = "interrupted"
+        status = Status.INTERRUPTED
     fields = {"error": error, "seed": scenario.seed, "run_folder": folder and str(folder)}
     fields["solved_state"] = "after-all-events" if scenario.changes else None
-    document = make_document(status, problem.rates, problem.subcarriers, None, comparison, **fields)
+    document = make_document(status, problem, problem.rates, None, comparison, **fields)
     if folder:
         write_result(folder, document)
-    return conclude(document, folder)
+    return conclude(document, folder, scenario)
 
 
 def make_plan(
     scenario: Scenario, links: list[Any], settings: RunSettings, compare: Any, time_limit_s: float
 ) -> Plan:
+    check_policies(links, scenario.problem.kind)
     settings.check(scenario)
     allocators = resolve_allocators(compare or ())
     if allocators:
@@ -138,13 +146,13 @@ def prepare_folder(scenario: Scenario, plan: Plan, out: StrPath | None, in_proce
     return start_folder(scenario, out)
 
 
-def conclude(document: dict[str, Any], folder: Path | None) -> Result:
+def conclude(document: dict[str, Any], folder: Path | None, scenario: Scenario | None = None) -> Result:
     """The result of a run that finished. One that did not is raised, so that a script cannot miss it."""
-    result = Result(document, folder)
+    result = Result(document, folder, scenario)
     if document.get("bad_input"):
         raise InputError(document["error"])
-    if result.status == "failed":
+    if result.status == Status.FAILED:
         raise RunFailed(result)
-    if result.status == "interrupted":
+    if result.status == Status.INTERRUPTED:
         raise Interrupted(result)
     return result

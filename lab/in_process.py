@@ -6,17 +6,18 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..agents.runner import PolicyError, Runner
+from ..agents.runner import PolicyError, PolicyOverdue, Runner
 from ..coordinator.registry import run_allocator
+from ..core.batches import Actions, Observations
+from ..core.runtime.deadline import CallLimit
 from ..core.runtime.plugins import Plugin
 from ..core.store import run_folder as names
 from ..core.store.logs import Log, link_log_name
-from ..core.store.result_document import Comparison
+from ..core.store.result_document import Comparison, Status
 from ..medium.scenario.scenario import Scenario
+from ..medium.simulation.engine import Frame
 from ..medium.simulation.recorder import Recorder
-from ..medium.simulation.status import snapshot
+from ..medium.simulation.status import Phase, snapshot
 from .plan import Plan
 
 Watcher = Callable[[dict[str, Any]], None]
@@ -24,27 +25,30 @@ WATCH_INTERVAL_S = 0.1
 
 
 def run_in_process(
-    scenario: Scenario, plan: Plan, folder: Path | None, watch: Watcher | None = None
+    scenario: Scenario,
+    plan: Plan,
+    folder: Path | None,
+    watch: Watcher | None = None,
+    on_slot: Callable[[Frame], None] | None = None,
 ) -> dict[str, Any]:
     """Run to the end and return the result document. Ctrl-C ends the run as interrupted."""
     policies = [link for link in plan.links if isinstance(link, Plugin)]
-    labels = [policy.label for policy in policies]
     recorder = Recorder(scenario, plan.settings, folder)
     comparison = None
     try:
         with recorder.guard(), ExitStack() as stack:
-            _run_slots(recorder, _start_links(policies, recorder, stack), watch)
-        if plan.allocators and recorder.status != "failed":
+            _run_slots(recorder, _start_links(policies, recorder, stack), watch, on_slot)
+        if plan.allocators and recorder.status != Status.FAILED:
             comparison = Comparison(recorder.engine.problem_now())
 
             def progress(line: str) -> None:
                 if watch:
-                    watch(snapshot(recorder, "comparing", progress=line))
+                    watch(snapshot(recorder, Phase.COMPARING, progress=line))
 
             compare(comparison, plan.allocators, plan.time_limit_s, progress)
     except KeyboardInterrupt:
-        recorder.end("interrupted")
-    return recorder.finish(labels, comparison)
+        recorder.end(Status.INTERRUPTED)
+    return recorder.finish(comparison)
 
 
 def compare(
@@ -69,49 +73,54 @@ def compare(
 
 
 def _start_links(policies: list[Plugin], recorder: Recorder, stack: ExitStack) -> list[Runner]:
-    folder, runners = recorder.folder, []
+    folder, settings, runners = recorder.folder, recorder.settings, []
+    timeouts_s = settings.start_timeout_s, settings.slot_timeout_s
+    timed = not all(policy.builtin for policy in policies)
+    on_start, on_slot = (stack.enter_context(CallLimit(seconds * timed)) for seconds in timeouts_s)
     for link, policy in enumerate(policies):
         log = Log(folder / names.LOGS / link_log_name(link) if folder else None)
         stack.callback(log.close)
         try:
-            runners.append(Runner(policy, log, bool(folder), recorder.settings.slot_timeout_s))
+            runners.append(Runner(policy, log, bool(folder), None if policy.builtin else (on_start, on_slot)))
             runners[link].start(recorder.engine.briefing(link))
         except PolicyError as error:
-            recorder.fail_to_start(link, str(error), bad_input=True)
+            recorder.fail_to_start(link, str(error), bad_input=not isinstance(error, PolicyOverdue))
             break
-        recorder.note("link_ready", link=link, policy=policy.label)
+        recorder.note_ready(link, policy.name, policy.label)
     return runners
 
 
-def _run_slots(recorder: Recorder, runners: list[Runner], watch: Watcher | None) -> None:
+def _run_slots(
+    recorder: Recorder, runners: list[Runner], watch: Watcher | None, on_slot: Callable[[Frame], None] | None
+) -> None:
     engine = recorder.engine
-    shape = engine.frame.bits.shape
     logs = [runner.log for runner in runners] if recorder.folder else []
     tended_at = 0.0
-    while not recorder.status:
-        if status := recorder.due_status():
-            recorder.end(status)
-            break
-        next_slot_at = recorder.begin()
-        bits, power_w, settled = np.zeros(shape, np.uint8), np.zeros(shape), [False] * shape[0]
-        for link, observation in enumerate(engine.observations()):
-            if link not in engine.lost:
-                try:
-                    action = runners[link].act(observation)
-                except PolicyError as error:
-                    engine.lose(link, str(error))
-                else:
-                    bits[link], power_w[link], settled[link] = action.bits, action.power_w, action.settled
-        recorder.step(bits, power_w, settled)
+
+    def exchange(observations: Observations) -> Actions:
+        actions, each = engine.new_actions(), observations.each()
+        for link in observations.asked:
+            try:
+                actions.put(link, runners[link].act(each[link]))
+            except PolicyError as error:
+                engine.lose(link, str(error))
+        return actions
+
+    def after_slot(refused: list[int], next_slot_at: float) -> None:
+        nonlocal tended_at
+        if on_slot:
+            on_slot(engine.frame)
         now = time.monotonic()
         if now - tended_at > WATCH_INTERVAL_S:
             tended_at = now
             for log in logs:
                 log.flush()
             if watch:
-                watch(snapshot(recorder, "running"))
+                watch(snapshot(recorder, Phase.RUNNING))
         if now < next_slot_at:
             time.sleep(next_slot_at - now)
+
+    recorder.run_slots(exchange, after_slot)
     for link, runner in enumerate(runners):
         if link not in engine.lost:
             runner.log.write("stopped", status=recorder.status, reason=recorder.error or "")

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
-from ..agents.registry import resolve_policy
+from ..agents.registry import check_fit, load_policy, resolve_policy
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_TIME_LIMIT_S
+from ..core.objective import ProblemKind
 from ..core.problem import Problem
 from ..core.runtime.plugins import Plugin
 from ..medium.scenario.scenario import Scenario, generate_scenario
@@ -62,6 +63,12 @@ def assign_links(
     for link, command in commands.items():
         links[link] = _command_words(link, command)
     return links
+
+
+def check_policies(links: list[Plugin | list[str]], kind: ProblemKind) -> None:
+    """Refuse a built-in policy that does not take the problem. A user's own is checked as it starts."""
+    for name, plugin in {one.name: one for one in links if isinstance(one, Plugin) and one.builtin}.items():
+        check_fit(name, load_policy(plugin), kind)
 
 
 def _command_words(link: int, command: Any) -> list[str]:

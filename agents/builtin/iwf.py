@@ -30,6 +30,9 @@ class IwfPolicy(Policy):
     margin_db: how far above the SINR threshold to aim.
     """
 
+    objectives = ("min-power",)
+    rate_models = ("qam",)
+
     def __init__(
         self, link: Link, search_rounds: int = 150, reload_probability: float = 0.6, margin_db: float = 0.0
     ) -> None:

@@ -31,6 +31,9 @@ class PaperPolicy(Policy):
     retry: whether forbidden subcarriers get another try when conditions change.
     """
 
+    objectives = ("min-power",)
+    rate_models = ("qam",)
+
     def __init__(
         self,
         link: Link,

@@ -1,8 +1,12 @@
-"""The result document: what result.json holds and `--json` prints. See docs/formats.md."""
+"""The result document: what result.json holds and `--json` prints. See docs/run-folder.md.
+
+In memory its allocations keep their numpy arrays.
+"""
 
 import json
 import platform
 from collections.abc import Iterable, Mapping
+from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +15,24 @@ import numpy as np
 from .. import VERSION
 from ..judge import figures, judge
 from ..problem import Allocation, Problem
-from ..radio import Ints
+from ..radio import Numbers
 from .files import write_text
 from .run_folder import RESULT
 
 RESULT_FORMAT = 1
+
+
+class Status(StrEnum):
+    """How a run ended."""
+
+    SETTLED = "settled"
+    COMPLETED = "completed"
+    SLOT_LIMIT = "slot-limit"
+    INTERRUPTED = "interrupted"
+    FAILED = "failed"
+
+
+CUT_SHORT = (Status.FAILED, Status.INTERRUPTED)
 
 
 class Comparison:
@@ -32,11 +49,10 @@ class Comparison:
         except ValueError as fault:
             self.errors[name] = f"its answer was refused: {fault}"
             return
-        bits, power_w = np.asarray(allocation.bits, np.int64), np.asarray(allocation.power_w, np.float64)
-        entry = figures(self.problem.rates, bits, power_w, verdict.delivered_bits)
-        entry |= {"feasible": verdict.feasible, "kind": "allocator", "seconds": seconds}
+        entry = figures(verdict) | {"kind": "allocator", "seconds": seconds}
         details = {key: value for key, value in allocation.details.items() if key not in entry}
-        self.entries[name] = entry | details | {"lower_bound_w": allocation.lower_bound_w}
+        bounds = {"lower_bound_w": allocation.lower_bound_w, "upper_bound": allocation.upper_bound}
+        self.entries[name] = entry | details | bounds
 
 
 def unique_name(name: str, taken: Iterable[str]) -> str:
@@ -48,36 +64,50 @@ def unique_name(name: str, taken: Iterable[str]) -> str:
     return candidate
 
 
-def swarm_name(policies: Iterable[str]) -> str:
-    """The swarm's key in a result: its policy's name without parameters, or `mixed`."""
-    names = {label.partition("(")[0] for label in policies if label}
-    return "mixed" if len(names) > 1 else next(iter(names), "swarm")
+def policy_name(fields: Mapping[str, Any]) -> str:
+    """The policy's name in a `hello` or a `link_ready` record. Release 0.1 gave only its label."""
+    name = fields.get("name")
+    return name if type(name) is str and name else str(fields["policy"]).partition("(")[0]
+
+
+def power_over_bound(total_w: float, rates_met: bool | None, bound_w: float | None) -> float | None:
+    """The bound is on allocations that meet every rate, so no other compares with it."""
+    return total_w / bound_w if bound_w and rates_met else None
+
+
+def rate_over_bound(weighted_sum_rate: float, upper_bound: float | None) -> float | None:
+    return weighted_sum_rate / upper_bound if upper_bound else None
 
 
 def make_document(
-    status: str,
-    rates: Ints,
-    subcarriers: int,
-    swarm: Mapping[str, Any] | None = None,
+    status: Status,
+    problem: Problem,
+    rates: Numbers,
+    swarm: tuple[str, dict[str, Any]] | None = None,
     comparison: Comparison | None = None,
     **fields: Any,
 ) -> dict[str, Any]:
-    """Join the swarm's entry and the allocators', and set each beside the best proven bound."""
+    """Join the swarm's name and entry with the allocators', and set each beside the best proven bound."""
     entries = dict(comparison.entries) if comparison else {}
     errors = comparison.errors if comparison else {}
     if swarm is not None:
-        entries = {unique_name(swarm_name(swarm["policies"]), [*entries, *errors]): dict(swarm), **entries}
+        entries = {unique_name(swarm[0], [*entries, *errors]): swarm[1], **entries}
     bound_w = max((entry.get("lower_bound_w") or 0.0 for entry in entries.values()), default=0.0)
+    upper_bounds = [entry.get("upper_bound") for entry in entries.values()]
+    upper_bound = min((bound for bound in upper_bounds if bound is not None), default=None)
     for entry in entries.values():
-        comparable = bound_w and entry["rates_met"]
-        entry["power_over_bound"] = entry["total_power_w"] / bound_w if comparable else None
+        entry["power_over_bound"] = power_over_bound(entry["total_power_w"], entry["rates_met"], bound_w)
+        entry["rate_over_bound"] = rate_over_bound(entry["weighted_sum_rate"], upper_bound)
     return {
         "format": RESULT_FORMAT,
         "status": status,
         "error": None,
-        "links": len(rates),
-        "subcarriers": subcarriers,
-        "rates": rates.tolist(),
+        "links": problem.links,
+        "subcarriers": problem.subcarriers,
+        "objective": problem.objective,
+        "rate_model": problem.rate_model.name,
+        "rates": rates,
+        "weights": problem.weights,
         "lost_links": [],
         "events": [],
         "pending_events": None,
@@ -85,14 +115,24 @@ def make_document(
         "run_folder": None,
         **fields,
         "lower_bound_w": bound_w or None,
+        "upper_bound": upper_bound,
         "allocations": entries,
         "allocator_errors": errors,
         "versions": {"ofdma-emu": VERSION, "numpy": np.__version__, "python": platform.python_version()},
     }
 
 
+def plain(value: Any) -> Any:
+    """A document, or a part of one, as JSON would give it back: with lists for arrays, and text for enums."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    return (
+        value.tolist() if isinstance(value, np.ndarray) else str(value) if isinstance(value, str) else value
+    )
+
+
 def result_text(document: Mapping[str, Any]) -> str:
-    return json.dumps(document, allow_nan=False)
+    return json.dumps(plain(document), allow_nan=False)
 
 
 def write_result(folder: Path, document: Mapping[str, Any]) -> None:
@@ -101,5 +141,5 @@ def write_result(folder: Path, document: Mapping[str, Any]) -> None:
 
 def exit_status(document: Mapping[str, Any]) -> int:
     """0 finished; 1 failed; 3 finished, but lost a link or hit the slot limit; 130 interrupted."""
-    statuses = {"failed": 1, "interrupted": 130, "slot-limit": 3}
+    statuses = {Status.FAILED: 1, Status.INTERRUPTED: 130, Status.SLOT_LIMIT: 3}
     return statuses.get(document["status"], 3 if document["lost_links"] else 0)

@@ -1,13 +1,12 @@
 """Starter files for users to edit: a scenario and a policy."""
 
-import os
 from importlib import resources
 from pathlib import Path
 
 from ... import agents
 from ...core import limits
 from ...core.errors import InputError, explain_os_error
-from ...core.store.files import write_text
+from ...core.store.files import check_new_file, write_text
 from ...medium.scenario.scenario import generate_scenario
 
 _SCENARIO = """\
@@ -73,8 +72,7 @@ def write_starter_policy(path: Path, force: bool) -> None:
 def _write_new(path: Path, suffix: str, text: str, force: bool) -> None:
     if path.suffix != suffix:
         raise InputError(f"{path} needs a name that ends in {suffix}")
-    if os.path.lexists(path) and not force:
-        raise InputError(f"{path} already exists; choose another name, or replace it with --force")
+    check_new_file(path, force)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_text(path, text)

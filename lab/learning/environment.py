@@ -5,8 +5,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from ...agents.learned import FEATURE_LIMIT, FEATURES, features, powered
 from ...agents.policy import Link
 from ...core.errors import InputError
@@ -70,7 +68,7 @@ class _SwarmEnv(ParallelEnv):
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         if not self.agents:
             raise InputError("no episode is under way; call reset first")
-        bits, power_w = np.zeros(self._size[:2], np.uint8), np.zeros(self._size[:2])
+        batch = self._engine.new_actions()
         for index, name in enumerate(self.agents):
             if name not in actions:
                 raise InputError(f"{name} has no action; give one for every agent")
@@ -78,8 +76,8 @@ class _SwarmEnv(ParallelEnv):
                 action = powered(self._links[index], actions[name], self._observations[index])
             except ValueError as fault:
                 raise InputError(f"{name}'s action was refused: {fault}") from None
-            bits[index], power_w[index] = action.bits, action.power_w
-        self._engine.step(bits, power_w, [False] * len(bits))
+            batch.put(index, action)
+        self._engine.step(batch)
         frame, over = self._engine.frame, self._engine.slot >= self._slots
         facts = zip(
             frame.delivered_bits.tolist(),
@@ -98,8 +96,7 @@ class _SwarmEnv(ParallelEnv):
         return outcome
 
     def _observe(self) -> ByAgent:
-        self._engine.begin()
-        self._observations = self._engine.observations()
+        self._observations = self._engine.observe().each()
         return dict(zip(self.agents, map(features, self._links, self._observations), strict=True))
 
 

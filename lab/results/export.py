@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError, suggest
 from ...core.store import run_folder as names
-from ...core.store.files import replacing
+from ...core.store.files import check_new_file, replacing
 from .result import Result, load_run
 from .trace_chunks import read_chunks
 
@@ -45,10 +45,7 @@ def open_run(run: RunLike) -> tuple[Result, Path]:
 
 def check_target(path: Path, force: bool) -> None:
     """Refuse to write where a file cannot go, or over one without `force`."""
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path} is not an ordinary file; give --out a file name")
-    if path.exists() and not force:
-        raise InputError(f"{path} already exists; choose another --out, or replace it with --force")
+    check_new_file(path, force)
     if not path.parent.is_dir():
         raise InputError(f"the folder {path.parent} does not exist; make it, or choose another --out")
 
@@ -129,7 +126,7 @@ def _write_npz(selection: Selection, path: Path) -> None:
     def field(chunk: NDArray[np.void], name: str) -> NDArray[Any]:
         values = chunk[name] if name == "slot" else chunk[name][:, links]
         # Differences of unsigned bytes would wrap around in the user's analysis.
-        return values.astype("<i2") if name == "bits" else values
+        return values.astype("<i2") if values.dtype == np.uint8 else values
 
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         with archive.open("link.npy", "w") as member:

@@ -1,7 +1,7 @@
 """Results as the Python API returns them."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import InputError, RunError, suggest
-from ...core.radio import Floats, Ints
+from ...core.objective import Objective
+from ...core.radio import Floats, Numbers
+from ...core.rates import QAM
 from ...core.store import run_folder as names
 from ...core.store.files import read_text
-from ...core.store.result_document import RESULT_FORMAT, make_document
+from ...core.store.result_document import RESULT_FORMAT, Status, make_document, plain, policy_name
 from ...medium.scenario.scenario import Scenario
 from ...medium.scenario.scenario_file import load_scenario
 from ...medium.simulation.engine import Frame
@@ -28,56 +30,77 @@ MAX_RESULT_BYTES = 2_000_000_000
 class Outcome:
     """One judged allocation. bits and power_w are [link, subcarrier]; delivered_bits is [link].
 
-    docs/formats.md defines each figure. `details` holds the rest of its entry in result.json.
+    docs/run-folder.md defines each figure. `details` holds the rest of its entry in result.json.
     """
 
-    bits: Ints
+    bits: Numbers
     power_w: Floats
-    delivered_bits: Ints
+    delivered_bits: Numbers
     total_power_w: float
     power_per_bit_w: float | None
-    normalized_throughput: float
-    throughput_variance: float
-    rates_met: bool
+    normalized_throughput: float | None
+    throughput_variance: float | None
+    rates_met: bool | None
     feasible: bool
     seconds: float | None
     slots: int | None
     lower_bound_w: float | None
     power_over_bound: float | None
     details: dict[str, Any]
+    link_rates: Floats = field(default_factory=lambda: np.zeros(0))
+    sum_rate: float = 0.0
+    weighted_sum_rate: float = 0.0
+    upper_bound: float | None = None
+    rate_over_bound: float | None = None
 
     def __repr__(self) -> str:
-        return f"Outcome(throughput {self.normalized_throughput:.4g}, {self.total_power_w:.4g} W)"
+        share = self.normalized_throughput
+        score = f"sum rate {self.sum_rate:.4g}" if share is None else f"throughput {share:.4g}"
+        return f"Outcome({score}, {self.total_power_w:.4g} W)"
 
 
-def _outcome(entry: dict[str, Any]) -> Outcome:
-    rest = dict(entry)
-    arrays: dict[str, Any] = {
-        "bits": np.array(rest.pop("bits"), dtype=np.int64),
-        "power_w": np.array(rest.pop("power_w"), dtype=np.float64),
-        "delivered_bits": np.array(rest.pop("delivered_bits"), dtype=np.int64),
-    }
+def _outcome(entry: dict[str, Any], bits_type: type) -> Outcome:
+    delivered: Numbers = np.array(entry["delivered_bits"], dtype=bits_type)
+    total = float(delivered.sum())  # a result of release 0.1 has no figures of sum rate
+    rest: dict[str, Any] = {"link_rates": delivered, "sum_rate": total, "weighted_sum_rate": total} | entry
+    types = {"bits": bits_type, "delivered_bits": bits_type, "power_w": np.float64, "link_rates": np.float64}
+    arrays: dict[str, Any] = {key: np.array(rest.pop(key), dtype=kind) for key, kind in types.items()}
     scalars = {key: rest.pop(key, None) for key in Outcome.__annotations__ if key not in (*arrays, "details")}
     return Outcome(**arrays, **scalars, details=rest)
 
 
 class Result:
-    """A run or a solve. `document` is result.json; `result["mipa"]` is one allocation by name."""
+    """A run or a solve. `document` is result.json; `result["mipa"]` is one allocation by name.
 
-    def __init__(self, document: dict[str, Any], folder: Path | None = None) -> None:
-        self.document = document
+    record: the document as it was made, which may hold numpy arrays.
+    """
+
+    def __init__(
+        self, document: dict[str, Any], folder: Path | None = None, scenario: Scenario | None = None
+    ) -> None:
+        self.record = document
         self.folder = folder
-        self.status: str = document["status"]
-        self.rates: Ints = np.array(document["rates"], dtype=np.int64)
+        self.status = str(document["status"])
+        self.objective = Objective(document.get("objective", Objective.MIN_POWER))
+        bits_type = np.int64 if document.get("rate_model", QAM) == QAM else np.float64
+        self.rates: Numbers = np.array(document["rates"], dtype=bits_type)
         self.lost_links: list[int] = document["lost_links"]
-        self.allocations = {name: _outcome(entry) for name, entry in document["allocations"].items()}
+        self.upper_bound: float | None = document.get("upper_bound")
+        self.allocations = {name: _outcome(one, bits_type) for name, one in document["allocations"].items()}
+        if scenario is not None:
+            self.scenario = scenario
 
     def __repr__(self) -> str:
         return f"Result({self.status}, {len(self.rates)} links, {self.allocations})"
 
+    @cached_property
+    def document(self) -> dict[str, Any]:
+        """result.json, as `json.load` gives it."""
+        return dict(plain(self.record))
+
     def __getitem__(self, name: str) -> Outcome:
         if name not in self.allocations:
-            cause = self.document["allocator_errors"].get(name) or suggest(name, self.allocations)
+            cause = self.record["allocator_errors"].get(name) or suggest(name, self.allocations)
             raise KeyError(f"no allocation '{name}': {cause}")
         return self.allocations[name]
 
@@ -91,7 +114,7 @@ class Result:
 
     @cached_property
     def scenario(self) -> Scenario:
-        """The resolved input, from the run folder."""
+        """The resolved input."""
         return load_scenario(self._saved() / names.SCENARIO)
 
     def trace(self) -> NDArray[np.void]:
@@ -115,7 +138,7 @@ class RunFailed(RunError):
     """A run that failed after it started. `result` is what it had reached."""
 
     def __init__(self, result: Result) -> None:
-        super().__init__(result.document["error"])
+        super().__init__(result.record["error"])
         self.result = result
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -134,7 +157,9 @@ def load_run(run: names.StrPath | None = None) -> Result:
     folder = names.find_run(run)
     path = folder / names.RESULT
     if not path.exists():
-        return Result(recover_document(folder, "interrupted", "the run has not ended, or was killed"), folder)
+        return Result(
+            recover_document(folder, Status.INTERRUPTED, "the run has not ended, or was killed"), folder
+        )
     try:
         document = json.loads(read_text(path, MAX_RESULT_BYTES))
         if document["format"] != RESULT_FORMAT:
@@ -152,20 +177,20 @@ def recover_document(folder: Path, status: str, error: str | None) -> dict[str, 
     problem = scenario.problem
     try:
         frames = [
-            Frame(int(last["slot"]), *(last[key] for key in Frame._fields[1:]))
+            Frame(int(last["slot"]), *(np.array(last[key]) for key in Frame._fields[1:]))
             for last in read_trace(folder / names.TRACE)[-1:]
         ]
     except InputError:
         frames = []
-    frame = frames[0] if frames else Frame.silent(scenario.final_problem(0).rates, problem.subcarriers)
-    policies, lost = [""] * problem.links, set()
+    frame = frames[0] if frames else Frame.silent(problem, scenario.final_problem(0).rates)
+    policies, lost = [("", "")] * problem.links, set()
     for record in LogReader(folder, sources=["medium"]).read():
         if record["event"] == "link_ready":
-            policies[record["link"]] = record["policy"]
+            policies[record["link"]] = policy_name(record), record["policy"]
         elif record["event"] == "link_lost":
             lost.add(record["link"])
         elif record["event"] == "link_rejoined":
             lost.discard(record["link"])
     fields = {"error": error, "seed": scenario.seed, "lost_links": sorted(lost), "run_folder": str(folder)}
-    swarm = swarm_entry(frame, policies, None) | {"time_average": None}
-    return make_document(status, frame.rates, problem.subcarriers, swarm, None, **fields)
+    swarm = swarm_entry(problem, frame, policies, seconds=None, time_average=None, signalling=None)
+    return make_document(Status(status), problem, frame.rates, swarm, None, **fields)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core import limits
 from ...core.radio import Floats, Ints
 
 DELAY_SPREAD_S = 100e-9
@@ -61,3 +62,8 @@ def rayleigh_fading(
         response = np.fft.fft(impulse, size)[:, :subcarriers]
         fading[:, rx] = (response.real**2 + response.imag**2).T
     return fading
+
+
+def clip_gains(gains: Floats) -> Floats:
+    """Keep computed gains within the range that a problem accepts. Zeros stay zero."""
+    return np.clip(gains, limits.MIN_DIRECT_GAIN, limits.MAX_GAIN) * (gains > 0)

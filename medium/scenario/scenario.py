@@ -1,22 +1,47 @@
 """A scenario: everything that decides a run, apart from the policies."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...core import limits
 from ...core.errors import InputError
+from ...core.objective import DEFAULT_FAIRNESS_WINDOW_SLOTS, Objective
 from ...core.problem import Problem
 from ...core.radio import Floats
 from ...core.seeds import stream
-from ..channel import models as channel
-from ..channel.models import Positions
-from .schema import SCENARIO_FORMAT, Event, Impairments, ScenarioFile, Topology, parse_event, parse_table
-from .world import World, check_events, clip_gains
+from ..channel import models
+from ..channel.channel import Channel
+from ..channel.fading import DopplerFading
+from ..channel.models import Positions, clip_gains
+from .schema import (
+    SCENARIO_FORMAT,
+    Event,
+    Impairments,
+    ScenarioFile,
+    Signalling,
+    Topology,
+    parse_event,
+    parse_table,
+)
+from .world import World, check_events
 
 MAX_FADING_CELLS = 5_000_000
 MAX_DELAYED_CELLS = 20_000_000
+_PROBLEM_KEYS = (
+    "noise_w",
+    "ber",
+    "max_bits",
+    "max_power_w",
+    "objective",
+    "weights",
+    "rate_model",
+    "gap_db",
+    "sinr_cap_db",
+    "rate_table",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +53,8 @@ class Scenario:
     events: tuple[Event, ...] = ()
     impairments: Impairments = field(default_factory=Impairments)
     positions: Positions | None = None
+    signalling: Signalling = field(default_factory=Signalling)
+    fairness_window_slots: int = DEFAULT_FAIRNESS_WINDOW_SLOTS
 
     def __post_init__(self) -> None:
         problem = self.problem
@@ -44,14 +71,29 @@ class Scenario:
             fit = MAX_DELAYED_CELLS // problem.noise_w.size
             raise InputError(f"feedback_delay_slots is too long for a network this size; use at most {fit}")
 
+    @cached_property
+    def channel(self) -> Channel:
+        if not self.impairments.doppler_hz:
+            return Channel()
+        shape = self.impairments.model_dump(
+            include={"doppler_hz", "slot_duration_s", "delay_spread_s", "subcarrier_spacing_hz"}
+        )
+        return DopplerFading(self.problem.links, self.problem.subcarriers, self.seed, **shape)
+
+    @property
+    def never_settles(self) -> bool:
+        """Whether what links observe changes in every slot: their gains, measurements or weights."""
+        fair = self.problem.objective is Objective.PROPORTIONAL_FAIR
+        return fair or bool(self.impairments.sinr_noise_db) or not self.channel.still
+
     @property
     def changes(self) -> bool:
         """Whether gains, noise or rates differ from slot to slot."""
-        return bool(self.events or self.impairments.doppler_hz)
+        return bool(self.events) or not self.channel.still
 
     def final_problem(self, slots: int = limits.MAX_SLOTS) -> Problem:
         """The static problem after the events of the first `slots` slots, on the mean gains."""
-        world = World(self.problem, self.events)
+        world = World(self)
         world.advance(slots - 1)
         return world.as_problem()
 
@@ -88,8 +130,6 @@ def parse_keys(keys: Any) -> ScenarioFile:
     if len(sources) != 1:
         found = " and ".join(sources) or "none"
         raise InputError(f"give the channel as one of gains, gains_file or [topology]; found {found}")
-    if spec.rates is None and spec.topology is None:
-        raise InputError("'rates' is missing; add one rate per link, such as rates = [8, 14]")
     return spec
 
 
@@ -106,24 +146,34 @@ def build_scenario(spec: ScenarioFile, file_gains: Floats | None = None) -> Scen
     if topology := spec.topology:
         links = _count_links(topology, spec)
         limits.check_size(links, topology.subcarriers)
-        area_m = topology.area_m or channel.default_area_m(links)
-        positions = positions or channel.place_links(
+        area_m = topology.area_m or models.default_area_m(links)
+        positions = positions or models.place_links(
             stream(spec.seed, "positions"), links, area_m, topology.radius_m
         )
         gains = _generate_gains(topology, positions, spec.seed, faded=not impairments.doppler_hz)
         if rates is None:
             mean = topology.mean_rate
-            rates = channel.draw_rates(stream(spec.seed, "rates"), links, mean, variance=0.2 * mean)
+            rates = models.draw_rates(stream(spec.seed, "rates"), links, mean, variance=0.2 * mean)
         inherited = {"delay_spread_s", "subcarrier_spacing_hz"} - impairments.model_fields_set
         impairments = impairments.model_copy(update=topology.model_dump(include=inherited))
-    if _holds_bool(spec.noise_w) or _holds_bool(spec.gains):
-        raise InputError("gains and noise_w must hold numbers, not true or false")
-    problem = Problem(gains, rates, spec.noise_w, spec.ber, spec.max_bits, spec.max_power_w)
+    if _holds_bool([spec.noise_w, spec.gains, spec.max_power_w]):
+        raise InputError("gains, noise_w and max_power_w must hold numbers, not true or false")
+    problem = Problem(gains, rates, **{key: getattr(spec, key) for key in _PROBLEM_KEYS})
+    if not (problem.objective.has_rates or problem.weights.any()):
+        raise InputError("every weight is 0, so nothing is scored; give some link a positive weight")
     if np.ndim(spec.noise_w) > 1:
         raise InputError("noise_w is a table; give one number, or one per link, and use a jam event for more")
     _check_direct_gains(problem, spec.allow_unusable)
     events = tuple(parse_event(event, f"events[{i}]") for i, event in enumerate(spec.events))
-    return Scenario(problem, spec.seed, events, impairments, positions)
+    return Scenario(
+        problem,
+        spec.seed,
+        events,
+        impairments,
+        positions,
+        spec.signalling or Signalling(),
+        spec.fairness_window_slots,
+    )
 
 
 def _holds_bool(value: Any) -> bool:
@@ -146,10 +196,10 @@ def _generate_gains(topology: Topology, positions: Positions, seed: int, faded: 
     links, subcarriers = len(positions.tx_m), topology.subcarriers
     if faded:
         spread_s, spacing_hz = topology.delay_spread_s, topology.subcarrier_spacing_hz
-        gains = channel.rayleigh_fading(stream(seed, "fading"), links, subcarriers, spread_s, spacing_hz)
+        gains = models.rayleigh_fading(stream(seed, "fading"), links, subcarriers, spread_s, spacing_hz)
     else:
         gains = np.ones((subcarriers, links, links))
-    path_gain = channel.path_gain(positions, topology.path_loss_exponent)
+    path_gain = models.path_gain(positions, topology.path_loss_exponent)
     for plane in gains:
         plane[:] = clip_gains(plane * path_gain)
     gains.flags.writeable = False

@@ -12,6 +12,7 @@ import tomli_w
 
 from ...core import limits
 from ...core.errors import InputError
+from ...core.objective import Objective
 from ...core.radio import Floats
 from ...core.store.files import check_file, read_text, replacing, write_text
 from .scenario import Scenario, build_scenario, parse_keys
@@ -101,17 +102,19 @@ def scenario_text(scenario: Scenario, gains_name: str, comment: str = "") -> str
         "format": SCENARIO_FORMAT,
         "seed": scenario.seed,
         "noise_w": float(noise_w[0]) if (noise_w == noise_w[0]).all() else noise_w.tolist(),
-        "ber": problem.ber,
-        "max_bits": problem.max_bits,
-        "max_power_w": problem.max_power_w,
-        "rates": problem.rates.tolist(),
+        **problem.keys(),
+        **({"rates": problem.rates.tolist()} if problem.objective.has_rates else {}),
+        **({"weights": problem.weights.tolist()} if (problem.weights != 1).any() else {}),
         "gains_file": gains_name,
     }
+    if problem.objective is Objective.PROPORTIONAL_FAIR:
+        keys["fairness_window_slots"] = scenario.fairness_window_slots
     if not problem.direct_gains.all():
         keys["allow_unusable"] = True
     blocks = [_table("", keys)]
-    if impairments := scenario.impairments.model_dump(exclude_defaults=True):
-        blocks.append(_table("[impairments]", impairments))
+    for name in ("impairments", "signalling"):
+        if given := getattr(scenario, name).model_dump(exclude_defaults=True):
+            blocks.append(_table(f"[{name}]", given))
     if positions := scenario.positions:
         blocks.append(
             _table("[positions]", {"tx_m": positions.tx_m.tolist(), "rx_m": positions.rx_m.tolist()})

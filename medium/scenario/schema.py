@@ -3,10 +3,11 @@
 import typing
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from ...core import limits
 from ...core.errors import InputError, suggest
+from ...core.objective import DEFAULT_FAIRNESS_WINDOW_SLOTS
 from ...core.problem import DEFAULT_BER, DEFAULT_MAX_BITS, DEFAULT_MAX_POWER_W, DEFAULT_NOISE_W
 from ..channel.models import DELAY_SPREAD_S, SUBCARRIER_SPACING_HZ
 
@@ -21,7 +22,7 @@ def _whole(value: Any) -> Any:
 
 Whole = Annotated[int, BeforeValidator(_whole)]
 Index = Annotated[Whole, Field(ge=0)]
-Rate = Annotated[Whole, Field(ge=0, le=limits.MAX_RATE)]
+Rate = Annotated[float, Field(ge=0, le=limits.MAX_RATE), AfterValidator(_whole)]
 Slot = Annotated[Whole, Field(ge=0, le=limits.MAX_SLOTS)]
 Indices = Annotated[list[Index], Field(min_length=1)]
 Points = list[Annotated[list[Annotated[float, Field(ge=-1e9, le=1e9)]], Field(min_length=2, max_length=2)]]
@@ -58,21 +59,27 @@ class Impairments(Table):
     sinr_noise_db: float = Field(0.0, ge=0, le=20)
     feedback_delay_slots: Whole = Field(0, ge=0, le=100)
     feedback_loss: float = Field(0.0, ge=0, lt=1)
+    update_probability: float = Field(1.0, ge=0.001, le=1)
     slot_duration_s: float = Field(1e-3, gt=0, le=1e3)
     delay_spread_s: DelaySpread = DELAY_SPREAD_S
     subcarrier_spacing_hz: Spacing = SUBCARRIER_SPACING_HZ
 
-    @property
-    def never_still(self) -> bool:
-        """Whether measurements change in every slot, so that no run can settle."""
-        return bool(self.doppler_hz or self.sinr_noise_db)
+
+class Signalling(Table):
+    """Messages between links, and what they are told of their neighbours. The echo needs no key."""
+
+    neighbours: Whole = Field(8, ge=0, le=limits.MAX_LINKS)
+    max_message_bytes: Whole = Field(limits.DEFAULT_MESSAGE_BYTES, ge=0, le=limits.MAX_MESSAGE_BYTES)
+    message_delay_slots: Whole = Field(0, ge=0, le=100)
+    message_loss: float = Field(0.0, ge=0, le=1)
+    reveal_gains: bool = False
 
 
 class Join(Table):
     slot: Slot
     kind: Literal["join"]
     link: Index
-    rate: Annotated[Rate, Field(ge=1)] | None = None
+    rate: Annotated[float, Field(gt=0, le=limits.MAX_RATE), AfterValidator(_whole)] | None = None
 
 
 class Leave(Table):
@@ -126,7 +133,14 @@ class ScenarioFile(Table):
     noise_w: Any = DEFAULT_NOISE_W
     ber: float = DEFAULT_BER
     max_bits: Whole = DEFAULT_MAX_BITS
-    max_power_w: float = DEFAULT_MAX_POWER_W
+    max_power_w: Any = DEFAULT_MAX_POWER_W
+    objective: str = "min-power"
+    weights: list[float] | None = None
+    fairness_window_slots: Whole = Field(DEFAULT_FAIRNESS_WINDOW_SLOTS, ge=1, le=limits.MAX_SLOTS)
+    rate_model: str = "qam"
+    gap_db: float = 0.0
+    sinr_cap_db: float | None = None
+    rate_table: Any = None
     rates: list[Rate] | None = None
     gains: Any = None
     gains_file: str | None = None
@@ -134,6 +148,7 @@ class ScenarioFile(Table):
     topology: Topology | None = None
     positions: PositionsTable | None = None
     impairments: Impairments | None = None
+    signalling: Signalling | None = None
     events: list[dict[str, Any]] = Field([], max_length=MAX_EVENTS)
 
 

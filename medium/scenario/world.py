@@ -2,15 +2,20 @@
 
 import bisect
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...core import limits
 from ...core.errors import InputError
 from ...core.problem import Problem
-from ...core.radio import Bools, Floats
+from ...core.radio import Bools, Floats, Numbers
+from ...core.rates import QAM
+from ..channel.models import clip_gains
 from .schema import Event, GainChange, Jam, Join, Leave, RateChange
+
+if TYPE_CHECKING:
+    from .scenario import Scenario
 
 
 def check_events(events: Sequence[Event], problem: Problem) -> None:
@@ -27,12 +32,18 @@ def check_events(events: Sequence[Event], problem: Problem) -> None:
                     f"the {event.kind} event at slot {event.slot} names {noun} {max(used)}; "
                     f"{noun}s count from 0 to {count - 1}"
                 )
+        where = f"the {event.kind} event at slot {event.slot}"
+        if "rate" in fields and not problem.objective.has_rates:
+            raise InputError(
+                f"{where} gives a rate, and {problem.objective} has none; use join and leave alone"
+            )
+        if fields.get("rate", 0) % 1 and problem.rate_model.name == QAM:
+            raise InputError(f"{where} has the rate {fields['rate']:g}; use a whole number of bits")
     roster = Roster(problem, events)
     for event in sorted(events, key=lambda event: event.slot):
         if isinstance(event, Join) and not (event.rate or roster.wanted[event.link]):
-            raise InputError(
-                f"link {event.link} joins at slot {event.slot} with no rate; give the event a rate"
-            )
+            lack = "no rate; give the event a rate" if problem.objective.has_rates else "weight 0; raise that"
+            raise InputError(f"link {event.link} joins at slot {event.slot} with {lack}")
         if isinstance(event, Join | Leave | RateChange):
             roster.apply(event)
 
@@ -49,12 +60,19 @@ def late_joiners(events: Sequence[Event], links: int) -> Bools:
 
 
 class Roster:
-    """Who is on the air. `rates` [link] are in force; `wanted` [link] is the rate a join would bring."""
+    """Who is on the air. Arrays are [link], and are replaced at a change, so that records may keep them.
+
+    rates, weights: those in force. Without rates, a link that is off the air has the weight 0.
+    wanted: the rate, or without rates the weight, that a join would bring.
+    """
 
     def __init__(self, problem: Problem, events: Sequence[Event]) -> None:
+        self._has_rates = problem.objective.has_rates
         self._waiting = late_joiners(events, problem.links)
-        self.wanted = problem.rates.copy()
-        self.rates = problem.rates * ~self._waiting
+        self.has_late_joiners = bool(self._waiting.any())
+        self.rates, self.weights = problem.rates, problem.weights
+        self.wanted = (problem.rates if self._has_rates else problem.weights).copy()
+        self._enforce(self.wanted * ~self._waiting)
 
     def apply(self, event: Join | Leave | RateChange) -> None:
         link = event.link
@@ -63,15 +81,22 @@ class Roster:
             self.wanted[link] = rate
         if isinstance(event, Join) or rate == 0:
             self._waiting[link] = False
-        self.rates = self.rates.copy()  # earlier slots' records keep the array they had
-        self.rates[link] = 0 if rate == 0 or self._waiting[link] else self.wanted[link]
+        values = (self.rates if self._has_rates else self.weights).copy()
+        values[link] = 0 if rate == 0 or self._waiting[link] else self.wanted[link]
+        self._enforce(values)
+
+    def _enforce(self, values: Numbers) -> None:
+        self.rates, self.weights = (values, self.weights) if self._has_rates else (self.rates, values)
+        self.on_air: Bools = values > 0
 
 
 class World:
-    """Rates [link], mean gains [subcarrier, rx, tx] and noise [link, subcarrier] as events change them."""
+    """The roster, mean gains [subcarrier, rx, tx] and noise [link, subcarrier] as events change them."""
 
-    def __init__(self, problem: Problem, events: Sequence[Event]) -> None:
+    def __init__(self, scenario: "Scenario") -> None:
+        problem, events = scenario.problem, scenario.events
         self._problem = problem
+        self.channel = scenario.channel
         self.roster = Roster(problem, events)
         self.gains: Floats = problem.gains
         self.noise_w: Floats = problem.noise_w
@@ -131,14 +156,17 @@ class World:
             cells = np.ix_(jam.links or range(problem.links), jam.subcarriers or range(problem.subcarriers))
             self.noise_w[cells] += jam.noise_w
 
-    def as_problem(self, gains: Floats | None = None) -> Problem:
-        """The present state as a static problem, with `gains` in place of the mean gains if given."""
-        base = self._problem
-        noise_w = np.minimum(self.noise_w, limits.MAX_POWER_W)
-        gains = self.gains if gains is None else gains
-        return Problem(gains, self.roster.rates, noise_w, base.ber, base.max_bits, base.max_power_w)
+    def gains_at(self, slot: int) -> Floats:
+        """The gains [subcarrier, rx, tx] of a slot that no event separates from the present one."""
+        return self.channel.gains_at(slot, self.gains)
 
-
-def clip_gains(gains: Floats) -> Floats:
-    """Keep computed gains within the range that a problem accepts. Zeros stay zero."""
-    return np.clip(gains, limits.MIN_DIRECT_GAIN, limits.MAX_GAIN) * (gains > 0)
+    def as_problem(self, slot: int | None = None) -> Problem:
+        """The present state as a static problem: on the gains of `slot`, or else on the mean gains."""
+        if not self._done and (slot is None or self.channel.still) and not self.roster.has_late_joiners:
+            return self._problem
+        return self._problem.replace(
+            gains=self.gains if slot is None else self.gains_at(slot),
+            rates=self.roster.rates,
+            weights=self.roster.weights,
+            noise_w=np.minimum(self.noise_w, limits.MAX_POWER_W),
+        )

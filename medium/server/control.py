@@ -7,7 +7,7 @@ from ...core.errors import InputError
 from ...core.net import wire
 from ...core.net.keys import COORDINATOR, OPERATOR
 from ..simulation.recorder import Recorder
-from ..simulation.status import snapshot
+from ..simulation.status import Phase, snapshot
 from .coordinator_session import CoordinatorSession
 from .link_sessions import LinkSessions
 
@@ -37,14 +37,14 @@ class Control:
             run_id,
         )
         self.held = held
-        self.phase = "starting"
+        self.phase = Phase.STARTING
         self.down_asked = False
         self._injected: OrderedDict[str, dict[str, Any]] = OrderedDict()
 
     def offer_problem(self) -> None:
-        """Let the coordinator start on the expected final state. Under Doppler fading there is none."""
+        """Let the coordinator start on the expected final state. In a moving channel there is none."""
         scenario = self._recorder.engine.scenario
-        if self._coordinator and not scenario.impairments.doppler_hz:
+        if self._coordinator and scenario.channel.still:
             self._coordinator.offer(scenario.final_problem(self._recorder.slot_limit))
 
     def reply(self, data: bytes, role: str | None) -> bytes:
@@ -80,16 +80,18 @@ class Control:
             self.held = False
         elif kind == "coordinator_exited" and coordinator:
             coordinator.abandon(request["reason"])
-        elif kind == "link_exited" and (link := request["link"]) in range(len(self._sessions.policies)):
-            if self.phase == "starting":
+        elif kind == "link_exited" and (link := request["link"]) in range(
+            self._recorder.engine.scenario.problem.links
+        ):
+            if self.phase == Phase.STARTING:
                 recorder.fail_to_start(link, request["reason"], request["bad_input"])
             elif link not in self._sessions.ever_lost:  # otherwise a new process may hold the link by now
                 self._sessions.drop(link, request["reason"])
         return {}
 
     def _progress(self) -> str:
-        if self.phase == "starting":
-            total = len(self._sessions.policies)
+        if self.phase == Phase.STARTING:
+            total = self._recorder.engine.scenario.problem.links
             return f"{total - len(self._sessions.unready)} of {total} links are ready"
         return self._coordinator.progress if self._coordinator else ""
 

@@ -1,15 +1,15 @@
 """The medium's side of the link protocol: who holds which link, and what each has sent. No I/O."""
 
-import dataclasses
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
+from ...core.batches import Actions, Observations
 from ...core.net import wire
 from ...core.net.keys import link_role
-from ...core.net.slot_codec import observation_layout
+from ...core.net.slot_codec import FixedMessage, MediumCodec, fixed_action, pack_welcome
+from ...core.objective import PAPER_KIND
+from ...core.store.result_document import policy_name
 from ..simulation.recorder import Recorder
 
 Send = Callable[[bytes, bytes], bool]  # (route, message) -> whether that peer is still connected
@@ -19,12 +19,18 @@ _REMEMBERED_SESSIONS = 10_000
 
 @dataclass(slots=True)
 class _Seat:
-    """One process's hold on a link. `owed` is the message to repeat until it answers."""
+    """One process's hold on a link. `owed` is the message to repeat until it answers.
+
+    extended: it knows the protocol's additions.
+    """
 
     link: int
     session: str
     route: bytes
-    policy: str
+    name: str
+    label: str
+    extended: bool
+    action: FixedMessage
     ready: bool = False
     owed: bytes = _WAIT
 
@@ -40,7 +46,6 @@ class LinkSessions:
         self._recorder, self._engine, self._send = recorder, recorder.engine, send
         self._on_early_failure = on_early_failure
         self._links, self._subcarriers = self._engine.frame.bits.shape
-        self.policies = [""] * self._links
         self.unready = set(range(self._links))
         self.awaited: set[int] = set()
         self.joining: set[int] = set()
@@ -53,13 +58,16 @@ class LinkSessions:
         self._farewells: OrderedDict[str, bytes] = OrderedDict()
         self._closing: bytes | None = None
         self._ignored = 0
-        self._observations = observation_layout(self._subcarriers)
-        self._bits = [bytes(self._subcarriers)] * self._links
-        self._power_w = [bytes(8 * self._subcarriers)] * self._links
-        self._settled = [False] * self._links
+        self._kind = self._engine.scenario.problem.kind
+        self._codec = MediumCodec(self._links, self._subcarriers, self._kind)
+        self._by_route: dict[bytes, _Seat] = {}  # where an action in the fixed layout needs no decoding
 
     def receive(self, route: bytes, data: bytes, role: str | None = None) -> None:
         """Take any bytes from any peer. `role` is what the peer's key admits it as, where keys are used."""
+        seat = self._by_route.get(route)
+        quick = seat and seat.link in self.awaited and not self._claims
+        if seat and quick and self._codec.take_fixed(seat.link, seat.action, data):
+            return self._note_answer(seat)
         try:
             message = wire.decode(data, wire.FROM_LINK)
         except wire.WireError as error:
@@ -69,7 +77,10 @@ class LinkSessions:
         if seat is None or (role is not None and role != link_role(seat.link)):
             self._take_stranger(route, message, role)
             return
+        self._by_route.pop(seat.route, None)
         seat.route = route
+        if self._kind == PAPER_KIND:
+            self._by_route[route] = seat
         link, kind = seat.link, message["type"]
         if kind == "action" and link in self.awaited and message["slot"] == self._engine.slot:
             self._take_action(seat, message)
@@ -77,39 +88,24 @@ class LinkSessions:
             self.drop(link, wire.clip_text(message["reason"]) if kind == "fail" else "it left", early=True)
             return
         elif kind == "ready" and not seat.ready:
-            seat.ready, seat.owed, self.policies[link] = True, _WAIT, seat.policy
+            seat.ready, seat.owed = True, _WAIT
             self.unready.discard(link)
-            self._recorder.note("link_ready", link=link, policy=seat.policy)
+            self._recorder.note_ready(link, seat.name, seat.label)
         else:
             self._send(route, seat.owed)
         if self._claims and (claim := self._claims.pop(link, None)):
             self._refuse(claim.route, claim.session, f"link {link} is held by a live process; choose another")
 
-    def open_slot(self) -> None:
-        """Send every link on the air its observation."""
-        engine, heard, send, pack = self._engine, self._engine.heard, self._send, self._observations.pack
-        self._started = True
-        gain, interference_w, sinr = map(wire.pack_floats, heard[1:])
-        slot, rates, measured_slots, size = (
-            engine.slot,
-            engine.rate_list,
-            heard.slot.tolist(),
-            8 * self._subcarriers,
-        )
-        self.awaited = self._seats.keys() - engine.lost.keys()
-        for link in self.awaited:
-            seat, row = self._seats[link], slice(link * size, (link + 1) * size)
-            seat.owed = pack(
-                slot, rates[link], measured_slots[link], gain[row], interference_w[row], sinr[row]
-            )
+    def open_slot(self, observations: Observations) -> Actions:
+        """Send the asked links their observations. Returns the batch that their answers will fill."""
+        self._started, codec, send = True, self._codec, self._send
+        codec.open(observations)
+        self.awaited = set(observations.asked)
+        for link in observations.asked:
+            seat = self._seats[link]
+            seat.owed = codec.pack(link, seat.extended)
             send(seat.route, seat.owed)
-
-    def close_slot(self) -> None:
-        """Run the slot on the actions received. The engine ignores what a lost link last sent."""
-        bits = np.frombuffer(bytearray().join(self._bits), np.uint8).reshape(self._links, -1)
-        power_w = np.frombuffer(bytearray().join(self._power_w), wire.FLOAT).reshape(self._links, -1)
-        for link in self._recorder.step(bits, power_w, self._settled.copy()):
-            self.drop(link, self._engine.lost[link])
+        return codec.actions
 
     def readmit(self) -> None:
         """Between slots, put the links that are ready to rejoin back on the air."""
@@ -124,6 +120,7 @@ class LinkSessions:
             return
         if seat := self._seats.pop(link, None):
             del self._sessions[seat.session]
+            self._by_route.pop(seat.route, None)
             self._part(seat.route, seat.session, wire.encode("stop", status="dropped", reason=reason))
         if self._started:
             self.awaited.discard(link)
@@ -143,7 +140,7 @@ class LinkSessions:
         self.unparted = set(self._sessions)
         for seat in [*self._seats.values(), *self._claims.values()]:
             self._send(seat.route, self._closing)
-        self._sessions = {}
+        self._sessions, self._by_route = {}, {}
 
     def ignore(self, reason: str) -> None:
         """Count a message that has no effect. A flood cannot fill the log: it notes ever fewer of them."""
@@ -152,17 +149,16 @@ class LinkSessions:
             self._recorder.note("ignored", reason=reason, count=self._ignored)
 
     def _take_action(self, seat: _Seat, message: wire.Message) -> None:
-        link, bits, power_w = seat.link, message["bits"], message["power_w"]
-        if len(bits) != self._subcarriers or len(power_w) != 8 * self._subcarriers:
-            self.drop(
-                link,
-                f"its action was refused: it has {len(bits)} bytes of bits and {len(power_w)} of power_w; "
-                f"send one uint8 and one float64 for each of {self._subcarriers} subcarriers",
-            )
-            return
-        self._bits[link], self._power_w[link], self._settled[link] = bits, power_w, message["settled"]
+        try:
+            self._codec.take(seat.link, message)
+        except wire.WireError as error:
+            self.drop(seat.link, f"its action was refused: {error}")
+        else:
+            self._note_answer(seat)
+
+    def _note_answer(self, seat: _Seat) -> None:
         seat.owed = _WAIT
-        self.awaited.remove(link)
+        self.awaited.remove(seat.link)
 
     def _take_malformed(self, route: bytes, error: wire.WireError, role: str | None) -> None:
         parsed = error.parsed
@@ -194,8 +190,16 @@ class LinkSessions:
             self._refuse(route, session, f"there is no link {link}; links count from 0 to {self._links - 1}")
         elif role not in (None, link_role(link)):
             self._refuse(route, session, f"the key of {role} does not admit link {link}")
+        elif not (extended := message.get("extended") is True) and self._kind != PAPER_KIND:
+            reason = f"this scenario is {self._kind}, which needs a link that says `extended` in its hello"
+            self._refuse(route, session, reason)
+            if not self._started and link not in self._seats:
+                self._on_early_failure(link, reason)
         else:
-            self._claim(_Seat(link, session, route, wire.clip_text(message["policy"])))
+            policy = wire.clip_text(policy_name(message)), wire.clip_text(message["policy"])
+            self._claim(
+                _Seat(link, session, route, *policy, extended, fixed_action(self._subcarriers, session))
+            )
 
     def _claim(self, claim: _Seat) -> None:
         """A claim on a held link waits: it is refused when the holder speaks, and granted if that is gone."""
@@ -216,7 +220,7 @@ class LinkSessions:
         self._seats[seat.link] = self._sessions[seat.session] = seat
         if self._started:
             self.joining.add(seat.link)
-        seat.owed = wire.encode("welcome", slot=engine.slot, **dataclasses.asdict(engine.briefing(seat.link)))
+        seat.owed = pack_welcome(engine.briefing(seat.link), engine.slot, seat.extended)
         self._send(seat.route, seat.owed)
 
     def _refuse(self, route: bytes, session: str, reason: str) -> None:

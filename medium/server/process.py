@@ -14,20 +14,23 @@ from typing import Any
 
 import zmq
 
+from ...core.batches import Actions, Observations
 from ...core.limits import DEFAULT_SLOT_TIMEOUT_S
 from ...core.net import wire
 from ...core.net.endpoints import endpoint_folder, private_endpoint
 from ...core.net.keys import Key
+from ...core.net.slot_codec import max_action_bytes
 from ...core.runtime.deadline import overdue_reason
 from ...core.runtime.resources import claim_descriptors
 from ...core.store import run_folder as names
 from ...core.store.files import write_text
-from ...core.store.result_document import Comparison, exit_status
+from ...core.store.result_document import CUT_SHORT, Comparison, Status, exit_status
 from ...core.text import name_links
 from ..scenario.scenario import Scenario
 from ..scenario.scenario_file import load_scenario
 from ..simulation.recorder import Recorder
 from ..simulation.settings import RunSettings
+from ..simulation.status import Phase
 from .control import Control
 from .coordinator_session import SILENCE_LIMIT_S, CoordinatorSession
 from .link_sessions import LinkSessions
@@ -67,8 +70,10 @@ class Medium:
         stack.callback(context.destroy)
         if ports.key:
             start_authenticator(context, ports.key, stack)
-        self._links = Listener(context, 9 * problem.subcarriers + wire.OVERHEAD_BYTES, TICK_S)
-        self._requests = Listener(context, 9 * problem.noise_w.size + 16 * wire.OVERHEAD_BYTES, 0)
+        self._links = Listener(
+            context, max_action_bytes(problem.subcarriers, scenario.signalling.max_message_bytes), TICK_S
+        )
+        self._requests = Listener(context, 16 * problem.noise_w.size + 16 * wire.OVERHEAD_BYTES, 0)
         self._private_control = ports.private_control or private_endpoint()
         stack.callback(shutil.rmtree, endpoint_folder(self._private_control), ignore_errors=True)
         self.links_endpoint = self._links.listen(ports.links, ports.key, "links")
@@ -112,14 +117,14 @@ class Medium:
                 control.offer_problem()
             self._gather_links()
             if not recorder.status:
-                control.phase = "running"
+                control.phase = Phase.RUNNING
                 notify("every link is ready; running")
-                self._run_slots()
+                recorder.run_slots(self._exchange, self._after_slot)
         sessions.close(str(recorder.status), recorder.error or "")
         comparison = self._compare(coordinator) if coordinator else None
-        control.phase = "ended"
+        control.phase = Phase.ENDED
         try:
-            return recorder.finish(sessions.policies, comparison)
+            return recorder.finish(comparison)
         finally:
             (folder / names.LIVE).unlink(missing_ok=True)
             self._take_leave()
@@ -130,37 +135,33 @@ class Medium:
             self._idle(TICK_S, progress=len(sessions.unready))
             limit_s = recorder.settings.start_timeout_s
             if self._control.down_asked:
-                recorder.end("interrupted")
+                recorder.end(Status.INTERRUPTED)
             elif limit_s and self._stalled_s > limit_s and sessions.unready:
                 missing = name_links(sorted(sessions.unready))
                 recorder.end(
-                    "failed",
+                    Status.FAILED,
                     f"{missing} did not connect and start within {limit_s:g} s; check the command and its "
                     "address, or raise --start-timeout",
                 )
 
-    def _run_slots(self) -> None:
+    def _after_slot(self, refused: list[int], next_slot_at: float) -> None:
         sessions, recorder, control = self._sessions, self._recorder, self._control
-        while not recorder.status:
-            if sessions.joining:
-                self._admit_joiners()
-            if status := recorder.due_status():
-                recorder.end(status)
-            elif control.down_asked:
-                recorder.stop()
-            else:
-                next_slot_at = recorder.begin()
-                sessions.open_slot()
-                self._collect_actions()
-                if not recorder.status:
-                    sessions.close_slot()
-                while recorder.settings.slot_time_s and not (recorder.status or control.down_asked):
-                    if (left_s := next_slot_at - time.monotonic()) <= 0:
-                        break
-                    self._idle(left_s)
+        for link in refused:
+            sessions.drop(link, recorder.engine.lost[link])
+        while next_slot_at and not (recorder.status or control.down_asked):
+            if (left_s := next_slot_at - time.monotonic()) <= 0:
+                break
+            self._idle(left_s)
+        if sessions.joining and not recorder.status:
+            self._admit_joiners()
+        if control.down_asked and not recorder.due_status():
+            recorder.stop()
 
-    def _collect_actions(self) -> None:
+    def _exchange(self, observations: Observations) -> Actions:
         sessions, recorder, receive = self._sessions, self._recorder, self._links.receive
+        actions = sessions.open_slot(observations)
+        if not sessions.awaited:  # no link is asked in this slot
+            self._tend(0)
         limit_s = recorder.settings.slot_timeout_s
         while sessions.awaited and not recorder.status:
             if message := receive():
@@ -169,15 +170,17 @@ class Medium:
                 self._tend(len(sessions.awaited))
                 if limit_s and self._stalled_s > limit_s:
                     for link in sorted(sessions.awaited):
+                        recorder.overdue.add(link)
                         sessions.drop(link, overdue_reason(limit_s))
                 elif self._control.down_asked and self._stalled_s > FAREWELL_S:
-                    recorder.end("interrupted")
+                    recorder.end(Status.INTERRUPTED)
+        return actions
 
     def _admit_joiners(self) -> None:
         """Slots do not wait for a link on its way back, but the end of a settled run does."""
         sessions, recorder = self._sessions, self._recorder
         sessions.readmit()
-        while sessions.joining and recorder.due_status() == "settled" and not recorder.status:
+        while sessions.joining and recorder.due_status() == Status.SETTLED and not recorder.status:
             self._idle(TICK_S, progress=-1)
             sessions.readmit()
             if self._stalled_s > (recorder.settings.slot_timeout_s or DEFAULT_SLOT_TIMEOUT_S):
@@ -186,12 +189,12 @@ class Medium:
     def _compare(self, coordinator: CoordinatorSession) -> Comparison:
         recorder = self._recorder
         problem = recorder.engine.problem_now()
-        if recorder.status in ("failed", "interrupted"):
+        if recorder.status in CUT_SHORT:
             return coordinator.comparison(problem, void=f"the run ended as {recorder.status}")
-        self._control.phase = "comparing"
+        self._control.phase = Phase.COMPARING
         coordinator.offer(problem)
         with recorder.guard():
-            while not coordinator.finished and recorder.status not in ("failed", "interrupted"):
+            while not coordinator.finished and recorder.status not in CUT_SHORT:
                 self._idle(TICK_S, progress=coordinator.heard_at or -2)
                 limit_s = SILENCE_LIMIT_S if coordinator.heard_at else recorder.settings.start_timeout_s
                 if limit_s and self._stalled_s > limit_s:
@@ -229,8 +232,8 @@ class Medium:
             if not (message := self._requests.receive()):
                 break
             self._requests.send(message[0], self._control.reply(*message[1:]))
-        if self._signalled and self._control.phase != "ended":
-            recorder.end("interrupted")
+        if self._signalled and self._control.phase != Phase.ENDED:
+            recorder.end(Status.INTERRUPTED)
         now, marker = time.monotonic(), (recorder.engine.slot, progress)
         # A long gap between ticks means that this process was held up, which is no link's fault.
         self._stalled_s = (

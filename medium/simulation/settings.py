@@ -15,7 +15,8 @@ _MAX_SECONDS = 1e6
 @dataclass(frozen=True)
 class RunSettings:
     """slots: run exactly this many. Otherwise the run ends when it settles or at `max_slots`; an
-    `endless` one goes on until it is stopped. A timeout of 0 is off.
+    `endless` one goes on until it is stopped. A timeout of 0 is off. Time averages leave out
+    the first `warm_up_slots`.
     """
 
     slots: int | None = None
@@ -25,30 +26,34 @@ class RunSettings:
     slot_timeout_s: float = DEFAULT_SLOT_TIMEOUT_S
     start_timeout_s: float = DEFAULT_START_TIMEOUT_S
     trace_every: int = 1
+    warm_up_slots: int = 0
 
     def __post_init__(self) -> None:
-        for name in ("slots", "max_slots", "trace_every"):
-            if getattr(self, name) is not None or name == "trace_every":
+        for name in ("slots", "max_slots", "trace_every", "warm_up_slots"):
+            if getattr(self, name) is not None or name not in ("slots", "max_slots"):
                 self._keep(name, Integral, int, MAX_SLOTS, "a whole number")
         for name in ("slot_time_s", "slot_timeout_s", "start_timeout_s"):
             self._keep(name, Real, float, _MAX_SECONDS, "seconds")
         if self.slots is not None and self.max_slots is not None and self.max_slots < self.slots:
             raise InputError("--slots asks for more slots than --max-slots allows; give only one of them")
+        length = self.max_slots if self.slots is None else self.slots
+        if self.warm_up_slots and length is not None and self.warm_up_slots >= length:
+            raise InputError(f"--warm-up leaves none of the {length} slots to average; make it shorter")
 
     def _keep(self, name: str, kind: type, plain: type, top: float, noun: str) -> None:
         value: Any = getattr(self, name)
         if not (isinstance(value, kind) and 0 <= plain(value) <= top):
-            flag = "--" + name.removesuffix("_s").replace("_", "-")
+            flag = "--" + name.removesuffix("_s").replace("up_slots", "up").replace("_", "-")
             raise InputError(f"{flag} is {value!r}; use {noun} from 0 to {top:,.0f}")
         object.__setattr__(self, name, plain(value))
 
     def check(self, scenario: Scenario) -> None:
         """Refuse a run that could only end at the default slot limit."""
         bounded = self.slots is not None or self.max_slots is not None or self.endless
-        if scenario.impairments.never_still and not bounded:
+        if scenario.never_settles and not bounded:
             raise InputError(
-                "a scenario with doppler_hz or sinr_noise_db never settles; say how long to run it, "
-                "such as --slots 2000"
+                "a scenario with a moving channel (such as doppler_hz), sinr_noise_db or proportional "
+                "fairness never settles; say how long to run it, such as --slots 2000"
             )
 
     def slot_limit(self, scenario: Scenario) -> int:
@@ -59,4 +64,6 @@ class RunSettings:
         ends = (
             event.slot + (isinstance(event, Jam) and (event.duration_slots or 0)) for event in scenario.events
         )
-        return max(ends, default=0) + DEFAULT_MAX_SLOTS * (1 + scenario.impairments.feedback_delay_slots)
+        impairments = scenario.impairments
+        round_slots = (1 + impairments.feedback_delay_slots) / impairments.update_probability
+        return min(max(ends, default=0) + round(DEFAULT_MAX_SLOTS * round_slots), MAX_SLOTS)

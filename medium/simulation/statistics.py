@@ -5,7 +5,70 @@ from typing import Any
 
 import numpy as np
 
-from ...core.radio import Bools, Ints
+from ...core.judge import Verdict, carried_bits
+from ...core.objective import log_utility
+from ...core.problem import Problem
+from ...core.radio import Bools, Floats, Numbers
+
+
+class TimeAverages:
+    """Means over the slots from `first_slot` on. A link is in outage when it delivers less than its rate.
+
+    count_misses: also count the loaded bits that missed their threshold.
+    """
+
+    def __init__(self, problem: Problem, first_slot: int = 0, count_misses: bool = False) -> None:
+        self._problem, self._first_slot, self._count_misses = problem, first_slot, count_misses
+        self._slots = self._asking_link_slots = self._outage_link_slots = self._asking_links = 0
+        self._asked_bits = self._rate_sum = self._energy = self._echo_energy = 0.0
+        self._loaded_bits = self._missed_bits = 0.0
+        self._delivered_bits = np.zeros(problem.links)
+        self._weights = np.zeros(problem.links)  # of the links that were on the air in some slot
+        self._last_rates: Numbers | None = None
+        self._last_weights: Floats | None = None
+
+    def add(self, slot: int, verdict: Verdict, weights: Floats, power_w: float, echo_w: float = 0.0) -> None:
+        """`weights` [link] are the scenario's, with 0 for links that are off. The powers are totals."""
+        if slot < self._first_slot:
+            return
+        rates, delivered = verdict.rates, verdict.delivered_bits
+        if rates is not self._last_rates or weights is not self._last_weights:
+            self._last_rates, self._last_weights = rates, weights
+            self._rate_sum, self._asking_links = float(rates.sum()), int(np.count_nonzero(rates))
+            self._weights = np.maximum(self._weights, weights)
+        self._slots += 1
+        self._asked_bits += self._rate_sum
+        self._asking_link_slots += self._asking_links
+        self._outage_link_slots += int(np.count_nonzero(delivered < rates))
+        self._delivered_bits += delivered
+        self._energy += power_w
+        self._echo_energy += echo_w
+        if self._count_misses:
+            loaded = float(verdict.bits.sum())
+            carried = float(carried_bits(self._problem.rate_model, verdict.bits, verdict.sinr).sum())
+            self._loaded_bits += loaded
+            self._missed_bits += max(round(loaded - carried, 6), 0.0)
+
+    def report(self) -> dict[str, Any] | None:
+        """The `time_average` entry of a result; None before any slot has counted."""
+        if not self._slots:
+            return None
+        problem, mean_rates = self._problem, self._delivered_bits / self._slots
+        has_rates, delivered = problem.objective.has_rates, float(self._delivered_bits.sum())
+        # Fractional bits are summed in two orders, so a run that misses nothing is told by its outage.
+        share = delivered / self._asked_bits if self._outage_link_slots else 1.0
+        return {
+            "normalized_throughput": share if has_rates else None,
+            "total_power_w": self._energy / self._slots,
+            "outage": self._outage_link_slots / max(self._asking_link_slots, 1) if has_rates else None,
+            "link_rates": mean_rates.tolist(),
+            "sum_rate": delivered / self._slots,
+            "weighted_sum_rate": float((problem.weights * mean_rates).sum()),
+            "log_utility": None if has_rates else log_utility(self._weights, mean_rates),
+            "echo_power_w": self._echo_energy / self._slots,
+            "missed_share": self._missed_bits / self._loaded_bits if self._loaded_bits else None,
+            "first_slot": self._first_slot,
+        }
 
 
 @dataclass
@@ -16,30 +79,18 @@ class _Episode:
     start_slot: int
     established: Bools
     last_unmet_slot: int
+    sum_rate_before: float
     settled_slot: int | None = None
     outage_link_slots: int = 0
 
-    def report(self, end_slot: int) -> list[dict[str, Any]]:
-        recovered = self.last_unmet_slot < end_slot - 1
-        outcome = {
-            "slots_to_recover": self.last_unmet_slot + 1 - self.start_slot if recovered else None,
-            "slots_to_settle": None if self.settled_slot is None else self.settled_slot - self.start_slot,
-            "established_links": int(self.established.sum()),
-            "outage_link_slots": self.outage_link_slots,
-        }
-        return [record | outcome for record in self.records]
 
+class EventCosts:
+    """What followed each change of the world: recovery and outage, or without rates, the sum rate."""
 
-class Statistics:
-    """A link is in outage in a slot when it delivers less than its rate."""
-
-    def __init__(self, links: int) -> None:
-        self._slots = self._asked_bits = self._asking_link_slots = self._outage_link_slots = 0
-        self._delivered_bits = np.zeros(links, dtype=np.int64)
-        self._energy = 0.0
-        self._rates: Ints = np.zeros(links, dtype=np.int64)
-        self._rate_sum = self._asking_links = 0
-        self._unmet = np.ones(links, dtype=bool)
+    def __init__(self, links: int, has_rates: bool) -> None:
+        self._has_rates, self._slots = has_rates, 0
+        self._rates: Numbers = np.zeros(links)
+        self._delivered_bits: Numbers = np.zeros(links)
         self._episode: _Episode | None = None
         self._closed: list[dict[str, Any]] = []
 
@@ -47,27 +98,19 @@ class Statistics:
         """Note changes that take effect in the coming slot."""
         episode = self._episode
         if episode is None or episode.start_slot != self._slots:
-            if episode:
-                self._closed += episode.report(self._slots)
-            established = ~self._unmet & (self._rates > 0)
-            episode = self._episode = _Episode([], self._slots, established, self._slots - 1)
+            self._closed += self._report()
+            established = (self._delivered_bits >= self._rates) & (self._rates > 0)
+            before = float(self._delivered_bits.sum())
+            episode = self._episode = _Episode([], self._slots, established, self._slots - 1, before)
         episode.records += records
         # A link that an event joins, removes or re-rates is its cause, not its victim.
         episode.established[[record["link"] for record in records if "link" in record]] = False
 
-    def count(
-        self, rates: Ints, delivered_bits: Ints, total_power_w: float, all_settled: bool, on_air: Bools
-    ) -> None:
+    def add(self, rates: Numbers, delivered_bits: Numbers, all_settled: bool, on_air: Bools) -> None:
         """Add one slot. Arrays are [link]."""
-        if rates is not self._rates:
-            self._rates, self._rate_sum, self._asking_links = rates, int(rates.sum()), int((rates > 0).sum())
-        self._unmet = unmet = delivered_bits < rates
-        self._asked_bits += self._rate_sum
-        self._asking_link_slots += self._asking_links
-        self._outage_link_slots += int(np.count_nonzero(unmet))
-        self._delivered_bits += delivered_bits
-        self._energy += total_power_w
+        self._rates, self._delivered_bits = rates, delivered_bits
         if episode := self._episode:
+            unmet = delivered_bits < rates
             episode.outage_link_slots += int(np.count_nonzero(unmet & episode.established))
             if np.count_nonzero(unmet & on_air):
                 episode.last_unmet_slot = self._slots
@@ -77,17 +120,24 @@ class Statistics:
                 episode.settled_slot = self._slots
         self._slots += 1
 
-    def time_average(self) -> dict[str, float] | None:
-        """Means over every slot so far, start-up included."""
-        if not self._slots:
-            return None
-        delivered = int(self._delivered_bits.sum())
-        return {
-            "normalized_throughput": delivered / self._asked_bits if self._asked_bits else 1.0,
-            "total_power_w": self._energy / self._slots,
-            "outage": self._outage_link_slots / max(self._asking_link_slots, 1),
-        }
-
     def events(self) -> list[dict[str, Any]]:
-        """Each change so far, with the recovery and outage between it and the next."""
-        return self._closed + (self._episode.report(self._slots) if self._episode else [])
+        """Each change so far, with what followed between it and the next."""
+        return self._closed + self._report()
+
+    def _report(self) -> list[dict[str, Any]]:
+        if (episode := self._episode) is None:
+            return []
+        start, recovered = episode.start_slot, episode.last_unmet_slot < self._slots - 1
+        outcome: dict[str, Any] = {
+            "slots_to_recover": episode.last_unmet_slot + 1 - start if recovered else None,
+            "established_links": int(episode.established.sum()),
+            "outage_link_slots": episode.outage_link_slots,
+        }
+        if not self._has_rates:
+            after = float(self._delivered_bits.sum())
+            outcome = dict.fromkeys(outcome) | {
+                "sum_rate_before": episode.sum_rate_before,
+                "sum_rate_after": after,
+            }
+        outcome["slots_to_settle"] = None if episode.settled_slot is None else episode.settled_slot - start
+        return [record | outcome for record in episode.records]

@@ -1,38 +1,48 @@
 """A run as it stands, for the live table and `ofdma-emu status`."""
 
+from enum import StrEnum
 from typing import Any
 
-from ...core.runtime.deadline import overdue_reason
+from ...core.judge import loaded_bits
 from .recorder import Recorder
 
 
-def snapshot(recorder: Recorder, phase: str, progress: str = "") -> dict[str, Any]:
-    """`phase` is starting, running or comparing; `progress` is what the run waits for. Lists are [link]."""
-    engine, frame = recorder.engine, recorder.engine.frame
+class Phase(StrEnum):
+    STARTING = "starting"
+    RUNNING = "running"
+    COMPARING = "comparing"
+    ENDED = "ended"
+
+
+def snapshot(recorder: Recorder, phase: Phase, progress: str = "") -> dict[str, Any]:
+    """`progress` is what the run waits for. Lists are [link]."""
+    engine, frame, problem = recorder.engine, recorder.engine.frame, recorder.engine.scenario.problem
     rates, delivered = frame.rates.tolist(), frame.delivered_bits.tolist()
-    overdue = overdue_reason(recorder.settings.slot_timeout_s)
+    on_air = frame.rates if problem.objective.has_rates else engine.weights
+    facts = zip(on_air.tolist(), rates, delivered, engine.actions.settled, strict=True)
     return {
         "phase": phase,
         "progress": progress,
         "slots": engine.slot,
+        "objective": problem.objective,
         "rates": rates,
-        "loaded_bits": frame.bits.sum(axis=1).tolist(),
+        "loaded_bits": loaded_bits(problem.rate_model, frame.bits).tolist(),
         "delivered_bits": delivered,
         "power_w": frame.power_w.sum(axis=1).tolist(),
         "states": [
-            "lost" if link in engine.lost else "waiting" if phase == "starting" else link_state(*facts)
-            for link, facts in enumerate(zip(rates, delivered, engine.settled_flags, strict=True))
+            "lost" if link in engine.lost else "waiting" if phase == Phase.STARTING else _link_state(*one)
+            for link, one in enumerate(facts)
         ],
         "lost": [
-            {"link": link, "reason": reason, "overdue": reason == overdue}
+            {"link": link, "reason": reason, "overdue": link in recorder.overdue}
             for link, reason in engine.lost.items()
         ],
     }
 
 
-def link_state(rate: int, delivered_bits: int, settled: bool) -> str:
-    if not rate:
+def _link_state(on_air: float, rate: float, delivered_bits: float, settled: bool) -> str:
+    if not on_air:
         return "off"
     if settled:
-        return "settled" if delivered_bits == rate else "short"
-    return "adjusting" if delivered_bits == rate else "loading"
+        return "settled" if delivered_bits >= rate else "short"
+    return "adjusting" if delivered_bits >= rate else "loading"

@@ -9,22 +9,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import InputError
+from ...core.problem import Problem
+from ...core.rates import QAM
 from ...core.store.files import append_bytes
 from .engine import Frame
 
-TRACE_FORMAT = 1
+WHOLE_BITS, REAL_BITS = TRACE_FORMATS = (1, 2)
 HEADER_BYTES = 128
 
 
-def record_type(links: int, subcarriers: int) -> np.dtype[Any]:
+def trace_format(problem: Problem) -> int:
+    return WHOLE_BITS if problem.rate_model.name == QAM else REAL_BITS
+
+
+def record_type(links: int, subcarriers: int, version: int = WHOLE_BITS) -> np.dtype[Any]:
     """The layout of a record: the fields of a Frame, packed, little-endian."""
     grid = (links, subcarriers)
+    link_bits, cell_bits = ("<i8", "u1") if version == WHOLE_BITS else ("<f8", "<f8")
     return np.dtype(
         [
             ("slot", "<i8"),
-            ("rates", "<i8", (links,)),
-            ("delivered_bits", "<i8", (links,)),
-            ("bits", "u1", grid),
+            ("rates", link_bits, (links,)),
+            ("delivered_bits", link_bits, (links,)),
+            ("bits", cell_bits, grid),
             ("power_w", "<f8", grid),
             ("sinr", "<f8", grid),
         ]
@@ -34,13 +41,12 @@ def record_type(links: int, subcarriers: int) -> np.dtype[Any]:
 class TraceWriter:
     """Records every `every`-th slot (none for 0), and on closing the last one."""
 
-    def __init__(self, path: Path, links: int, subcarriers: int, every: int) -> None:
+    def __init__(self, path: Path, problem: Problem, every: int) -> None:
         self._path, self._every = path, every
         self._unwritten: Frame | None = None
         self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
-        header = json.dumps(
-            {"format": TRACE_FORMAT, "links": links, "subcarriers": subcarriers, "every": every}
-        )
+        size = {"links": problem.links, "subcarriers": problem.subcarriers}
+        header = json.dumps({"format": trace_format(problem), **size, "every": every})
         append_bytes(self._descriptor, header.ljust(HEADER_BYTES - 1).encode() + b"\n", path)
 
     def add(self, frame: Frame) -> None:
@@ -66,10 +72,11 @@ def read_trace(path: Path) -> NDArray[np.void]:
     try:
         with path.open("rb") as file:
             header = json.loads(file.read(HEADER_BYTES))
-        version, layout = header["format"], record_type(header["links"], header["subcarriers"])
+        version = header["format"]
+        layout = record_type(header["links"], header["subcarriers"], version)
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{path} is missing or is not a trace; this run recorded no slots") from None
-    if version != TRACE_FORMAT:
+    if version not in TRACE_FORMATS:
         raise InputError(f"{path} has trace format {version}; upgrade ofdma-emu to read it")
     count = max(path.stat().st_size - HEADER_BYTES, 0) // layout.itemsize
     return np.memmap(path, layout, "r", HEADER_BYTES, (count,)) if count else np.zeros(0, layout)

@@ -9,8 +9,7 @@ from ofdma_emu.core.judge import figures, judge
 from ofdma_emu.core.radio import sinr_thresholds
 from ofdma_emu.core.seeds import stream
 from ofdma_emu.medium.channel import models as channel
-from ofdma_emu.medium.scenario.schema import Impairments
-from ofdma_emu.medium.simulation.impairments import DopplerFading
+from ofdma_emu.medium.channel.fading import DopplerFading
 
 ONE_WAY = lab.Problem([[[1e-5, 1e-7], [0, 1e-6]]], [1, 2])  # link 0 hears link 1, and not the reverse
 
@@ -48,7 +47,8 @@ def test_the_judge_counts_nothing_over_the_cap_or_the_rate():
 
 def test_figures_leave_idle_links_out_of_the_variance():
     bits = np.array([[4], [2], [0]])
-    entry = figures(np.array([4, 4, 0]), bits, np.array([[1.0], [2.0], [0.0]]), bits[:, 0])
+    problem = lab.Problem([np.eye(3)], [4, 4, 0], max_power_w=2)
+    entry = figures(judge(problem, lab.Allocation(bits, np.array([[1.0], [2.0], [0.0]]))))
     assert (entry["normalized_throughput"], entry["throughput_variance"]) == (0.75, 0.0625)
     assert (entry["power_per_bit_w"], entry["rates_met"]) == (0.5, False)
 
@@ -72,7 +72,7 @@ def test_the_two_directions_of_a_pair_fade_apart():
 
 
 def test_doppler_fading_follows_clarke_s_model():
-    fading = DopplerFading(Impairments(doppler_hz=10.0), 100, 12, seed=0)
+    fading = DopplerFading(100, 12, 0, 10.0, 1e-3, 100e-9, 312.5e3)
     first = fading.at(0).reshape(12, -1)
     assert first.mean() == pytest.approx(1, abs=0.03)
     assert np.corrcoef(first[0], first[5])[0, 1] == pytest.approx(power_correlation(5), abs=0.05)

@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 from support import EXAMPLE_1, ROOT, assert_same, wait_for_slots, write_policy
 
 from ofdma_emu import lab
-from ofdma_emu.core.net import slot_codec as layout
-from ofdma_emu.core.net import wire
+from ofdma_emu.core.net import slot_codec, wire
 from ofdma_emu.medium.server.control import Control
 from ofdma_emu.medium.server.coordinator_session import CoordinatorSession
 from ofdma_emu.medium.server.link_sessions import LinkSessions
@@ -54,7 +53,7 @@ def messages(vocabulary):
 
 
 class Bench:
-    """A switchboard with both links seated and slot 0 open, and no socket."""
+    """The link sessions with both links seated and slot 0 open, and no socket."""
 
     def __init__(self):
         self.sent = []
@@ -63,7 +62,11 @@ class Bench:
         for link in (0, 1):
             self.say(link, "hello", link=link, policy="test")
             self.say(link, "ready")
-        self.sessions.open_slot()
+        self.actions = self.sessions.open_slot(self.recorder.engine.observe())
+
+    def close_slot(self):
+        for link in self.recorder.engine.step(self.actions):
+            self.sessions.drop(link, self.recorder.engine.lost[link])
 
     def send(self, route, data):
         self.sent.append((route, wire.decode(data, wire.TO_LINK)))
@@ -98,7 +101,7 @@ def test_a_stranger_cannot_change_a_slot(noise):
         bench.sessions.receive(b"stranger", data)
     bench.act(0)
     bench.act(1)
-    bench.sessions.close_slot()
+    bench.close_slot()
     assert not bench.recorder.engine.lost and bench.recorder.engine.frame.bits.tolist() == [[1, 0], [1, 0]]
     assert {message["type"] for route, message in bench.sent if route == b"stranger"} <= {"refused", "wait"}
 
@@ -119,10 +122,10 @@ def test_the_fixed_layouts_are_ordinary_msgpack(slot, subcarriers, settled, data
     bits, row = (
         data.draw(st.binary(min_size=size, max_size=size)) for size in (subcarriers, 8 * subcarriers)
     )
-    action = layout.action_layout(subcarriers, "me").pack(slot, bits, row, layout.BOOLS[settled])
+    action = slot_codec.fixed_action(subcarriers, "me").pack(slot, bits, row, slot_codec.BOOLS[settled])
     fields = {"session": "me", "slot": slot, "bits": bits, "power_w": row, "settled": settled}
     assert wire.decode(action, wire.FROM_LINK) == {"v": 1, "type": "action", **fields}
-    observations, values = layout.observation_layout(subcarriers), (slot, 7, -1, row, row[::-1], row)
+    observations, values = slot_codec.fixed_observation(subcarriers), (slot, 7, -1, row, row[::-1], row)
     packed = observations.pack(*values)
     message = wire.decode(packed, wire.TO_LINK)
     assert (
@@ -139,7 +142,7 @@ def test_stale_early_and_duplicate_actions_have_no_effect():
     bench.act(0)
     bench.act(0, power_w=(0.05, 0.0))
     bench.act(1)
-    bench.sessions.close_slot()
+    bench.close_slot()
     assert bench.recorder.engine.frame.power_w[0].tolist() == [1e-6, 0]
 
 
@@ -159,10 +162,10 @@ def test_a_bad_action_drops_its_link_and_is_never_heard(spoilt, cause):
     bench = Bench()
     bench.act(0)
     bench.act(1, **spoilt)
-    bench.sessions.close_slot()
+    bench.close_slot()
     engine = bench.recorder.engine
     assert list(engine.lost) == [1] and cause in engine.lost[1]
-    assert engine.heard.interference_w[0].tolist() == [1e-13, 1e-13]
+    assert engine.observe().heard.interference_w[0].tolist() == [1e-13, 1e-13]
     assert bench.sent[-1][1]["status"] == "dropped"
 
 

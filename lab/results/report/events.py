@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.errors import InputError
-from ....medium.simulation.statistics import Statistics
+from ....medium.simulation.statistics import EventCosts
 from ..logs import LogReader
 from ..result import Result
 from ..trace_chunks import read_chunks
@@ -23,32 +23,32 @@ Event = dict[str, Any]
 
 def run_events(result: Result, folder: Path) -> list[Event]:
     """The result's events. A run that was killed, or is still going, has them only in the medium's log."""
-    if result.document["events"]:
-        return list(result.document["events"])
+    if result.record["events"]:
+        return list(result.record["events"])
     logged = LogReader(folder, sources=["medium"]).read()
     events = [record | {"kind": record["event"]} for record in logged if record["event"] in CHANGES]
     with suppress(InputError):  # no trace
-        return events and _with_costs(events, result.trace())
+        return events and _with_costs(events, result.trace(), result.objective.has_rates)
     return events
 
 
-def _with_costs(events: list[Event], trace: NDArray[np.void]) -> list[Event]:
+def _with_costs(events: list[Event], trace: NDArray[np.void], has_rates: bool) -> list[Event]:
     """Count again what the medium counted, if the trace holds every slot."""
     if not len(trace) or trace["slot"][-1] != len(trace) - 1:
         return events
     on_air = np.ones(trace["rates"].shape[1], dtype=bool)
-    statistics, coming = Statistics(len(on_air)), deque(events)
+    costs, coming = EventCosts(len(on_air), has_rates), deque(events)
     for chunk in read_chunks(trace, 0, len(trace)):
         for slot, rates, delivered in zip(
             chunk["slot"], chunk["rates"], chunk["delivered_bits"], strict=True
         ):
             while coming and coming[0]["slot"] <= slot:
                 event = coming.popleft()
-                statistics.mark([event])
+                costs.mark([event])
                 if event["kind"] in ("link_lost", "link_rejoined"):
                     on_air[event["link"]] = event["kind"] == "link_rejoined"
-            statistics.count(rates, delivered, 0.0, False, on_air)
-    return [*statistics.events(), *coming]
+            costs.add(rates, delivered, False, on_air)
+    return [*costs.events(), *coming]
 
 
 def event_table(events: list[Event]) -> Html:

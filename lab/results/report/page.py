@@ -114,7 +114,7 @@ def _headline(result: Result, lead: str | None, is_swarm: bool) -> Html:
     if mean := outcome.details.get("time_average"):
         share, power = percent(mean["normalized_throughput"]), si(mean["total_power_w"], "W")
         outage = f"{mean['outage'] * 100:.3g} %"
-        if result.scenario.impairments.never_still:  # one slot says little about such a run
+        if result.scenario.never_settles:  # one slot says little about such a run
             verdict = "cannot settle, as its measurements change in every slot"
             tiles = {
                 "of the bits delivered, over all slots": share,
@@ -244,5 +244,5 @@ def _over_slots(result: Result, events: list[Event]) -> Html:
             "`ofdma-emu export` gives every traced slot."
         )
     # Under fading the bound holds for the last slot's gains alone.
-    bound_w = None if result.scenario.impairments.doppler_hz else result.document["lower_bound_w"]
+    bound_w = None if not result.scenario.channel.still else result.document["lower_bound_w"]
     return join(charts.time_chart(timeline, events, bound_w), note(" ".join(notes)))

@@ -1,0 +1,45 @@
+"""Links' messages to their neighbours, as bytes: msgpack, with one extension type for numpy arrays."""
+
+from typing import Any
+
+import msgpack
+import numpy as np
+
+ARRAY_TYPE = 1  # holds the msgpack array [numpy type text, shape, row-major bytes]
+_NUMERIC = "biufc"
+
+
+def pack_message(message: Any) -> bytes:
+    """Raises ValueError, with the fix."""
+    try:
+        return bytes(msgpack.packb(message, default=_pack_numpy))
+    except Exception as error:  # msgpack's errors share no base class
+        raise ValueError(
+            f"its message cannot be encoded ({str(error)[:200]}); build it from numbers, text, bytes, lists, "
+            "dicts and numpy arrays of numbers"
+        ) from None
+
+
+def unpack_message(data: bytes) -> Any:
+    """A new copy of the message. Raises only ValueError, whatever the bytes."""
+    try:
+        return msgpack.unpackb(data, ext_hook=_unpack_array, strict_map_key=False)
+    except Exception as error:
+        raise ValueError(str(error)[:200] or type(error).__name__) from None
+
+
+def _pack_numpy(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype.kind in _NUMERIC:
+        return msgpack.ExtType(ARRAY_TYPE, msgpack.packb([value.dtype.str, value.shape, value.tobytes()]))
+    if isinstance(value, np.generic) and value.dtype.kind in "biuf":
+        return float(value) if value.dtype.kind == "f" else value.item()  # type: ignore[arg-type]
+    raise TypeError(f"it holds {'too large an int' if isinstance(value, int) else type(value).__name__}")
+
+
+def _unpack_array(code: int, data: bytes) -> Any:
+    if code != ARRAY_TYPE:
+        return msgpack.ExtType(code, data)
+    name, shape, values = msgpack.unpackb(data)
+    if not (type(name) is str and name[:1] in "<>|" and name[1] in _NUMERIC and name[2:].isdigit()):
+        raise ValueError("an array's type is none of numpy's numbers")
+    return np.frombuffer(values, name).reshape(shape).copy()

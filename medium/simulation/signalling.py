@@ -1,0 +1,105 @@
+"""What links tell each other through the medium: echoes, and messages to neighbours. It counts all of it."""
+
+from collections import deque
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...core.batches import Actions
+from ...core.radio import Floats, Ints, echo_heard_w
+from ...core.seeds import stream
+from ..scenario.scenario import Scenario
+
+
+def choose_neighbours(mean_gains: Floats, count: int) -> list[list[int]]:
+    """Each link's neighbours, ascending, from gains [subcarrier, rx, tx]. Ties go to the lowest link."""
+    coupling = mean_gains.mean(axis=0)
+    coupling = np.maximum(coupling, coupling.T)
+    np.fill_diagonal(coupling, -1.0)
+    strongest = np.argsort(-coupling, axis=1, kind="stable")[:, : min(count, len(coupling) - 1)]
+    picked = np.zeros(coupling.shape, dtype=bool)
+    np.put_along_axis(picked, strongest, True, axis=1)
+    return [np.flatnonzero(row).tolist() for row in picked | picked.T]
+
+
+class Signals:
+    """echo_power_w: all links' echoes in the last slot. messages: how many were sent so far."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._problem, self._seed, self.settings = scenario.problem, scenario.seed, scenario.signalling
+        noise_w = scenario.problem.noise_w
+        self.quiet_echo_w: Floats = np.broadcast_to(noise_w[:, :1], noise_w.shape).copy()
+        self.quiet_echo_w.flags.writeable = False
+        self.echo_power_w, self._echo_used = 0.0, False
+        self.messages = self._message_bytes = 0
+        self._under_way: deque[tuple[int, int, bytes, list[int]]] = (
+            deque()
+        )  # slot due, sender, data, receivers
+        self._inboxes: dict[int, dict[int, bytes]] = {}
+        self._loss_rngs: dict[int, np.random.Generator] = {}
+
+    @cached_property
+    def neighbours(self) -> list[list[int]]:
+        return choose_neighbours(self._problem.gains, self.settings.neighbours)
+
+    @cached_property
+    def _neighbour_table(self) -> Ints:
+        """[link, neighbour], each row filled up with the link itself."""
+        most = max(map(len, self.neighbours))
+        rows = [near + [link] * (most - len(near)) for link, near in enumerate(self.neighbours)]
+        return np.array(rows, dtype=np.intp)
+
+    def revealed(self, cross: Floats) -> tuple[Floats, Floats] | tuple[None, None]:
+        """gain_from and gain_to [link, neighbour, subcarrier], from cross gains [rx, tx, subcarrier]."""
+        if not self.settings.reveal_gains:
+            return None, None
+        own, near = np.arange(len(cross))[:, None], self._neighbour_table
+        return cross[own, near], cross[near, own]
+
+    def send(self, slot: int, actions: Actions, cross: Floats) -> Floats | None:
+        """Put a slot's signals on the air. Returns the echo heard, [link, subcarrier], if anyone echoed."""
+        for sender, data in sorted(actions.messages.items()):
+            self.messages += 1
+            self._message_bytes += len(data)
+            due_slot = slot + 1 + self.settings.message_delay_slots
+            self._under_way.append((due_slot, sender, data, self._receivers(sender)))
+        self.echo_power_w = 0.0 if actions.echo_w is None else float(actions.echo_w.sum())
+        if actions.echo_w is None or not self.echo_power_w:
+            return None
+        self._echo_used = True
+        return echo_heard_w(cross, actions.echo_w, self.quiet_echo_w)
+
+    def collect(self, slot: int, asked: list[int], lost: dict[int, str]) -> dict[int, dict[int, bytes]]:
+        """The inboxes of the `asked` links, by ascending sender. The others' wait; a lost link has none."""
+        while self._under_way and self._under_way[0][0] <= slot:
+            _, sender, data, receivers = self._under_way.popleft()
+            for link in receivers:
+                self._inboxes.setdefault(link, {})[sender] = data
+        if not self._inboxes:
+            return {}
+        for link in lost:
+            self._inboxes.pop(link, None)
+        return {
+            link: dict(sorted(self._inboxes.pop(link).items())) for link in asked if link in self._inboxes
+        }
+
+    def usage(self) -> dict[str, Any]:
+        """The `signalling` entry of a result."""
+        return {
+            "echo_power_w": self.echo_power_w,
+            "echo_used": self._echo_used,
+            "messages": self.messages,
+            "message_bytes": self._message_bytes,
+            "gains_revealed": self.settings.reveal_gains,
+        }
+
+    def _receivers(self, sender: int) -> list[int]:
+        """Each sender has its own stream of losses, so that one link's messages never shift another's."""
+        near = self.neighbours[sender]
+        if not self.settings.message_loss:
+            return near
+        if sender not in self._loss_rngs:
+            self._loss_rngs[sender] = stream(self._seed, "message loss", sender)
+        draws = self._loss_rngs[sender].random(len(near)).tolist()
+        return [link for link, draw in zip(near, draws, strict=True) if draw >= self.settings.message_loss]
