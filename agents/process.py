@@ -1,5 +1,6 @@
 """The link process: a socket loop around one policy."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from ..core.net import wire
 from ..core.net.client import Client, ConnectionSettings
 from ..core.net.slot_codec import LinkCodec, read_welcome
 from ..core.runtime.plugins import Plugin
+from ..core.runtime.user_imports import RunImports
 from ..core.store.logs import Log
 from .runner import PolicyError, Runner
 
@@ -21,15 +23,12 @@ def run_link(
 
     Raises InputError if the policy cannot start or the medium refuses the link, RunError if either fails.
     """
-    log = Log(log_path)
-    try:
+    with contextlib.closing(Log(log_path)) as log, RunImports() as imports:
         try:
-            runner = Runner(policy, log, capture_prints)
+            runner = Runner(policy, log, imports, capture_prints)
         except PolicyError as error:
             raise InputError(str(error)) from None
         return _Conversation(connection, runner).hold(link, policy)
-    finally:
-        log.close()
 
 
 class _Conversation:

@@ -36,9 +36,15 @@ def resolve_policy(spec: Any, params: Mapping[str, Any] | None = None) -> Plugin
 
 
 def load_policy(plugin: Plugin) -> type[Policy]:
-    policy_class: type[Policy] = plugins.load(plugin, is_policy, "a subclass of ofdma_emu.agents.Policy")
+    return load_policy_with_params(plugin)[0]
+
+
+def load_policy_with_params(plugin: Plugin) -> tuple[type[Policy], dict[str, Any]]:
+    policy_class, params = plugins.load_with_params(
+        plugin, is_policy, "a subclass of ofdma_emu.agents.Policy"
+    )
     plugins.check_params(plugin, policy_class)
-    return policy_class
+    return policy_class, params
 
 
 def check_fit(name: str, policy: type[Policy], kind: ProblemKind) -> None:

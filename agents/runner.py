@@ -12,9 +12,10 @@ from ..core.link import Action, Briefing, Observation, action_fault, with_packed
 from ..core.messages import unpack_message
 from ..core.runtime.deadline import CallLimit, Overdue, overdue_reason
 from ..core.runtime.plugins import Plugin, explain_exception
+from ..core.runtime.user_imports import RunImports
 from ..core.store.logs import Log
 from .policy import Link
-from .registry import check_fit, load_policy
+from .registry import check_fit, load_policy_with_params
 
 MAX_PRINT_CHARACTERS = 10_000
 
@@ -59,6 +60,7 @@ class Runner:
         self,
         plugin: Plugin,
         log: Log,
+        imports: RunImports,
         capture_prints: bool = True,
         limits: tuple[CallLimit, CallLimit] | None = None,
     ) -> None:
@@ -68,7 +70,8 @@ class Runner:
         self._unreadable = 0
         self._plugin = plugin
         self._printed = _Printed(log) if capture_prints else None
-        self._class = self._guarded(self._start_limit, load_policy, plugin)
+        self._imports = None if plugin.builtin else imports.of(plugin)
+        self._class, self._params = self._guarded(self._start_limit, load_policy_with_params, plugin)
 
     def start(self, briefing: Briefing, slot: int = 0) -> None:
         self._briefing = briefing
@@ -77,7 +80,7 @@ class Runner:
         self._guarded(self._start_limit, check_fit, self._plugin.name, self._class, briefing.kind)
         link = Link(briefing, self.log.write)
         self._rules = copy.copy(link)  # the policy may change its own
-        self._policy = self._guarded(self._start_limit, lambda: self._class(link, **self._plugin.params))
+        self._policy = self._guarded(self._start_limit, lambda: self._class(link, **self._params))
         vars(self._policy).setdefault("link", link)  # for an __init__ that does not call its parent's
         self.log.flush()
 
@@ -124,6 +127,8 @@ class Runner:
             sys.stdout = sys.stderr = printed
             sys.breakpointhook = self._debug
         try:
+            if self._imports:
+                return self._imports.call(limit.call, function, *arguments)
             return limit.call(function, *arguments)
         except bdb.BdbQuit:
             raise self._failure(

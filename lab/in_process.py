@@ -11,6 +11,7 @@ from ..coordinator.registry import run_allocator
 from ..core.batches import Actions, Observations
 from ..core.runtime.deadline import CallLimit
 from ..core.runtime.plugins import Plugin
+from ..core.runtime.user_imports import RunImports
 from ..core.store import run_folder as names
 from ..core.store.logs import Log, link_log_name
 from ..core.store.result_document import Comparison, Status
@@ -77,11 +78,13 @@ def _start_links(policies: list[Plugin], recorder: Recorder, stack: ExitStack) -
     timeouts_s = settings.start_timeout_s, settings.slot_timeout_s
     timed = not all(policy.builtin for policy in policies)
     on_start, on_slot = (stack.enter_context(CallLimit(seconds * timed)) for seconds in timeouts_s)
+    imports = stack.enter_context(RunImports())
     for link, policy in enumerate(policies):
         log = Log(folder / names.LOGS / link_log_name(link) if folder else None)
         stack.callback(log.close)
         try:
-            runners.append(Runner(policy, log, bool(folder), None if policy.builtin else (on_start, on_slot)))
+            limits = None if policy.builtin else (on_start, on_slot)
+            runners.append(Runner(policy, log, imports, bool(folder), limits))
             runners[link].start(recorder.engine.briefing(link))
         except PolicyError as error:
             recorder.fail_to_start(link, str(error), bad_input=not isinstance(error, PolicyOverdue))

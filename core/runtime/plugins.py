@@ -15,12 +15,13 @@ from typing import Any
 
 from ..errors import InputError, suggest
 from ..store.files import read_text
+from .user_imports import RunImports, as_caller, compile_source, in_call
 
 MAX_SOURCE_BYTES = 5_000_000
+_UNCHANGEABLE = (int, float, bool, str, type(None))
 _OUR_FOLDERS = tuple(
     f"{Path(__file__).parents[2] / name}{os.sep}" for name in ("core", "agents", "coordinator")
 )
-_added_path: list[str] = []  # what loading has added to sys.path; the latest plugin's folders come first
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Plugin:
 
     name: its key in a result. label: the name with the parameters, to tell variants apart.
     The code is `attribute` of `module`; of the file `path`, whose text is `source`; or `pickled`, an
-    object that the calling script handed to the Python API.
+    object that the calling script handed to the Python API, with the script's `edits` to the modules it uses.
     """
 
     name: str
@@ -52,7 +53,7 @@ class Plugin:
 def resolve(
     spec: Any, builtins: Mapping[str, str], kind: str, params: Mapping[str, Any] | None = None
 ) -> Plugin:
-    """Turn what the user gave into a Plugin, without running any of their code.
+    """Turn what the user gave into a Plugin. No file or module that is given by name runs yet.
 
     `spec` is a built-in name, `file.py`, `file.py:Name` or `module:Name`, each optionally followed by
     `(key=value, ...)`; or a class or function. `builtins` maps names to `module:attribute`.
@@ -60,11 +61,10 @@ def resolve(
     params = dict(params or {})
     if isinstance(spec, Plugin):
         return Plugin(**{**vars(spec), "params": spec.params | params})
-    own_path = [os.path.abspath(entry) for entry in sys.path if entry not in _added_path]
-    search_path = (*own_path, os.getcwd())
     if not isinstance(spec, str | os.PathLike):
         name = getattr(spec, "__name__", type(spec).__name__)
-        return Plugin(name, params, pickled=_pickle(spec, kind), search_path=search_path)
+        pickled, edits = as_caller(_pickle, spec, kind)
+        return Plugin(name, params, pickled=pickled, search_path=_search_path(), edits=edits)
     text, inline = _split_call(os.fspath(spec).strip())
     params = inline | params
     if text in builtins:
@@ -78,13 +78,13 @@ def resolve(
             ast.parse(source, str(path))
         except SyntaxError as error:
             raise InputError(f"{place}, line {error.lineno}: {error.msg}; fix the {kind} file") from None
-        search_path = (*own_path, str(path.parent), os.getcwd())
+        search_path = _search_path(str(path.parent))
         name = attribute or path.stem
         return Plugin(
             name, params, attribute=attribute, path=str(path), source=source, search_path=search_path
         )
     if place and attribute:
-        return Plugin(attribute, params, module=place, attribute=attribute, search_path=search_path)
+        return Plugin(attribute, params, module=place, attribute=attribute, search_path=_search_path())
     if os.path.isfile(f"{text}.py"):
         raise InputError(f"unknown {kind} '{text}'; did you mean '{text}.py'?")
     raise InputError(
@@ -93,13 +93,17 @@ def resolve(
     )
 
 
-def _pickle(value: Any, kind: str) -> bytes:
-    import cloudpickle
+def _search_path(*folders: str) -> tuple[str, ...]:
+    return (*map(os.path.abspath, as_caller(sys.path.copy)), *folders, os.getcwd())
+
+
+def _pickle(value: Any, kind: str) -> tuple[bytes, bytes]:
+    from . import snapshots
 
     if not callable(value):
         raise InputError(f"{value!r} is no {kind}; give a name, a file, or the class or function itself")
     try:
-        return bytes(cloudpickle.dumps(value))
+        return snapshots.take(value, _search_path())
     except Exception as error:
         raise InputError(
             f"the {kind} cannot be sent to another process ({error}); put it in a file"
@@ -142,31 +146,39 @@ def split_list(text: str) -> list[str]:
 
 
 def load(plugin: Plugin, fits: Callable[[Any], bool], wanted: str) -> Any:
-    """Run the plugin's code and return the object it names.
+    return load_with_params(plugin, fits, wanted)[0]
 
-    A file runs afresh on each call, so links in one process share no module state. Where no attribute is
-    named, the file must define exactly one thing that `fits`; `wanted` describes that in errors.
+
+def load_with_params(plugin: Plugin, fits: Callable[[Any], bool], wanted: str) -> tuple[Any, dict[str, Any]]:
+    """Run the plugin's code. Returns the object it names, and a copy of the parameters for that object.
+
+    A file runs afresh on each call, and a class or function is copied afresh. Where no attribute is named,
+    the file must define exactly one thing that `fits`; `wanted` describes that in errors. To use a user's
+    object, load it and call it through the plugin's `Imports`; a load outside them is only good as a trial.
     """
-    own_path = [entry for entry in sys.path if entry not in _added_path]
-    _added_path[:] = dict.fromkeys(one for one in [*plugin.search_path, *_added_path] if one not in own_path)
-    sys.path[:] = own_path + _added_path
-    if plugin.pickled:
-        import cloudpickle
+    if plugin.builtin:
+        return getattr(importlib.import_module(plugin.module), plugin.attribute), plugin.params
+    if not in_call():
+        with RunImports() as imports:
+            return imports.of(plugin).call(load_with_params, plugin, fits, wanted)
+    found, params = None, dict(plugin.params)
+    if plugin.pickled or any(type(value) not in _UNCHANGEABLE for value in params.values()):
+        from . import snapshots
 
-        found = cloudpickle.loads(plugin.pickled)
-    else:
+        found, params = snapshots.restore(plugin.pickled, plugin.edits, params)
+    if not plugin.pickled:
         module = importlib.import_module(plugin.module) if plugin.module else _run_file(plugin)
         found = _pick(module, plugin, fits, wanted)
     if not fits(found):
         raise InputError(f"{plugin.name} is not {wanted}")
-    return found
+    return found, params
 
 
 def _run_file(plugin: Plugin) -> types.ModuleType:
     module = types.ModuleType(f"ofdma_emu_user_{Path(plugin.path).stem}")
     module.__file__ = plugin.path
     sys.modules[module.__name__] = module
-    exec(compile(plugin.source, plugin.path, "exec"), vars(module))
+    exec(compile_source(plugin.source, plugin.path), vars(module))
     return module
 
 
