@@ -176,3 +176,40 @@ def random_problem(seed, links, subcarriers, most_rate, max_bits=4):
     noise_w = 10 ** rng.uniform(-13.5, -12.5, links)
     cap_w = 0.1 if rng.random() < 0.5 else most_rate * 10 ** rng.uniform(-6.3, -5)
     return Problem(gains, rates, noise_w, max_bits=max_bits, max_power_w=cap_w)
+
+
+def random_sum_rate_problem(seed, links, subcarriers, **keys):
+    """From noise-limited to interference-limited, with weights, and caps and noise by link. Some zeros."""
+    rng = np.random.Generator(np.random.PCG64(seed))
+    own = np.arange(links)
+    gains = rng.exponential(size=(subcarriers, links, links)) * 10 ** rng.uniform(-1, 1, (links, links))
+    gains *= 10 ** rng.uniform(-2.5, 0)
+    gains[:, own, own] = rng.exponential(size=(subcarriers, links))
+    weights = rng.uniform(0.2, 3, links) if rng.random() < 0.7 else np.ones(links)
+    if rng.random() < 0.3:
+        gains *= rng.random(gains.shape) > 0.2
+        weights *= rng.random(links) > 0.2
+    noise_w = 10 ** (rng.uniform(-12, -8) + rng.uniform(-0.5, 0.5, links))
+    caps_w = 10 ** rng.uniform(-2.5, -1.5, links)
+    keys = {"objective": "sum-rate", "rate_model": "shannon"} | keys
+    return Problem(gains * 1e-6, None, noise_w, max_power_w=caps_w, weights=weights, **keys)
+
+
+def plain_wmmse(problem, iterations):
+    """Shi et al.'s u, w and v as published, with mu by bisection. Returns powers [link, subcarrier]."""
+    gains, a = problem.gains.copy(), problem.weights
+    own = np.arange(problem.links)
+    gains[:, own, own] /= problem.rate_model.gap
+    h = np.sqrt(gains[:, own, own])
+    v = (h * a > 0) * np.sqrt(problem.caps_w / np.maximum((h > 0).sum(axis=0), 1))
+    for _ in range(iterations):
+        u = h * v / (problem.noise_w.T + np.einsum("crt,ct->cr", gains, v**2))
+        w = 1 / (1 - u * h * v)
+        top, bottom = a * w * u * h, np.einsum("crt,cr->ct", gains, a * w * u**2) + 1e-200
+        low, high = np.zeros(problem.links), np.sqrt((top**2).sum(axis=0) / problem.caps_w)
+        for _ in range(70):
+            mu = (low + high) / 2
+            over = ((top / (mu + bottom)) ** 2).sum(axis=0) > problem.caps_w
+            low, high = np.where(over, mu, low), np.where(over, high, mu)
+        v = top / (high + bottom)
+    return (v**2).T

@@ -1,0 +1,107 @@
+"""One iteration of WMMSE, shared by the central allocator and the distributed policy.
+
+The method is that of Shi, Razaviyayn, Luo and He, "An Iteratively Weighted MMSE Approach to Distributed
+Sum-Utility Maximization for a MIMO Interfering Broadcast Channel" (2011), for single antennas. A link of
+weight a sends the amplitude v = sqrt(p), and its receiver gets the signal S = g p over the interference plus
+noise I. Here g is the direct gain divided by the gap. The receive filter u and the error weight w then cancel
+into
+
+    e = a S / (I (S + I))                              this is a w u^2: what the link loses per watt it hears
+    v <- (a g v / I) / (mu + g e + sum over the other links j of G[j, k] e_j)
+
+where mu >= 0 is the least value that keeps the link within its power cap.
+
+Arrays are [subcarrier] for one link, or [link, subcarrier]. Weights and caps are numbers or [link, 1].
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .radio import Bools, Floats
+from .rates import SHANNON, RateModel
+
+_TOP_LEVEL_ROOM = 1.01  # aim a little above the top threshold, which the iteration may approach from below
+_NEWTON_STEPS = 60
+_NEWTON_TOLERANCE = 1e-13
+
+
+def shannon_curve(rate_model: RateModel) -> tuple[float, float]:
+    """The gap and the SINR cap, both linear, of the curve log2(1 + min(SINR, cap) / gap) to maximise.
+
+    For QAM the curve passes through every level. For a table, its gap is the geometric mean of the levels'.
+    """
+    if rate_model.name == SHANNON:
+        return rate_model.gap, rate_model.sinr_cap
+    gaps = rate_model.thresholds[1:] / np.expm1(np.log(2) * rate_model.level_bits[1:])
+    return float(np.exp(np.log(gaps).mean())), float(rate_model.thresholds[-1] * _TOP_LEVEL_ROOM)
+
+
+def even_power_w(usable: Bools, cap_w: Any) -> Floats:
+    """The whole cap, spread evenly over the `usable` subcarriers. WMMSE starts here."""
+    power_w: Floats = usable * (cap_w / np.maximum(usable.sum(axis=-1, keepdims=True), 1))
+    return power_w
+
+
+def loss_per_w(weight: Any, signal_w: Floats, interference_w: Floats) -> Floats:
+    """e: how fast the link's weighted rate, in nats, falls as it hears more. At most weight / noise."""
+    loss: Floats = weight / interference_w * (signal_w / (signal_w + interference_w))
+    return loss
+
+
+def next_power_w(
+    weight: Any,
+    gain: Floats,
+    power_w: Floats,
+    interference_w: Floats,
+    harm_per_w: Floats,
+    cap_w: Any,
+    most_sinr: float = np.inf,
+) -> Floats:
+    """The powers of the next iteration.
+
+    `gain` is g. `harm_per_w` is the sum of G[j, k] e_j over the other links. `most_sinr` is the SINR cap
+    divided by the gap: as an addition to the published method, no power is raised past it.
+    """
+    own_per_w = gain * loss_per_w(weight, gain * power_w, interference_w)
+    numerator = weight * gain * np.sqrt(power_w) / interference_w
+    return capped_power_w(
+        numerator, own_per_w + harm_per_w, cap_w, ceiling_w(gain, interference_w, most_sinr)
+    )
+
+
+def ceiling_w(gain: Floats, interference_w: Floats, most_sinr: float) -> Floats | None:
+    """The power past which a link gains nothing, at the present interference; None without an SINR cap."""
+    return None if most_sinr == np.inf else most_sinr * interference_w / np.where(gain > 0, gain, 1.0)
+
+
+def capped_power_w(numerator: Floats, denominator: Floats, cap_w: Any, most_w: Floats | None) -> Floats:
+    """min(most_w, (numerator / (mu + denominator))^2), for each link's least mu >= 0 that meets its cap."""
+    if most_w is None:
+        return _within_budget_w(numerator, denominator, cap_w)
+    # What one subcarrier cannot use goes to the others. That lowers mu, so a full subcarrier stays full.
+    full = np.zeros(numerator.shape, dtype=bool)
+    while True:
+        left_w = np.maximum(cap_w - (most_w * full).sum(axis=-1, keepdims=True), cap_w * 1e-15)
+        power_w = _within_budget_w(numerator * ~full, denominator, left_w)
+        if not (power_w > most_w).any():
+            return np.where(full, most_w, power_w)
+        full |= power_w > most_w
+
+
+def _within_budget_w(numerator: Floats, denominator: Floats, budget_w: Any) -> Floats:
+    """Find mu by Newton's method on 1 / sqrt(total power), which is concave: the steps never overshoot."""
+    numerator = numerator / np.sqrt(budget_w)
+    # No subcarrier takes more than the whole budget, so mu is at least this. With one, it is exactly this.
+    mu = np.maximum((numerator - denominator).max(axis=-1, keepdims=True), 0.0)
+    denominator = np.maximum(denominator + mu, 1e-300)
+    for _ in range(_NEWTON_STEPS):
+        shares = (numerator / denominator) ** 2
+        total = np.maximum(shares.sum(axis=-1, keepdims=True), 1.0)
+        over = total > 1 + _NEWTON_TOLERANCE
+        if not over.any():
+            break
+        slope = (shares / denominator).sum(axis=-1, keepdims=True)
+        denominator = denominator + over * total * (np.sqrt(total) - 1) / np.where(over, slope, 1.0)
+    power_w: Floats = shares * (budget_w / total)
+    return power_w
