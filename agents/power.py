@@ -7,6 +7,9 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.radio import Floats
 
+GROWING = 1.01  # a power that must rise by more than this factor in a round is still growing
+SHORT = 5e-4  # a subcarrier is short when it lacks this share of its threshold, or of the power it needs
+STILL = 1e-7  # powers that move by less than this share of themselves have converged
 # Stands in for a zero direct gain: it prices the subcarrier above any cap, yet overflows nothing.
 _UNUSABLE_GAIN = 1e-100
 
@@ -42,6 +45,12 @@ def checked(name: str, value: Any, low: float, high: float, whole: bool = False)
     if not (number and low <= value <= high and not (whole and value % 1)):
         raise InputError(f"{name} is {value!r}; use a {'whole ' * whole}number from {low:g} to {high:g}")
     return float(value)
+
+
+def checked_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, int | np.bool_) or value not in (True, False):
+        raise InputError(f"{name} is {value!r}; use true or false")
+    return bool(value)
 
 
 def margin_factor(margin_db: Any) -> float:

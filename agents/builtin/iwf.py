@@ -7,12 +7,11 @@ import numpy as np
 from ...core.link import Action, Observation
 from ...core.radio import Floats
 from ..policy import Link, Policy
-from ..power import checked, fit_to_cap, inverse_gain, margin_factor
+from ..power import SHORT, STILL, checked, fit_to_cap, inverse_gain, margin_factor
 from .change_detector import LEAST_DB, ChangeDetector
 from .loading import cheapest_bits
-from .repair import SHORT, Repair
+from .repair import Repair
 
-STILL = 1e-7  # powers that move less than this have converged
 SLOW_ROUNDS = 100  # after this long without a change of bits, powers need only move less than SHORT
 JUMP_DB = 3.0  # how far a move of the interference must pass the usual ones to start a new search
 REST_ROUNDS = 20  # the rest needed before a surprise counts; the n-th needs n squared times this

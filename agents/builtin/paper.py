@@ -7,18 +7,14 @@ import math
 
 import numpy as np
 
-from ...core.errors import InputError
 from ...core.link import Action, Observation
 from ...core.radio import Floats
 from ..policy import Link, Policy
-from ..power import checked, fit_to_cap, inverse_gain, margin_factor
+from ..power import GROWING, SHORT, STILL, checked, checked_flag, fit_to_cap, inverse_gain, margin_factor
 from .retry_schedule import LOOK_ROUNDS, RetrySchedule
 
-GROWING = 1.01  # a power that rises by more than this in a round has not stabilised
-SHORT = 1 - 5e-4  # a subcarrier below this share of its threshold is short
 SWELLING = 10  # a retried bit whose power grows this much is given up at once
 RETRY_CHANCE = 0.15  # at each look
-STILL = 1e-7  # powers that move less than this have converged
 
 
 class PaperPolicy(Policy):
@@ -29,6 +25,9 @@ class PaperPolicy(Policy):
     q_threshold: the drop-out probability past which a subcarrier is forbidden.
     margin_db: how far above the SINR threshold to aim.
     retry: whether forbidden subcarriers get another try when conditions change.
+    shed: whether a link gives up bits that it had accepted, where they stay short of their threshold.
+
+    Retries and shedding are our additions. With both off, this is the paper's text as we read it.
     """
 
     objectives = ("min-power",)
@@ -41,15 +40,14 @@ class PaperPolicy(Policy):
         q_threshold: float = 0.95,
         margin_db: float = 0.0,
         retry: bool = True,
+        shed: bool = True,
     ) -> None:
         super().__init__(link)
         self._window = int(checked("window_slots", window_slots, 1, 100_000, whole=True))
         self._q_threshold = checked("q_threshold", q_threshold, 0, 0.999999)
-        if retry not in (True, False):
-            raise InputError(f"retry is {retry!r}; use true or false")
-        self._retry = retry
+        self._retry = checked_flag("retry", retry)
         self._targets: list[float] = (link.thresholds * margin_factor(margin_db)).tolist()
-        self._floors: list[float] = (link.thresholds * SHORT).tolist()
+        self._floors: list[float] = (link.thresholds * (1 - SHORT)).tolist()
 
         size = link.subcarriers
         self._bits = bytearray(size)  # single values are far quicker here than in an array
@@ -74,7 +72,7 @@ class PaperPolicy(Policy):
         self._retries = RetrySchedule(size, link.max_bits)
         self._short_rounds: dict[int, int] = {}
         self._was_short: list[int] = []
-        self._next_shed_round = 0
+        self._next_shed_round = 0 if checked_flag("shed", shed) else math.inf
         self._calm_rounds = self._drift_slots = 0
         self._settled = self.resting = False
         self._last_seen: tuple[object, ...] = ()

@@ -5,12 +5,11 @@ from numpy.typing import NDArray
 
 from ...core.radio import Floats
 from ..policy import Link
+from ..power import GROWING, SHORT
 from .loading import cheapest_bits
 
 TRIAL_ROUNDS = 10  # the time a new bit has for its power to stop growing
-GROWING = 1.01  # a power that must rise by more than this in a round is still growing
 RUNAWAY = 8.0  # a trial whose power has grown this much ends at once, before neighbours must shed
-SHORT = 5e-4  # a subcarrier whose power must rise by more than this share is short
 SHORT_ROUNDS = 48  # short for this long, a subcarrier is taken to diverge
 CREEPING = 0.98  # a power that falls, but stays above this share of the last, creeps
 CREEP_ROUNDS = 100  # creeping for this long, a subcarrier is at the edge of feasibility

@@ -54,8 +54,19 @@ def test_the_window_and_the_threshold_are_settable(here):
 
 
 @pytest.mark.parametrize(
-    "params", [{"window_slots": 0}, {"q_threshold": 1}, {"margin_db": "x"}, {"window": 3}]
+    "params", [{"window_slots": 0}, {"q_threshold": 1}, {"margin_db": "x"}, {"shed": "no"}, {"window": 3}]
 )
 def test_bad_parameters_are_refused_by_name(params):
     with pytest.raises(lab.InputError, match=next(iter(params))):
         lab.simulate(EXAMPLE_1, params=params)
+
+
+def test_without_shedding_an_established_link_keeps_bits_that_it_cannot_deliver(here):
+    jam = {"slot": 30, "kind": "jam", "noise_w": 1e-8}
+    scenario = lab.make_scenario(gains=[[[1e-5]]], rates=[8], events=[jam])
+    ours, text = (
+        lab.run(scenario, params={"shed": shed}, max_slots=600, in_process=True) for shed in (True, False)
+    )
+    assert ours.status == "settled" and ours.swarm.feasible and 0 < ours.swarm.bits.sum() < 8
+    assert text.status != "settled" and not text.swarm.feasible and text.swarm.bits.sum() == 8
+    assert "shed" not in {record["event"] for record in text.logs(0)}
