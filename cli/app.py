@@ -12,8 +12,9 @@ from .live import down, inject, status
 from .logs import logs
 from .report import export, report
 from .roles import agent, coordinator, keys, medium
+from .solve import solve
 from .study import reproduce, sweep
-from .up import solve, up
+from .up import up
 
 
 def _group(help_text: str) -> typer.Typer:

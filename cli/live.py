@@ -102,6 +102,8 @@ def down(
 ) -> None:
     """Stop a running swarm, and save and show its result.
 
+    Once the swarm is done, it stops the allocators that have not yet answered.
+
     Example: ofdma-emu down
     """
     from ..lab.results.result import load_run
@@ -113,7 +115,7 @@ def down(
         remark(f"The run in {shell_path(target)} had already ended.")
     else:
         with closing(Remote(target)) as remote:
-            remote.down()
+            remote.down(remark)
     if isinstance(target, Path):
         finish(load_run(target), as_json)
     say(json.dumps({"status": "ending"}) if as_json else "The run is ending; the medium saves its result.")

@@ -1,5 +1,6 @@
 """The `ofdma-emu` command: its signals, and how errors become exit statuses."""
 
+import contextlib
 import io
 import os
 import signal
@@ -17,9 +18,10 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # users' text need not fit the terminal's encoding
     try:
-        from .app import build_app
+        with _head_start(sys.argv[1:]):
+            from .app import build_app
 
-        build_app()(prog_name="ofdma-emu")
+            build_app()(prog_name="ofdma-emu")
     except InputError as error:
         _fail(str(error), 2)
     except RunError as error:
@@ -30,6 +32,15 @@ def main() -> None:
         _fail("out of memory; use fewer links or subcarriers", 1)
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _head_start(words: list[str]) -> contextlib.AbstractContextManager[None]:
+    """For a command that is to launch a swarm, start its medium before anything else is imported."""
+    if words[:1] != ["up"] or {"--in-process", "--detach", "--help", "-h"}.intersection(words):
+        return contextlib.nullcontext()
+    from ..lab.swarm.standby import medium_on_standby
+
+    return medium_on_standby()
 
 
 def _fail(message: str, status: int) -> None:

@@ -13,6 +13,7 @@ from ..core.limits import (
     DEFAULT_TIME_LIMIT_S,
     MAX_LINKS,
 )
+from ..core.text import parse_indices
 from . import options as o
 from .output import remark, say, shell_path
 from .watch import throttled
@@ -69,7 +70,7 @@ def medium(
 
 
 def agent(
-    link: Annotated[int, o.option("N", "The link to be.")],
+    link: Annotated[str, o.option("LINKS", "The link to be, or several, as 0-499 or 0,3,8-11.")],
     run: o.RunFolder = None,
     connect: o.Connect = None,
     key: o.KeyPath = None,
@@ -78,37 +79,54 @@ def agent(
     ] = None,
     param: o.Params = None,
     log: Annotated[
-        Path | None, o.option("FILE", "The log to add to.  [default: in RUN, or under link-logs/]")
+        Path | None,
+        o.option("PATH", "The log to add to, or a folder for logs.  [default: in RUN, or under link-logs/]"),
     ] = None,
     start_timeout: o.StartTimeout = BY_HAND_START_TIMEOUT_S,
     medium_timeout: MediumTimeout = DEFAULT_MEDIUM_TIMEOUT_S,
 ) -> None:
-    """Run one link: for a medium started by hand, or to bring a lost link back into a run.
+    """Run links: for a medium started by hand, or to bring lost links back into a run.
 
-    Exit status: 0 the run finished; 1 it or the policy failed; 2 bad input; 3 this link was dropped.
+    Each link is a process of its own. They stop together. With several, --key is the folder of their keys.
 
-    Example: ofdma-emu agent --link 0 --connect tcp://127.0.0.1:5555
+    Exit status: 0 the run finished; 1 it failed, or every policy here did; 2 bad input; 3 a link was lost.
+
+    Example: ofdma-emu agent --link 0-1 --connect tcp://127.0.0.1:5555
     """
     from ..agents.process import run_link
-    from ..agents.registry import resolve_policy
     from ..core.net.keys import link_role
     from ..core.runtime.plugins import parse_params
-    from ..lab.swarm.roles import connection_to, former_policy, live_folder, log_place
+    from ..core.store.logs import link_log_name
+    from ..lab.swarm.link_group import Ending, ending_of, run_group
+    from ..lab.swarm.roles import choose_policies, connection_to, live_folder, log_folder
 
-    if not 0 <= link < MAX_LINKS:
-        raise InputError(f"there is no link {link}; links count from 0")
+    links = parse_indices("--link", link)
+    if max(links) >= MAX_LINKS:
+        raise InputError(f"there is no link {max(links)}; a swarm has at most {MAX_LINKS:,}, counted from 0")
+    if key and key.is_file() and len(links) > 1:
+        raise InputError(
+            f"{key} is one key, and each link needs its own; give --key the folder that holds them"
+        )
     folder = live_folder(run) if connect is None else None
-    connection = connection_to(folder or run, connect, key, link_role(link), start_timeout, medium_timeout)
-    plugin = resolve_policy(
-        policy or (former_policy(folder, link) if folder else "paper"), parse_params(param or [])
-    )
-    log = log or log_place(folder, link)
-    remark(f"link {link} runs {plugin.label} against {connection.endpoint}; its log is {shell_path(log)}")
-    stop = run_link(connection, link, plugin, log)
-    if stop["status"] == "failed":
-        raise RunError(f"the run failed: {stop['reason']}")
-    say(f"link {link} stopped: " + ": ".join(filter(None, [stop["status"], stop["reason"]])))
-    raise typer.Exit({"dropped": 3, "interrupted": 130}.get(stop["status"], 0))
+    ways = [
+        connection_to(folder or run, connect, key, link_role(one), start_timeout, medium_timeout)
+        for one in links
+    ]
+    policies = choose_policies(links, policy, parse_params(param or []), folder)
+    labels = ", ".join(dict.fromkeys(one.label for one in policies))
+    if len(links) == 1:
+        log = log if log and not log.is_dir() else log_folder(log, folder) / link_log_name(links[0])
+        remark(f"link {links[0]} runs {labels} against {ways[0].endpoint}; its log is {shell_path(log)}")
+        stop = run_link(ways[0], links[0], policies[0], log)
+        if (ending := ending_of(stop)) == Ending.RUN_FAILED:
+            raise RunError(f"the run failed: {stop['reason']}")
+        say(f"link {links[0]} stopped: " + ": ".join(filter(None, [stop["status"], stop["reason"]])))
+    else:
+        logs = log_folder(log, folder)
+        remark(f"{len(links)} links run {labels} against {ways[0].endpoint}; logs: {shell_path(logs)}")
+        ending = run_group(links, ways, policies, logs, remark)
+        say(f"{len(links)} links stopped")
+    raise typer.Exit({Ending.DROPPED: 3, Ending.INTERRUPTED: 130}.get(ending, 0))
 
 
 def coordinator(

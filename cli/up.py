@@ -1,4 +1,4 @@
-"""`ofdma-emu up` and `ofdma-emu solve`."""
+"""`ofdma-emu up`."""
 
 import json
 from pathlib import Path
@@ -9,14 +9,14 @@ import typer
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
 from . import options as o
-from .output import remark, say, shell_path
-from .watch import throttled, watching
+from .output import say, shell_path
+from .solve import ALLOCATORS
+from .watch import watching
 
 if TYPE_CHECKING:
     from ..lab.plan import Plan
 
 DETACHED_SLOT_TIME_S = 0.1
-_ALLOCATORS = "mipa, msaa, pcsa, optimal, exhaustive, all (the first four) or file.py, joined by commas"
 
 
 def up(
@@ -35,11 +35,18 @@ def up(
         list[str] | None,
         o.option("LINKS=COMMAND", "Start some links as a program, as '0=./my_link'. Repeatable."),
     ] = None,
-    compare: Annotated[list[str] | None, o.option("NAMES", f"Also run allocators: {_ALLOCATORS}.")] = None,
+    compare: Annotated[list[str] | None, o.option("NAMES", f"Also run allocators: {ALLOCATORS}.")] = None,
     time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT_S,
     out: o.Out = None,
     in_process: Annotated[bool, o.flag("--in-process", "Use one process. The result is the same.")] = False,
     detach: Annotated[bool, o.flag("--detach", "Keep running in the background, until `down`.")] = False,
+    scheduler: Annotated[
+        str | None, o.option("ADDRESS", "Start the links on the workers of this Dask scheduler.")
+    ] = None,
+    listen: Annotated[
+        str | None,
+        o.option("ADDRESS", "With --scheduler: where workers reach the medium.  [default: any free port]"),
+    ] = None,
     slots: o.Slots = None,
     max_slots: o.MaxSlots = None,
     slot_time: o.SlotTime = None,
@@ -59,6 +66,7 @@ def up(
     from ..core.runtime.plugins import parse_params
     from ..lab import api
     from ..lab.plan import assign_links
+    from ..lab.swarm.launcher import spread
     from ..medium.simulation.settings import RunSettings
     from .summary import finish, reached
 
@@ -73,19 +81,24 @@ def up(
         slots, max_slots, detach, slot_time, slot_timeout, start_timeout, trace_every, warm_up
     )
     exceptions = o.by_link("--link-policy", link_policy), o.by_link("--link-command", link_command)
-    world = o.chosen_scenario(scenario, o.network_size(links, subcarriers, rate), seed, in_process)
+    size = o.network_size(links, subcarriers, rate)
+    world = o.chosen_scenario(scenario, size, seed, in_process or scheduler is not None)
     problem = world.problem
     members = assign_links(problem.links, policy, parse_params(param or []), *exceptions)
     plan = api.make_plan(world, members, settings, compare, time_limit)
+    plan = spread(plan, scheduler, listen, in_process)
     folder = api.prepare_folder(world, plan, out, in_process)
     if detach:
         return _detach(plan, folder, as_json)
     if not as_json:
         where = "in one process" if in_process else "one process each"
-        size = (
+        if scheduler and plan.placement:
+            workers = len(plan.placement.shares)
+            where += f" on {workers} Dask worker{'s' * (workers != 1)}"
+        swarm = (
             f"{problem.links} link{'s' * (problem.links > 1)}, {where}, on {problem.subcarriers} subcarriers"
         )
-        say(f"Running {size}: policy {'mixed' if any(exceptions) else policy}, seed {world.seed}.")
+        say(f"Running {swarm}: policy {'mixed' if any(exceptions) else policy}, seed {world.seed}.")
     with watching(as_json) as watch:
         result = reached(lambda: api.execute(world, plan, folder, in_process, watch))
     finish(result, as_json)
@@ -106,31 +119,3 @@ def _detach(plan: "Plan", folder: Path, as_json: bool) -> None:
     say(f"Running in the background, in {run}. Its trace grows until you stop it. Try next:")
     for command in (f"status {run}", f"inject leave {run} --link 0", f"down {run}"):
         say(f"  ofdma-emu {command}")
-
-
-def solve(
-    links: o.Links = None,
-    subcarriers: o.Subcarriers = None,
-    rate: o.Rate = None,
-    seed: o.Seed = None,
-    scenario: o.ScenarioFile = None,
-    allocator: Annotated[list[str] | None, o.option("NAMES", f"{_ALLOCATORS}.  [default: all]")] = None,
-    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT_S,
-    out: Annotated[Path | None, o.option("DIR", "Also save the result in this run folder.")] = None,
-    as_json: o.AsJson = False,
-) -> None:
-    """Run centralized allocators alone, on the scenario as it is after its last event.
-
-    Example: ofdma-emu solve --links 10 --allocator mipa,optimal
-    """
-    from ..lab import api
-    from .summary import finish, reached
-
-    world = o.chosen_scenario(scenario, o.network_size(links, subcarriers, rate), seed, in_process=True)
-    progress = throttled(remark)
-    finish(
-        reached(
-            lambda: api.solve(world, allocator or "all", time_limit_s=time_limit, out=out, progress=progress)
-        ),
-        as_json,
-    )

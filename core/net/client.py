@@ -17,6 +17,10 @@ _HUNG_UP = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 _DONTWAIT = int(zmq.DONTWAIT)
 
 
+class MediumSilent(RunError):
+    """The medium was never there, or is gone."""
+
+
 @dataclass(frozen=True)
 class ConnectionSettings:
     """How to reach the medium, and how long to wait: for a first word from it, then in any silence.
@@ -75,7 +79,10 @@ class Client:
             pass  # the queue is full or gone; the next resend covers it
 
     def receive(self, quiet_s: float = 0.0) -> wire.Message:
-        return self.decode(self.receive_bytes(quiet_s))
+        """The medium's next message of a type that we know."""
+        while (message := self.decode(self.receive_bytes(quiet_s)))["type"] not in self._vocabulary:
+            pass
+        return message
 
     def receive_bytes(self, quiet_s: float = 0.0) -> bytes:
         """The medium's next message. A large one gets `quiet_s` to arrive before silence counts."""
@@ -96,9 +103,13 @@ class Client:
             return data
 
     def decode(self, data: bytes) -> wire.Message:
+        """A message of an unknown type comes back unchecked, to be ignored: a later release may add types."""
         try:
             return wire.decode(data, self._vocabulary)
         except wire.WireError as error:
+            kind = error.parsed.get("type")
+            if error.parsed.get("v") == wire.VERSION and type(kind) is str and kind not in self._vocabulary:
+                return error.parsed
             raise InputError(
                 f"{self._connection.endpoint} sent a message that cannot be read ({error}); check that it is "
                 "the right one of the medium's two addresses, and that both run the same release"
@@ -123,14 +134,14 @@ class Client:
         connection = self._connection
         if self._heard:
             if silent_s >= connection.medium_timeout_s > 0:
-                raise RunError(
+                raise MediumSilent(
                     f"the medium has not answered for {silent_s:g} s, so it died or the network is cut; "
                     "to ride out longer cuts, raise --medium-timeout"
                 )
             return
         self._check_handshakes()
         if silent_s >= connection.start_timeout_s > 0:
-            raise RunError(
+            raise MediumSilent(
                 f"no medium answered at {connection.endpoint} in {silent_s:g} s; check that it runs there"
             )
 

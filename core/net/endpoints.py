@@ -15,7 +15,7 @@ _TCP = re.compile(r"(?:tcp://)?(?P<host>\*|[A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\]):(
 
 def parse_endpoint(text: str, listening: bool = False) -> str:
     """`text` as ZeroMQ spells it. A listener may give `*` for its host, and `*` or 0 for any free port."""
-    if text.startswith("ipc://") and 0 < len(os.fsencode(text)) - len("ipc://") <= MAX_IPC_PATH_BYTES:
+    if text.startswith("ipc://") and text != "ipc://" and not is_too_long(text):
         return text
     match = _TCP.fullmatch(text)
     if match and (match["port"] == "*" or int(match["port"]) < 65536):
@@ -27,6 +27,16 @@ def parse_endpoint(text: str, listening: bool = False) -> str:
         f"'{text}' is not an address to {'listen on' if listening else 'connect to'}; write it as "
         f"tcp://127.0.0.1:5555, or as ipc:// and a path of at most {MAX_IPC_PATH_BYTES} bytes"
     )
+
+
+def is_too_long(endpoint: str) -> bool:
+    return endpoint.startswith("ipc://") and len(os.fsencode(endpoint)) - len("ipc://") > MAX_IPC_PATH_BYTES
+
+
+def absolute_endpoint(endpoint: str) -> str:
+    """The same address for a process in any directory. A name that starts with @ is no path."""
+    path = endpoint.removeprefix("ipc://")
+    return endpoint if path == endpoint or path.startswith("@") else f"ipc://{Path(path).absolute()}"
 
 
 def is_local(endpoint: str) -> bool:
@@ -53,11 +63,11 @@ def has_listener(ipc_endpoint: str) -> bool:
     return True
 
 
-def private_endpoint() -> str:
-    """An ipc address in a new folder that only this user can enter. Remove `endpoint_folder` after use."""
+def make_private_folder() -> Path:
+    """A new folder for ipc addresses, which only this user can enter. Remove it after use."""
     short_enough = len(os.fsencode(tempfile.gettempdir())) < MAX_IPC_PATH_BYTES - 30
-    return f"ipc://{tempfile.mkdtemp(prefix='ofdma-', dir=None if short_enough else '/tmp')}/socket"
+    return Path(tempfile.mkdtemp(prefix="ofdma-", dir=None if short_enough else "/tmp")).absolute()
 
 
-def endpoint_folder(ipc_endpoint: str) -> Path:
-    return Path(ipc_endpoint.removeprefix("ipc://")).parent
+def private_endpoint(folder: Path, name: str) -> str:
+    return f"ipc://{folder / name}"

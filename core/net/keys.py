@@ -29,20 +29,27 @@ class Key:
     roles: dict[str, str]
 
 
+def make_keys(roles: list[str]) -> dict[str, Key]:
+    """A fresh key for each of `roles`, and one for the medium that admits them."""
+    if not zmq.has("curve"):
+        raise InputError("this pyzmq was built without CURVE; install its binary wheel")
+    pairs = {role: [half.decode() for half in zmq.curve_keypair()] for role in (MEDIUM, *roles)}
+    admitted = {pairs[role][0]: role for role in roles}
+    return {
+        role: Key(role, secret, pairs[MEDIUM][0], admitted if role == MEDIUM else {})
+        for role, (_, secret) in pairs.items()
+    }
+
+
 def write_keys(folder: Path, links: int) -> list[Path]:
     """Make a fresh key for every role, readable by the owner alone. Existing keys are never replaced."""
     limits.check_size(links, 1)
-    if not zmq.has("curve"):
-        raise InputError("this pyzmq was built without CURVE; install its binary wheel")
-    roles = [MEDIUM, COORDINATOR, OPERATOR, *map(link_role, range(links))]
-    paths = [folder / f"{role}.key" for role in roles]
+    keys = make_keys([COORDINATOR, OPERATOR, *map(link_role, range(links))])
+    paths = [folder / f"{role}.key" for role in keys]
     for path in [path for path in paths if os.path.lexists(path)][:1]:
         raise InputError(f"{path} exists, and keys are never replaced; choose a new folder")
-    pairs = {role: [half.decode() for half in zmq.curve_keypair()] for role in roles}
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for role, path in zip(roles, paths, strict=True):
-        admitted = {pairs[other][0]: other for other in roles[1:]} if role == MEDIUM else {}
-        key = Key(role, pairs[role][1], pairs[MEDIUM][0], admitted)
+    for key, path in zip(keys.values(), paths, strict=True):
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
             file.write(json.dumps({"format": KEY_FORMAT, **vars(key)}, indent=1) + "\n")
     return paths

@@ -54,6 +54,7 @@ class ForkClient:
     ) -> None:
         self.pids: dict[str, int] = {}
         self._exits: list[tuple[str, int]] = []
+        self._unanswered = 0
         self._socket, theirs = socket.socketpair()
         self._socket.setblocking(True)
         self._connection = Connection(os.dup(self._socket.fileno()))
@@ -106,7 +107,8 @@ class ForkClient:
     def start(self, jobs: list[Job], wait: bool = True) -> None:
         """With `wait`, return only when `pids` has them all."""
         self._send("start", jobs)
-        while wait and jobs and jobs[-1].name not in self.pids:
+        self._unanswered += 1
+        while wait and self._unanswered:
             self._receive()
 
     def kill(self, names: list[str]) -> None:
@@ -155,3 +157,4 @@ class ForkClient:
             self._exits += subject
         else:
             self.pids |= subject
+            self._unanswered -= 1

@@ -24,6 +24,7 @@ from typing import Any, NoReturn
 
 from ..errors import InputError, RunError, explain_os_error
 
+BAD_INPUT = 2  # the exit status of a child that raised InputError
 _SET_PARENT_DEATH_SIGNAL, _SET_NAME = 1, 15
 
 
@@ -156,7 +157,7 @@ class _Server:
             status = outcome if isinstance(outcome, int) else 0
         except (InputError, RunError, OSError) as error:
             print(explain_os_error(error) if isinstance(error, OSError) else error, file=sys.stderr)
-            status = 2 if isinstance(error, InputError) else 1
+            status = BAD_INPUT if isinstance(error, InputError) else 1
         except BaseException:
             traceback.print_exc()
         finally:

@@ -4,6 +4,7 @@ import contextlib
 import os
 import resource
 import shutil
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -20,6 +21,7 @@ BASE_BYTES = 150e6
 LINK_PROCESS_BYTES = 5e6
 BYTES_PER_LINK_AND_SUBCARRIER = 400
 THREADS_PER_PROCESS = 3  # its own, and ZeroMQ's two
+OTHER_PROCESSES = 4  # the medium, the coordinator and their helpers
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
@@ -40,11 +42,19 @@ def check_capacity(links: int, subcarriers: int, in_process: bool, compare: bool
             f"{free_bytes / 1e9:.1f} GB is free, so "
             f"{_most(links, lambda count: needed_bytes(count) <= free_bytes)} links would fit"
         )
-    room = min([*_cgroup_room("pids", "pids.max", "pids.current"), *_user_thread_room()], default=None)
-    if not in_process and room is not None and (fit := max(room // THREADS_PER_PROCESS - 4, 0)) < links:
+    if not in_process:
+        _check_processes(links)
+
+
+def _check_processes(links: int) -> None:
+    """Linux counts each thread against these limits. macOS and the BSDs count only processes."""
+    threads_count = sys.platform == "linux"
+    each, units = (THREADS_PER_PROCESS, "processes and threads") if threads_count else (1, "processes")
+    rooms = [*_cgroup_room("pids", "pids.max", "pids.current"), *_user_room(threads_count)]
+    if rooms and (fit := max(min(rooms) // each - OTHER_PROCESSES, 0)) < links:
         raise InputError(
-            f"{links} links need {THREADS_PER_PROCESS * (links + 4)} processes and threads, and the system "
-            f"allows {room} more, so {fit} links would fit; raise `ulimit -u`, or use --in-process"
+            f"{links} links need {each * (links + OTHER_PROCESSES)} {units}, and the system allows "
+            f"{max(min(rooms), 0)} more, so {fit} links would fit; raise `ulimit -u`, or use --in-process"
         )
 
 
@@ -97,14 +107,14 @@ def _cgroup_memory_room() -> list[int]:
     return rooms
 
 
-def _user_thread_room() -> list[int]:
+def _user_room(threads_count: bool) -> list[int]:
     limit = resource.getrlimit(resource.RLIMIT_NPROC)[0]
     if limit == resource.RLIM_INFINITY or os.getuid() == 0:
         return []
     if limit > 50_000:  # far past any swarm, and counting every process's threads takes time
         return []
-    mine = (process.info for process in psutil.process_iter(["uids", "num_threads"]))
-    return [
-        limit
-        - sum(info["num_threads"] or 1 for info in mine if info["uids"] and info["uids"].real == os.getuid())
+    everyone = (process.info for process in psutil.process_iter(["uids", "num_threads"]))
+    mine = [
+        info["num_threads"] or 1 for info in everyone if info["uids"] and info["uids"].real == os.getuid()
     ]
+    return [limit - (sum(mine) if threads_count else len(mine))]

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ...core.runtime.fork_client import python_command
 from ...core.store.run_folder import holding
+from ...medium.simulation.status import Phase
 from ..plan import Plan
 from .launcher import launch
 
@@ -39,7 +40,7 @@ def main() -> None:
     plan, folder = pickle.load(sys.stdin.buffer)
 
     def announce(snapshot: dict[str, object]) -> None:
-        if snapshot["phase"] == "running" and snapshot["slots"] and not sys.stdout.closed:
+        if snapshot["phase"] == Phase.RUNNING and snapshot["slots"] and not sys.stdout.closed:
             with contextlib.suppress(OSError), sys.stdout:
                 sys.stdout.write("!")
 

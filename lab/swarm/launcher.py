@@ -2,184 +2,179 @@
 
 import json
 import time
-from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import zmq
 
-from ...agents.process import run_link
 from ...coordinator.process import run_coordinator
-from ...core.errors import RunError, explain_os_error
+from ...core.errors import InputError, RunError, explain_os_error
 from ...core.net import wire
-from ...core.net.client import ConnectionSettings
-from ...core.net.endpoints import endpoint_folder, private_endpoint
-from ...core.runtime.fork_client import ForkClient, call, describe_exit
+from ...core.net.endpoints import make_private_folder, private_endpoint
+from ...core.runtime.child import Died
+from ...core.runtime.fork_client import call
 from ...core.runtime.fork_server import Job
-from ...core.runtime.plugins import Plugin
 from ...core.store import run_folder as names
-from ...core.store.files import write_text
-from ...core.store.logs import link_log_name
-from ...medium.server.process import Ports, serve_launched
+from ...core.store.result_document import Status
+from ...medium.server import launched
+from ...medium.server.ports import Ports
 from ...medium.simulation.recorder import save_result
 from ..in_process import WATCH_INTERVAL_S, Watcher
 from ..plan import Plan
 from ..results.result import recover_document
+from . import jobs
+from .standby import take_medium
+
+if TYPE_CHECKING:
+    from ..cluster.dispatch import Dispatch
 
 MEDIUM_SILENCE_S = 30.0
-LINK_MODULES = ["numpy.random", "ofdma_emu.agents.process", "ofdma_emu.agents.builtin.paper"]
+_COORDINATOR_OUTPUT = "coordinator.out"
+
+
+def spread(plan: Plan, scheduler: str | None, listen: str | None, in_process: bool) -> Plan:
+    """`plan`, with its links on the workers of the Dask `scheduler` if one is given."""
+    if scheduler is None:
+        if listen is not None:
+            raise InputError(
+                "--listen is for a cluster's workers; add --scheduler, or see `ofdma-emu medium`"
+            )
+        return plan
+    if in_process:
+        raise InputError("--in-process starts no link processes for --scheduler; give only one of them")
+    from ..cluster.placement import place_links
+
+    return place_links(plan, scheduler, listen)
 
 
 def launch(plan: Plan, folder: Path, watch: Watcher | None = None) -> dict[str, Any]:
     """Run the scenario in `folder` on real processes, and return the result document."""
     try:
         with ExitStack() as stack:
-            forks = ForkClient(LINK_MODULES)
-            stack.callback(forks.close)
-            ending = "failed", _Supervisor(plan, folder, forks, stack).supervise(watch)
+            ending = Status.FAILED, _Supervisor(plan, folder, stack).supervise(watch)
     except KeyboardInterrupt:
-        ending = "interrupted", ""
-    except RunError as error:
-        ending = "failed", str(error)
+        ending = Status.INTERRUPTED, ""
+    except (InputError, RunError) as error:
+        ending = Status.FAILED, str(error)
     except OSError as error:
-        ending = "failed", explain_os_error(error)
+        ending = Status.FAILED, explain_os_error(error)
     return _settle_folder(folder, *ending)
 
 
-def _settle_folder(folder: Path, status: str, error: str) -> dict[str, Any]:
+def _settle_folder(folder: Path, status: Status, error: str) -> dict[str, Any]:
     """The medium's result, or if it could not write one, a result that says what happened."""
     (folder / names.LIVE).unlink(missing_ok=True)
     for output in (folder / names.LOGS).glob("*.out"):
-        if not output.stat().st_size:
-            output.unlink()
+        jobs.remove_if_empty(output)
     if not (folder / names.RESULT).exists():
         document = recover_document(folder, status, error or None)
     else:
         document = json.loads((folder / names.RESULT).read_text())
-        if not (document["status"] == "interrupted" and status == "failed" and error):
+        if not (document["status"] == Status.INTERRUPTED and status == Status.FAILED and error):
             return document
         document |= {"status": status, "error": error}  # the medium was told to stop because of this
     save_result(folder, document)
     return document
 
 
-def write_processes(folder: Path, links: int, pids: Mapping[str, int]) -> None:
-    """Record the `pids`, by job name, of the run's processes on this host. Any other is null."""
-    roles = {role: pids.get(role) for role in ("medium", "coordinator")}
-    processes = {**roles, "links": [pids.get(f"link-{link}") for link in range(links)]}
-    write_text(folder / names.PROCESSES, json.dumps(processes) + "\n")
-
-
-def link_job(link: int, runs: Plugin | list[str], endpoint: str, logs: Path) -> Job:
-    """All that a link's process is given."""
-    log = logs / link_log_name(link)
-    output = str(log.with_suffix(".out"))
-    if isinstance(runs, Plugin):
-        return Job(
-            f"link-{link}", call(run_link, _local_connection(endpoint), link, runs, log), output=output
-        )
-    facts = {"endpoint": endpoint, "link": str(link), "log": str(log)}
-    for key, value in facts.items():
-        runs = [word.replace(f"{{{key}}}", value) for word in runs]
-    environment = {f"OFDMA_EMU_{key.upper()}": value for key, value in facts.items()}
-    return Job(f"link-{link}", command=runs, environment=environment, output=output)
-
-
-def _local_connection(endpoint: str) -> ConnectionSettings:
-    """These waits are a last resort: a local socket loses nothing, and the fork server ends its children."""
-    return ConnectionSettings(endpoint, start_timeout_s=120, medium_timeout_s=120, resend_s=10)
-
-
 class _Supervisor:
-    def __init__(self, plan: Plan, folder: Path, forks: ForkClient, stack: ExitStack) -> None:
-        self._plan, self._folder, self._logs, self._forks = plan, folder, folder / names.LOGS, forks
-        self._links_endpoint, self._control_endpoint = private_endpoint(), private_endpoint()
-        for endpoint in (self._links_endpoint, self._control_endpoint):
-            forks.remove_at_end(endpoint_folder(endpoint))
+    def __init__(self, plan: Plan, folder: Path, stack: ExitStack) -> None:
+        self._plan, self._folder, self._logs = plan, folder, folder / names.LOGS
+        self._cluster: Dispatch | None = None
+        if placement := getattr(plan, "placement", None):
+            from ..cluster import dispatch
+
+            # It closes after the medium has ended, which takes the hosts' last logs.
+            self._cluster = stack.enter_context(closing(dispatch.Dispatch(plan, placement)))
+        self._medium = stack.enter_context(closing(take_medium()))
+        self._forks = self._medium.forks
+        self._sockets = make_private_folder()
+        self._forks.remove_at_end(self._sockets)
         context = zmq.Context()
         stack.callback(context.destroy, 0)
         self._control = context.socket(zmq.DEALER)
-        self._control.reconnect_ivl, self._control.sndhwm, self._control.linger = 2, 0, 0
-        self._control.connect(self._control_endpoint)
-        self._killed: set[int] = set()
+        self._control.sndhwm, self._control.linger = 0, 0
+        self._links: dict[str, int] = {}  # those that run on this host, by job name
 
     def supervise(self, watch: Watcher | None) -> str:
         """Return when the medium has exited: with why, or "" if it ended the run itself."""
-        plan, forks = self._plan, self._forks
-        ports = Ports(self._links_endpoint, self._control_endpoint)
-        serve = call(serve_launched, self._folder, plan.settings, ports, list(plan.allocators))
-        forks.start([Job("medium", serve, output=str(self._logs / "medium.out"), grace_s=8.0)])
+        forks = self._forks
+        self._start_peers(self._start_medium())
         poller = zmq.Poller()
         poller.register(self._control, zmq.POLLIN)
         poller.register(forks.fileno(), zmq.POLLIN)
-        ask_at, silent_s, peers_started = 0.0, 0.0, False
+        ask_at, silent_s = 0.0, 0.0
         while True:
+            for name, status in forks.exits():
+                if name == "medium":
+                    fate = jobs.explain_exit(status, self._logs / launched.OUTPUT)
+                    return "" if status in (0, 3, 130) else f"the medium {fate}"
+                self._report_exit(name, status)
             if time.monotonic() >= ask_at:
                 self._tell("status")
                 ask_at = float("inf")
             ready = dict(poller.poll(int(1000 * WATCH_INTERVAL_S)))
-            for name, status in forks.exits():
-                if name == "medium":
-                    return "" if status in (0, 3, 130) else f"the medium {self._fate(name, status)}"
-                self._report_exit(name, status)
-            if self._control in ready and (reply := wire.decode(self._control.recv(), wire.TO_CLIENT)).get(
-                "phase"
+            if self._control in ready and "phase" in (
+                reply := wire.decode(self._control.recv(), wire.TO_CLIENT)
             ):
                 ask_at, silent_s = time.monotonic() + WATCH_INTERVAL_S / 2, 0.0
-                if not peers_started:  # the medium is listening, so no link waits to reconnect
-                    peers_started = True
-                    self._start_peers()
-                self._kill_lost(reply["lost"])
+                # A frozen or spinning policy would otherwise hold its core until the run ends.
+                overdue = [jobs.link_name(entry["link"]) for entry in reply["lost"] if entry["overdue"]]
+                forks.kill([name for name in overdue if name in self._links])
                 if watch:
                     watch(reply)
             elif not ready and (silent_s := silent_s + WATCH_INTERVAL_S) > MEDIUM_SILENCE_S:
-                forks.kill(["medium"])
-                return f"the medium did not answer for {MEDIUM_SILENCE_S:g} s, and was ended"
+                raise self._silence()
 
-    def _start_peers(self) -> None:
+    def _start_medium(self) -> list[str]:
+        """Returns the addresses for a cluster's links once the medium listens, so no link must retry."""
+        plan, cluster = self._plan, self._cluster
+        listen, key, hosts = (
+            (cluster.listen, cluster.medium_key, cluster.hosts) if cluster else ([], None, {})
+        )
+        ports = Ports(listen, None, key, self._sockets)
+        self._medium.send(launched.Launch(self._folder, plan.settings, ports, list(plan.allocators), hosts))
+        try:
+            endpoints: list[str] = self._medium.receive(MEDIUM_SILENCE_S)
+        except TimeoutError:
+            raise self._silence() from None
+        except Died as death:
+            words = jobs.last_line(self._logs / launched.OUTPUT)
+            raise RunError(f"the medium {death}" + (f": {words}" if words else "")) from None
+        self._control.connect(private_endpoint(self._sockets, "control"))
+        return endpoints
+
+    def _start_peers(self, endpoints: list[str]) -> None:
         plan = self._plan
-        jobs = [
-            link_job(link, runs, self._links_endpoint, self._logs) for link, runs in enumerate(plan.links)
-        ]
+        workers = self._cluster.workers if self._cluster else {}
+        here = sorted(set(range(len(plan.links))).difference(*workers.values()))
+        self._links = {jobs.link_name(link): link for link in here}
+        way, control = (
+            jobs.supervised_connection(private_endpoint(self._sockets, name)) for name in ("links", "control")
+        )
+        peers = [jobs.link_job(link, plan.links[link], way, self._logs) for link in here]
         if plan.allocators:
-            arguments = (_local_connection(self._control_endpoint), plan.allocators, plan.time_limit_s)
-            solve = call(run_coordinator, *arguments, self._logs / "coordinator.jsonl")
-            jobs.append(Job("coordinator", solve, output=str(self._logs / "coordinator.out")))
-        self._forks.start(jobs)
-        write_processes(self._folder, len(plan.links), self._forks.pids)
+            log = self._logs / "coordinator.jsonl"
+            solve = call(run_coordinator, control, plan.allocators, plan.time_limit_s, log)
+            peers.append(Job("coordinator", solve, output=str(self._logs / _COORDINATOR_OUTPUT)))
+        self._forks.start(peers)
+        if self._cluster:
+            self._cluster.start(endpoints)
+        jobs.write_processes(self._folder, len(plan.links), self._forks.pids, workers)
         self._tell("release")
-
-    def _kill_lost(self, lost: list[dict[str, Any]]) -> None:
-        """A frozen or spinning policy would otherwise hold its core until the run ends."""
-        for entry in lost:
-            if entry["link"] not in self._killed and entry["overdue"]:
-                self._killed.add(entry["link"])
-                self._forks.kill([f"link-{entry['link']}"])
 
     def _report_exit(self, name: str, status: int) -> None:
         if name == "coordinator":
-            self._tell("coordinator_exited", reason=f"the coordinator {self._fate(name, status)}")
-            return
-        link = int(name.removeprefix("link-"))
-        output = Path(link_log_name(link)).stem
-        bad_input = status == 2 and isinstance(self._plan.links[link], Plugin)
-        reason = self._last_words(output) if bad_input else f"its process {self._fate(output, status)}"
-        self._tell("link_exited", link=link, reason=reason, bad_input=bad_input)
+            fate = jobs.explain_exit(status, self._logs / _COORDINATOR_OUTPUT)
+            self._tell("coordinator_exited", reason=f"the coordinator {fate}")
+        else:
+            link = self._links.pop(name)
+            self._tell("link_exited", **jobs.link_exit(link, self._plan.links[link], status, self._logs))
 
-    def _fate(self, output: str, status: int) -> str:
-        words = self._last_words(output) if status >= 0 else ""
-        return describe_exit(status) + (f": {words}" if words else "")
-
-    def _last_words(self, output: str) -> str:
-        try:
-            with (self._logs / f"{output}.out").open("rb") as file:
-                file.seek(max(file.seek(0, 2) - wire.MAX_TEXT_CHARACTERS, 0))
-                return (
-                    file.read(wire.MAX_TEXT_CHARACTERS).decode(errors="replace").strip().rpartition("\n")[2]
-                )
-        except OSError:
-            return ""
+    def _silence(self) -> RunError:
+        self._forks.kill(["medium"])
+        return RunError(f"the medium did not answer for {MEDIUM_SILENCE_S:g} s, and was ended")
 
     def _tell(self, kind: str, **fields: Any) -> None:
         self._control.send(wire.encode(kind, id="launcher", **fields))

@@ -2,8 +2,10 @@
 
 import contextlib
 import json
+import math
 import os
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from ...core.net import wire
 from ...core.net.client import Client, ConnectionSettings
 from ...core.net.endpoints import has_listener
 from ...core.store import run_folder as names
+from ...medium.simulation.status import Phase
 
 _POLL_S = 0.02
 ANSWER_TIMEOUT_S = 10.0
@@ -78,15 +81,22 @@ class Remote:
         scheduled: dict[str, Any] = self._client.ask("inject", event=event, **self._identity)["event"]
         give_up_at = time.monotonic() + INJECT_WAIT_S
         with contextlib.suppress(RunError):  # the run has ended meanwhile
-            while (state := self.status())["slots"] <= scheduled["slot"] and state["phase"] == "running":
+            while (state := self.status())["slots"] <= scheduled["slot"] and state["phase"] == Phase.RUNNING:
                 if time.monotonic() > give_up_at:
                     break
                 time.sleep(_POLL_S)
         return scheduled
 
-    def down(self) -> None:
-        """End the run after its present slot. On this host, wait until its processes are gone."""
+    def down(self, notify: Callable[[str], None] = lambda line: None) -> None:
+        """End the run after its present slot. If it has none left, stop its allocators.
+
+        On this host, wait until its processes are gone.
+        """
         self._client.ask("down", **self._identity)
+        explain_at = time.monotonic() + INJECT_WAIT_S
         # This ends: the medium's waits are bounded, and its launcher ends one that freezes.
         while self._folder and (read_live(self._folder) or names.is_held(self._folder)):
+            if time.monotonic() > explain_at:
+                explain_at = math.inf
+                notify("The run is ending. If it waits for allocators, a second `down` stops them.")
             time.sleep(_POLL_S)

@@ -5,30 +5,32 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
-from ...agents.registry import BUILTIN_POLICIES
+from ...agents.registry import BUILTIN_POLICIES, resolve_policy
 from ...core.errors import InputError
 from ...core.net.client import ConnectionSettings
 from ...core.net.endpoints import is_local, parse_endpoint
 from ...core.net.keys import MEDIUM, read_key
+from ...core.runtime.plugins import Plugin
 from ...core.store import run_folder as names
-from ...core.store.logs import link_log_name
 from ...medium.scenario.scenario import Scenario
-from ...medium.server.process import Medium, Ports
+from ...medium.server.ports import Ports
+from ...medium.server.process import Medium
 from ...medium.simulation.recorder import start_folder
 from ...medium.simulation.settings import RunSettings
 from ..api import conclude
 from ..results.logs import LogReader
 from ..results.result import Result
 from .capacity import check_disk
-from .launcher import write_processes
+from .jobs import write_processes
 from .remote import only_live_run, require_live
 
 
 def make_ports(listen: str, control: str | None, key: Path | None) -> Ports:
     links = parse_endpoint(listen, listening=True)
     control = None if control is None else parse_endpoint(control, listening=True)
-    return Ports(links, None, control, read_key(key, MEDIUM) if key else None)
+    return Ports([links], control, read_key(key, MEDIUM) if key else None)
 
 
 def serve_medium(
@@ -48,8 +50,8 @@ def serve_medium(
         folder = start_folder(scenario, out)
         write_processes(folder, links, {"medium": os.getpid()})
         notify(f"run folder: {folder}")
-        notify(f"control address: {medium.control_endpoint}")
-        notify(f"waiting for links 0 to {links - 1} at {medium.links_endpoint}")
+        notify(f"control address: {medium.sockets.control_endpoint}")
+        notify(f"waiting for links 0 to {links - 1} at {medium.sockets.links_endpoints[0]}")
         document = medium.serve(settings, folder, [] if with_coordinator else None, notify=notify)
     return conclude(document, folder)
 
@@ -86,19 +88,32 @@ def live_folder(run: Path | None) -> Path:
     return names.find_run(run) if run else only_live_run()
 
 
-def log_place(folder: Path | None, link: int) -> Path:
-    """A link's log: in its run's folder, or else in a new one, so that no two runs share a file."""
-    logs = folder / names.LOGS if folder else Path("link-logs", time.strftime("%Y%m%d-%H%M%S"))
+def log_folder(given: Path | None, run_folder: Path | None) -> Path:
+    """Where links' logs go: by default their run's folder, or else a new one that no other run shares."""
+    logs = given or (
+        run_folder / names.LOGS if run_folder else Path("link-logs", time.strftime("%Y%m%d-%H%M%S"))
+    )
+    if logs.is_file():
+        raise InputError(f"{logs} is a file, and each link has a log of its own; give --log a folder")
     logs.mkdir(parents=True, exist_ok=True)
-    return logs / link_log_name(link)
+    return logs.absolute()
 
 
-def former_policy(folder: Path, link: int) -> str:
-    """The policy for a link that is started again with none named: the one it had."""
-    labels = [
-        record["policy"] for record in LogReader(folder, [link]).read() if record["event"] == "link_ready"
-    ]
-    label: str = labels[-1] if labels else "paper"
-    if label.partition("(")[0] not in BUILTIN_POLICIES:
-        raise InputError(f"link {link} ran {label}, which is not built in; name its file with --policy")
-    return label
+def choose_policies(
+    links: list[int], policy: str | None, params: dict[str, Any], run_folder: Path | None
+) -> list[Plugin]:
+    """One for each of `links`. With none named, a link that starts again in a run keeps the one it had."""
+    if policy or not run_folder:
+        return [resolve_policy(policy or "paper", params)] * len(links)
+    records = LogReader(run_folder, sources=["medium"]).read()
+    former = {record["link"]: record for record in records if record["event"] == "link_ready"}
+    policies = []
+    for link in links:
+        record = former.get(link, {"name": "paper"})
+        builtin = record.get("builtin", {"name": record.get("name"), "params": {}})
+        if builtin.get("name") not in BUILTIN_POLICIES:
+            raise InputError(
+                f"link {link} ran {record['policy']}, which is not built in; name its file with --policy"
+            )
+        policies.append(resolve_policy(builtin["name"], builtin["params"] | params))
+    return policies

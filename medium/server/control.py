@@ -1,6 +1,6 @@
 """Requests on the control channel, which links cannot use. No I/O."""
 
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from typing import Any
 
 from ...core.errors import InputError
@@ -39,6 +39,7 @@ class Control:
         self.held = held
         self.phase = Phase.STARTING
         self.down_asked = False
+        self._downs: deque[str] = deque(maxlen=100)
         self._injected: OrderedDict[str, dict[str, Any]] = OrderedDict()
 
     def offer_problem(self) -> None:
@@ -75,19 +76,22 @@ class Control:
         if kind == "inject":
             return {"event": self._inject(request)}
         if kind == "down":
-            self.down_asked = True
+            self.down_asked |= request["id"] not in self._downs  # one that is sent again counts once
+            self._downs.append(request["id"])
         elif kind == "release":
             self.held = False
         elif kind == "coordinator_exited" and coordinator:
             coordinator.abandon(request["reason"])
-        elif kind == "link_exited" and (link := request["link"]) in range(
-            self._recorder.engine.scenario.problem.links
-        ):
-            if self.phase == Phase.STARTING:
-                recorder.fail_to_start(link, request["reason"], request["bad_input"])
-            elif link not in self._sessions.ever_lost:  # otherwise a new process may hold the link by now
-                self._sessions.drop(link, request["reason"])
+        elif kind == "link_exited" and request["link"] in range(recorder.engine.scenario.problem.links):
+            self.link_exited(request["link"], request["reason"], request["bad_input"])
         return {}
+
+    def link_exited(self, link: int, reason: str, bad_input: bool) -> None:
+        """The process that a launcher or a host started for `link` has ended."""
+        if self.phase == Phase.STARTING:
+            self._recorder.fail_to_start(link, reason, bad_input)
+        elif link not in self._sessions.ever_lost:  # otherwise a new process may hold the link by now
+            self._sessions.drop(link, reason)
 
     def _progress(self) -> str:
         if self.phase == Phase.STARTING:

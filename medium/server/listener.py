@@ -3,16 +3,16 @@
 import errno
 import os
 import stat
-from collections.abc import Callable
 from contextlib import ExitStack
 
 import zmq
 
 from ...core.errors import InputError
-from ...core.net.endpoints import has_listener, is_local
+from ...core.net.endpoints import absolute_endpoint, has_listener, is_local
 from ...core.net.keys import Key
 
 _MORE, _NOW = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
+_CURVE_BYTES = 33  # what encryption adds to a frame, which ZeroMQ counts against the limit
 
 
 class Listener:
@@ -20,7 +20,8 @@ class Listener:
 
     def __init__(self, context: zmq.Context[zmq.Socket[bytes]], max_bytes: int, wait_s: float) -> None:
         self.socket = socket = context.socket(zmq.ROUTER)
-        socket.maxmsgsize, socket.rcvtimeo, socket.backlog = max_bytes, int(1000 * wait_s), 4096
+        self._max_bytes = max_bytes
+        socket.rcvtimeo, socket.backlog = int(1000 * wait_s), 4096
         socket.router_mandatory, socket.linger = True, 200
         socket.sndhwm = socket.rcvhwm = 100
         self._roles: dict[str, str] | None = None
@@ -41,7 +42,7 @@ class Listener:
         taken = path != endpoint and os.path.lexists(path)  # ZeroMQ would replace whatever is there
         if taken and (not stat.S_ISSOCK(os.lstat(path).st_mode) or has_listener(endpoint)):
             raise InputError(f"{path} is in use; choose another path")
-        socket.ipv6 = "[" in endpoint
+        socket.ipv6, socket.maxmsgsize = "[" in endpoint, self._max_bytes + _CURVE_BYTES * bool(key)
         try:
             socket.bind(endpoint)
         except zmq.ZMQError as error:
@@ -53,7 +54,7 @@ class Listener:
             raise InputError(
                 f"cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}; {fix}"
             ) from None
-        return os.fsdecode(socket.last_endpoint)  # type: ignore[arg-type]
+        return absolute_endpoint(os.fsdecode(socket.last_endpoint))  # type: ignore[arg-type]
 
     def receive(self) -> tuple[bytes, bytes, str | None] | None:
         """(route, message, the role of the peer's key), or None if nothing came.
@@ -87,21 +88,21 @@ class Listener:
 
 
 class _Admission:
-    def __init__(self, admits: Callable[[str], bool], key: Key) -> None:
-        self._public_keys = {public for public, role in key.roles.items() if admits(role)}
+    def __init__(self, key: Key, for_links: bool) -> None:
+        self._public_keys = {
+            public for public, role in key.roles.items() if role.startswith(("link-", "host-")) == for_links
+        }
 
     def callback(self, domain: str, public_key: bytes) -> bool:
         return public_key.decode() in self._public_keys
 
 
 def start_authenticator(context: zmq.Context[zmq.Socket[bytes]], key: Key, stack: ExitStack) -> None:
-    """Admit links' keys to the domain "links" alone, and the other roles' keys to "control" alone."""
+    """Admit the keys of links and their hosts to the domain "links" alone, and others to "control" alone."""
     from zmq.auth.thread import ThreadAuthenticator  # it brings asyncio, which a local run need not load
 
     authenticator = ThreadAuthenticator(context)
     authenticator.start()
     stack.callback(authenticator.stop)
-    authenticator.configure_curve_callback("links", _Admission(lambda role: role.startswith("link-"), key))
-    authenticator.configure_curve_callback(
-        "control", _Admission(lambda role: not role.startswith("link-"), key)
-    )
+    authenticator.configure_curve_callback("links", _Admission(key, for_links=True))
+    authenticator.configure_curve_callback("control", _Admission(key, for_links=False))

@@ -1,0 +1,1 @@
+"""Starting a swarm's links on the workers of a Dask cluster."""

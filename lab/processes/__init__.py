@@ -1,1 +1,0 @@
-"""Starting child processes, and ending them with their owner."""

@@ -1,0 +1,102 @@
+"""Several links started by hand with one command, each in a process of its own."""
+
+import dataclasses
+import math
+import signal
+import sys
+import time
+from collections.abc import Callable
+from contextlib import closing
+from enum import IntEnum
+from pathlib import Path
+
+from ...agents.process import run_link
+from ...core.errors import InputError, RunError
+from ...core.net import wire
+from ...core.net.client import ConnectionSettings, MediumSilent
+from ...core.runtime.fork_client import ForkClient
+from ...core.runtime.fork_server import BAD_INPUT
+from ...core.runtime.plugins import Plugin
+from ...core.text import name_links
+from .jobs import explain_exit, last_line, link_job, link_name, link_output, remove_if_empty
+
+_GRACE_S = 3.0  # for links to hear of the run's end, or to tell the medium of their own
+_REPORTED_LOSSES = 5
+
+
+class Ending(IntEnum):
+    """How a link's part in a run ended. As exit statuses, these are unlike any that a policy would choose."""
+
+    FINISHED = 90
+    INTERRUPTED = 91
+    RUN_FAILED = 92
+    DROPPED = 93
+
+
+def ending_of(stop: wire.Message) -> Ending:
+    endings = {"dropped": Ending.DROPPED, "failed": Ending.RUN_FAILED, "interrupted": Ending.INTERRUPTED}
+    return endings.get(stop["status"], Ending.FINISHED)
+
+
+def _run_member(connection: ConnectionSettings, link: int, policy: Plugin, log: Path) -> int:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # the link then tells the medium that it leaves
+    try:
+        stop = run_link(connection, link, policy, log)
+        ending, reason = ending_of(stop), stop["reason"]
+    except MediumSilent as error:
+        ending, reason = Ending.RUN_FAILED, str(error)
+    except KeyboardInterrupt:
+        return Ending.DROPPED
+    if reason:
+        print(" ".join(reason.split()), file=sys.stderr)
+    return ending
+
+
+def run_group(
+    members: list[int],
+    connections: list[ConnectionSettings],
+    policies: list[Plugin],
+    logs: Path,
+    notify: Callable[[str], None],
+) -> Ending:
+    """Run each link in a process of its own until the run ends. However this ends, they all end.
+
+    One link's fault leaves the others running, but bad input stops them. Raises InputError or RunError.
+    """
+    links = {link_name(link): link for link in members}
+    jobs = [
+        link_job(*member, logs, _run_member) for member in zip(members, policies, connections, strict=True)
+    ]
+    lost: dict[int, str] = {}
+    failures = 0
+    ending, reason, leave_at = None, "", math.inf
+    try:
+        with closing(ForkClient(["numpy.random", __name__])) as forks:
+            forks.start([dataclasses.replace(job, grace_s=_GRACE_S) for job in jobs], wait=False)
+            while links and time.monotonic() < leave_at:
+                for name, status in forks.exits(timeout_s=0.5):
+                    output = link_output(logs, link := links.pop(name))
+                    if status == BAD_INPUT:
+                        raise InputError(f"link {link}: {last_line(output)}")
+                    if status in (Ending.FINISHED, Ending.RUN_FAILED, Ending.INTERRUPTED):
+                        ending, reason, leave_at = (
+                            Ending(status),
+                            last_line(output),
+                            time.monotonic() + _GRACE_S,
+                        )
+                        continue
+                    failures += status == 1
+                    own_words = status in (1, Ending.DROPPED) and last_line(output)
+                    lost[link] = own_words or f"its process {explain_exit(status, output)}"
+                    if len(lost) <= _REPORTED_LOSSES:
+                        notify(f"link {link} is lost: {lost[link]}")
+    finally:
+        for link in members:
+            remove_if_empty(link_output(logs, link))
+    if ending == Ending.RUN_FAILED:
+        raise RunError(f"the run failed: {reason}")
+    if failures == len(members):
+        raise RunError(f"every link failed; link {members[0]}: {lost[members[0]]}")
+    if links:
+        notify(f"{name_links(links.values())} did not stop with the run, and had to be ended")
+    return Ending.DROPPED if ending is None or (ending == Ending.FINISHED and (lost or links)) else ending

@@ -1,0 +1,44 @@
+"""The medium of `ofdma-emu up`: a child of the launcher, which starts it first and tells it the run later."""
+
+import gc
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from ...core.runtime.fork_server import redirect_output
+from ...core.store import run_folder as names
+from ...core.store.result_document import exit_status
+from ..scenario.scenario_file import load_scenario
+from ..simulation.settings import RunSettings
+from .ports import Ports
+from .process import Medium
+
+OUTPUT = "medium.out"
+
+
+@dataclass(frozen=True)
+class Launch:
+    """allocators: the names that a coordinator will answer for. hosts: as for HostSessions."""
+
+    folder: Path
+    settings: RunSettings
+    ports: Ports
+    allocators: list[str]
+    hosts: dict[str, list[int]] = field(default_factory=dict)
+
+
+def serve(launcher: Connection) -> int:
+    """Receive a Launch, and send back the links' addresses once they are open. Slot 0 waits for `release`."""
+    gc.freeze()
+    try:
+        launch: Launch = launcher.recv()
+    except (EOFError, OSError):
+        return 0
+    redirect_output(launch.folder / names.LOGS / OUTPUT)
+    scenario = load_scenario(launch.folder / names.SCENARIO)
+    with ExitStack() as stack:
+        medium = Medium(scenario, launch.ports, stack)
+        launcher.send(medium.sockets.links_endpoints)
+        allocators = launch.allocators or None
+        return exit_status(medium.serve(launch.settings, launch.folder, allocators, launch.hosts))
