@@ -92,7 +92,7 @@ def up(
         return _detach(plan, folder, as_json)
     if not as_json:
         where = "in one process" if in_process else "one process each"
-        if scheduler and plan.placement:
+        if plan.placement:
             workers = len(plan.placement.shares)
             where += f" on {workers} Dask worker{'s' * (workers != 1)}"
         swarm = (

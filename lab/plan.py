@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..agents.registry import check_fit, load_policy, resolve_policy
 from ..core.errors import InputError
@@ -18,17 +18,24 @@ from ..medium.scenario.scenario import Scenario, generate_scenario
 from ..medium.scenario.scenario_file import load_scenario
 from ..medium.simulation.settings import RunSettings
 
+if TYPE_CHECKING:
+    from .swarm.cluster.placement import Placement
+
 ScenarioLike = Scenario | Problem | str | os.PathLike[str] | None
 
 
 @dataclass(frozen=True)
 class Plan:
-    """links: for each link its policy, or the words of the command that starts it."""
+    """links: for each link its policy, or the words of the command that starts it.
+
+    placement: which Dask worker runs which links, or None if this host runs them all.
+    """
 
     links: list[Plugin | list[str]]
     settings: RunSettings
     allocators: dict[str, Plugin] = field(default_factory=dict)
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
+    placement: "Placement | None" = None
 
 
 def as_scenario(given: ScenarioLike) -> Scenario:

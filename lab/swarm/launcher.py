@@ -27,7 +27,7 @@ from . import jobs
 from .standby import take_medium
 
 if TYPE_CHECKING:
-    from ..cluster.dispatch import Dispatch
+    from .cluster.dispatch import Dispatch
 
 MEDIUM_SILENCE_S = 30.0
 _COORDINATOR_OUTPUT = "coordinator.out"
@@ -43,7 +43,7 @@ def spread(plan: Plan, scheduler: str | None, listen: str | None, in_process: bo
         return plan
     if in_process:
         raise InputError("--in-process starts no link processes for --scheduler; give only one of them")
-    from ..cluster.placement import place_links
+    from .cluster.placement import place_links
 
     return place_links(plan, scheduler, listen)
 
@@ -82,11 +82,11 @@ class _Supervisor:
     def __init__(self, plan: Plan, folder: Path, stack: ExitStack) -> None:
         self._plan, self._folder, self._logs = plan, folder, folder / names.LOGS
         self._cluster: Dispatch | None = None
-        if placement := getattr(plan, "placement", None):
-            from ..cluster import dispatch
+        if plan.placement:
+            from .cluster import dispatch
 
             # It closes after the medium has ended, which takes the hosts' last logs.
-            self._cluster = stack.enter_context(closing(dispatch.Dispatch(plan, placement)))
+            self._cluster = stack.enter_context(closing(dispatch.Dispatch(plan, plan.placement)))
         self._medium = stack.enter_context(closing(take_medium()))
         self._forks = self._medium.forks
         self._sockets = make_private_folder()

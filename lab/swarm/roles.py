@@ -109,8 +109,8 @@ def choose_policies(
     former = {record["link"]: record for record in records if record["event"] == "link_ready"}
     policies = []
     for link in links:
-        record = former.get(link, {"name": "paper"})
-        builtin = record.get("builtin", {"name": record.get("name"), "params": {}})
+        record = former.get(link, {"builtin": {"name": "paper", "params": {}}})
+        builtin = record.get("builtin", {})
         if builtin.get("name") not in BUILTIN_POLICIES:
             raise InputError(
                 f"link {link} ran {record['policy']}, which is not built in; name its file with --policy"

@@ -1,14 +1,17 @@
 """The medium's side of the link protocol: who holds which link, and what each has sent. No I/O."""
 
+import contextlib
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from ...core.batches import Actions, Observations
 from ...core.net import wire
 from ...core.net.keys import link_role
 from ...core.net.slot_codec import FixedMessage, MediumCodec, fixed_action, pack_welcome
 from ...core.objective import PAPER_KIND
+from ...core.store.logs import jsonable
 from ...core.store.result_document import policy_name
 from ..simulation.recorder import Recorder
 
@@ -21,7 +24,7 @@ _REMEMBERED_SESSIONS = 10_000
 class _Seat:
     """One process's hold on a link. `owed` is the message to repeat until it answers.
 
-    extended: it knows the protocol's additions.
+    extended: it knows the protocol's additions. builtin: a built-in policy's name and params, to rejoin with.
     """
 
     link: int
@@ -31,8 +34,19 @@ class _Seat:
     label: str
     extended: bool
     action: FixedMessage
+    builtin: dict[str, Any]
     ready: bool = False
     owed: bytes = _WAIT
+
+
+def _builtin(hello: wire.Message) -> dict[str, Any]:
+    """Empty for a policy that is not built in, or unless the field is well formed and small."""
+    match hello.get("builtin"):
+        case {"name": str(name), "params": dict(params)}:
+            with contextlib.suppress(RecursionError):
+                if len(repr((name, params))) <= wire.MAX_TEXT_CHARACTERS:
+                    return {"name": name, "params": jsonable(params)}
+    return {}
 
 
 class LinkSessions:
@@ -90,7 +104,7 @@ class LinkSessions:
         elif kind == "ready" and not seat.ready:
             seat.ready, seat.owed = True, _WAIT
             self.unready.discard(link)
-            self._recorder.note_ready(link, seat.name, seat.label)
+            self._recorder.note_ready(link, seat.name, seat.label, builtin=seat.builtin)
         else:
             self._send(route, seat.owed)
         if self._claims and (claim := self._claims.pop(link, None)):
@@ -197,9 +211,8 @@ class LinkSessions:
                 self._on_early_failure(link, reason)
         else:
             policy = wire.clip_text(policy_name(message)), wire.clip_text(message["policy"])
-            self._claim(
-                _Seat(link, session, route, *policy, extended, fixed_action(self._subcarriers, session))
-            )
+            action = fixed_action(self._subcarriers, session)
+            self._claim(_Seat(link, session, route, *policy, extended, action, _builtin(message)))
 
     def _claim(self, claim: _Seat) -> None:
         """A claim on a held link waits: it is refused when the holder speaks, and granted if that is gone."""

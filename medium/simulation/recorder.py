@@ -94,11 +94,11 @@ class Recorder:
         self.log.write(event, **fields)
         self.log.flush()
 
-    def note_ready(self, link: int, name: str, label: str) -> None:
+    def note_ready(self, link: int, name: str, label: str, **more: Any) -> None:
         """A link can act now, with the policy `name`; `label` adds its parameters."""
         self._policies[link] = name, label
         self.overdue.discard(link)
-        self.note("link_ready", link=link, policy=label, name=name)
+        self.note("link_ready", link=link, policy=label, name=name, **more)
 
     def due_status(self) -> Status | None:
         """How the run would end before the coming slot, if it is to end there."""

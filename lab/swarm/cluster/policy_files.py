@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from importlib.machinery import PathFinder
 from pathlib import Path
 
-from ...core.errors import InputError
-from ...core.runtime.plugins import Plugin
-from ...core.runtime.user_modules import is_library_folder, is_user_spec
+from ....core.errors import InputError
+from ....core.runtime.plugins import Plugin
+from ....core.runtime.user_modules import is_library_folder, is_user_spec
 
 MAX_BYTES = 100_000_000
 _LONGEST_NAME = 200

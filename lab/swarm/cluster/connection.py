@@ -6,7 +6,7 @@ import logging
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from ...core.errors import InputError, RunError
+from ....core.errors import InputError, RunError
 
 CONNECT_TIMEOUT_S = 10.0
 WORKER_WAIT_S = 30.0

@@ -9,10 +9,10 @@ import time
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
-from ...core.errors import InputError, RunError
-from ...core.net.endpoints import parse_endpoint
-from ...core.runtime.plugins import Plugin
-from ..plan import Plan
+from ....core.errors import InputError, RunError
+from ....core.net.endpoints import parse_endpoint
+from ....core.runtime.plugins import Plugin
+from ...plan import Plan
 from . import connection, worker
 from .policy_files import PolicyFiles, gather_files
 
