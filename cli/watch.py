@@ -8,12 +8,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..core.text import printable, si
+from ..core.text import bits_text, printable, si
 from .output import columns, remark, say
 
 LINE_INTERVAL_S = 2.0
 BAR_CELLS = 16
 Snapshot = dict[str, Any]
+
+
+def _has_rates(snapshot: Snapshot) -> bool:
+    return bool(snapshot.get("objective", "min-power") == "min-power")
 
 
 def headline(snapshot: Snapshot) -> str:
@@ -23,7 +27,8 @@ def headline(snapshot: Snapshot) -> str:
         return f"the swarm is done; waiting for {snapshot['progress'] or 'the coordinator'}"
     counts: Counter[str] = Counter(snapshot["states"])
     states = ", ".join(f"{counts[state]} {state}" for state in sorted(counts))
-    bits = f"{sum(snapshot['delivered_bits'])} of {sum(snapshot['rates'])} bits"
+    delivered, asked = bits_text(sum(snapshot["delivered_bits"])), bits_text(sum(snapshot["rates"]))
+    bits = f"{delivered} of {asked} bits" if _has_rates(snapshot) else f"sum rate {delivered}"
     return f"slot {snapshot['slots']}: {bits}, {si(sum(snapshot['power_w']), 'W')}; {states}"
 
 
@@ -33,12 +38,19 @@ def link_table(snapshot: Snapshot, room: int) -> list[str]:
     pressing = sorted(
         range(len(rates)), key=lambda link: (states[link] != "lost", delivered[link] >= rates[link])
     )
-    rows: list[tuple[object, ...]] = [("link", "", "delivered", "loaded", "rate", "power", "state")]
+    has_rates = _has_rates(snapshot)
+    counts = {"delivered": delivered} | (
+        {"loaded": snapshot["loaded_bits"], "rate": rates} if has_rates else {}
+    )
+    rows: list[tuple[object, ...]] = [("link", "", *counts, "power", "state")]
     for link in sorted(pressing[:room]):
-        bar = ("#" * (BAR_CELLS * delivered[link] // max(rates[link], 1))).ljust(BAR_CELLS, ".")
-        counts = (delivered[link], snapshot["loaded_bits"][link], rates[link])
-        rows.append((link, bar, *counts, si(snapshot["power_w"][link], "W"), states[link]))
-    return columns(rows, left=(6,)) + [f"and {len(rates) - room} more links"] * (len(rates) > room)
+        full = (rates[link] if has_rates else max(delivered)) or 1
+        bar = ("#" * int(BAR_CELLS * delivered[link] / full)).ljust(BAR_CELLS, ".")
+        bits = (bits_text(values[link]) for values in counts.values())
+        rows.append((link, bar, *bits, si(snapshot["power_w"][link], "W"), states[link]))
+    return columns(rows, left=(len(rows[0]) - 1,)) + [f"and {len(rates) - room} more links"] * (
+        len(rates) > room
+    )
 
 
 def throttled(write: Callable[[str], object]) -> Callable[[str], None]:

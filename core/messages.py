@@ -32,7 +32,7 @@ def _pack_numpy(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.kind in _NUMERIC:
         return msgpack.ExtType(ARRAY_TYPE, msgpack.packb([value.dtype.str, value.shape, value.tobytes()]))
     if isinstance(value, np.generic) and value.dtype.kind in "biuf":
-        return float(value) if value.dtype.kind == "f" else value.item()  # type: ignore[arg-type]
+        return float(value) if value.dtype.kind == "f" else value.item()
     raise TypeError(f"it holds {'too large an int' if isinstance(value, int) else type(value).__name__}")
 
 

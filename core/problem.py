@@ -99,7 +99,7 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A problem like this one, with some arguments changed."""
-        arrays = {"gains": self.gains, "rates": self.rates, "noise_w": self.noise_w, "weights": self.weights}
+        arrays = {name: getattr(self, name) for name in ("gains", "rates", "noise_w", "weights")}
         return Problem(**(arrays | self.keys() | changes))
 
     @cached_property

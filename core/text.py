@@ -22,6 +22,11 @@ def si(value: float | None, unit: str) -> str:
     return f"{rounded / 1000.0**step:.4g} {_PREFIXES[step]}{unit}"
 
 
+def bits_text(bits: float) -> str:
+    """A whole number of bits as it is, and a real one to three decimals."""
+    return f"{bits:,.3f}" if isinstance(bits, float) else f"{bits:,}"
+
+
 def printable(text: str) -> str:
     """`text` with control characters spelled out, so that it cannot steer a terminal. Newlines stay."""
     if text.isprintable():

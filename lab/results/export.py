@@ -30,6 +30,7 @@ class Selection:
     start: int
     stop: int
     links: list[int]
+    has_rates: bool
 
     def chunks(self) -> Iterator[NDArray[np.void]]:
         return read_chunks(self.trace, self.start, self.stop)
@@ -89,7 +90,7 @@ def export_trace(
 
 
 def _select(result: Result, links: Iterable[int] | None, first: int | None, last: int | None) -> Selection:
-    if all(outcome.details["kind"] != "policy" for outcome in result.allocations.values()):
+    if not result.has_swarm:
         raise InputError(
             f"{result.folder} comes from `solve`, which runs no slots; its allocations are in {names.RESULT}"
         )
@@ -103,7 +104,7 @@ def _select(result: Result, links: Iterable[int] | None, first: int | None, last
     stop = len(slots) if last is None else bisect.bisect_right(slots, last)
     if start >= stop and len(slots):
         raise InputError(f"no traced slot is in that range; the trace runs from {slots[0]} to {slots[-1]}")
-    return Selection(trace, start, stop, sorted(set(map(int, chosen))))
+    return Selection(trace, start, stop, sorted(set(map(int, chosen))), result.objective.has_rates)
 
 
 def _write_csv(selection: Selection, file: Any) -> None:
@@ -112,7 +113,8 @@ def _write_csv(selection: Selection, file: Any) -> None:
         for record in chunk:
             slot, rates, delivered, bits, power_w, sinr = record.item()
             for link in selection.links:
-                head, tail = f"{slot},{link},", f",{rates[link]},{delivered[link]}\n"
+                rate = rates[link] if selection.has_rates else ""
+                head, tail = f"{slot},{link},", f",{rate},{delivered[link]}\n"
                 cells = enumerate(
                     zip(bits[link].tolist(), power_w[link].tolist(), sinr[link].tolist(), strict=True)
                 )
@@ -132,6 +134,8 @@ def _write_npz(selection: Selection, path: Path) -> None:
         with archive.open("link.npy", "w") as member:
             np.lib.format.write_array(member, np.array(links, dtype=np.int64))
         for name in selection.trace.dtype.names or ():
+            if name == "rates" and not selection.has_rates:
+                continue
             empty = field(selection.trace[:0], name)
             shape = (selection.stop - selection.start, *empty.shape[1:])
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,9 @@ from ...medium.simulation.engine import Frame
 from ...medium.simulation.recorder import swarm_entry
 from ...medium.simulation.trace import read_trace
 from .logs import LogReader
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_RESULT_BYTES = 2_000_000_000
 
@@ -103,6 +106,24 @@ class Result:
             cause = self.record["allocator_errors"].get(name) or suggest(name, self.allocations)
             raise KeyError(f"no allocation '{name}': {cause}")
         return self.allocations[name]
+
+    def _repr_html_(self) -> str:
+        from .report.notebook import result_html
+
+        return result_html(self)
+
+    def figure(self, by: str | None = None) -> "Figure":
+        """A matplotlib figure of one column's width: power, or without rates the rate, by "slots" or "links".
+
+        By slots needs a run folder, and is the default where there is one.
+        """
+        from .report.notebook import result_figure
+
+        return result_figure(self, by)
+
+    @property
+    def has_swarm(self) -> bool:
+        return any(outcome.details["kind"] == "policy" for outcome in self.allocations.values())
 
     @property
     def swarm(self) -> Outcome:

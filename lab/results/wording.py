@@ -1,4 +1,4 @@
-"""Log records, events and outcomes as sentences, for the terminal and the report alike."""
+"""Log records and events as sentences, for the terminal and the report alike."""
 
 import json
 import string
@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...core.text import name_links, si
-from .result import Outcome, Result
 
 _RECORDS = {
     "started": "runs the policy {policy}",
@@ -21,16 +20,13 @@ _RECORDS = {
     "settled": "on {bits} of {rate} bits, at {power_w}",
     "stopped": "status {status}",
     "link_ready": "link {link} is ready, with the policy {policy}",
+    "unreadable_message": "from link {sender}, number {count}: {reason}",
     "print": "{text}",
     "error": "{reason}",
 }
 _NAMED_FIELDS = {
     event: {field for _, field, _, _ in string.Formatter().parse(sentence) if field}
     for event, sentence in _RECORDS.items()
-}
-_SOLVED_STATES = {
-    "last-slot": "the gains, noise and rates of the swarm's last slot",
-    "after-all-events": "its state after every event, on the mean gains if it fades",
 }
 FEWER_BITS = "An allocation under 100 % carries fewer bits, so its power does not compare with the others'."
 CHANGES = ("join", "leave", "rate", "gain", "jam", "jam_end", "link_lost", "link_rejoined")
@@ -83,30 +79,6 @@ def describe_event(event: Mapping[str, Any]) -> str:
     return str(event["kind"])
 
 
-def remarks(outcome: Outcome) -> str:
-    """What a table of allocations must add about one of them."""
-    details = outcome.details
-    applying = {
-        "distributed": details["kind"] == "policy",
-        "some loaded bits are not delivered": not outcome.feasible,
-        "proved optimal": details.get("proved_optimal"),
-        "meeting every rate is proved impossible": details.get("feasibility") == "proved-impossible",
-        "meeting every rate is neither found nor ruled out": details.get("feasibility") == "not-found",
-        "stopped at its time limit": details.get("time_limited"),
-    }
-    return "; ".join(remark for remark, applies in applying.items() if applies)
-
-
-def comparison_notes(result: Result) -> list[str]:
-    """What a reader must know before comparing the allocations of a result."""
-    notes = []
-    if not all(outcome.rates_met for outcome in result.allocations.values()):
-        notes.append(FEWER_BITS)
-    if state := result.document.get("solved_state"):
-        notes.append(f"This scenario changes over time. The allocators solved {_SOLVED_STATES[state]}.")
-    return notes
-
-
-def percent(share: float) -> str:
-    """A share that reads 100 % only when nothing is missing."""
-    return "100 %" if share == 1 else f"{min(share, 0.999) * 100:.1f} %"
+def percent(share: float | None) -> str:
+    """A share that reads 100 % only when nothing is missing. A dash for None."""
+    return "-" if share is None else "100 %" if share == 1 else f"{min(share, 0.999) * 100:.1f} %"

@@ -186,7 +186,7 @@ def test_a_killed_run_is_reported_from_its_trace_and_logs(tmp_path, monkeypatch)
     assert "one slot in 5" in page.text["slots"]
     assert page.rows["events"][1] == ["9", "link 0 leaves", "not recorded", "not recorded"]
     (folder / "trace.bin").unlink()
-    monkeypatch.setattr("ofdma_emu.lab.results.report.page.is_running", lambda folder: True)
+    monkeypatch.setattr("ofdma_emu.lab.results.report.headline.is_running", lambda folder: True)
     page = page_of(folder)
     assert "Nothing to draw" in page.text["slots"]
     assert "still going" in page.text["result"]
@@ -222,13 +222,13 @@ def test_a_run_that_cannot_settle_leads_with_its_means(tmp_path):
     run = lab.run(scenario, in_process=True, slots=40, out=tmp_path / "run")
     delivered = run.trace()["delivered_bits"]
     text = page_of(run).text["result"]
-    assert f"{percent(delivered.mean() / 2)}of the bits delivered, over all slots" in text
+    assert f"{percent(delivered.mean() / 2)}throughput, over all slots" in text
     assert f"{100 * (delivered < 2).mean():.3g} %outage" in text
 
 
 def test_thinning_keeps_a_single_slot_of_outage_and_a_spike(tmp_path, monkeypatch):
     monkeypatch.setattr(chunks, "CHUNK_BYTES", 300)
-    writer = TraceWriter(tmp_path / "trace.bin", 2, 1, 1)
+    writer = TraceWriter(tmp_path / "trace.bin", lab.Problem([np.eye(2)], [1, 1]), 1)
     for slot in range(5_001):
         power_w = np.array([[9.0 if slot == 777 else 1.0], [0.0]])
         delivered = np.array([1 if slot == 4_321 else 4, 0])

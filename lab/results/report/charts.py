@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm
+from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ....core.radio import Floats, Ints
-from ....core.text import si
+from ....core.radio import Floats, Ints, Numbers
+from ....core.text import bits_text, si
 from ....medium.channel.models import Positions
-from ..result import Outcome
+from ..result import Result
+from ..tables import is_weighted
 from ..wording import percent
 from .markup import Html, image
 from .style import BLUE, GREY, VERMILION, drawing, label, looks, mark_log_axis
@@ -21,29 +22,47 @@ from .timeline import Timeline
 WIDTH_IN = 10
 MAX_NUMBERED_LINKS = 40
 MAX_NAMED_EVENTS = 12
+_CLEAR_GROUND = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 _BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center"}
 
 
-def comparison_chart(outcomes: Mapping[str, Outcome], bound_w: float | None) -> Html:
-    """Throughput and power, one row an algorithm."""
+def comparison_chart(result: Result) -> Html:
+    """The bits carried and the power, one row an algorithm."""
+    outcomes, bound_w, has_rates = (
+        result.allocations,
+        result.record["lower_bound_w"],
+        result.objective.has_rates,
+    )
     with drawing(WIDTH_IN, 0.9 + 0.32 * len(outcomes)) as figure:
-        shares, powers = figure.subplots(1, 2, sharey=True, width_ratios=(2, 3))
+        shares, powers = figure.subplots(1, 2, sharey=True, width_ratios=(2, 3) if has_rates else (3, 2))
         for row, (name, (colour, marker)) in enumerate(looks(outcomes).items()):
             outcome = outcomes[name]
-            share, power_w = outcome.normalized_throughput, outcome.total_power_w
-            fill = colour if outcome.rates_met else "white"
-            shares.barh(
-                row, share, 0.6, color=fill, edgecolor=colour, hatch=None if outcome.rates_met else "////"
+            share, power_w, short = (
+                outcome.normalized_throughput,
+                outcome.total_power_w,
+                outcome.rates_met is False,
             )
-            shares.annotate(percent(share), (share, row), (4, 0), **_BESIDE)
+            score = outcome.weighted_sum_rate if share is None else share
+            fill, text = "white" if short else colour, percent(share) if has_rates else bits_text(score)
+            shares.barh(row, score, 0.6, color=fill, edgecolor=colour, hatch="////" if short else None)
+            shares.annotate(text, (score, row), (4, 0), bbox=_CLEAR_GROUND, **_BESIDE)
             if power_w > 0:
                 powers.plot(power_w, row, marker, color=colour, markerfacecolor=fill, markersize=8)
-                short = "" if outcome.rates_met else f" for {percent(share)} of the bits"
-                powers.annotate(si(power_w, "W") + short, (power_w, row), (8, 0), **_BESIDE)
+                caption = si(power_w, "W") + f" for {text} of the bits" * short
+                powers.annotate(caption, (power_w, row), (8, 0), **_BESIDE)
         shares.set_yticks(range(len(outcomes)), [label(name, 28) for name in outcomes])
-        shares.set(xlim=(0, 1.2), xticks=np.linspace(0, 1, 5), ylim=(len(outcomes) - 0.4, -0.6))
-        shares.set_xlabel("bits delivered, of those asked for")
-        shares.xaxis.set_major_formatter(PercentFormatter(1))
+        shares.set_ylim(len(outcomes) - 0.4, -0.6)
+        if has_rates:
+            shares.set(
+                xlim=(0, 1.2), xticks=np.linspace(0, 1, 5), xlabel="bits delivered, of those asked for"
+            )
+            shares.xaxis.set_major_formatter(PercentFormatter(1))
+        else:
+            dashed = "; dashed: the proven upper bound" * bool(result.upper_bound)
+            shares.set_xlabel(f"{'weighted ' * is_weighted(result)}sum rate (bits per symbol){dashed}")
+            if result.upper_bound:
+                shares.axvline(result.upper_bound, color=GREY, linestyle="--", linewidth=1, zorder=0)
+            shares.set_xlim(0, 1.12 * shares.get_xlim()[1])
         if bound_w:
             powers.axvline(bound_w, color=GREY, linestyle="--", linewidth=1, zorder=0)
         powers.set_xlabel("total power (log scale)" + ("; dashed: the proven lower bound" if bound_w else ""))
@@ -84,22 +103,23 @@ def link_map(positions: Positions, short: Sequence[int], lost: Sequence[int]) ->
         return image(figure, f"Map of the transmitters and receivers of {links} links")
 
 
-def bits_chart(bits: Ints, max_bits: int, name: str) -> Html:
+def bits_chart(bits: Numbers, most_bits: float, name: str) -> Html:
     """`bits` is [link, subcarrier]. Every algorithm's chart has the same size and scale."""
-    links, subcarriers = bits.shape
-    colours = ["#f4f4f4", *colormaps["viridis_r"](np.linspace(0, 1, max_bits))]
+    (links, subcarriers), whole = bits.shape, bits.dtype.kind == "i"
+    steps = int(most_bits) if whole else 64
+    colours = ListedColormap(["#f4f4f4", *colormaps["viridis_r"](np.linspace(0, 1, steps))])
+    norm = BoundaryNorm(np.arange(steps + 2) - 0.5, steps + 1) if whole else Normalize(0, most_bits)
     with drawing(3.3 if subcarriers <= 8 else 4.9, float(np.clip(1.3 + 0.09 * links, 2, 6))) as figure:
         axes = figure.subplots()
-        norm = BoundaryNorm(np.arange(max_bits + 2) - 0.5, max_bits + 1)
-        grid = axes.imshow(bits, ListedColormap(colours), norm, aspect="auto", interpolation="nearest")
+        grid = axes.imshow(bits, colours, norm, aspect="auto", interpolation="nearest")
         if links <= 8 and subcarriers <= 8:
             for (link, c), count in np.ndenumerate(bits):
-                ink = "white" if count > max_bits / 2 + 0.5 else "black"
-                axes.text(c, link, str(count), color=ink, ha="center", va="center")
+                ink = "white" if count > most_bits / 2 + 0.5 else "black"
+                axes.text(c, link, f"{round(count, 1):g}", color=ink, ha="center", va="center")
         axes.set(xlabel="subcarrier", ylabel="link")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(_whole_ticks())
-        ticks = range(0, max_bits + 1, 1 + max_bits // 8)
+        ticks = range(0, steps + 1, 1 + steps // 8) if whole else None
         figure.colorbar(
             grid, label="bits per symbol", ticks=ticks, aspect=14 + min(links, 60) / 2
         ).minorticks_off()
@@ -122,21 +142,26 @@ def time_chart(timeline: Timeline, events: Sequence[Mapping[str, Any]], bound_w:
             mark_log_axis(power.yaxis, "W")
         else:
             power.set(yticks=[], ylabel="no power was sent")
-        _band(bits, edges, timeline.delivered_bits, "delivered")
-        bits.stairs(
-            timeline.asked_bits[:, 1], edges, baseline=None, color="black", ls="--", label="asked for"
-        )
-        bits.set(ylabel="bits per OFDM symbol", ylim=(0, 1.08 * max(timeline.asked_bits.max(), 1)))
+        _band(bits, edges, timeline.delivered_bits, "delivered" if timeline.has_rates else "sum rate")
+        if timeline.has_rates:
+            bits.stairs(
+                timeline.asked_bits[:, 1], edges, baseline=None, color="black", ls="--", label="asked for"
+            )
+        most_bits = max(timeline.asked_bits.max(), timeline.delivered_bits.max()) or 1
+        bits.set(ylabel="bits per OFDM symbol", ylim=(0, 1.08 * most_bits))
         for axes in (power, bits):
             axes.grid(axis="y")
             axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.4)
 
         rows = np.arange(links + 1) - 0.5
-        mesh = link_share.pcolormesh(edges, rows, timeline.link_share.T, cmap="cividis", vmin=0, vmax=1)
-        _scale(link_share, mesh, "rate delivered").yaxis.set_major_formatter(PercentFormatter(1))
+        top = 1 if timeline.has_rates else timeline.link_share.max() or 1
+        mesh = link_share.pcolormesh(edges, rows, timeline.link_share.T, cmap="cividis", vmin=0, vmax=top)
+        scale = _scale(link_share, mesh, "rate delivered" if timeline.has_rates else "bits per symbol")
+        if timeline.has_rates:
+            scale.yaxis.set_major_formatter(PercentFormatter(1))
         sent_w = np.ma.masked_less_equal(timeline.link_power_w.T, 0)
         if sent_w.count():
-            norm = LogNorm(min(sent_w.min(), sent_w.max() / 10), sent_w.max())
+            norm = LogNorm(min(max(sent_w.min(), sent_w.max() / 1e9), sent_w.max() / 10), sent_w.max())
             mesh = link_power.pcolormesh(edges, rows, sent_w, cmap="viridis", norm=norm)
             mark_log_axis(_scale(link_power, mesh, "power").yaxis, "W")
         for axes in (link_share, link_power):

@@ -4,17 +4,15 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from pathlib import Path
 
-from ....core.text import si
+from ....core.text import bits_text, si
 from ..logs import LogReader, Record
 from ..result import Result
 from ..wording import describe_record
-from .markup import Html, join, note, table, tag
+from .markup import MAX_ERROR_CHARACTERS, MAX_FIELD_CHARACTERS, Html, clip, join, note, table, tag
 
 MAX_RECORDS = 6_000  # on the whole page
 MAX_RECORDS_PER_LINK = 300
 MAX_EVENT_NAMES = 16
-MAX_FIELD_CHARACTERS = 300
-MAX_ERROR_CHARACTERS = 2_000
 _FAULTS = ("error", "link_lost")
 
 
@@ -24,10 +22,11 @@ def link_decisions(result: Result, folder: Path) -> Html:
     policies = swarm.details["policies"]
     entries = []
     for link, rate in enumerate(result.rates.tolist()):
-        delivered = int(swarm.delivered_bits[link])
+        delivered = swarm.delivered_bits[link]
         state = "lost" if link in result.lost_links else "rate not met" if delivered < rate else ""
+        bits = f"{bits_text(delivered)} of {bits_text(rate)} bits" if rate else "asks for nothing"
         facts = (
-            f"{delivered} of {rate} bits" if rate else "asks for nothing",
+            bits if result.objective.has_rates else f"{bits_text(delivered)} bits",
             si(float(swarm.power_w[link].sum()), "W"),
             f"{int((swarm.bits[link] > 0).sum())} of {swarm.bits.shape[1]} subcarriers",
             clip(policies[link], 80) if len(set(policies)) > 1 else "",
@@ -81,7 +80,3 @@ def _story(folder: Path, link: int, room: int) -> Html:
 def _details(record: Record) -> str:
     fault = record["event"] in _FAULTS
     return clip(describe_record(record), MAX_ERROR_CHARACTERS if fault else MAX_FIELD_CHARACTERS)
-
-
-def clip(text: str, characters: int) -> str:
-    return text if len(text) <= characters else text[: characters - 1] + "…"

@@ -12,10 +12,10 @@ from ....core.errors import InputError
 from ....medium.simulation.statistics import EventCosts
 from ..logs import LogReader
 from ..result import Result
+from ..tables import event_costs
 from ..trace_chunks import read_chunks
 from ..wording import CHANGES, describe_event
-from .decisions import MAX_FIELD_CHARACTERS, clip
-from .markup import Html, join, note, table
+from .markup import MAX_FIELD_CHARACTERS, Html, clip, join, note, table
 
 MAX_ROWS = 200
 Event = dict[str, Any]
@@ -51,29 +51,21 @@ def _with_costs(events: list[Event], trace: NDArray[np.void], has_rates: bool) -
     return [*costs.events(), *coming]
 
 
-def event_table(events: list[Event]) -> Html:
+def event_table(result: Result, events: list[Event]) -> Html:
     faults_first = sorted(range(len(events)), key=lambda i: events[i]["kind"] != "link_lost")
     shown = [events[i] for i in sorted(faults_first[:MAX_ROWS])]
+    costs = [event_costs(result, event, event["slot"] == events[-1]["slot"]) for event in shown]
     rows = [
-        (f"{event['slot']:,}", clip(describe_event(event), MAX_FIELD_CHARACTERS), *_cost(event))
-        for event in shown
+        (f"{event['slot']:,}", clip(describe_event(event), MAX_FIELD_CHARACTERS), *cost.values())
+        for event, cost in zip(shown, costs, strict=True)
     ]
     text = (
         "Recovery is the slots until every link on the air met its rate and kept it up to the next event. "
         "Outage counts, over the same time, the slots missed by links that met their rate before the event "
-        "and were not its subject. Events in one slot share their figures."
-    )
+        "and were not its subject."
+        if result.objective.has_rates
+        else "The sum rates are those of the slot before the event, and of the last slot before the next one."
+    ) + " Events in one slot share their figures."
     if len(events) > MAX_ROWS:
         text += f" {MAX_ROWS} of {len(events):,} events are listed; result.json has them all."
-    headings = ("slot", "event", "recovery (slots)", "outage (link-slots)")
-    return join(table(headings, rows, range(2, 4)), note(text))
-
-
-def _cost(event: Event) -> tuple[str, str]:
-    if "outage_link_slots" not in event:
-        return "not recorded", "not recorded"
-    slots = event["slots_to_recover"]
-    return (
-        "not before the next event or the end" if slots is None else f"{slots:,}",
-        f"{event['outage_link_slots']:,}",
-    )
+    return join(table(("slot", "event", *costs[0]), rows, range(2, 4)), note(text))

@@ -8,6 +8,10 @@ from collections.abc import Iterable, Sequence
 from matplotlib.figure import Figure
 
 from ....core.text import printable
+from ..tables import Table
+
+MAX_FIELD_CHARACTERS = 300
+MAX_ERROR_CHARACTERS = 2_000
 
 
 class Html(str):
@@ -41,6 +45,17 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], numbers: ra
 
     body = tag("tbody", *(row("td", cells) for cells in rows))
     return tag("div", tag("table", tag("thead", row("th", headings)), body), class_="scroll")
+
+
+def figures_table(figures: Table) -> Html:
+    rows = [(clip(name, 120), *cells) for name, *cells in figures.rows]
+    return join(
+        table(figures.headings, rows, range(1, len(figures.headings) - 1)), note(" ".join(figures.notes))
+    )
+
+
+def clip(text: str, characters: int) -> str:
+    return text if len(text) <= characters else text[: characters - 1] + "…"
 
 
 def image(figure: Figure, description: str) -> Html:

@@ -23,6 +23,10 @@ _LOOKS = {
     "optimal": ("black", "*"),
     "paper": (VERMILION, "D"),
     "waterfill": (GREEN, "^"),
+    "pricing": (SKY, "h"),
+    "wmmse": (BLUE, "o"),
+    "fp": (ORANGE, "s"),
+    "full-power": (PURPLE, "v"),
 }
 _SETTINGS: dict[str, Any] = {
     "text.parse_math": False,  # a $ in a user's name is a dollar sign
@@ -52,7 +56,7 @@ def looks(names: Iterable[str]) -> dict[str, tuple[str, str]]:
     names = list(names)
     taken = [_LOOKS[name][0] for name in names if name in _LOOKS]
     colours = sorted([SKY, GREY, GREEN, PURPLE, ORANGE, BLUE, VERMILION], key=taken.count)
-    spare = zip(itertools.cycle(colours), itertools.cycle("PX<>phd8"))
+    spare = zip(itertools.cycle(colours), itertools.cycle("PX<>pd8"))
     return {name: _LOOKS.get(name) or next(spare) for name in names}
 
 

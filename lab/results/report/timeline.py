@@ -18,6 +18,7 @@ class Timeline:
     power_w, delivered_bits and asked_bits are sums over links, [span, (least, mean, most)].
     link_share, the least of delivered over rate (NaN where nothing is asked), and link_power_w, the
     mean, are [span, link]. trace_every: the slots from one record of the trace to the next.
+    Without rates, link_share is the least of the delivered bits themselves.
     """
 
     edges: Ints
@@ -28,9 +29,10 @@ class Timeline:
     asked_bits: Floats
     link_share: Floats
     link_power_w: Floats
+    has_rates: bool
 
 
-def reduce_trace(trace: NDArray[np.void]) -> Timeline:
+def reduce_trace(trace: NDArray[np.void], has_rates: bool = True) -> Timeline:
     """`trace` holds at least one record."""
     per_span = -(-len(trace) // MAX_SPANS)
     starts = range(0, len(trace), per_span)
@@ -49,9 +51,9 @@ def reduce_trace(trace: NDArray[np.void]) -> Timeline:
             totals[:, span, 0] = np.minimum(totals[:, span, 0], sums.min(axis=1))
             totals[:, span, 1] += sums.sum(axis=1) / count
             totals[:, span, 2] = np.maximum(totals[:, span, 2], sums.max(axis=1))
-            shares = delivered / np.where(rates > 0, rates, np.nan)
+            shares = delivered / np.where(rates > 0, rates, np.nan) if has_rates else delivered
             share[span] = np.fmin(share[span], np.fmin.reduce(shares))
             link_power_w[span] += power_w.sum(axis=0) / count
     first_slots = trace["slot"][:2]
     every = int(first_slots[1] - first_slots[0]) if len(trace) > 1 else int(first_slots[0]) + 1
-    return Timeline(edges, per_span, every, totals[0], totals[1], totals[2], share, link_power_w)
+    return Timeline(edges, per_span, every, totals[0], totals[1], totals[2], share, link_power_w, has_rates)
