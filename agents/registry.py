@@ -58,4 +58,12 @@ def check_fit(name: str, policy: type[Policy], kind: ProblemKind) -> None:
 
 
 def _takes(policy: type[Policy], kind: ProblemKind) -> bool:
-    return kind.fits(policy.objectives, policy.rate_models)
+    return kind.fits(
+        _stated(policy.objectives, Policy.objectives), _stated(policy.rate_models, Policy.rate_models)
+    )
+
+
+def _stated(value: Any, known: tuple[str, ...]) -> tuple[str, ...]:
+    """A policy may use the attribute for something of its own, which then rules nothing out."""
+    names = [value] if isinstance(value, str) else value if isinstance(value, tuple | list | set) else []
+    return tuple(name for name in names if isinstance(name, str) and name in known) or known

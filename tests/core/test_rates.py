@@ -27,7 +27,9 @@ def test_shannon_rates_take_the_cap_and_then_the_gap():
 
 
 def test_under_shannon_rates_the_bits_given_change_nothing():
-    assert judged(np.zeros((2, 2)), rate_model="shannon")["sum_rate"] == pytest.approx(np.log2(1 + SINR).sum())
+    assert judged(np.zeros((2, 2)), rate_model="shannon")["sum_rate"] == pytest.approx(
+        np.log2(1 + SINR).sum()
+    )
 
 
 def test_a_table_gives_the_row_that_the_sinr_reaches():
@@ -91,7 +93,10 @@ def test_the_lte_table_has_the_standard_s_efficiencies():
         ({"max_power_w": [1, 0]}, "max_power_w is 0"),
         ({"max_power_w": [1, 1, 1]}, "3 values for 2 links"),
         ({"rates": [1.5, 1]}, "whole number"),
-        ({"objective": "sum-rate", "events": [{"slot": 1, "kind": "rate", "link": 0, "rate": 1}]}, "has none"),
+        (
+            {"objective": "sum-rate", "events": [{"slot": 1, "kind": "rate", "link": 0, "rate": 1}]},
+            "has none",
+        ),
     ],
 )
 def test_a_bad_key_is_named_with_its_fix(keys, cause):

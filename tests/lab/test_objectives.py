@@ -47,10 +47,18 @@ def test_nothing_speaks_of_unmet_rates_where_there_are_none():
     result = probe(**SUM_RATE, events=COME_AND_GO)
     state = snapshot(Recorder(result.scenario, RunSettings(), None), Phase.RUNNING)
     page = lab.write_report(result).read_text()
-    shown = [*summary(result), headline(state), *link_table(state, 9), page[page.index("<body") :], result._repr_html_()]
+    shown = [
+        *summary(result),
+        headline(state),
+        *link_table(state, 9),
+        page[page.index("<body") :],
+        result._repr_html_(),
+    ]
     for words in ("not met", "is met", "short of", "throughput", "outage", "asks for"):
         assert words not in "\n".join(shown).lower()
-    assert f"The sum rate is {result.swarm.sum_rate:.3f}" in "\n".join(shown) and "sum rate" in headline(state)
+    assert f"The sum rate is {result.swarm.sum_rate:.3f}" in "\n".join(shown) and "sum rate" in headline(
+        state
+    )
 
 
 def test_the_summary_and_the_report_say_what_the_links_used():

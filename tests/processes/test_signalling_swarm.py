@@ -1,4 +1,4 @@
-"""Signals and the other problems on real processes: the same as in one, and harmless to links without them."""
+"""Signals and the other problems on real processes: as in one process, and harmless to other links."""
 
 import sys
 
@@ -34,8 +34,13 @@ RELEASED_LINK = [sys.executable, str(EXAMPLES / "external_link.py")]
     ids=["paper", "fair", "table", "no-neighbours"],
 )
 def test_a_swarm_observes_bit_for_bit_what_one_process_does(keys):
-    policy = write_probe("if slot % 3 == 0: action.echo_w = action.message = None\n        if link.index == 3 and slot > 30: action.message = bytes(9000)")
-    swarm, alone = (lab.run(network(**ROUGH | keys), policy, slots=40, in_process=one) for one in (False, True))
+    policy = write_probe(
+        "if slot % 3 == 0: action.echo_w = action.message = None\n"
+        "        if link.index == 3 and slot > 30: action.message = bytes(9000)"
+    )
+    swarm, alone = (
+        lab.run(network(**ROUGH | keys), policy, slots=40, in_process=one) for one in (False, True)
+    )
     assert_same(swarm, alone)
     assert swarm.lost_links == [3] and swarm.trace().tobytes() == alone.trace().tobytes()
     assert swarm.swarm.details["signalling"] == alone.swarm.details["signalling"]
@@ -60,7 +65,19 @@ def test_a_link_without_the_additions_is_refused_a_problem_that_it_would_misread
 def test_a_link_that_rejoins_signals_again(start):
     lab.save_scenario(network(), "network.toml")
     crash = write_probe("if (link.index, slot) == (2, 3): raise SystemExit", "crash.py")
-    up = start("up", "--scenario", "network.toml", "--policy", crash, "--out", "run", "--slots", 9999, "--slot-time", 0.02)
+    up = start(
+        "up",
+        "--scenario",
+        "network.toml",
+        "--policy",
+        crash,
+        "--out",
+        "run",
+        "--slots",
+        9999,
+        "--slot-time",
+        0.02,
+    )
     pids_of("run")
     wait_for_event("run", "link_lost")
     wait_for_slots("run", 6)

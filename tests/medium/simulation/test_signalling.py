@@ -111,7 +111,9 @@ def test_a_run_does_not_settle_on_the_held_word_of_a_link_that_has_news():
     events = [{"slot": 400, "kind": "rate", "link": 0, "rate": 9}]
     for seed in range(3):
         topology, impairments = {"links": 2, "subcarriers": 4, "mean_rate": 4}, {"update_probability": 0.1}
-        result = lab.simulate(lab.make_scenario(seed=seed, topology=topology, impairments=impairments, events=events))
+        result = lab.simulate(
+            lab.make_scenario(seed=seed, topology=topology, impairments=impairments, events=events)
+        )
         assert result.status == "settled" and result.swarm.delivered_bits[0] == 9
 
 
@@ -137,18 +139,35 @@ def test_a_bad_signal_takes_its_sender_alone_off_the_air(change, cause):
 def test_a_message_that_cannot_be_decoded_never_harms_its_receiver():
     result = probe(change="if link.index == 2: action.message = {(1, 2): 'a list is no key'}")
     assert not result.lost_links and list(seen_by(result, 0)[5]["inbox"]) == ["1", "3"]
-    assert [record["count"] for record in result.logs(0) if record["event"] == "unreadable_message"] == [1, 2, 4]
+    assert [record["count"] for record in result.logs(0) if record["event"] == "unreadable_message"] == [
+        1,
+        2,
+        4,
+    ]
 
 
 def test_each_receiver_gets_its_own_copy():
     spoil = "[message[7].fill(-1) for message in seen.inbox.values()]"
-    assert seen_by(lab.run(network(), write_probe(spoil), slots=3, in_process=True), 3)[2]["inbox"]["0"]["7"][0] > 0
+    assert (
+        seen_by(lab.run(network(), write_probe(spoil), slots=3, in_process=True), 3)[2]["inbox"]["0"]["7"][0]
+        > 0
+    )
 
 
 def test_arrays_keep_their_type_and_shape():
-    for array in (np.float32([[1, 2], [3, 4]]).T, np.array(1j), np.zeros((0, 3), bool), np.arange(3, dtype=">i2")):
+    for array in (
+        np.float32([[1, 2], [3, 4]]).T,
+        np.array(1j),
+        np.zeros((0, 3), bool),
+        np.arange(3, dtype=">i2"),
+    ):
         again, number = unpack_message(pack_message([array, np.int8(3)]))
-        assert (again.dtype, again.shape, again.tolist(), number) == (array.dtype, array.shape, array.tolist(), 3)
+        assert (again.dtype, again.shape, again.tolist(), number) == (
+            array.dtype,
+            array.shape,
+            array.tolist(),
+            3,
+        )
 
 
 @pytest.mark.parametrize("inner", [["|O8", [1], bytes(8)], ["<f8", [10**12], b""], ["<f8", "x", b""], 5])
