@@ -18,6 +18,7 @@ CAP_ROOM = 1 + 1e-9
 def power_control_w(problem, c, bits, eigenvalues=True):
     """Equation (6) for `bits` [link] on subcarrier c: the powers [link], or None if none will do.
 
+    Under a table, `bits` are the numbers of its rows, from 1.
     Without `eigenvalues`, a positive solution is the test of feasibility, which is equivalent and faster.
     """
     power_w = np.zeros(problem.links)
@@ -54,8 +55,8 @@ class _Plan:
         if power_w is None:
             return np.inf
         more_w = power_w - self.power_w[:, c]
-        lawful = (self.power_w.sum(axis=1) + more_w <= self.problem.max_power_w * CAP_ROOM).all()
-        return more_w.sum() if lawful else np.inf
+        allowed = (self.power_w.sum(axis=1) + more_w <= self.problem.caps_w * CAP_ROOM).all()
+        return more_w.sum() if allowed else np.inf
 
     def load(self, link, c, b):
         self.bits[link, c] = b
@@ -133,7 +134,7 @@ def plain_pcsa(problem):
         chosen.sort()
         while True:
             power_w = power_control_w(problem, c, vector(chosen))
-            if power_w is not None and (plan.power_w.sum(axis=1) + power_w).max() <= problem.max_power_w:
+            if power_w is not None and (plan.power_w.sum(axis=1) + power_w <= problem.caps_w).all():
                 break
             harm = np.array([suffered(p, chosen) for p in chosen])
             del chosen[np.argmax(harm * TIE >= harm.max())]
@@ -145,26 +146,54 @@ def plain_pcsa(problem):
 
 def feasible_vectors(problem, c):
     """Every (bits, powers), both [link], that subcarrier c can carry at some power."""
-    for bits in itertools.product(*(range(min(rate, problem.max_bits) + 1) for rate in problem.rates)):
-        if (power_w := power_control_w(problem, c, bits)) is not None:
-            yield np.array(bits), power_w
+    level_bits = problem.rate_model.level_bits
+    for levels in itertools.product(range(len(level_bits)), repeat=problem.links):
+        if (power_w := power_control_w(problem, c, levels)) is not None:
+            yield level_bits[list(levels)], power_w
 
 
-def brute_force(problem):
-    """The optimum's (bits, watts), from every combination of the subcarriers' vectors."""
-    bits, power_w = np.zeros((1, problem.links), dtype=int), np.zeros((1, problem.links))
+def every_allocation(problem):
+    """Each link's bits and watts, both [allocation, link], for all that can be loaded within the caps."""
+    bits, power_w = np.zeros((1, problem.links)), np.zeros((1, problem.links))
     for c in range(problem.subcarriers):
         more_bits, more_w = map(np.array, zip(*feasible_vectors(problem, c), strict=True))
         bits = (bits[:, None] + more_bits).reshape(-1, problem.links)
         power_w = (power_w[:, None] + more_w).reshape(-1, problem.links)
-        lawful = ((bits <= problem.rates) & (power_w <= problem.max_power_w * CAP_ROOM)).all(axis=1)
-        bits, power_w = bits[lawful], power_w[lawful]
-    carried = bits.sum(axis=1)
-    return carried.max(), power_w.sum(axis=1)[carried == carried.max()].min()
+        allowed = (power_w <= problem.caps_w * CAP_ROOM).all(axis=1)
+        bits, power_w = bits[allowed], power_w[allowed]
+    return bits, power_w
+
+
+def brute_force(problem):
+    """The optimum's (bits, watts). Bits past a link's rate count for nothing."""
+    bits, power_w = every_allocation(problem)
+    carried = np.minimum(bits.round(9), problem.rates).sum(axis=1)
+    return carried.max(), power_w.sum(axis=1)[carried >= carried.max() - 1e-12].min()
+
+
+def random_table(rng, rows):
+    """[[sinr_db, bits], ...] with uneven steps in both, so seldom convex. Bits have 1, 2 or 15 decimals."""
+    bits = rng.uniform(0.15, 1.5, rows).cumsum().round(rng.choice([1, 2, 15]))
+    return np.column_stack([rng.uniform(-3, 8) + rng.uniform(0.2, 7, rows).cumsum(), bits]).tolist()
+
+
+def random_table_problem(seed, links, subcarriers, rows=3):
+    """`random_problem` with a table. Some rates are sums of its bits, where rounding decides."""
+    rng, problem = (
+        np.random.Generator(np.random.PCG64([seed, 1])),
+        random_problem(seed, links, subcarriers, 4),
+    )
+    table = random_table(rng, rows)
+    sums = rng.choice([0, *(bits for _, bits in table)], (links, subcarriers)).sum(axis=1)
+    rates = np.where(rng.random(links) < 0.5, sums, sums * rng.uniform(0.5, 1, links))
+    caps_w = problem.caps_w * rng.uniform(0.3, 1, links)
+    return Problem(
+        problem.gains, rates, problem.noise_w, max_power_w=caps_w, rate_model="table", rate_table=table
+    )
 
 
 def random_problem(seed, links, subcarriers, most_rate, max_bits=4):
-    """Coupling from weak to hopeless, and noise by link. Often a cap that binds, zero gains or zero rates."""
+    """Coupling from weak to hopeless, and noise by link. Often caps that bind, zero gains or zero rates."""
     rng = np.random.Generator(np.random.PCG64(seed))
     own = np.arange(links)
     gains = rng.exponential(size=(subcarriers, links, links)) * 10 ** rng.uniform(-1, 1, (links, links))
@@ -175,7 +204,8 @@ def random_problem(seed, links, subcarriers, most_rate, max_bits=4):
     rates = rng.integers(rng.random() > 0.3, most_rate + 1, links)
     noise_w = 10 ** rng.uniform(-13.5, -12.5, links)
     cap_w = 0.1 if rng.random() < 0.5 else most_rate * 10 ** rng.uniform(-6.3, -5)
-    return Problem(gains, rates, noise_w, max_bits=max_bits, max_power_w=cap_w)
+    caps_w = cap_w * 10 ** rng.uniform(-0.4, 0.4, links) if rng.random() < 0.5 else cap_w
+    return Problem(gains, rates, noise_w, max_bits=max_bits, max_power_w=caps_w)
 
 
 def random_sum_rate_problem(seed, links, subcarriers, **keys):

@@ -3,13 +3,19 @@
 from dataclasses import replace
 
 from ...core.problem import Allocation, Problem
+from .levels import missing_bits
 
 OPTIMALITY_GAP = 1e-6  # an allocation this close to its bound is called optimal
 
 
-def rank(allocation: Allocation) -> tuple[int, float]:
+def shortfall(problem: Problem, allocation: Allocation) -> float:
+    """The bits that a feasible allocation lacks of the rates. Bits past a link's rate count for nothing."""
+    return float(f"{missing_bits(problem.rates, allocation.bits.sum(axis=1)).sum():.12g}")
+
+
+def rank(problem: Problem, allocation: Allocation) -> tuple[float, float]:
     """A sort key, best first: most bits, then least power."""
-    return -int(allocation.bits.sum()), float(allocation.power_w.sum())
+    return shortfall(problem, allocation), float(allocation.power_w.sum())
 
 
 def certified(
@@ -28,7 +34,7 @@ def certified(
     """
     total_w = float(allocation.power_w.sum())
     gap = None
-    if (allocation.bits.sum(axis=1) == problem.rates).all():
+    if not shortfall(problem, allocation):
         feasibility = "met"
         if exact or not total_w:
             bound_w, gap = total_w, 0.0

@@ -9,13 +9,20 @@ from ...core.radio import Ints
 from .rank_one import TIE_TOLERANCE, Loading
 
 
-def msaa(problem: Problem, on_step: Callable[[], None] = lambda: None) -> Allocation:
-    """Serve the links in turn, each taking the unused subcarrier that holds most of its bits."""
-    loading = Loading(problem, on_step)
+def msaa(problem: Problem, go_on: Callable[[], bool] = lambda: True) -> Allocation:
+    """Serve the links in turn, each taking the unused subcarrier that holds most of its bits.
+
+    It ends early, with what it has loaded, once `go_on` returns False.
+    """
+    loading = Loading(problem)
     ceilings = np.where(problem.direct_gains > 0, problem.max_bits, 0)
     queue = [link for link in range(problem.links) if problem.rates[link]]
     while queue:
-        queue = [link for link in queue if _serve(loading, link, ceilings[link]) and loading.remaining[link]]
+        queue = [
+            link
+            for link in queue
+            if go_on() and _serve(loading, link, ceilings[link]) and loading.remaining[link]
+        ]
     return loading.allocation()
 
 

@@ -17,13 +17,12 @@ These only ever add non-negative terms, so links whose powers differ by many ord
 their precision.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...core.judge import within_cap
 from ...core.problem import Allocation, Problem
 from ...core.radio import Floats, Ints
+from .levels import from_levels
 
 TIE_TOLERANCE = 1e-10  # costs this close count as equal, so that rounding does not break ties
 
@@ -41,16 +40,6 @@ def normalised(problem: Problem, subcarriers: int | slice = slice(None)) -> tupl
     return coupling, problem.noise_w.T[subcarriers] / direct
 
 
-def bit_ceilings(problem: Problem) -> Ints:
-    """The most bits [link, subcarrier] that a link could load with the subcarrier and its cap to itself."""
-    ceilings = np.zeros((problem.links, problem.subcarriers), dtype=np.int64)
-    usable = problem.direct_gains > 0
-    noise_w = problem.noise_w / np.where(usable, problem.direct_gains, 1.0)
-    for threshold in problem.thresholds[1:]:
-        ceilings += usable & within_cap(threshold * noise_w, problem.max_power_w)
-    return np.minimum(ceilings, problem.rates[:, None])
-
-
 def amplified(step: Floats, loop_gain: Floats) -> Floats:
     """s = d / (1 - d H_kk), elementwise; infinite where the step is infeasible."""
     margin = 1.0 - step * loop_gain
@@ -58,32 +47,33 @@ def amplified(step: Floats, loop_gain: Floats) -> Floats:
 
 
 def pattern_power_w(problem: Problem, subcarrier: int, links: Ints, patterns: Ints) -> Floats:
-    """Solve (6) for many bit vectors of a few `links` at once. `patterns` and the result are [pattern, link].
+    """Solve (6) for many level vectors of a few `links`. `patterns` and the result are [pattern, link].
 
-    A pattern's row is infinite if it is infeasible, or if it alone takes a link past the cap.
+    A pattern's row is infinite if it is infeasible, or if it alone takes a link past its cap.
     """
     coupling, noise_w = normalised(problem, subcarrier)
     thresholds = problem.thresholds[patterns.T]
-    feasible = (patterns <= problem.max_bits * (problem.direct_gains[links, subcarrier] > 0)).all(axis=1)
+    caps_w = problem.caps_w[links]
+    feasible = ((patterns == 0) | (problem.direct_gains[links, subcarrier] > 0)).all(axis=1)
     # J updates like one more column of H, so the two share an array: [rx, tx or J, pattern].
     state = np.column_stack([coupling[links][:, links], noise_w[links]])[..., None].repeat(len(patterns), 2)
     for k, step in enumerate(thresholds):
         s = amplified(step, state[k, k])
-        feasible &= within_cap(s * state[k, -1], problem.max_power_w)
+        feasible &= within_cap(s * state[k, -1], caps_w[k])
         state[:, k + 1 :] += state[:, k, None] * (np.where(feasible, s, 0.0) * state[k, k + 1 :])
     power_w: Floats = (thresholds * state[:, -1]).T
-    power_w[~(feasible & within_cap(power_w, problem.max_power_w).all(axis=1))] = np.inf
+    power_w[~(feasible & within_cap(power_w, caps_w).all(axis=1))] = np.inf
     return power_w
 
 
 class Loading:
     """A feasible allocation that grows. Its arrays are [subcarrier, link] unless they say otherwise."""
 
-    def __init__(self, problem: Problem, on_step: Callable[[], None] = lambda: None) -> None:
-        self.problem, self._on_step = problem, on_step
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
         links, subcarriers = problem.links, problem.subcarriers
-        self.bits = np.zeros((subcarriers, links), dtype=np.int64)
-        self.remaining = problem.rates.copy()  # [link]
+        self.levels = np.zeros((subcarriers, links), dtype=np.int64)
+        self.remaining = problem.rates.copy()  # [link]: the bits still wanted; below 0 past the rate
         self._link_power_w = np.zeros(links)
         self._echo, self._heard_w = normalised(problem)
         self._weight = np.ones((subcarriers, links))
@@ -103,14 +93,13 @@ class Loading:
         at = subcarrier, link
         return self._weight[at] * self._heard_w[at] * amplified(step, self._loop_gain[at])
 
-    def fits(self, subcarrier: int, link: int, bits: int) -> bool:
-        """Whether `link` can go up to `bits` on `subcarrier`, with every link there within its cap."""
-        return self._plan(subcarrier, link, bits) is not None
+    def fits(self, subcarrier: int, link: int, level: int) -> bool:
+        """Whether `link` can go up to `level` on `subcarrier`, with every link there within its cap."""
+        return self._plan(subcarrier, link, level) is not None
 
-    def load(self, subcarrier: int, link: int, bits: int) -> bool:
-        """Take `link` up to `bits` on `subcarrier` and perform power control, if that fits."""
-        self._on_step()
-        plan = self._plan(subcarrier, link, bits)
+    def load(self, subcarrier: int, link: int, level: int) -> bool:
+        """Take `link` up to `level` on `subcarrier` and perform power control, if that fits."""
+        plan = self._plan(subcarrier, link, level)
         if plan is None:
             return False
         s, column, self._link_power_w = plan
@@ -125,20 +114,20 @@ class Loading:
         if not self._waiting[c]:
             # Plain einsum rounds alike on any processor. BLAS does not, so it is kept for large networks.
             self._echo[c] += np.einsum("ki,kj->ij", columns, rows, optimize=self.problem.links > 256)
-        self.remaining[link] -= bits - self.bits[c, link]
-        self.bits[c, link] = bits
+        level_bits = self.problem.rate_model.level_bits
+        self.remaining[link] -= level_bits[level] - level_bits[self.levels[c, link]]
+        self.levels[c, link] = level
         return True
 
     def allocation(self) -> Allocation:
         """The bits loaded so far, with the least powers that carry them."""
-        power_w = self.problem.thresholds[self.bits] * self._heard_w
-        return Allocation(self.bits.T.copy(), power_w.T.copy())
+        return from_levels(self.problem, self.levels, self.problem.thresholds[self.levels] * self._heard_w)
 
-    def _plan(self, c: int, link: int, bits: int) -> tuple[float, Floats, Floats] | None:
+    def _plan(self, c: int, link: int, level: int) -> tuple[float, Floats, Floats] | None:
         """s, H[:, link] and every link's total power after the move; None if it does not fit."""
         problem, waiting = self.problem, self._waiting[c]
-        thresholds = problem.thresholds[self.bits[c]]
-        step = problem.thresholds[bits] - thresholds[link]
+        thresholds = problem.thresholds[self.levels[c]]
+        step = problem.thresholds[level] - thresholds[link]
         margin = 1.0 - step * self._loop_gain[c, link]
         if margin <= 0 or not problem.direct_gains[link, c]:
             return None
@@ -148,4 +137,4 @@ class Loading:
         response = thresholds * column
         response[link] += 1.0
         link_power_w = self._link_power_w + response * (s * self._heard_w[c, link])
-        return (s, column, link_power_w) if within_cap(link_power_w.max(), problem.max_power_w) else None
+        return (s, column, link_power_w) if within_cap(link_power_w, problem.caps_w).all() else None

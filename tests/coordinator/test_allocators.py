@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from optimal_checks import CASES, case
 from oracles import brute_force, plain_mipa, plain_msaa, plain_pcsa, power_control_w, random_problem
 
 from ofdma_emu import lab
@@ -16,7 +17,6 @@ from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Problem
 
 TESTS = Path(__file__).parents[1]
-CASES = [f"load{load}-{n}" for load in (20, 60, 100, 120) for n in range(3)]
 PLAIN = {mipa: plain_mipa, msaa: plain_msaa, pcsa: plain_pcsa}
 
 
@@ -57,10 +57,10 @@ def test_the_papers_second_example_defeats_mipa(allocator, bits, met):
 
 
 @pytest.mark.parametrize("allocator", [mipa, msaa])
-@pytest.mark.parametrize("case", CASES)
-def test_recorded_cases_match_bit_for_bit(case, allocator):
-    expected = json.loads((TESTS / f"data/cases/{case}.expected.json").read_text())[allocator.__name__]
-    allocation = allocator(lab.load_scenario(TESTS / f"data/cases/{case}.toml").problem)
+@pytest.mark.parametrize("name", CASES)
+def test_recorded_cases_match_bit_for_bit(name, allocator):
+    expected = json.loads((TESTS / f"data/cases/{name}.expected.json").read_text())[allocator.__name__]
+    allocation = allocator(case(name))
     assert allocation.bits.tolist() == expected["bits"]
     assert allocation.power_w.sum() == pytest.approx(expected["total_power_w"], rel=1e-8, abs=0)
 
@@ -110,7 +110,7 @@ def test_one_link_takes_its_cheapest_bits(allocator):
         usable = problem.direct_gains[0] > 0
         noise_w = problem.noise_w[0, usable] / problem.direct_gains[0, usable]
         spent_w = np.sort(np.outer(noise_w, np.diff(problem.thresholds)), axis=None).cumsum()
-        spent_w = spent_w[spent_w <= problem.max_power_w][: problem.rates[0]]
+        spent_w = spent_w[spent_w <= problem.caps_w[0]][: problem.rates[0]]
         allocation = allocator(problem)
         assert allocation.bits.sum() == len(spent_w), seed
         assert allocation.power_w.sum() == pytest.approx(spent_w.max(initial=0), rel=1e-12, abs=0)
@@ -122,7 +122,7 @@ def test_one_subcarrier_is_classical_power_control(allocator):
     for seed in range(40):
         problem = random_problem(seed, links=3, subcarriers=1, most_rate=3)
         power_w = power_control_w(problem, 0, problem.rates)
-        outcomes.append(power_w is not None and power_w.max() <= problem.max_power_w)
+        outcomes.append(power_w is not None and (power_w <= problem.caps_w).all())
         allocation = allocator(problem)
         assert judge(problem, allocation).rates_met == outcomes[-1], seed
         if outcomes[-1]:

@@ -1,15 +1,11 @@
 """`optimal`: its allocations are feasible and good, and all that it claims to have proved is true."""
 
-import itertools
 import json
-import os
-import subprocess
-import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from optimal_checks import CASES, by_prices_alone, case, solved
 from oracles import feasible_vectors, random_problem
 
 from ofdma_emu import lab
@@ -17,13 +13,7 @@ from ofdma_emu.coordinator.allocators.exhaustive import exhaustive
 from ofdma_emu.coordinator.allocators.mipa import mipa
 from ofdma_emu.coordinator.allocators.msaa import msaa
 from ofdma_emu.coordinator.allocators.optimal import (
-    jit,
     optimal,
-    pairs,
-    paths,
-    record,
-    search,
-    stages,
     warm_up,
 )
 from ofdma_emu.coordinator.allocators.optimal.descent import Descent
@@ -37,39 +27,8 @@ TESTS = Path(__file__).parents[1]
 SMALL_SHAPES = [(1, 4), (2, 2), (2, 4), (3, 1), (3, 2), (3, 3), (4, 2), (5, 1)]
 
 
-def case(name):
-    return lab.load_scenario(TESTS / f"data/cases/{name}.toml").problem
-
-
 def small_problem(seed):
     return random_problem(seed, *SMALL_SHAPES[seed % len(SMALL_SHAPES)], most_rate=4)
-
-
-def solved(problem, *args):
-    """`optimal`'s answer, checked for what it promises on every problem."""
-    allocation = optimal(problem, *args)
-    verdict, total_w = judge(problem, allocation), allocation.power_w.sum()
-    assert verdict.feasible
-    for rival in (mipa(problem), msaa(problem)):
-        assert (-allocation.bits.sum(), total_w) <= (-rival.bits.sum(), rival.power_w.sum() * (1 + 1e-11))
-    details = json.loads(json.dumps(allocation.details, allow_nan=False))
-    assert (details["feasibility"] == "met") == verdict.rates_met
-    if verdict.rates_met:
-        assert allocation.lower_bound_w <= total_w
-        assert total_w == pytest.approx(allocation.lower_bound_w * (1 + details["gap"]), rel=1e-12, abs=0)
-    else:
-        assert details["gap"] is None
-        assert (allocation.lower_bound_w is None) == (details["feasibility"] == "proved-impossible")
-    return allocation
-
-
-def by_prices_alone(problem):
-    """Column generation, without the exact methods that `optimal` would use on a small problem."""
-    progress = Record(problem, np.inf, None)
-    progress.offer(mipa(problem))
-    if not progress.finished:
-        stages.close_gap(progress)
-    return progress.result()
 
 
 def assert_claims_hold(problem, allocation, best):
@@ -89,15 +48,18 @@ def test_the_papers_examples(number, bits):
     assert allocation.details["gap"] == 0
 
 
-@pytest.mark.parametrize("name", ["load20-1", "load60-1", "load100-1", "load120-0", "load120-1"])
+@pytest.mark.parametrize("name", CASES)
 def test_recorded_cases_lie_between_independent_bounds(name):
+    """Each case comes with a proven lower bound, and the power of the best allocation then known.
+
+    A separate prototype computed both when the cases were generated, before `optimal` was written.
+    """
     known = json.loads((TESTS / f"data/cases/{name}.expected.json").read_text())["optimum"]
     allocation = solved(case(name))
-    if allocation.details["feasibility"] == "met":
-        assert allocation.power_w.sum() >= known["lower_bound_w"] * (1 - 1e-9)
-    if known["best_known_w"]:
-        assert allocation.lower_bound_w <= known["best_known_w"]
-        assert allocation.details["gap"] < 0.01
+    assert allocation.details["feasibility"] == "met"
+    assert known["lower_bound_w"] * (1 - 1e-9) <= allocation.power_w.sum() <= known["best_known_w"] * 1.001
+    assert known["lower_bound_w"] * 0.999 <= allocation.lower_bound_w <= known["best_known_w"]
+    assert allocation.details["gap"] < 0.01
 
 
 def test_small_problems_equal_the_enumeration():
@@ -179,11 +141,13 @@ def test_a_network_searched_in_clusters_keeps_a_valid_bound():
     assert allocation.details["gap"] < 0.1
 
 
-def test_a_cap_that_binds_raises_the_bound():
+@pytest.mark.parametrize("others_w", [None, 0.1])
+def test_a_cap_that_binds_raises_the_bound(others_w):
     free = case("load60-0")
     loose = optimal(free)
-    cap_w = 0.98 * loose.power_w.sum(axis=1).max()
-    tight = solved(Problem(free.gains, free.rates, max_power_w=cap_w))
+    spent_w = loose.power_w.sum(axis=1)
+    cap_w = 0.98 * spent_w.max()
+    tight = solved(free.replace(max_power_w=np.where(spent_w == spent_w.max(), cap_w, others_w or cap_w)))
     assert tight.details["gap"] < 0.01
     assert tight.lower_bound_w > loose.power_w.sum()
 
@@ -224,79 +188,6 @@ def test_out_of_time_is_not_found_rather_than_impossible():
     assert (hurried.details["feasibility"], hurried.details["time_limited"]) == ("not-found", True)
     assert not hurried.details["proved_optimal"]
     assert solved(problem).bits.tolist() == [[0, 1, 0], [1, 0, 1]]
-
-
-def test_time_may_run_out_at_any_moment(monkeypatch):
-    """On a clock that ticks once a reading, the search stops at the limit with valid results."""
-    problem = lab.generate_scenario(6, 8, 20, seed=2).problem
-    ticks = itertools.count()
-    monkeypatch.setattr(record, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
-    best = optimal(problem, np.inf)
-    readings = next(ticks)
-    assert not best.details["time_limited"]
-    for limit in np.geomspace(1, readings / 3, 14).astype(int).tolist():
-        started = next(ticks)
-        allocation = solved(problem, limit)
-        assert next(ticks) - started <= limit + 8  # each report of a stage reads the clock too
-        assert allocation.details["time_limited"]
-        assert allocation.lower_bound_w <= best.power_w.sum()
-
-
-@pytest.mark.parametrize("limit", [-1.0, np.nan])
-def test_a_senseless_time_limit_is_refused(limit):
-    with pytest.raises(lab.InputError, match="time limit"):
-        optimal(case("load20-0"), limit)
-
-
-def test_it_reports_progress_prints_nothing_and_repeats_itself(capfd):
-    lines = []
-    first, second = optimal(case("load60-0"), progress=lines.append), optimal(case("load60-0"))
-    assert capfd.readouterr() == ("", "")
-    assert lines[0] == "running MIPA"
-    assert any(line.startswith("pricing: ") for line in lines)
-    assert lines[-1].startswith("done: ")
-    assert (first.power_w.tolist(), first.lower_bound_w) == (second.power_w.tolist(), second.lower_bound_w)
-
-
-def test_progress_goes_on_while_mipa_outlasts_the_limit(monkeypatch):
-    monkeypatch.setattr(record, "time", SimpleNamespace(monotonic=itertools.count().__next__))
-    lines = []
-    solved(case("load20-0"), 0.0, lines.append)
-    assert lines.count("running MIPA") > 100
-    assert lines[-1].startswith("time limit reached: ")
-
-
-def test_progress_rounds_the_gap_up():
-    lines, problem = [], case("load20-0")
-    progress = Record(problem, np.inf, lines.append)
-    progress.offer(mipa(problem))
-    progress.prove(progress.cost_w / 1.00002)
-    progress.report("pricing")
-    assert lines[0].endswith("at most 0.01 % above the optimum")
-
-
-def test_nothing_is_compiled_after_the_warm_up():
-    """A second signature would be compiled inside the time limit, and counted in `seconds`."""
-    warm_up()
-    for shape in [(14, 1, 1), (13, 2, 4), (2, 300, 300), (6, 8, 20)]:
-        by_prices_alone(lab.generate_scenario(*shape).problem)
-    kernels = search.search, pairs.admit, pairs.reload_pair, paths.list_vectors, paths.extend
-    assert [len(kernel.signatures) for kernel in kernels] == [1] * 5
-
-
-def test_kernels_run_where_no_cache_can_be_written(tmp_path):
-    for blocked in ("__pycache__", "home"):  # a file in a folder's place stops even root
-        (tmp_path / blocked).touch()
-    (tmp_path / "script.py").write_text(
-        f"import runpy; kernel = runpy.run_path({jit.__file__!r})['kernel']\n"
-        "@kernel\n"
-        "def double(x): return 2 * x\n"
-        "print(double(21), double.stats.cache_path)\n"
-    )
-    home = str(tmp_path / "home")
-    env = os.environ | {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": home}
-    done = subprocess.run([sys.executable, tmp_path / "script.py"], env=env, capture_output=True, text=True)
-    assert (done.stdout, done.stderr) == ("42 None\n", "")
 
 
 def test_a_small_problem_is_solved_exactly_even_if_a_heuristic_comes_within_the_gap():

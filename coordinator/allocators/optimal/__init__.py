@@ -1,66 +1,82 @@
-"""The optimum of problem (9), with a proven lower bound. `docs/allocators.md` describes the method."""
+"""The best allocation that can be found, with a proven bound. `docs/allocators.md` describes the methods."""
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from numbers import Real
 
 import numpy as np
 
 from ....core.errors import InputError
 from ....core.limits import DEFAULT_TIME_LIMIT_S
 from ....core.problem import Allocation, Problem
+from ....core.radio import Numbers
+from ....core.rates import QAM
+from ..anytime import OutOfTime
 from ..exhaustive import is_small
 from ..mipa import mipa
 from ..msaa import msaa
-from .descent import Descent
-from .enforce import enforce_rates
-from .pricing import Pricer
-from .record import OutOfTime, Record
+from .record import Record
 from .small import solve_if_small
-from .stages import close_gap
+
+_MIPA_FIRST_LINKS = 200  # past this, MIPA may not finish in time, so the much quicker MSAA runs before it
 
 
 def optimal(
     problem: Problem,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     progress: Callable[[str], None] | None = None,
+    *,
+    gap: float = 0.01,
 ) -> Allocation:
-    """Most bits first, then least power; always feasible, and never worse than MIPA or MSAA.
+    """Least power: most bits first, then least power. Sum rate: the highest, until it is proved within `gap`.
 
-    The clock starts once the kernels are compiled, and MIPA and MSAA finish even if they outlast it.
-    Unless `details["time_limited"]` is true, the result does not depend on the machine's speed.
-    `progress` gets a line at each stage, and about one a second.
+    The answer is feasible, and no worse than the baselines' unless they outlast the limit by half a second.
+    The clock starts once the kernels are compiled. Unless `details["time_limited"]` is true, the result does
+    not depend on the machine's speed. `progress` gets a line at each stage, and about one a second.
     """
     if not time_limit_s >= 0:
         raise InputError(f"the time limit is {time_limit_s}; use a number of seconds from 0 up, such as 60")
+    if isinstance(gap, bool) or not (isinstance(gap, Real) and gap >= 1e-6):
+        raise InputError(f"gap is {gap!r}; use a share of the sum rate from 1e-6 up, such as 0.01 for 1 %")
+    if not problem.objective.has_rates:
+        from ..sum_rate import best_sum_rate
+
+        return best_sum_rate(problem, time_limit_s, progress, gap)
     if needs_kernels(problem):
-        warm_up()
+        warm_up(progress)
     record = Record(problem, time_limit_s, progress)
-    record.report("running MIPA")
-    record.offer(mipa(problem, record.keep_reporting))
-    record.report("running MSAA")
-    record.offer(msaa(problem, record.keep_reporting))
-    # Without a second link there is no interference, and MIPA's greedy loading is optimal.
-    record.exact = bool(np.count_nonzero(record.rates) <= 1)
+    baselines = [mipa, msaa] if problem.rate_model.name == QAM else [mipa]
+    for baseline in baselines if problem.links <= _MIPA_FIRST_LINKS else baselines[::-1]:
+        if not record.time_limited:
+            record.report(f"running {baseline.__name__.upper()}")
+            record.offer(baseline(problem, record.within_grace))
+    record.exact = _is_greedy(problem, record.rates) and not record.time_limited
     with suppress(OutOfTime):
         if not record.exact:
             solve_if_small(record)
         if not record.finished:
+            record.seconds_left()
+            from .stages import close_gap
+
             close_gap(record)
     record.report("time limit reached" if record.time_limited else "done")
     return record.result()
 
 
+def _is_greedy(problem: Problem, rates: Numbers) -> bool:
+    """Whether MIPA is optimal: with QAM and no second link, each bit only costs more than the last."""
+    return bool(np.count_nonzero(rates) <= (problem.rate_model.name == QAM))
+
+
 def needs_kernels(problem: Problem) -> bool:
     """False for a problem that is certain to be solved without compiled code."""
-    return bool(np.count_nonzero(problem.rates) > 1) and not is_small(problem)
+    return not _is_greedy(problem, problem.rates) and not is_small(problem)
 
 
-@cache
-def warm_up() -> None:
+def warm_up(progress: Callable[[str], None] | None = None) -> None:
     """Compile the kernels, or load them from numba's cache, so that a timed call does not have to."""
-    record = Record(Problem([[[1e-4, 1e-7], [1e-7, 1e-4]]], [1, 1]), np.inf, None)
-    descent = Descent(record)
-    descent.run(np.ones((1, 2), dtype=np.int64), np.ones(2))
-    pricer = Pricer(record, 2, 100, 0.0)
-    enforce_rates(record, descent, pricer.quote(record.floor_w, np.ones(2)))
+    from .jit import compiling
+    from .stages import use_every_kernel
+
+    with compiling(progress):
+        use_every_kernel()

@@ -17,7 +17,9 @@ def ascend(record: Record, pricer: Pricer, start: Quote, rounds: int, step: floa
     previous = np.zeros(steps.shape)
     for _ in range(rounds):
         last = quotes[-1]
-        errors = np.sign([record.rates - last.bits.sum(axis=0), last.power_w.sum(axis=0) - record.cap_w])
+        errors = np.sign(
+            [record.rates - record.carried(last.levels), last.power_w.sum(axis=0) - record.caps_w]
+        )
         errors[1, (last.weights == 1) & (errors[1] < 0)] = 0
         steps *= np.select([errors * previous > 0, errors * previous < 0], [1.3, 0.5], 1.0)
         np.minimum(steps, 3.0, out=steps)

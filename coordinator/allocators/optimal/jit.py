@@ -1,21 +1,92 @@
-"""The one way that kernels are compiled."""
+"""The one way that kernels are compiled.
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+A kernel allocates nothing: its caller passes room to work in. numba can then leave out reference counting,
+and with it most of the code that it would compile. Without fastmath, every processor rounds alike.
+"""
+
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Records: TypeAlias = Any  # an array of a structured dtype; a kernel reads its fields as attributes
+
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
+
+
+def record_type(floats: str = "", ints: str = "") -> np.dtype[Any]:
+    """A structured dtype with these fields, named in texts such as "cost_w price_w"."""
+    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in ints.split()]
+    return np.dtype(fields, align=True)
+
+
+def subroutine(function: Function) -> Function:
+    """A function that only kernels call. It is compiled into them."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the result on disk.
+    """Compile on first use, and keep the result on disk where that is possible."""
+    return cast(Function, _Kernel(function))
 
-    numba caches beside the source or else in the user's cache folder, and refuses if it can write to
-    neither; then each process compiles for itself. Without fastmath, every processor rounds alike.
-    """
+
+@contextmanager
+def compiling(progress: Callable[[str], None] | None) -> Iterator[None]:
+    """Say why we wait, if anything is compiled in the block. The collector, which would slow that, rests."""
+    collecting = gc.isenabled()
+    gc.disable()
     try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:
-        compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    return cast(Function, compiled)
+        with event.install_listener("numba:compile", _Announcer(progress)):
+            yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+class _Announcer(event.Listener):
+    def __init__(self, progress: Callable[[str], None] | None) -> None:
+        self._progress = progress
+
+    def on_start(self, _: Any) -> None:
+        if self._progress:
+            self._progress("compiling its search for this machine: about 10 s, on first use only")
+        self._progress = None
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+class _Kernel:
+    """numba's dispatcher, except that no fault of its cache stops a run."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._dispatcher: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._dispatcher is None:
+            self._dispatcher = self._compiled(tuple(map(numba.typeof, arguments)))
+        return self._dispatcher(*arguments)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._dispatcher, name)
+
+    def _compiled(self, signature: tuple[Any, ...]) -> Any:
+        # A damaged file can raise nearly anything. A fault in the kernel itself is raised by the last resort.
+        with suppress(Exception):
+            cached = numba.njit(cache=True, nogil=True, **_OPTIONS)(self._function)
+            with suppress(Exception):
+                cached.compile(signature)
+            if not cached.signatures:
+                cached.recompile()  # with nothing compiled, this only replaces the cache by an empty one
+                with suppress(OSError):
+                    cached.compile(signature)
+            if cached.signatures:  # perhaps not saved, as on a full disk
+                return cached
+        return numba.njit(nogil=True, **_OPTIONS)(self._function)

@@ -1,4 +1,4 @@
-"""Column generation: a linear program mixes known bit vectors, and its prices ask for better ones."""
+"""Column generation: a linear program mixes known level vectors, and its prices ask for better ones."""
 
 from dataclasses import dataclass
 
@@ -18,10 +18,10 @@ _MAX_SIMPLEX_STEPS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Mix:
-    """The master's answer: `share` [column] of the vector `bits` [column, link] on `subcarrier` [column]."""
+    """The master's answer: `share` [column] of `levels` [column, link] on `subcarrier` [column]."""
 
     subcarrier: Ints
-    bits: Ints
+    levels: Ints
     share: Floats
     prices_w: Floats
     weights: Floats
@@ -35,9 +35,9 @@ class Master:
         self._record, self._pricer = record, pricer
         self._columns: dict[tuple[int, bytes], tuple[int, Ints, Floats]] = {}
 
-    def add(self, bits: Ints, power_w: Floats) -> None:
+    def add(self, levels: Ints, power_w: Floats) -> None:
         """Add one column for each subcarrier. Both are [subcarrier, link]."""
-        for c, row in enumerate(bits):
+        for c, row in enumerate(levels):
             self._columns[c, row.tobytes()] = c, row, power_w[c]
 
     def generate(self, centre: Quote) -> tuple[Quote, Mix | None]:
@@ -52,7 +52,7 @@ class Master:
             if promised_w <= (_CONVERGED if self._pricer.whole else _ROUGHLY) * abs(centre.value_w):
                 break
             quote = self._pricer.quote(mix.prices_w, mix.weights)
-            self.add(quote.bits, quote.power_w)
+            self.add(quote.levels, quote.power_w)
             gained_w = quote.value_w - centre.value_w
             if gained_w > 0.7 * promised_w:
                 reach = min(reach * reach, 16.0)
@@ -69,26 +69,27 @@ class Master:
         a cap bought likewise. That keeps the program feasible, and its prices from swinging wildly.
         """
         record, problem = self._record, self._record.problem
-        subcarrier, bits, power_w = (np.array(part) for part in zip(*self._columns.values(), strict=True))
-        columns, links = bits.shape
+        subcarrier, levels, power_w = (np.array(part) for part in zip(*self._columns.values(), strict=True))
+        columns, links = levels.shape
         low_w = np.maximum(centre.prices_w / reach, record.floor_w)
         high_w = np.minimum(centre.prices_w * reach, record.penalty_w)
         peak_w = np.zeros(centre.power_w.shape)
         np.maximum.at(peak_w, subcarrier, power_w)
-        capped = np.flatnonzero((peak_w.sum(axis=0) > record.cap_w) | (centre.weights > 1))
-        weights = centre.weights[capped]
+        capped = np.flatnonzero((peak_w.sum(axis=0) > record.caps_w) | (centre.weights > 1))
+        weights, caps_w = centre.weights[capped], record.caps_w[capped]
         low, high = np.maximum(weights / reach, 1.0), weights * reach
 
-        # Everything is measured from the centre's own vectors and prices, in units of its dearest bit: watts
-        # are far below HiGHS's tolerances, and differences are sparse.
+        # Everything is measured from the centre's own vectors and prices, in units of its highest price:
+        # watts are far below HiGHS's tolerances, and differences are sparse.
         unit_w = centre.prices_w.max()
-        more_bits, more_w = bits - centre.bits[subcarrier], power_w - centre.power_w[subcarrier]
+        more_bits = record.level_bits[levels] - record.level_bits[centre.levels[subcarrier]]
+        more_w = power_w - centre.power_w[subcarrier]
         reduced_w = (more_w * centre.weights - more_bits * centre.prices_w).sum(axis=1)
-        buy_w = np.concatenate([high_w - centre.prices_w, (high - weights) * record.cap_w])
-        sell_w = np.concatenate([centre.prices_w - low_w, (weights - low) * record.cap_w])
-        supply = np.vstack([more_bits.T, -more_w.T[capped] / record.cap_w])
+        buy_w = np.concatenate([high_w - centre.prices_w, (high - weights) * caps_w])
+        sell_w = np.concatenate([centre.prices_w - low_w, (weights - low) * caps_w])
+        supply = np.vstack([more_bits.T, -more_w.T[capped] / caps_w[:, None]])
         demand = np.concatenate(
-            [record.rates - centre.bits.sum(axis=0), centre.power_w.sum(axis=0)[capped] / record.cap_w - 1]
+            [record.rates - record.carried(centre.levels), centre.power_w.sum(axis=0)[capped] / caps_w - 1]
         )
         trade = sparse.eye_array(len(demand))
         one_each = sparse.coo_array((np.ones(columns), (subcarrier, np.arange(columns))))
@@ -104,8 +105,8 @@ class Master:
             return None
         moves_w = result.eqlin.marginals[: len(demand)] * unit_w
         new_weights = np.ones(links)
-        new_weights[capped] = np.clip(weights + moves_w[links:] / record.cap_w, low, high)
+        new_weights[capped] = np.clip(weights + moves_w[links:] / caps_w, low, high)
         prices_w = np.clip(centre.prices_w + moves_w[:links], low_w, high_w)
         used = np.flatnonzero(result.x[:columns] > 1e-6)
         value_w = centre.value_w + result.fun * unit_w
-        return Mix(subcarrier[used], bits[used], result.x[used], prices_w, new_weights, value_w)
+        return Mix(subcarrier[used], levels[used], result.x[used], prices_w, new_weights, value_w)

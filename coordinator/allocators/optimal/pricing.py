@@ -3,7 +3,7 @@
 For prices lam >= 0 on bits and mu >= 0 on each link's power, every allocation that meets the rates R within
 the caps uses at least
 
-    lam . R - cap * sum(mu) + sum over subcarriers of min over b of ((1 + mu) . power(b) - lam . b)
+    lam . R - mu . caps + sum over subcarriers of min over bit vectors b of ((1 + mu) . power(b) - lam . b)
 
 While no price exceeds the record's penalty, the same number bounds the cost of every other allocation too.
 That holds for any prices, however they were found, so no solver's tolerance enters the bound. Ignoring the
@@ -21,7 +21,7 @@ import numpy as np
 from ....core.radio import Floats, Ints
 from ..rank_one import normalised
 from .record import ROUNDING, Record
-from .search import search
+from .search import level_table, search, search_room
 
 _SUM_ROUNDING = 1e-13  # the share of the terms in lam and mu that the bound gives up; they nearly cancel
 _NEARLY_WORST = 0.3  # a cluster accepts a partner that does it this share of the worst harm
@@ -31,13 +31,13 @@ _NEARLY_WORST = 0.3  # a cluster accepts a partner that does it this share of th
 class Quote:
     """What some prices buy: `prices_w` (lam) and `weights` (1 + mu) are [link].
 
-    `bits` and `power_w` are [subcarrier, link], and leave out interference between clusters. `minima_w`
+    `levels` and `power_w` are [subcarrier, link], and leave out interference between clusters. `minima_w`
     [subcarrier] are the minima above, and `value_w` is the bound.
     """
 
     prices_w: Floats
     weights: Floats
-    bits: Ints
+    levels: Ints
     power_w: Floats
     minima_w: Floats
     value_w: float = -np.inf
@@ -62,6 +62,8 @@ class Pricer:
         self._size_limit, self._node_limit, self._tolerance = size_limit, node_limit, tolerance
         self._noise_w = record.problem.noise_w.T.copy()
         self._asking = np.flatnonzero(record.rates)
+        self._table = level_table(record.problem.rate_model)
+        self._room = search_room(min(size_limit, len(self._asking)))
         whole: list[Ints] = [self._asking] if len(self._asking) <= size_limit else []
         self._clusters = [whole] * record.problem.subcarriers
 
@@ -80,9 +82,11 @@ class Pricer:
             if not values_w or -np.inf in values_w:
                 values_w = self._form_clusters(draft, c)
             draft.minima_w[c] = math.fsum(values_w)
-        earned_w, spent_w = math.fsum(prices_w * record.rates), record.cap_w * math.fsum(weights - 1)
+        earned_w, spent_w = math.fsum(prices_w * record.least_bits), math.fsum(record.caps_w * (weights - 1))
         rounding_w = ROUNDING * float((weights * draft.power_w).sum())
-        rounding_w += _SUM_ROUNDING * (earned_w + spent_w + float((prices_w * draft.bits).sum()))
+        rounding_w += _SUM_ROUNDING * (
+            earned_w + spent_w + float((prices_w * record.carried(draft.levels)).sum())
+        )
         value_w = math.fsum([earned_w, -spent_w, -rounding_w, *draft.minima_w])
         record.prove(value_w)
         return replace(draft, value_w=value_w)
@@ -95,16 +99,17 @@ class Pricer:
         return search(
             problem.gains[c],
             self._noise_w[c],
-            problem.thresholds,
-            record.cap_w,
+            self._table,
+            record.caps_w,
             record.ceilings[c],
             draft.weights,
             draft.prices_w,
             members,
             self._tolerance * share * record.bound_w,
             node_limit,
-            draft.bits[c],
+            draft.levels[c],
             draft.power_w[c],
+            *self._room,
         )
 
     def _form_clusters(self, draft: Quote, c: int) -> list[float]:
@@ -135,10 +140,10 @@ class Pricer:
     def _harm_w(self, draft: Quote, c: int, coupling: Floats, clusters: list[_Cluster]) -> Floats:
         """About what keeping two clusters apart costs the bound, [cluster, cluster]; 0 if too large."""
         links = np.concatenate([cluster.members for cluster in clusters])
-        bits, power_w, weights = draft.bits[c, links], draft.power_w[c, links], draft.weights[links]
+        levels, power_w, weights = draft.levels[c, links], draft.power_w[c, links], draft.weights[links]
         harm_w = coupling[links].take(links, axis=1)
-        harm_w *= np.outer(weights * self._problem.thresholds[bits], power_w)
-        gain_w = np.maximum(draft.prices_w[links] * bits - weights * power_w, 0)
+        harm_w *= np.outer(weights * self._problem.thresholds[levels], power_w)
+        gain_w = np.maximum(draft.prices_w[links] * self._record.level_bits[levels] - weights * power_w, 0)
         harm_w = np.minimum(harm_w + harm_w.T, np.minimum.outer(gain_w, gain_w))  # one could fall silent
         sizes, limits = np.array([(len(cluster.members), cluster.size_limit) for cluster in clusters]).T
         starts = sizes.cumsum() - sizes

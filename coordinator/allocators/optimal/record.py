@@ -2,70 +2,80 @@
 
 "Most bits, then least power" is one number here: the cost of an allocation is its total power, plus a penalty
 for each missing bit that outweighs all the power there is. Every stage bounds that cost from below. An
-allocation that meets the rates pays no penalty, so the same bound holds for its power.
+allocation that meets the rates pays no penalty, so the same bound holds for its power. Under a table
+an allocation can miss by a tiny part of a bit, which no penalty outweighs. So there, only a complete search
+proves that an allocation which misses its rates is the best.
 """
 
 import math
-import time
 from collections.abc import Callable
 
 import numpy as np
 
 from ....core.judge import CAP_TOLERANCE
 from ....core.problem import Allocation, Problem
-from ....core.radio import Floats, Ints
+from ....core.radio import Floats, Ints, Numbers
+from ....core.rates import QAM
 from ....core.text import si
+from ..anytime import Clock
 from ..certificate import OPTIMALITY_GAP, certified, rank
-from ..rank_one import bit_ceilings
+from ..levels import convex_slopes, from_levels, level_ceilings, missing_bits
 
 ROUNDING = 1e-10  # the share of a computed power that a bound gives up, to cover floating-point error
 _COST_ROUNDING = 1e-14  # beside a large penalty, power can be lost in the last digits of a cost
-_REPORT_EVERY_S = 1.0
+_BITS_ROUNDING = 1e-8  # bounds take a table's rates as this much lower, as the judge rounds sums of bits
 
 
-class OutOfTime(Exception):
-    """The time limit has passed. The record is valid whenever this is raised."""
-
-
-class Record:
+class Record(Clock):
     """The best allocation and the best bound. Every stage reads it, adds to it, and asks it the time.
 
     rates [link]: the problem's, cut down to what each link could carry with no interference.
+    least_bits [link]: no fewer bits count as those rates.
     floor_w [link]: what the last of those bits costs; a lower price never buys the link's rate.
     """
 
     def __init__(self, problem: Problem, time_limit_s: float, progress: Callable[[str], None] | None) -> None:
-        self.problem = problem
-        self._deadline_s = time.monotonic() + time_limit_s
-        self._progress = progress
-        self._stage, self._reported_s = "", time.monotonic()
-        self.ceilings = bit_ceilings(problem).T.copy()  # [subcarrier, link]
-        self.cap_w = problem.max_power_w * (1 + CAP_TOLERANCE)  # all that the judge allows
+        super().__init__(problem, time_limit_s, progress)
+        self.level_bits, self.whole_bits = problem.rate_model.level_bits, problem.rate_model.name == QAM
+        self._rounding_bits = 0 if self.whole_bits else _BITS_ROUNDING
+        self.ceilings = level_ceilings(problem).T.copy()  # [subcarrier, link]
+        self.caps_w = problem.caps_w * (1 + CAP_TOLERANCE)  # all that the judge allows
         self.rates, self.floor_w, self.bound_w = self._load_links_alone()
-        self._most_power_w = self.cap_w * int(np.count_nonzero(self.rates))  # no allocation uses more
-        self.penalty_w = 16 * self._most_power_w
-        shape = problem.links, problem.subcarriers
-        self.best = Allocation(np.zeros(shape, dtype=np.int64), np.zeros(shape))
+        self.least_bits = np.maximum(self.rates - self._rounding_bits, 0)
+        self._most_power_w = float(self.caps_w[self.rates > 0].sum())  # no allocation uses more
+        self.penalty_w = 16 * self._most_power_w / min(1.0, float(np.diff(self.level_bits).min()))
+        self.best = from_levels(problem, np.zeros_like(self.ceilings), np.zeros(self.ceilings.shape))
         self.exact = False  # whether a complete search showed that nothing ranks above `best`
-        self.time_limited = False
 
-    def _load_links_alone(self) -> tuple[Ints, Floats, float]:
-        """`rates`, `floor_w` and a first bound: with no interference, a link just takes its cheapest bits."""
+    def _load_links_alone(self) -> tuple[Numbers, Floats, float]:
+        """`rates`, `floor_w` and a first bound: with no interference, a link just takes its cheapest bits.
+
+        A table's thresholds are lowered to a convex curve for that, and a step may be taken in part.
+        """
         problem = self.problem
         rates, last_w, total_w = np.zeros_like(problem.rates), np.zeros(problem.links), 0.0
-        steps = np.diff(problem.thresholds)
-        for link in np.flatnonzero(problem.rates):
-            c, b = np.nonzero(self.ceilings[:, link, None] > np.arange(problem.max_bits))
-            bit_w = np.sort(steps[b] * problem.noise_w[link, c] / problem.direct_gains[link, c])
-            within = np.count_nonzero(bit_w.cumsum() * (1 - ROUNDING) <= self.cap_w)
-            rates[link] = min(problem.rates[link], within)
-            last_w[link] = bit_w[: rates[link]].max(initial=0.0)
-            total_w += float(bit_w[: rates[link]].sum())
+        slopes, step_bits = convex_slopes(problem.rate_model), np.diff(self.level_bits)
+        for link in np.flatnonzero(self.ceilings.any(axis=0)):
+            c, step = np.nonzero(self.ceilings[:, link, None] > np.arange(len(slopes)))
+            bit_w = slopes[step] * problem.noise_w[link, c] / problem.direct_gains[link, c]
+            order = bit_w.argsort()
+            bit_w, bits = bit_w[order], step_bits[step[order]]
+            carried, spent_w = np.append(0, bits.cumsum()), np.append(0, (bit_w * bits).cumsum())
+            most = np.interp(self.caps_w[link] / (1 - ROUNDING), spent_w, carried) + self._rounding_bits
+            rates[link] = min(problem.rates[link], most)  # rounds down for QAM
+            least = max(rates[link] - self._rounding_bits, 0)
+            last_w[link] = bit_w[: max(1, carried.searchsorted(least))][-1]
+            total_w += float(np.interp(least, carried, spent_w))
         return rates, last_w, total_w * (1 - ROUNDING)
 
+    def carried(self, levels: Ints) -> Numbers:
+        """The bits [link] of `levels` [subcarrier, link]."""
+        carried: Numbers = self.level_bits[levels].sum(axis=0)
+        return carried
+
     @property
-    def missing_bits(self) -> int:
-        return int(self.rates.sum() - self.best.bits.sum())
+    def missing_bits(self) -> float:
+        return float(missing_bits(self.rates, self.best.bits.sum(axis=1)).sum())
 
     @property
     def cost_w(self) -> float:
@@ -81,11 +91,12 @@ class Record:
         return (self.cost_w * (1 + _COST_ROUNDING) - self.bound_w) / total_w
 
     @property
-    def spare_bits(self) -> int:
+    def spare_bits(self) -> float:
         """No allocation carries more than this many bits beyond the best one's."""
         if not self.missing_bits:
             return 0
-        return self.missing_bits - max(0, int(np.ceil((self.bound_w - self._most_power_w) / self.penalty_w)))
+        lost = max(0.0, (self.bound_w - self._most_power_w) / self.penalty_w)
+        return self.missing_bits - (math.ceil(lost) if self.whole_bits else lost)
 
     @property
     def impossible(self) -> bool:
@@ -98,39 +109,22 @@ class Record:
 
     def offer(self, allocation: Allocation) -> None:
         """Keep a feasible allocation if it beats the best by more than rounding."""
-        negative_bits, total_w = rank(allocation)
-        if (negative_bits, total_w * (1 + 1e-12)) < rank(self.best):
+        shortfall, total_w = rank(self.problem, allocation)
+        if (shortfall, total_w * (1 + 1e-12)) < rank(self.problem, self.best):
             self.best = allocation
 
     def prove(self, bound_w: float) -> None:
         """Keep a proven bound on the cost if it is the highest yet."""
         self.bound_w = max(self.bound_w, float(bound_w))
 
-    def seconds_left(self) -> float:
-        """Raise OutOfTime if there are none. Also keeps progress coming, so call it often."""
-        self.keep_reporting()
-        left_s = self._deadline_s - time.monotonic()
-        if left_s <= 0:
-            self.time_limited = True
-            raise OutOfTime
-        return left_s
-
-    def keep_reporting(self) -> None:
-        """Report again if the last line is old."""
-        if self._progress and time.monotonic() - self._reported_s >= _REPORT_EVERY_S:
-            self.report(self._stage)
-
-    def report(self, stage: str) -> None:
-        """Tell the user what is under way, and how things stand."""
-        self._stage, self._reported_s = stage, time.monotonic()
-        if self._progress:
-            self._progress(f"{stage}: {self._standing()}" if self.best.bits.any() else stage)
-
-    def _standing(self) -> str:
+    def standing(self) -> str:
+        if not self.best.bits.any():
+            return ""
         details = self.result().details
         line = si(float(self.best.power_w.sum()), "W")
         if details["feasibility"] != "met":
-            line += f" for {self.best.bits.sum():,} of {self.problem.rates.sum():,} bits"
+            wanted = self.problem.rates.sum()
+            line += f" for {wanted - rank(self.problem, self.best)[0]:,.10g} of {wanted:,.10g} bits"
             line += ", rates proved impossible" if details["feasibility"] == "proved-impossible" else ""
         elif details["proved_optimal"]:
             line += ", proved optimal"
@@ -143,7 +137,7 @@ class Record:
         return certified(
             self.problem,
             self.best,
-            exact=self.exact or (self.finished and self.impossible),
+            exact=self.exact or (self.finished and self.impossible and self.whole_bits),
             bound_w=self.bound_w,
             impossible=self.impossible,
             time_limited=self.time_limited,

@@ -17,11 +17,10 @@ def solve_if_small(record: Record) -> None:
     """Set `record.exact` if the problem is small enough to settle."""
     problem = record.problem
     rates = record.rates
-    patterns = math.prod((np.minimum(rates, problem.max_bits) + 1).tolist())
-    if problem.subcarriers * patterns * (math.prod((rates + 1).tolist()) + _CALL_COST) <= MAX_WORK:
+    if record.whole_bits and _work(record) <= MAX_WORK:
         record.report("solving exactly")
         relaxed = _best_without_summed_caps(record)
-        if within_cap(relaxed.power_w.sum(axis=1).max(), problem.max_power_w):
+        if within_cap(relaxed.power_w.sum(axis=1), problem.caps_w).all():
             record.offer(relaxed)
             record.exact = True
             return
@@ -35,6 +34,12 @@ def solve_if_small(record: Record) -> None:
             record.offer(allocation)
             record.seconds_left()
         record.exact = True
+
+
+def _work(record: Record) -> int:
+    """What `_best_without_summed_caps` would take. It needs whole bits."""
+    patterns = math.prod((np.minimum(record.rates, record.problem.max_bits) + 1).tolist())
+    return int(record.problem.subcarriers * patterns * (math.prod((record.rates + 1).tolist()) + _CALL_COST))
 
 
 def _best_without_summed_caps(record: Record) -> Allocation:

@@ -1,10 +1,13 @@
 """The order of work: improve the allocation and raise the bound in turn, until they meet or stall."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ....core.problem import Problem
 from ....core.radio import Ints
+from ..levels import levels_of
 from .ascent import ascend
 from .descent import Descent
 from .enforce import enforce_rates
@@ -36,7 +39,7 @@ def close_gap(record: Record) -> None:
     links = record.problem.links
     descent = Descent(record)
     record.report("reloading pairs of links")
-    descent.run(record.best.bits.T, np.ones(links), sweeps=2)
+    descent.run(levels_of(record.problem, record.best), np.ones(links), sweeps=2)
     quote = None
     for size_limit, node_limit, tolerance, least_gap in _EFFORTS:
         # Where the rates are out of reach, what larger clusters might still win is bits.
@@ -49,16 +52,25 @@ def close_gap(record: Record) -> None:
             return
         record.report("pricing" if links <= size_limit else f"pricing clusters of up to {size_limit} links")
         pricer = Pricer(record, size_limit, node_limit, tolerance)
-        quote, bits = _find_prices(record, pricer, quote)
-        descent.run(bits, quote.weights)
+        quote, levels = _find_prices(record, pricer, quote)
+        descent.run(levels, quote.weights)
         if pricer.whole and not record.finished:
             record.report("enforcing rates")
             enforce_rates(record, descent, quote)
             return
 
 
+@cache
+def use_every_kernel() -> None:
+    """Solve a tiny problem, for the sake of compiling. No other problem needs other argument types."""
+    record = Record(Problem([[[1e-4, 1e-7], [1e-7, 1e-4]]], [1, 1]), np.inf, None)
+    descent = Descent(record)
+    descent.run(np.ones((1, 2), dtype=np.int64), np.ones(2))
+    enforce_rates(record, descent, Pricer(record, 2, 100, 0.0).quote(record.floor_w, np.ones(2)))
+
+
 def _find_prices(record: Record, pricer: Pricer, earlier: Quote | None) -> tuple[Quote, Ints]:
-    """The best quote found, and bits [subcarrier, link] that come near the rates."""
+    """The best quote found, and levels [subcarrier, link] that come near the rates."""
     problem = record.problem
     if earlier is None:
         start = pricer.quote(record.floor_w * 1.2, np.ones(problem.links))
@@ -67,19 +79,19 @@ def _find_prices(record: Record, pricer: Pricer, earlier: Quote | None) -> tuple
         quotes = ascend(record, pricer, pricer.quote(earlier.prices_w, earlier.weights), rounds=12, step=0.1)
     best = max(quotes, key=lambda quote: quote.value_w)
     if problem.links > _MASTER_LINKS:
-        return best, best.bits
+        return best, best.levels
     master = Master(record, pricer)
-    master.add(record.best.bits.T, record.best.power_w.T)
+    master.add(levels_of(problem, record.best), record.best.power_w.T)
     for quote in quotes[4:]:
-        master.add(quote.bits, quote.power_w)
+        master.add(quote.levels, quote.power_w)
     best, mix = master.generate(best)
     return best, _rounded(best, mix)
 
 
 def _rounded(quote: Quote, mix: Mix | None) -> Ints:
     """On each subcarrier, the vector with the largest share of the mix. [subcarrier, link]."""
-    bits = quote.bits.copy()
+    levels = quote.levels.copy()
     if mix is not None:
         for column in mix.share.argsort(kind="stable"):
-            bits[mix.subcarrier[column]] = mix.bits[column]
-    return bits
+            levels[mix.subcarrier[column]] = mix.levels[column]
+    return levels
