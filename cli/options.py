@@ -55,6 +55,8 @@ SlotTimeout = Annotated[
 StartTimeout = Annotated[float, option("SECONDS", "How long to wait for the others to start. 0 is for ever.")]
 TraceEvery = Annotated[int, option("N", "Trace every Nth slot. 0 keeps only the last.")]
 
+SolveEvery = Annotated[int | None, option("N", "Score allocators over the whole run, solving every N slots.")]
+GainsDelay = Annotated[int | None, option("N", "Score allocators over the whole run, on gains N slots old.")]
 WarmUp = Annotated[int, option("N", "Leave the first N slots out of the time averages.")]
 
 Connect = Annotated[str | None, option("ADDRESS", "The medium's address, in place of RUN.")]

@@ -49,6 +49,8 @@ def medium(
     start_timeout: o.StartTimeout = BY_HAND_START_TIMEOUT_S,
     trace_every: o.TraceEvery = 1,
     warm_up: o.WarmUp = 0,
+    solve_every: o.SolveEvery = None,
+    gains_delay: o.GainsDelay = None,
     as_json: o.AsJson = False,
 ) -> None:
     """Run the medium alone, for links that you start by hand.
@@ -62,7 +64,16 @@ def medium(
     from .summary import finish, reached
 
     settings = RunSettings(
-        slots, max_slots, until_down, slot_time or 0.0, slot_timeout, start_timeout, trace_every, warm_up
+        slots,
+        max_slots,
+        until_down,
+        slot_time or 0.0,
+        slot_timeout,
+        start_timeout,
+        trace_every,
+        warm_up,
+        solve_every,
+        gains_delay,
     )
     ports = make_ports(listen, control, key)
     world = o.chosen_scenario(scenario, o.network_size(links, subcarriers, rate), seed, in_process=True)
@@ -152,7 +163,7 @@ def coordinator(
     from ..core.net.keys import COORDINATOR
     from ..lab.swarm.roles import connection_to
 
-    allocators = resolve_allocators(allocator or "all")
+    allocators = resolve_allocators(allocator or "all", kind=None)
     check_time_limit(time_limit)
     connection = connection_to(run, connect, key, COORDINATOR, start_timeout, medium_timeout)
     remark(f"running {', '.join(allocators)} for the medium at {connection.endpoint}")

@@ -54,6 +54,8 @@ def up(
     start_timeout: o.StartTimeout = DEFAULT_START_TIMEOUT_S,
     trace_every: o.TraceEvery = 1,
     warm_up: o.WarmUp = 0,
+    solve_every: o.SolveEvery = None,
+    gains_delay: o.GainsDelay = None,
     as_json: o.AsJson = False,
 ) -> None:
     """Run a swarm: one medium process, and one process for each link.
@@ -78,7 +80,16 @@ def up(
         raise InputError("an --in-process run cannot be reached by `status` or `down`; leave out --detach")
     slot_time = DETACHED_SLOT_TIME_S * detach if slot_time is None else slot_time
     settings = RunSettings(
-        slots, max_slots, detach, slot_time, slot_timeout, start_timeout, trace_every, warm_up
+        slots,
+        max_slots,
+        detach,
+        slot_time,
+        slot_timeout,
+        start_timeout,
+        trace_every,
+        warm_up,
+        solve_every,
+        gains_delay,
     )
     exceptions = o.by_link("--link-policy", link_policy), o.by_link("--link-command", link_command)
     size = o.network_size(links, subcarriers, rate)

@@ -5,28 +5,40 @@ import os
 import queue
 import sys
 import threading
+import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NoReturn
-
-import numpy as np
+from typing import Any, NamedTuple, NoReturn
 
 from ..core.errors import InputError, RunError
 from ..core.net import wire
+from ..core.net.allocator_codec import pack_allocation, unpack_problem
 from ..core.net.client import Client, ConnectionSettings
-from ..core.problem import Problem
+from ..core.objective import PAPER_KIND, Objective, ProblemKind
+from ..core.problem import Allocation, Problem
 from ..core.runtime.plugins import Plugin
-from ..core.store.logs import Log, jsonable
+from ..core.store.logs import Log
 from ..core.store.result_document import exit_status
 from ..core.text import printable
-from .registry import Answer, run_allocator
+from .registry import resolve_allocators
+from .solvers import Solver
 
 POLL_S = 0.1
 SLOWEST_BYTES_PER_S = 1e6
+_FIRST_RELEASE_DETAILS_BYTES = 900_000  # what a medium that cannot `describe` itself has room for
 
 
 class _Outdated(Exception):
     """The problem changed while an allocator was at work on it."""
+
+
+class _Job(NamedTuple):
+    """solves: how many problems of a whole run come before `problem`; None if the run is not scored so."""
+
+    revision: int
+    problem: Problem
+    solves: int | None
 
 
 def run_coordinator(
@@ -36,62 +48,83 @@ def run_coordinator(
     log_path: Path | None,
     notify: Callable[[str], None] = lambda line: None,
 ) -> NoReturn:
-    """Solve until the run is over, and then end this process, whatever an allocator is doing."""
+    """Solve until the run is over, and then end this process, whatever an allocator is doing.
+
+    `allocators` may hold `all`, as the kind of problem is known only once the medium answers.
+    """
     log = Log(log_path)
-    courier = _Courier(connection, list(allocators))
+    courier = _Courier(connection, allocators)
     threading.Thread(target=courier.run, daemon=True).start()
     while True:
-        revision, problem = courier.problems.get()
-        for name, plugin in allocators.items():
-            if revision != courier.revision:
-                break
-
-            def progress(line: str, name: str = name, revision: int = revision) -> None:
-                if revision != courier.revision:
-                    raise _Outdated
-                courier.progress = f"{name}: {line}"
-                notify(courier.progress)
-
-            with contextlib.suppress(_Outdated):
-                progress("solving")
-                answer = run_allocator(plugin, problem, time_limit_s, progress)
-                progress(answer.error or "done")
-                outcome = {"reason": answer.error} if answer.error else {"seconds": answer.seconds}
-                log.write("error" if answer.error else "solved", allocator=name, **outcome)
-                log.flush()
-                courier.answers.put(
-                    _answer_fields(answer) | {"revision": revision, "name": wire.clip_text(name)}
-                )
-                courier.answers.join()  # the next allocator may end this process
+        job = courier.jobs.get()
+        with contextlib.suppress(_Outdated):
+            for name, plugin in courier.allocators.items():
+                with Solver(plugin, time_limit_s) as solver:
+                    _Turn(courier, job, name, notify).take(solver, log)
         courier.progress = ""
 
 
-def _answer_fields(answer: Answer) -> dict[str, Any]:
-    if (allocation := answer.allocation) is None:
-        return {"reason": wire.clip_text(answer.error)}
-    return {
-        "seconds": answer.seconds,
-        "bits": np.asarray(allocation.bits, np.uint8).tobytes(),
-        "power_w": wire.pack_floats(allocation.power_w),
-        "lower_bound_w": jsonable(allocation.lower_bound_w),
-        "details": jsonable(allocation.details),
-    }
+class _Turn:
+    """One allocator's work on one job. It is also that allocator's WholeRun, which the medium plays."""
+
+    def __init__(self, courier: "_Courier", job: _Job, name: str, notify: Callable[[str], None]) -> None:
+        self._courier, self._job, self._name, self._notify = courier, job, wire.clip_text(name), notify
+        self.solves = job.solves or 0
+        self._answered = 0
+        self._last_answer: dict[str, Any] = {}
+
+    def take(self, solver: Solver, log: Log) -> None:
+        self._progress("solving")
+        answer = solver.answer(self._job.problem, self._progress, None if self._job.solves is None else self)
+        self._progress(answer.error or "done")
+        outcome = {"reason": answer.error} if answer.error else {"seconds": answer.seconds}
+        log.write("error" if answer.error else "solved", allocator=self._name, **outcome)
+        log.flush()
+        if answer.allocation:
+            self._ask("answer", **self._fields(answer.allocation, answer.seconds))
+        else:
+            self._ask("no_answer", reason=wire.clip_text(answer.error))
+
+    def next_problem(self) -> Problem | None:
+        while (reply := self._ask("slot_answer", solve=self._answered, **self._last_answer)).get("busy"):
+            pass
+        return unpack_problem(reply["problem"]) if "problem" in reply else None
+
+    def submit(self, allocation: Allocation, seconds: float) -> None:
+        brief = replace(allocation, details={"time_limited": allocation.details.get("time_limited")})
+        self._answered, self._last_answer = self._answered + 1, self._fields(brief, seconds)
+
+    def _fields(self, allocation: Allocation, seconds: float) -> dict[str, Any]:
+        return {"seconds": seconds, **pack_allocation(allocation, self._courier.max_details_bytes)}
+
+    def _ask(self, kind: str, **fields: Any) -> wire.Message:
+        self._courier.requests.put((kind, fields | {"revision": self._job.revision, "name": self._name}))
+        return self._courier.replies.get()
+
+    def _progress(self, line: str) -> None:
+        if self._job.revision != self._courier.revision:
+            raise _Outdated
+        self._courier.progress = f"{self._name}: {line}"
+        self._notify(self._courier.progress)
 
 
 class _Courier:
     """Does all the talking, on its own thread, so that each side sees at once if the other is gone."""
 
-    def __init__(self, connection: ConnectionSettings, allocators: list[str]) -> None:
-        self.problems: queue.SimpleQueue[tuple[int, Problem]] = queue.SimpleQueue()
-        self.answers: queue.Queue[dict[str, Any]] = queue.Queue()
+    def __init__(self, connection: ConnectionSettings, allocators: dict[str, Plugin]) -> None:
+        self.jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
+        self.requests: queue.SimpleQueue[tuple[str, dict[str, Any]]] = queue.SimpleQueue()
+        self.replies: queue.SimpleQueue[wire.Message] = queue.SimpleQueue()
+        self.allocators = allocators
         self.revision = 0
         self.progress = ""
-        self._allocators = [wire.clip_text(name) for name in allocators]
+        self.max_details_bytes = _FIRST_RELEASE_DETAILS_BYTES
         self._client = Client(connection, wire.TO_CLIENT)
 
     def run(self) -> NoReturn:
         status = 1
         try:
+            self.allocators = resolve_allocators(self.allocators.values(), self._learn_kind())
             status = exit_status({"status": self._converse(), "lost_links": []})
         except Exception as error:
             known = isinstance(error, InputError | RunError)
@@ -100,24 +133,31 @@ class _Courier:
         finally:
             os._exit(status)
 
+    def _learn_kind(self) -> ProblemKind:
+        """Before the first poll, so that a coordinator that does not fit leaves the place to another."""
+        try:
+            facts = self._client.ask("describe")
+        except InputError as refusal:
+            if "its type is none of" not in str(refusal):
+                raise
+            return PAPER_KIND  # the first release has neither this request nor other problems
+        self.max_details_bytes = facts["max_details_bytes"]
+        return ProblemKind(Objective(facts["objective"]), facts["rate_model"])
+
     def _converse(self) -> str:
-        client = self._client
+        client, names = self._client, [wire.clip_text(name) for name in self.allocators]
         while True:
-            state = client.ask("poll", allocators=self._allocators, progress=wire.clip_text(self.progress))
+            progress = wire.clip_text(self.progress)
+            state = client.ask("poll", allocators=names, progress=progress, reads_keys=True)
             if state["status"]:
                 return str(state["status"])
+            quiet_s = state["bytes"] / SLOWEST_BYTES_PER_S
             if state["revision"] != self.revision:
-                fields = client.ask("problem", state["bytes"] / SLOWEST_BYTES_PER_S)
+                fields = client.ask("problem", quiet_s)
                 self.revision = fields["revision"]
-                self.problems.put((self.revision, _problem(fields)))
+                self.jobs.put(_Job(self.revision, unpack_problem(fields), fields.get("solves")))
+            poll_at = time.monotonic() + POLL_S
             with contextlib.suppress(queue.Empty):
-                answer = self.answers.get(timeout=POLL_S)
-                client.ask("no_answer" if "reason" in answer else "answer", **answer)
-                self.answers.task_done()
-
-
-def _problem(fields: wire.Message) -> Problem:
-    links, subcarriers = len(fields["rates"]), fields["subcarriers"]
-    gains = wire.unpack_floats(fields.pop("gains")).reshape(subcarriers, links, links)
-    noise_w = wire.unpack_floats(fields["noise_w"]).reshape(links, subcarriers)
-    return Problem(gains, fields["rates"], noise_w, fields["ber"], fields["max_bits"], fields["max_power_w"])
+                while (left_s := poll_at - time.monotonic()) > 0:
+                    kind, fields = self.requests.get(timeout=left_s)
+                    self.replies.put(client.ask(kind, quiet_s, **fields))

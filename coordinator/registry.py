@@ -1,55 +1,96 @@
-"""The built-in allocators, and how one of them or a user's own is run."""
+"""The built-in allocators, the problems that each takes, and how a user's choice becomes a list of them."""
 
-import contextlib
-import inspect
 import re
-import sys
-import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from ..core.errors import InputError
-from ..core.judge import numeric_fault
-from ..core.problem import Allocation, Problem
+from ..core.objective import PAPER_KIND, Objective, ProblemKind
+from ..core.problem import Problem
+from ..core.rates import QAM, RATE_MODELS, SHANNON, TABLE
 from ..core.runtime import plugins
-from ..core.runtime.deadline import Overdue, deadline
 from ..core.runtime.plugins import Plugin
-from ..core.store.logs import jsonable
 from ..core.store.result_document import unique_name
 
-BUILTIN_ALLOCATORS = {
-    name: f"{__package__}.allocators.{name}:{name}"
-    for name in ("mipa", "msaa", "pcsa", "optimal", "exhaustive")
+_LEAST_POWER = (Objective.MIN_POWER,)
+_MOST_RATE = (Objective.SUM_RATE, Objective.PROPORTIONAL_FAIR)
+
+
+def _kinds(objectives: tuple[Objective, ...], *rate_models: str) -> frozenset[ProblemKind]:
+    return frozenset(ProblemKind(objective, model) for objective in objectives for model in rate_models)
+
+
+_ANY_SUM_RATE = _kinds(_MOST_RATE, *RATE_MODELS)
+_TAKES = {
+    "mipa": _kinds(_LEAST_POWER, QAM, TABLE),
+    "msaa": _kinds(_LEAST_POWER, QAM),
+    "pcsa": _kinds(_LEAST_POWER, QAM),
+    "wmmse": _ANY_SUM_RATE,
+    "fp": _ANY_SUM_RATE,
+    "full-power": _ANY_SUM_RATE,
+    "optimal": _kinds(_LEAST_POWER, QAM, TABLE) | _ANY_SUM_RATE,
+    "exhaustive": _kinds(_LEAST_POWER, QAM, TABLE),
 }
-_WANTED = "one function, such as allocate(problem)"
-ALL = ("mipa", "msaa", "pcsa", "optimal")
+BUILTIN_ALLOCATORS = {
+    name: f"{__package__}.allocators.{name.replace('-', '_')}:{name.replace('-', '_')}" for name in _TAKES
+}
+WANTED = "one function, such as allocate(problem)"
+_ALL = Plugin("all", builtin=True)
 
 
-@dataclass(frozen=True)
-class Answer:
-    """What came of running one allocator: an allocation, or else an error."""
-
-    allocation: Allocation | None
-    seconds: float = 0.0
-    error: str = ""
+def fitting_allocators(kind: ProblemKind) -> list[str]:
+    """What `all` means. It leaves out `exhaustive`, which takes only the smallest networks."""
+    return [name for name, kinds in _TAKES.items() if kind in kinds and name != "exhaustive"]
 
 
-def resolve_allocators(specs: Any) -> dict[str, Plugin]:
-    """Allocators by their key in a result. `specs` is one, a comma-separated text or a list of them."""
-    listed = specs if isinstance(specs, Iterable) and not isinstance(specs, str) else [specs]
+def obeys_time_limit(plugin: Plugin) -> bool:
+    return not plugin.builtin or plugin.name == "optimal"
+
+
+def resolve_allocators(specs: Any, kind: ProblemKind | None = PAPER_KIND) -> dict[str, Plugin]:
+    """Allocators by their key in a result. `specs` is one, a comma-separated text or a list of them.
+
+    One that does not take problems of `kind` is refused. While that is unknown (None), `all` stays as it is.
+    """
+    chosen: list[Plugin] = []
+    for spec in specs if isinstance(specs, Iterable) and not isinstance(specs, str) else [specs]:
+        for one in plugins.split_list(spec) if isinstance(spec, str) else [spec]:
+            chosen += [plugin for plugin in _resolve(one, kind) if plugin not in chosen]
     resolved: dict[str, Plugin] = {}
-    for item in listed:
-        for spec in plugins.split_list(item) if isinstance(item, str) else [item]:
-            for one in ALL if spec == "all" else [spec]:
-                plugin = plugins.resolve(one, BUILTIN_ALLOCATORS, "allocator")
-                if plugin.builtin and plugin.params:
-                    raise InputError(f"{plugin.name} takes no parameters; set its time with --time-limit")
-                if plugin not in resolved.values():
-                    resolved[unique_name(plugin.label, resolved)] = plugin
+    for plugin in chosen:
+        taken = [*resolved, *(other.label for other in chosen if other.builtin)]
+        resolved[plugin.label if plugin.builtin else unique_name(plugin.label, taken)] = plugin
     return resolved
+
+
+def _resolve(spec: Any, kind: ProblemKind | None) -> list[Plugin]:
+    if isinstance(spec, str | Plugin) and spec in ("all", _ALL):
+        if kind is None:
+            return [_ALL]
+        if not (names := fitting_allocators(kind)):
+            raise InputError(f"no built-in allocator takes {kind}; give your own, as file.py")
+        return [plugins.resolve(name, BUILTIN_ALLOCATORS, "allocator") for name in names]
+    plugin = plugins.resolve(spec, BUILTIN_ALLOCATORS, "allocator")
+    if plugin.builtin and kind and kind not in _TAKES[plugin.name]:
+        fitting = ", ".join(name for name, kinds in _TAKES.items() if kind in kinds)
+        advice = f"these do: {fitting}" if fitting else "no built-in one does, so give your own, as file.py"
+        raise InputError(f"the allocator {plugin.name} does not take {kind}; {advice}")
+    if plugin.builtin and plugin.params:
+        _check_params(plugin, kind)
+    if plugin.source and not plugin.attribute and not re.search(r"^def |lambda", plugin.source, re.MULTILINE):
+        raise InputError(f"{plugin.path} must define {WANTED}; a policy goes with --policy")
+    return [plugin]
+
+
+def _check_params(plugin: Plugin, kind: ProblemKind | None) -> None:
+    """Only allocators for sum rate have parameters. One link is enough for them to check the values."""
+    tunable = plugin.name in ("wmmse", "fp", "optimal") and (kind is None or kind in _ANY_SUM_RATE)
+    if not tunable or {"time_limit_s", "progress"} & plugin.params.keys():
+        unless = " but those that its page names" * tunable
+        raise InputError(f"{plugin.name} takes no parameters{unless}; set its time with --time-limit")
+    function, params = plugins.load_with_params(plugin, callable, WANTED)
+    plugins.check_params(plugin, function)
+    function(Problem([[[0.0]]], objective=Objective.SUM_RATE, rate_model=SHANNON), **params)
 
 
 def check_time_limit(time_limit_s: float) -> None:
@@ -60,78 +101,7 @@ def check_time_limit(time_limit_s: float) -> None:
 def check_allocators(allocators: dict[str, Plugin], problem: Problem, time_limit_s: float) -> None:
     """Refuse, before anything starts, what the allocators would refuse later."""
     check_time_limit(time_limit_s)
-    for plugin in allocators.values():
-        if (
-            plugin.source
-            and not plugin.attribute
-            and not re.search(r"^def |lambda", plugin.source, re.MULTILINE)
-        ):
-            raise InputError(f"{plugin.path} must define {_WANTED}; a policy goes with --policy")
     if any(plugin.builtin and plugin.name == "exhaustive" for plugin in allocators.values()):
         from .allocators.exhaustive import check_size
 
         check_size(problem)
-
-
-def check_loading(allocators: dict[str, Plugin], time_limit_s: float) -> None:
-    """Load users' allocators here, to refuse a wrong name or parameter. Running one reports other faults."""
-    for plugin in (plugin for plugin in allocators.values() if not plugin.builtin):
-        try:
-            with contextlib.redirect_stdout(sys.stderr), deadline(time_limit_s):
-                load_allocator(plugin)
-        except InputError:
-            raise
-        except (Exception, SystemExit, Overdue):
-            continue
-
-
-def run_allocator(
-    plugin: Plugin, problem: Problem, time_limit_s: float, progress: Callable[[str], None] | None = None
-) -> Answer:
-    """Run one allocator. `seconds` leaves out loading and compiling it. Nothing it prints reaches stdout."""
-    try:
-        with contextlib.redirect_stdout(sys.stderr), deadline(0 if plugin.builtin else time_limit_s):
-            function = load_allocator(plugin)
-            params = plugin.params
-            if plugin.builtin and plugin.name == "optimal":
-                from .allocators.optimal import needs_kernels, warm_up
-
-                if needs_kernels(problem):
-                    if progress:
-                        progress("loading its search kernels (the first use compiles them)")
-                    warm_up()
-                params = {"time_limit_s": time_limit_s, "progress": progress}
-            started = time.perf_counter()
-            answer = function(problem, **params)
-            seconds = time.perf_counter() - started
-        return Answer(answer if plugin.builtin else _as_allocation(answer, problem), seconds)
-    except Overdue:
-        return Answer(None, error=f"it gave no answer within {time_limit_s:g} s; raise --time-limit")
-    except (Exception, SystemExit) as error:
-        return Answer(None, error=plugins.explain_exception(error))
-
-
-def load_allocator(plugin: Plugin) -> Callable[..., Any]:
-    function: Callable[..., Any] = plugins.load(plugin, _is_function, _WANTED)
-    plugins.check_params(plugin, function)
-    return function
-
-
-def _is_function(candidate: Any) -> bool:
-    return callable(candidate) and not inspect.isclass(candidate)
-
-
-def _as_allocation(answer: Any, problem: Problem) -> Allocation:
-    """A user's answer, well-formed. Its lower bound is dropped: we report only bounds that we proved."""
-    whole = isinstance(answer, Allocation)
-    if answer is None:
-        raise InputError("it returned nothing; return Allocation(bits, power_w), or the bits alone")
-    shape = (problem.links, problem.subcarriers)
-    bits, power_w = (answer.bits, answer.power_w) if whole else (answer, np.zeros(shape))
-    if fault := numeric_fault(bits, power_w, shape, problem):
-        raise InputError(f"its answer was refused: {fault}")
-    bits = np.asarray(bits, np.int64)
-    if not whole and (power_w := problem.least_power_w(bits)) is None:
-        raise InputError("no powers can carry the bits it returned; test them with problem.least_power_w")
-    details = {"details": jsonable(answer.details)} if whole and answer.details else {}
-    return Allocation(bits, np.asarray(power_w, np.float64), details=details)

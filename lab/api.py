@@ -1,23 +1,29 @@
 """The three ways to get a result: run a swarm, simulate it in memory, or solve centrally."""
 
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..coordinator.registry import check_allocators, check_loading, resolve_allocators
+from ..coordinator.registry import check_allocators, resolve_allocators
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
 from ..core.runtime.plugins import Plugin
 from ..core.store.result_document import Comparison, Status, make_document, write_result
 from ..core.store.run_folder import StrPath, holding
 from ..medium.scenario.scenario import Scenario
+from ..medium.scenario.world import World
 from ..medium.simulation.recorder import start_folder
+from ..medium.simulation.replay import Replay
 from ..medium.simulation.settings import RunSettings
 from . import in_process as loop
+from .comparing import compare as compare_solvers
+from .comparing import open_solvers
 from .plan import Plan, ScenarioLike, as_scenario, assign_links, check_policies
 from .results.result import Interrupted, Result, RunFailed
 from .swarm.capacity import check_capacity, check_disk
-from .swarm.launcher import launch
+from .swarm.launcher import launch, spread
 
 
 def run(
@@ -38,19 +44,33 @@ def run(
     start_timeout_s: float = DEFAULT_START_TIMEOUT_S,
     trace_every: int = 1,
     warm_up_slots: int = 0,
+    solve_every_slots: int | None = None,
+    gains_delay_slots: int | None = None,
+    scheduler: str | None = None,
+    listen: str | None = None,
 ) -> Result:
     """Run a swarm, one process per link, into a run folder: `ofdma-emu up`, with the same options.
 
     `scenario` is a Scenario or a file's path; by default, 10 generated links. A policy is a built-in
     name, `file.py`, `module:Class` or a class. `params` go to `policy`; `link_policies` and
-    `link_commands` replace it on the links they name. Raises InputError, RunFailed or Interrupted.
+    `link_commands` replace it on the links they name. `scheduler`, a Dask scheduler's address, starts the
+    links on its workers. Raises InputError, RunFailed or Interrupted.
     """
     scenario = as_scenario(scenario)
     links = assign_links(scenario.problem.links, policy, params, link_policies, link_commands)
     settings = RunSettings(
-        slots, max_slots, False, slot_time_s, slot_timeout_s, start_timeout_s, trace_every, warm_up_slots
+        slots,
+        max_slots,
+        False,
+        slot_time_s,
+        slot_timeout_s,
+        start_timeout_s,
+        trace_every,
+        warm_up_slots,
+        solve_every_slots=solve_every_slots,
+        gains_delay_slots=gains_delay_slots,
     )
-    plan = make_plan(scenario, links, settings, compare, time_limit_s)
+    plan = spread(make_plan(scenario, links, settings, compare, time_limit_s), scheduler, listen, in_process)
     return execute(scenario, plan, prepare_folder(scenario, plan, out, in_process), in_process)
 
 
@@ -67,11 +87,24 @@ def simulate(
     slot_timeout_s: float = DEFAULT_SLOT_TIMEOUT_S,
     start_timeout_s: float = DEFAULT_START_TIMEOUT_S,
     warm_up_slots: int = 0,
+    solve_every_slots: int | None = None,
+    gains_delay_slots: int | None = None,
 ) -> Result:
     """The same result as `run`, bit for bit, in this process and with no files written."""
     scenario = as_scenario(scenario)
     links = assign_links(scenario.problem.links, policy, params, link_policies)
-    settings = RunSettings(slots, max_slots, False, 0.0, slot_timeout_s, start_timeout_s, 1, warm_up_slots)
+    settings = RunSettings(
+        slots,
+        max_slots,
+        False,
+        0.0,
+        slot_timeout_s,
+        start_timeout_s,
+        1,
+        warm_up_slots,
+        solve_every_slots=solve_every_slots,
+        gains_delay_slots=gains_delay_slots,
+    )
     plan = make_plan(scenario, links, settings, compare, time_limit_s)
     return conclude(loop.run_in_process(scenario, plan, None), None, scenario)
 
@@ -83,31 +116,47 @@ def solve(
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     out: StrPath | None = None,
     progress: Callable[[str], None] | None = None,
+    slots: int | None = None,
+    warm_up_slots: int = 0,
+    solve_every_slots: int | None = None,
+    gains_delay_slots: int | None = None,
 ) -> Result:
     """Run allocators alone, on the scenario's state after its last event: `ofdma-emu solve`.
 
     An allocator is a built-in name, `file.py`, `module:name` or a function of a Problem. One that fails
     is listed in the result's `allocator_errors`; if all fail, this raises RunFailed.
+    With `slots`, each is scored over a run that long, in its `time_average`, and then solves the last slot.
     """
     scenario = as_scenario(scenario)
-    plugins, problem = resolve_allocators(allocators), scenario.final_problem()
+    plugins = resolve_allocators(allocators, scenario.problem.kind)
     if not plugins:
         raise InputError("no allocator is named; give one or more, such as mipa,optimal")
+    new_replay = None
+    if slots is not None:
+        schedule: Any = {"solve_every_slots": solve_every_slots, "gains_delay_slots": gains_delay_slots}
+        settings = RunSettings(slots, warm_up_slots=warm_up_slots, **schedule)
+        new_replay, world = partial(Replay, scenario, settings, int(slots)), World(scenario)
+        world.advance(slots - 1)
+        problem, state = world.as_problem(slots - 1), "last-slot"
+    elif warm_up_slots or solve_every_slots is not None or gains_delay_slots is not None:
+        raise InputError("--warm-up, --solve-every and --gains-delay are about a run; add --slots")
+    else:
+        problem, state = scenario.final_problem(), "after-all-events"
     check_allocators(plugins, problem, time_limit_s)
-    check_loading(plugins, time_limit_s)
-    folder = None if out is None else start_folder(scenario, out)
     comparison, status, error = Comparison(problem), Status.COMPLETED, None
-    try:
-        loop.compare(comparison, plugins, time_limit_s, progress or (lambda line: None))
-        if not comparison.entries:
-            status, error = (
-                Status.FAILED,
-                "; ".join(f"{name}: {why}" for name, why in comparison.errors.items()),
-            )
-    except KeyboardInterrupt:
-        status = Status.INTERRUPTED
+    with ExitStack() as stack:
+        solvers = open_solvers(plugins, time_limit_s, stack)
+        for solver in solvers.values():
+            solver.check_loading()
+        folder = None if out is None else start_folder(scenario, out)
+        try:
+            compare_solvers(comparison, solvers, progress or (lambda line: None), new_replay)
+        except KeyboardInterrupt:
+            status = Status.INTERRUPTED
+    if status == Status.COMPLETED and not comparison.entries:
+        status, error = Status.FAILED, "; ".join(f"{name}: {why}" for name, why in comparison.errors.items())
     fields = {"error": error, "seed": scenario.seed, "run_folder": folder and str(folder)}
-    fields["solved_state"] = "after-all-events" if scenario.changes else None
+    fields["solved_state"] = state if scenario.changes else None
     document = make_document(status, problem, problem.rates, None, comparison, **fields)
     if folder:
         write_result(folder, document)
@@ -119,9 +168,11 @@ def make_plan(
 ) -> Plan:
     check_policies(links, scenario.problem.kind)
     settings.check(scenario)
-    allocators = resolve_allocators(compare or ())
+    allocators = resolve_allocators(compare or (), scenario.problem.kind)
     if allocators:
         check_allocators(allocators, scenario.final_problem(settings.slot_limit(scenario)), time_limit_s)
+    elif settings.solve_every_slots is not None or settings.gains_delay_slots is not None:
+        raise InputError("--solve-every and --gains-delay are for allocators; name some with --compare")
     return Plan(links, settings, allocators, time_limit_s)
 
 
@@ -141,7 +192,9 @@ def prepare_folder(scenario: Scenario, plan: Plan, out: StrPath | None, in_proce
     problem = scenario.problem
     if in_process and not all(isinstance(link, Plugin) for link in plan.links):
         raise InputError("a link that is a command needs its own process; leave out --in-process")
-    check_capacity(problem.links, problem.subcarriers, in_process, bool(plan.allocators))
+    check_capacity(
+        problem.links, problem.subcarriers, in_process or bool(plan.placement), bool(plan.allocators)
+    )
     check_disk(Path(out or "."), problem.links, problem.subcarriers, plan.settings)
     return start_folder(scenario, out)
 

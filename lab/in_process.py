@@ -3,11 +3,11 @@
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..agents.runner import PolicyError, PolicyOverdue, Runner
-from ..coordinator.registry import run_allocator
 from ..core.batches import Actions, Observations
 from ..core.runtime.deadline import CallLimit
 from ..core.runtime.plugins import Plugin
@@ -18,7 +18,9 @@ from ..core.store.result_document import Comparison, Status
 from ..medium.scenario.scenario import Scenario
 from ..medium.simulation.engine import Frame
 from ..medium.simulation.recorder import Recorder
+from ..medium.simulation.replay import Replay, scores_whole_run
 from ..medium.simulation.status import Phase, snapshot
+from .comparing import compare, open_solvers
 from .plan import Plan
 
 Watcher = Callable[[dict[str, Any]], None]
@@ -46,31 +48,14 @@ def run_in_process(
                 if watch:
                     watch(snapshot(recorder, Phase.COMPARING, progress=line))
 
-            compare(comparison, plan.allocators, plan.time_limit_s, progress)
+            new_replay = partial(Replay, scenario, plan.settings, recorder.engine.slot)
+            with ExitStack() as stack:
+                solvers = open_solvers(plan.allocators, plan.time_limit_s, stack)
+                whole_run = scores_whole_run(scenario, plan.settings)
+                compare(comparison, solvers, progress, new_replay if whole_run else None)
     except KeyboardInterrupt:
         recorder.end(Status.INTERRUPTED)
     return recorder.finish(comparison)
-
-
-def compare(
-    comparison: Comparison,
-    allocators: dict[str, Plugin],
-    time_limit_s: float,
-    progress: Callable[[str], None],
-) -> None:
-    """Run each allocator in turn. Any that Ctrl-C keeps from answering is listed among the errors."""
-    comparison.errors |= dict.fromkeys(allocators, "it was interrupted")
-    for name, plugin in allocators.items():
-
-        def report(line: str, name: str = name) -> None:
-            progress(f"{name}: {line}")
-
-        report("solving")
-        answer = run_allocator(plugin, comparison.problem, time_limit_s, report)
-        comparison.errors[name] = answer.error
-        if answer.allocation:
-            del comparison.errors[name]
-            comparison.add(name, answer.allocation, answer.seconds)
 
 
 def _start_links(policies: list[Plugin], recorder: Recorder, stack: ExitStack) -> list[Runner]:

@@ -49,7 +49,9 @@ TO_LINK: Vocabulary = {
 }
 FROM_COORDINATOR: Vocabulary = {
     "poll": {"id": str, "allocators": list, "progress": str},
+    "describe": {"id": str},
     "problem": {"id": str},
+    "slot_answer": {"id": str, "revision": int, "name": str, "solve": int},
     "answer": {"id": str, "revision": int, "name": str, "seconds": float, "bits": bytes, "power_w": bytes},
     "no_answer": {"id": str, "revision": int, "name": str, "reason": str},
 }

@@ -5,8 +5,7 @@ import math
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from time import monotonic
 from types import FrameType
 from typing import Any, Self, TypeVar
@@ -83,27 +82,3 @@ class CallLimit:
             self._outer_handler(number, frame)
         if left_s <= 0:
             raise Overdue
-
-
-def _expire(*_: Any) -> None:
-    if not isinstance(getattr(sys.gettrace(), "__self__", None), bdb.Bdb):  # leave a debugger in peace
-        raise Overdue
-
-
-@contextmanager
-def deadline(seconds: float) -> Iterator[None]:
-    """Raise Overdue in the block after `seconds`. Does nothing for 0, or outside the main thread."""
-    if not 0 < seconds < 1e8 or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    started = monotonic()
-    handler = signal.signal(signal.SIGALRM, _expire)
-    outer_s, outer_interval_s = signal.setitimer(signal.ITIMER_REAL, seconds)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, handler or signal.SIG_DFL)
-        if outer_s:
-            left_s = max(outer_s - (monotonic() - started), 1e-6)
-            signal.setitimer(signal.ITIMER_REAL, left_s, outer_interval_s)

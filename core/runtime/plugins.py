@@ -145,10 +145,6 @@ def split_list(text: str) -> list[str]:
     return [item.strip() for item in items if item.strip()]
 
 
-def load(plugin: Plugin, fits: Callable[[Any], bool], wanted: str) -> Any:
-    return load_with_params(plugin, fits, wanted)[0]
-
-
 def load_with_params(plugin: Plugin, fits: Callable[[Any], bool], wanted: str) -> tuple[Any, dict[str, Any]]:
     """Run the plugin's code. Returns the object it names, and a copy of the parameters for that object.
 

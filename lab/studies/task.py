@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...agents.registry import load_policy
-from ...coordinator.registry import load_allocator
+from ...coordinator.solvers import check_loading
 from ...core.errors import InputError, RunError
 from ...core.runtime.plugins import explain_exception
 from ...medium.scenario.scenario import Scenario
@@ -84,7 +84,7 @@ def _load(task: Task, allow: Allow) -> None:
     if task.algorithm.kind == "policy":
         load_policy(plugin)
     else:
-        load_allocator(plugin)
+        check_loading(plugin, task.time_limit_s)
 
 
 def _overdue(fault: str, seconds: float) -> str:

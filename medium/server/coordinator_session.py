@@ -1,45 +1,47 @@
-"""The medium's side of the coordinator protocol: hand out the problem, and judge the answers. No I/O."""
+"""The medium's side of the coordinator protocol: hand out problems, and judge the answers. No I/O."""
 
-import math
 import time
 from typing import Any
 
-import numpy as np
-
 from ...core.errors import InputError
 from ...core.net import wire
-from ...core.problem import Allocation, Problem
-from ...core.store.logs import jsonable
+from ...core.net.allocator_codec import needs_keys, pack_problem, same_state, unpack_allocation
+from ...core.problem import Problem
+from ...core.store.details import MAX_DETAILS_BYTES
 from ...core.store.result_document import Comparison
+from ..simulation.recorder import Recorder
+from ..simulation.replay import Replay, count_solves, scores_whole_run
 
 SILENCE_LIMIT_S = 30.0
-
-
-def _same(one: Problem, other: Problem) -> bool:
-    return all(
-        np.array_equal(getattr(one, name), getattr(other, name)) for name in ("rates", "noise_w", "gains")
-    )
+_REPLAY_S = 0.1  # the longest that one request keeps the medium from its others
 
 
 class CoordinatorSession:
     """The coordinator starts on the state in which the run is expected to end. If the run ends in another,
-    that is offered as a new revision, and answers to the old one are dropped.
+    that is offered as a new revision, and answers to the old one are dropped. To score the whole run, it
+    must wait for the end.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, recorder: Recorder) -> None:
         self.progress = ""
         self.status: str | None = None  # the run's, once it is over
         self.parted = False
         self.heard_at: float | None = None
+        self._engine, self._settings = recorder.engine, recorder.settings
+        self._whole_run = scores_whole_run(self._engine.scenario, self._settings)
         self._revision = 0
         self._comparison: Comparison | None = None
+        self._replays: dict[str, Replay] = {}
         self._allocators: dict[str, None] = {}
         self._gone: str | None = None
 
     def offer(self, problem: Problem) -> None:
-        if self._comparison is None or not _same(problem, self._comparison.problem):
-            self._revision += 1
-            self._comparison = Comparison(problem)
+        """The state in which the run is expected to end."""
+        if not self._whole_run:
+            self._revise(problem)
+
+    def offer_last_slot(self) -> None:
+        self._revise(self._engine.problem_now())
 
     def abandon(self, reason: str) -> None:
         self._gone = self._gone or reason
@@ -61,7 +63,7 @@ class CoordinatorSession:
         """The answers for the final `problem`, with a reason for each one missing. `void` voids them all."""
         if void:
             self._comparison = None
-        self.offer(problem)
+        self._revise(problem)
         assert self._comparison
         missing = self.unanswered() if self._allocators else ["coordinator"]
         self._comparison.errors |= dict.fromkeys(missing, void or self._gone or "it was interrupted")
@@ -69,8 +71,16 @@ class CoordinatorSession:
 
     def answer(self, request: wire.Message) -> dict[str, Any]:
         """The fields of the reply to a coordinator's request."""
+        kind, comparison, problem = request["type"], self._comparison, self._engine.scenario.problem
+        if kind == "describe":
+            facts = {"objective": problem.objective.value, "rate_model": problem.rate_model.name}
+            return facts | {"max_details_bytes": MAX_DETAILS_BYTES}
+        if kind == "poll" and needs_keys(problem) and request.get("reads_keys") is not True:
+            raise InputError(
+                "this coordinator knows only least power with qam rates and one cap for all links, and the "
+                "run's problem is another; upgrade it to the medium's release"
+            )
         self.heard_at, self._gone = time.monotonic(), None
-        kind, comparison = request["type"], self._comparison
         if kind == "poll":
             self.expect(request["allocators"])
             self.progress, self.parted = wire.clip_text(request["progress"]), self.status is not None
@@ -79,35 +89,42 @@ class CoordinatorSession:
         if comparison is None:
             raise InputError("there is no problem to solve yet")
         if kind == "problem":
-            return {"revision": self._revision, **_problem_fields(comparison.problem)}
+            solves = {"solves": count_solves(self._settings, self._engine.slot)} if self._whole_run else {}
+            return {"revision": self._revision, **pack_problem(comparison.problem), **solves}
         name = wire.clip_text(request["name"])
         if request["revision"] == self._revision and name in self.unanswered():
             try:
-                if kind == "no_answer":
-                    comparison.errors[name] = wire.clip_text(request["reason"])
-                else:
-                    comparison.add(name, _allocation(request, comparison.problem), request["seconds"])
-            except (ValueError, TypeError, AttributeError, RecursionError):
-                comparison.errors[name] = "its answer was malformed"
+                return self._take(name, request, comparison)
+            except ValueError as fault:
+                comparison.errors[name] = str(fault)
         return {}
 
+    def _revise(self, problem: Problem) -> None:
+        if self._comparison is None or not same_state(problem, self._comparison.problem):
+            self._revision += 1
+            self._comparison = Comparison(problem)
 
-def _problem_fields(problem: Problem) -> dict[str, Any]:
-    return {
-        "subcarriers": problem.subcarriers,
-        "rates": problem.rates.tolist(),
-        "gains": wire.pack_floats(problem.gains),
-        "noise_w": wire.pack_floats(problem.noise_w),
-        "ber": problem.ber,
-        "max_bits": problem.max_bits,
-        "max_power_w": problem.max_power_w,
-    }
+    def _take(self, name: str, request: wire.Message, comparison: Comparison) -> dict[str, Any]:
+        shape = comparison.problem.noise_w.shape
+        if request["type"] == "slot_answer":
+            return self._replay(name, request, shape) if self._whole_run else {}
+        replay = self._replays.pop(name, None)
+        if request["type"] == "no_answer":
+            raise ValueError(wire.clip_text(request["reason"]))
+        comparison.add(name, unpack_allocation(request, shape), request["seconds"])
+        if replay and replay.done and name in comparison.entries:
+            comparison.entries[name] |= replay.report()
+        return {}
 
-
-def _allocation(answer: wire.Message, problem: Problem) -> Allocation:
-    shape, bound_w = problem.noise_w.shape, answer.get("lower_bound_w")
-    if not math.isfinite(answer["seconds"] + (bound_w or 0.0)):
-        raise ValueError
-    bits = np.frombuffer(answer["bits"], np.uint8).reshape(shape)
-    power_w = wire.unpack_floats(answer["power_w"]).reshape(shape)
-    return Allocation(bits, power_w, bound_w, jsonable(dict(answer.get("details", {}))))
+    def _replay(self, name: str, request: wire.Message, shape: tuple[int, ...]) -> dict[str, Any]:
+        """`solve` counts the answers given, so a request that is sent again changes nothing."""
+        if request["solve"] == 0 or name not in self._replays:
+            self._replays[name] = Replay(self._engine.scenario, self._settings, self._engine.slot)
+        replay = self._replays[name]
+        if request["solve"] == replay.answered + 1:
+            replay.submit(unpack_allocation(request, shape), request["seconds"])
+        elif request["solve"] != replay.answered:
+            raise ValueError("its answer came out of turn")
+        if problem := replay.next_problem(_REPLAY_S):
+            return {"problem": pack_problem(problem)}
+        return {"busy": not replay.done}

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import zmq
 
-from ...core.net import wire
+from ...core.net.allocator_codec import max_request_bytes
 from ...core.net.endpoints import is_too_long, make_private_folder, private_endpoint
 from ...core.net.keys import Key
 from ...core.net.slot_codec import max_action_bytes
@@ -44,7 +44,7 @@ class Sockets:
             start_authenticator(context, ports.key, stack)
         action_bytes = max_action_bytes(problem.subcarriers, scenario.signalling.max_message_bytes)
         self.links = Listener(context, action_bytes, TICK_S)
-        self.requests = Listener(context, 16 * problem.noise_w.size + 16 * wire.OVERHEAD_BYTES, 0)
+        self.requests = Listener(context, max_request_bytes(problem), 0)
         folder = ports.launcher_folder or make_private_folder()
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         self.local = {name: private_endpoint(folder, name) for name in ("links", "control")}

@@ -54,7 +54,7 @@ class Medium:
         self._recorder = recorder = Recorder(self._scenario, settings, folder)
         self._notify = notify
         self._sessions = sessions = LinkSessions(recorder, self.sockets.links.send, self._on_early_failure)
-        self._coordinator = coordinator = None if allocators is None else CoordinatorSession()
+        self._coordinator = coordinator = None if allocators is None else CoordinatorSession(recorder)
         run_id = os.urandom(8).hex()
         self._control = control = Control(recorder, sessions, coordinator, run_id, held=self._launched)
         self._hosts = HostSessions(hosts or {}, recorder, folder, control.link_exited)
@@ -152,7 +152,7 @@ class Medium:
         if recorder.status in CUT_SHORT:
             return coordinator.comparison(problem, void=f"the run ended as {recorder.status}")
         self._control.phase = Phase.COMPARING
-        coordinator.offer(problem)
+        coordinator.offer_last_slot()
         with recorder.guard():
             while not coordinator.finished and recorder.status not in CUT_SHORT:
                 self._idle(("coordinator", coordinator.heard_at))

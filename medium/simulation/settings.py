@@ -16,7 +16,7 @@ _MAX_SECONDS = 1e6
 class RunSettings:
     """slots: run exactly this many. Otherwise the run ends when it settles or at `max_slots`; an
     `endless` one goes on until it is stopped. A timeout of 0 is off. Time averages leave out
-    the first `warm_up_slots`.
+    the first `warm_up_slots`. The last two fields ask for allocators to be scored over the whole run.
     """
 
     slots: int | None = None
@@ -27,10 +27,13 @@ class RunSettings:
     start_timeout_s: float = DEFAULT_START_TIMEOUT_S
     trace_every: int = 1
     warm_up_slots: int = 0
+    solve_every_slots: int | None = None
+    gains_delay_slots: int | None = None
 
     def __post_init__(self) -> None:
-        for name in ("slots", "max_slots", "trace_every", "warm_up_slots"):
-            if getattr(self, name) is not None or name not in ("slots", "max_slots"):
+        optional = ("slots", "max_slots", "solve_every_slots", "gains_delay_slots")
+        for name in (*optional, "trace_every", "warm_up_slots"):
+            if getattr(self, name) is not None or name not in optional:
                 self._keep(name, Integral, int, MAX_SLOTS, "a whole number")
         for name in ("slot_time_s", "slot_timeout_s", "start_timeout_s"):
             self._keep(name, Real, float, _MAX_SECONDS, "seconds")
@@ -42,9 +45,12 @@ class RunSettings:
 
     def _keep(self, name: str, kind: type, plain: type, top: float, noun: str) -> None:
         value: Any = getattr(self, name)
-        if not (isinstance(value, kind) and 0 <= plain(value) <= top):
-            flag = "--" + name.removesuffix("_s").replace("up_slots", "up").replace("_", "-")
-            raise InputError(f"{flag} is {value!r}; use {noun} from 0 to {top:,.0f}")
+        least = int(name == "solve_every_slots")
+        if not (isinstance(value, kind) and least <= plain(value) <= top):
+            flag = name if name == "max_slots" else name.removesuffix("_s").removesuffix("_slots")
+            raise InputError(
+                f"--{flag.replace('_', '-')} is {value!r}; use {noun} from {least} to {top:,.0f}"
+            )
         object.__setattr__(self, name, plain(value))
 
     def check(self, scenario: Scenario) -> None:

@@ -1,0 +1,143 @@
+"""Run a user's allocator: in a process of its own, which a time limit can always end, or else in this one."""
+
+import bdb
+import contextlib
+import inspect
+import math
+import os
+import sys
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.judge import numeric_fault
+from ..core.net.allocator_codec import pack_problem, unpack_problem
+from ..core.problem import Allocation, Problem
+from ..core.rates import QAM, SHANNON
+from ..core.runtime import plugins
+from ..core.runtime.plugins import Plugin
+from ..core.runtime.user_imports import RunImports
+from ..core.store.details import plain_details
+from .answer import Answer
+from .registry import WANTED
+
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
+
+_START_S = 120.0  # for a new process to import our own code, which is not the allocator's time
+
+
+class LocalSolver:
+    """In this process, with no time limit. Nothing that it prints reaches stdout."""
+
+    def __init__(self, plugin: Plugin) -> None:
+        self._plugin, self._stack = plugin, contextlib.ExitStack()
+        self._imports = self._stack.enter_context(RunImports()).of(plugin)
+
+    def load(self) -> Answer:
+        return self._guarded(self._load)
+
+    def solve(self, problem: Problem) -> Answer:
+        return self._guarded(self._solve, problem)
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def _guarded(self, function: Callable[..., Answer], *arguments: Any) -> Answer:
+        try:
+            with contextlib.redirect_stdout(sys.stderr):
+                return self._imports.call(function, *arguments)
+        except bdb.BdbQuit:
+            return Answer(error="it stopped at a breakpoint; debug it with `solve --time-limit inf`")
+        except (Exception, SystemExit) as error:
+            return Answer(error=plugins.explain_exception(error), bad_input=isinstance(error, InputError))
+
+    def _load(self) -> Answer:
+        self._function, self._params = plugins.load_with_params(self._plugin, _is_function, WANTED)
+        plugins.check_params(self._plugin, self._function)
+        return Answer()
+
+    def _solve(self, problem: Problem) -> Answer:
+        its_own, started = problem.replace(), time.perf_counter()
+        returned = self._function(its_own, **self._params)
+        seconds = time.perf_counter() - started
+        return Answer(_as_allocation(returned, problem), seconds)
+
+
+class ChildSolver:
+    """A LocalSolver in a child process. Loading and each solve may take `time_limit_s`."""
+
+    def __init__(self, plugin: Plugin, time_limit_s: float) -> None:
+        from ..core.runtime.child import Child
+
+        self._plugin, self._time_limit_s = plugin, time_limit_s
+        self._child = Child("allocator", f"{__name__}:serve", may_fork=True)
+
+    def load(self) -> Answer:
+        started = self._ask(self._plugin, _START_S)
+        return started if started.error else self._ask(None, self._time_limit_s)
+
+    def solve(self, problem: Problem) -> Answer:
+        return self._ask(pack_problem(problem), self._time_limit_s)
+
+    def close(self) -> None:
+        self._child.close()
+
+    def _ask(self, request: Any, limit_s: float) -> Answer:
+        from ..core.runtime.child import Died
+
+        try:
+            self._child.send(request)
+            answer: Answer = self._child.receive(limit_s)
+        except TimeoutError:
+            self.close()
+            return Answer(error=f"it gave no answer within {limit_s:g} s; raise --time-limit")
+        except Died as death:
+            return Answer(error=f"its process {death}")
+        return answer
+
+
+def serve(connection: "Connection") -> None:
+    """The child of a ChildSolver. It answers the plugin, then the word to load it, then each problem."""
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr = open(2, "w", buffering=1, errors="backslashreplace", closefd=False)  # noqa: SIM115
+    with contextlib.suppress(EOFError):
+        solver = LocalSolver(connection.recv())
+        connection.send(Answer())
+        while True:
+            fields = connection.recv()
+            answer = solver.load() if fields is None else solver.solve(unpack_problem(fields))
+            sys.stderr.flush()
+            connection.send(answer)
+
+
+def open_user_solver(plugin: Plugin, time_limit_s: float) -> LocalSolver | ChildSolver:
+    return LocalSolver(plugin) if time_limit_s == math.inf else ChildSolver(plugin, time_limit_s)
+
+
+def _is_function(candidate: Any) -> bool:
+    return callable(candidate) and not inspect.isclass(candidate)
+
+
+def _as_allocation(returned: Any, problem: Problem) -> Allocation:
+    """A user's answer, well-formed. Its bounds are dropped: we report only bounds that we proved."""
+    whole = isinstance(returned, Allocation)
+    if returned is None:
+        raise InputError("it returned nothing; return Allocation(bits, power_w), or the bits alone")
+    if not whole and problem.rate_model.name == SHANNON:
+        raise InputError("it returned a bare array; under Shannon rates, return Allocation(None, power_w)")
+    bits, power_w = (returned.bits, returned.power_w) if whole else (returned, np.zeros_like(problem.noise_w))
+    if fault := numeric_fault(bits, power_w, problem.noise_w.shape, problem):
+        raise InputError(f"its answer was refused: {fault}")
+    if bits is not None:
+        bits = np.array(bits, np.int64 if problem.rate_model.name == QAM else np.float64)
+    if not whole and (power_w := problem.least_power_w(bits)) is None:
+        raise InputError("no powers can carry the bits it returned; test them with problem.least_power_w")
+    details = returned.details if whole else None
+    empty = details is None or (isinstance(details, dict) and not details)
+    return Allocation(
+        bits, np.array(power_w, np.float64), None, {} if empty else plain_details({"details": details})
+    )
