@@ -75,6 +75,8 @@ def medium(
         solve_every,
         gains_delay,
     )
+    if (solve_every, gains_delay) != (None, None) and not with_coordinator:
+        raise InputError("--solve-every and --gains-delay are for allocators; add --with-coordinator")
     ports = make_ports(listen, control, key)
     world = o.chosen_scenario(scenario, o.network_size(links, subcarriers, rate), seed, in_process=True)
     finish(reached(lambda: serve_medium(world, settings, ports, out, with_coordinator, remark)), as_json)

@@ -86,9 +86,7 @@ class Solver:
                 from .allocators.optimal import needs_kernels, warm_up
 
                 if needs_kernels(problem):
-                    if not quiet:
-                        progress("loading its search kernels (the first use compiles them)")
-                    warm_up()
+                    warm_up(progress)
                 params = params | {"time_limit_s": limit_s, "progress": None if quiet else progress}
             started = time.perf_counter()
             answer = Answer(function(problem, **params), time.perf_counter() - started)

@@ -80,7 +80,8 @@ class CoordinatorSession:
                 "this coordinator knows only least power with qam rates and one cap for all links, and the "
                 "run's problem is another; upgrade it to the medium's release"
             )
-        self.heard_at, self._gone = time.monotonic(), None
+        if kind == "poll" or self.heard_at:  # only a poll says which answers to wait for
+            self.heard_at, self._gone = time.monotonic(), None
         if kind == "poll":
             self.expect(request["allocators"])
             self.progress, self.parted = wire.clip_text(request["progress"]), self.status is not None
