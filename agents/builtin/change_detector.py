@@ -11,11 +11,12 @@ MEMORY = 0.99  # how much of the largest recent move is remembered after a round
 class ChangeDetector:
     """Measures each round's move of the interference against twice the largest heard lately.
 
-    Noisy measurements and a contest between neighbours keep that yardstick high, so they are no surprise.
-    rise_db, fall_db: the largest on any subcarrier in the last round. usual_db: the yardstick for them.
+    Noisy measurements and competing neighbours keep that level high, so their moves count as no change.
+    rise_db, fall_db: the largest on any subcarrier in the last round. usual_db: the level to compare with.
     """
 
-    def __init__(self, subcarriers: int, noise_w: float) -> None:
+    def __init__(self, subcarriers: int, noise_w: float, memory: float = MEMORY) -> None:
+        self._memory = memory
         self._level_db = _db(np.full(subcarriers, noise_w))
         self._change_db = np.zeros(subcarriers)
         self._recent_db = self.rise_db = self.fall_db = self.usual_db = 0.0
@@ -27,7 +28,7 @@ class ChangeDetector:
         self.rise_db = float(change_db[change_db.argmax()])
         self.fall_db = -float(change_db[change_db.argmin()])
         self.usual_db = 2 * self._recent_db
-        self._recent_db = max(self.rise_db, self.fall_db, MEMORY * self._recent_db)
+        self._recent_db = max(self.rise_db, self.fall_db, self._memory * self._recent_db)
 
     def falling(self) -> Bools:
         """[subcarrier]: where the interference fell in the last round."""
