@@ -24,6 +24,9 @@ def _one_path(file: Path | None, out: Path | None, default: str) -> Path:
 
 def scenario_new(
     file: NewFile = None,
+    preset: Annotated[
+        str | None, o.option("NAME", "A published set-up: gaussian, itu-1411 or cells.")
+    ] = None,
     links: o.Links = None,
     subcarriers: o.Subcarriers = None,
     rate: o.Rate = None,
@@ -35,11 +38,18 @@ def scenario_new(
 
     Example: ofdma-emu scenario new mine.toml --links 6
     """
-    from ..lab.authoring.starters import write_starter_scenario
+    from ..lab.authoring.starters import write_preset, write_starter_scenario
 
     path = _one_path(file, out, "scenario.toml")
-    write_starter_scenario(path, force, seed=seed, **o.network_size(links, subcarriers, rate))
-    say(f"Wrote {shell_path(path)}. Try next:\n  ofdma-emu up --scenario {shell_path(path)}")
+    more = ""
+    if preset is None:
+        write_starter_scenario(path, force, seed=seed, **o.network_size(links, subcarriers, rate))
+    elif rate is not None:
+        raise InputError("the presets maximise the sum rate, so links ask for no rate; leave out --rate")
+    else:
+        scenario = write_preset(path, force, preset, links, subcarriers, seed)
+        more = " --policy wmmse --compare wmmse,fp,full-power" + " --slots 500" * scenario.never_settles
+    say(f"Wrote {shell_path(path)}. Try next:\n  ofdma-emu up --scenario {shell_path(path)}{more}")
 
 
 def policy_new(file: NewFile = None, out: Out = None, force: o.Force = False) -> None:

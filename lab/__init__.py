@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ..medium.scenario.scenario import Scenario, generate_scenario, make_scenario
     from ..medium.scenario.scenario_file import load_scenario, save_scenario
     from .api import run, simulate, solve
+    from .authoring.presets import preset_scenario
     from .learning.environment import parallel_env as parallel_env
     from .reproduction.reproduction import reproduce
     from .results.export import export_trace
@@ -25,6 +26,7 @@ _HOMES = {
     "..medium.scenario.scenario": ("Scenario", "generate_scenario", "make_scenario"),
     "..medium.scenario.scenario_file": ("load_scenario", "save_scenario"),
     ".api": ("run", "simulate", "solve"),
+    ".authoring.presets": ("preset_scenario",),
     ".results.export": ("export_trace",),
     ".learning.environment": ("parallel_env",),
     ".results.report.page": ("write_report",),
@@ -50,6 +52,7 @@ __all__ = [
     "load_run",
     "load_scenario",
     "make_scenario",
+    "preset_scenario",
     "reproduce",
     "run",
     "save_scenario",

@@ -7,23 +7,26 @@ from ... import agents
 from ...core import limits
 from ...core.errors import InputError, explain_os_error
 from ...core.store.files import check_new_file, write_text
-from ...medium.scenario.scenario import generate_scenario
+from ...medium.scenario.scenario import Scenario, generate_scenario
+from .presets import preset_scenario, preset_text
 
 _SCENARIO = """\
 # A scenario for ofdma-emu. Links and subcarriers count from 0. A line that starts with # shows a default
 # or an example: remove the # to use it.
 
 seed = {seed}
-# noise_w = 1e-13    # on each subcarrier: one number, or one per link
+# noise_w = 1e-13    # on each subcarrier: one number, or one per link. Or give noise_dbm
 # ber = 1e-6         # the bit error rate, which sets the SINR thresholds
 # max_bits = 8       # on one subcarrier
-# max_power_w = 0.1  # for each link, over all its subcarriers
+# max_power_w = 0.1  # for each link, over all its subcarriers. Or give max_power_dbm
+# objective = "min-power"  # or "sum-rate" or "proportional-fair", which take weights in place of rates
+# rate_model = "qam"       # or "shannon", with gap_db and sinr_cap_db; or "table", with rate_table = "lte"
 
 # For a channel of your own, delete [topology] and give rates, with gains or gains_file. Gains are linear
 # power ratios, [subcarrier][rx][tx]. `ofdma-emu scenario import` converts other layouts and units.
 # rates = [8, 14]    # bits per OFDM symbol, one per link
 # gains = [[[1e-5, 1e-8], [1e-8, 1e-5]], [[2e-5, 1e-8], [1e-8, 2e-5]]]
-# gains_file = "gains.npy"
+# gains_file = "gains.npy"  # it may also be a trace, [time][subcarrier][rx][tx], with slots_per_sample
 
 [topology]           # a random network, drawn from the seed
 links = {links}
@@ -33,12 +36,23 @@ mean_rate = {rate:g}
 # radius_m = 20.0    # the furthest a receiver is from its transmitter
 # path_loss_exponent = 4.0
 # delay_spread_s = 1e-7
+# shadowing_db = 6.0
+# shadowing_distance_m = 10.0
+# max_speed_mps = 1.0  # receivers move, so no run settles: give --slots
 
 # [impairments]
 # feedback_delay_slots = 1
 # feedback_loss = 0.05
+# update_probability = 0.9  # the chance that a link acts in a slot
 # doppler_hz = 2.0     # with this or the next, no run settles: give --slots
 # sinr_noise_db = 0.5
+
+# [signalling]         # for policies that send messages
+# neighbours = 8
+# max_message_bytes = 8192
+# message_delay_slots = 0
+# message_loss = 0.0
+# reveal_gains = false
 
 # [[events]]
 # slot = 200
@@ -63,6 +77,14 @@ def write_starter_scenario(
     _write_new(
         path, ".toml", _SCENARIO.format(links=links, subcarriers=subcarriers, rate=rate, seed=seed), force
     )
+
+
+def write_preset(
+    path: Path, force: bool, name: str, links: int | None, subcarriers: int | None, seed: int
+) -> Scenario:
+    scenario = preset_scenario(name, links, seed, subcarriers)
+    _write_new(path, ".toml", preset_text(name, links, seed, subcarriers), force)
+    return scenario
 
 
 def write_starter_policy(path: Path, force: bool) -> None:

@@ -1,23 +1,32 @@
 """Fading that moves in time."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core.radio import Floats
 from ...core.seeds import stream
-from .channel import Channel
-from .models import clip_gains
 
 PATHS = 32
+# A product that BLAS splits over threads may round differently with their number. OpenBLAS splits none of
+# up to 2**18 multiplications, and one of these tiles takes 32 x 64 x 96.
+_TILE_PAIRS, _TILE_SUBCARRIERS = 32, 48
+# Paths are turned on from the slot before, which is far quicker than their sines. They always start afresh
+# at a multiple of this, so a slot's fading does not depend on which slots were asked for earlier.
+_RESTART_SLOTS = 64
 
 
-class DopplerFading(Channel):
+class DopplerFading:
     """Time-varying power fading of mean 1: a sum of equal paths, each with its own delay and Doppler shift.
 
     Arrival angles are uniform, so the field's correlation over a time t is J0(2 pi doppler_hz t) (Clarke's
     model). The delays are the quantiles of the exponential profile.
-    """
 
-    still = False
+    sites: the number of places that transmit, if that is not `links`.
+    motion_hz: each receiver's speed over the wavelength, [rx]. It shifts the paths by angles of its own,
+        so the correlation is multiplied by J0(2 pi motion_hz t).
+    """
 
     def __init__(
         self,
@@ -28,21 +37,55 @@ class DopplerFading(Channel):
         slot_duration_s: float,
         delay_spread_s: float,
         subcarrier_spacing_hz: float,
+        sites: int | None = None,
+        motion_hz: Floats | None = None,
     ) -> None:
-        rng = stream(seed, "doppler")
-        self._phase = rng.uniform(0, 2 * np.pi, (links, links, PATHS))
-        angle = rng.uniform(0, 2 * np.pi, (links, links, PATHS))
-        self._phase_per_slot = 2 * np.pi * doppler_hz * slot_duration_s * np.cos(angle)
+        self._shape = (links, sites or links, subcarriers)
+        rng, size = stream(seed, "doppler"), (*self._shape[:2], PATHS)
+        phase = rng.uniform(0, 2 * np.pi, size)
+        turn = 2 * np.pi * doppler_hz * slot_duration_s * np.cos(rng.uniform(0, 2 * np.pi, size))
+        if motion_hz is not None:
+            cosine = np.cos(rng.uniform(0, 2 * np.pi, size))
+            turn += 2 * np.pi * slot_duration_s * motion_hz[:, None, None] * cosine
+        self._phase, self._phase_per_slot = _tiled(phase), _tiled(turn)
+        self._turn = np.exp(1j * self._phase_per_slot)
+        self._latest: tuple[int, NDArray[Any]] = (-_RESTART_SLOTS - 2, self._turn)  # before any slot
+
         delay_s = -delay_spread_s * np.log1p(-(np.arange(PATHS) + 0.5) / PATHS)
         offset_hz = np.arange(subcarriers) * subcarrier_spacing_hz
-        self._response = np.exp(-2j * np.pi * np.outer(offset_hz, delay_s)) / np.sqrt(PATHS)
+        response = np.exp(-2j * np.pi * np.outer(delay_s, offset_hz)) / np.sqrt(PATHS)
+        # Rows for each path's real and imaginary part, so that the products are of real matrices.
+        rows = np.stack([response, 1j * response], axis=1).reshape(2 * PATHS, subcarriers)
+        self._responses = [
+            np.ascontiguousarray(rows[:, first : first + _TILE_SUBCARRIERS]).view(np.float64)
+            for first in range(0, subcarriers, _TILE_SUBCARRIERS)
+        ]
 
     def at(self, slot: int) -> Floats:
-        """The fading in one slot, [subcarrier, rx, tx]."""
-        paths = np.exp(1j * (self._phase + slot * self._phase_per_slot))
-        field = np.einsum("cp,rtp->crt", self._response, paths)
-        fading: Floats = field.real**2 + field.imag**2
-        return fading
+        """The fading in one slot, [subcarrier, rx, site]. In memory it is [rx, site, subcarrier]."""
+        links, sites, subcarriers = self._shape
+        paths = self._paths(slot).view(np.float64)
+        fading = np.empty((links * sites, subcarriers))
+        for tile, response in enumerate(self._responses):
+            field = (paths @ response).reshape(-1, response.shape[1])[: len(fading)]
+            field *= field
+            first = tile * _TILE_SUBCARRIERS
+            np.add(field[:, 0::2], field[:, 1::2], out=fading[:, first : first + _TILE_SUBCARRIERS])
+        return fading.reshape(self._shape).transpose(2, 0, 1)
 
-    def gains_at(self, slot: int, mean_gains: Floats) -> Floats:
-        return clip_gains(mean_gains * self.at(slot))
+    def _paths(self, slot: int) -> NDArray[Any]:
+        """Each path's unit phasor, [tile, pair, path]."""
+        known, paths = self._latest
+        restart = slot - slot % _RESTART_SLOTS
+        if not restart <= known <= slot:
+            known, paths = restart, np.exp(1j * (self._phase + restart * self._phase_per_slot))
+        for _ in range(slot - known):
+            paths = paths * self._turn
+        self._latest = (slot, paths)
+        return paths
+
+
+def _tiled(values: Floats) -> Floats:
+    """[rx, site, path] as [tile, pair, path], filled up with zeros."""
+    pairs = values.reshape(-1, PATHS)
+    return np.pad(pairs, ((0, -len(pairs) % _TILE_PAIRS), (0, 0))).reshape(-1, _TILE_PAIRS, PATHS)

@@ -1,4 +1,4 @@
-"""The channel model of the paper's section 5: random geometry, path loss and Rayleigh fading."""
+"""Positions, path loss and still Rayleigh fading. The defaults are those of the paper's section 5."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core import limits
 from ...core.radio import Floats, Ints
+from .cells import Cells, distances_m
 
 DELAY_SPREAD_S = 100e-9
 SUBCARRIER_SPACING_HZ = 312.5e3
@@ -13,10 +14,19 @@ SUBCARRIER_SPACING_HZ = 312.5e3
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    """Where each link's transmitter and receiver stand. Both are [link, 2]: x and y in metres."""
+    """Where each link's transmitter and receiver stand. Both are [link, 2]: x and y in metres.
+
+    cells: if given, the links whose transmitters are in one cell share its base station.
+    """
 
     tx_m: Floats
     rx_m: Floats
+    cells: Cells | None = None
+
+    @property
+    def sites(self) -> Ints:
+        """The place [link] that each link sends from: its cell's number, or else its own."""
+        return self.cells.nearest(self.tx_m) if self.cells else np.arange(len(self.tx_m))
 
 
 def default_area_m(links: int) -> float:
@@ -24,28 +34,40 @@ def default_area_m(links: int) -> float:
     return float(200.0 * np.sqrt(links / 10))
 
 
-def place_links(rng: np.random.Generator, links: int, area_m: float, radius_m: float) -> Positions:
-    """Transmitters uniform in the square; each receiver at a uniform angle and radius from its own."""
-    tx_m = rng.uniform(0, area_m, (links, 2))
-    distance_m, angle = rng.uniform(0, radius_m, links), rng.uniform(0, 2 * np.pi, links)
-    return Positions(tx_m, tx_m + distance_m[:, None] * np.stack([np.cos(angle), np.sin(angle)], axis=1))
-
-
 def draw_rates(rng: np.random.Generator, links: int, mean: float, variance: float) -> Ints:
     """Normal rates [link], rounded, at least 1."""
     return np.maximum(rng.normal(mean, np.sqrt(variance), links).round(), 1).astype(np.int64)
 
 
-def path_gain(positions: Positions, exponent: float) -> Floats:
-    """max(distance, 1 m) ** -exponent, [rx, tx]."""
-    distance_m = np.linalg.norm(positions.rx_m[:, None] - positions.tx_m[None, :], axis=2)
-    return np.maximum(distance_m, 1.0) ** -exponent
+def path_gain(
+    positions: Positions,
+    exponent: float,
+    reference_loss_db: float = 0.0,
+    reference_distance_m: float = 1.0,
+    breakpoint_m: float | None = None,
+    far_exponent: float = 4.0,
+) -> Floats:
+    """The linear gain [rx, tx] over a distance d, which counts as at least 1 m.
+
+    The loss is reference_loss_db + 10 exponent log10(d / reference_distance_m). Past `breakpoint_m` it
+    goes on from its value there, with `far_exponent`.
+    """
+    distance_m = np.maximum(distances_m(positions.rx_m, positions.tx_m), 1.0)
+    gains: Floats = (distance_m / reference_distance_m) ** -exponent * 10 ** (-reference_loss_db / 10)
+    if breakpoint_m:
+        gains *= np.maximum(distance_m / breakpoint_m, 1.0) ** (exponent - far_exponent)
+    return gains
 
 
 def rayleigh_fading(
-    rng: np.random.Generator, links: int, subcarriers: int, delay_spread_s: float, spacing_hz: float
+    rng: np.random.Generator,
+    links: int,
+    subcarriers: int,
+    delay_spread_s: float,
+    spacing_hz: float,
+    sites: int | None = None,
 ) -> Floats:
-    """Power fading of mean 1, [subcarrier, rx, tx], independent between pairs.
+    """Power fading of mean 1, [subcarrier, rx, site], independent between pairs. Sites default to links.
 
     Each pair has complex Gaussian taps under an exponential delay profile, so subcarriers df apart have
     power correlation 1 / (1 + (2 pi df delay_spread)^2). The tap grid is four times finer than the band
@@ -56,9 +78,13 @@ def rayleigh_fading(
     taps = int(min(size, 1 + 12 * delay_spread_s / tap_s))
     profile = np.exp(-np.arange(taps) * tap_s / delay_spread_s) if taps > 1 else np.ones(1)
     amplitude = np.sqrt(profile / profile.sum() / 2)
-    fading = np.empty((subcarriers, links, links))
+    sites = sites or links
+    if taps == 1:  # the same numbers as below, without the transforms
+        parts = rng.standard_normal((links, sites, 2)) * amplitude
+        return np.repeat([parts[..., 0] ** 2 + parts[..., 1] ** 2], subcarriers, axis=0)
+    fading = np.empty((subcarriers, links, sites))
     for rx in range(links):
-        impulse = rng.standard_normal((links, 2 * taps)).view(np.complex128) * amplitude
+        impulse = rng.standard_normal((sites, 2 * taps)).view(np.complex128) * amplitude
         response = np.fft.fft(impulse, size)[:, :subcarriers]
         fading[:, rx] = (response.real**2 + response.imag**2).T
     return fading
@@ -66,4 +92,6 @@ def rayleigh_fading(
 
 def clip_gains(gains: Floats) -> Floats:
     """Keep computed gains within the range that a problem accepts. Zeros stay zero."""
+    if gains.min() >= limits.MIN_DIRECT_GAIN and gains.max() <= limits.MAX_GAIN:
+        return gains
     return np.clip(gains, limits.MIN_DIRECT_GAIN, limits.MAX_GAIN) * (gains > 0)

@@ -1,5 +1,7 @@
 """A scenario: everything that decides a run, apart from the policies."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,25 +13,27 @@ from ...core.errors import InputError
 from ...core.objective import DEFAULT_FAIRNESS_WINDOW_SLOTS, Objective
 from ...core.problem import Problem
 from ...core.radio import Floats
-from ...core.seeds import stream
-from ..channel import models
-from ..channel.channel import Channel
+from ..channel.cells import Cells
+from ..channel.channel import Channel, MovingChannel
 from ..channel.fading import DopplerFading
-from ..channel.models import Positions, clip_gains
+from ..channel.gain_trace import GainTrace
+from ..channel.models import Positions
+from .network import Network
 from .schema import (
     SCENARIO_FORMAT,
     Event,
     Impairments,
+    PositionsTable,
     ScenarioFile,
     Signalling,
-    Topology,
     parse_event,
     parse_table,
 )
+from .sizes import check_sizes
+from .topology import Topology
 from .world import World, check_events
 
-MAX_FADING_CELLS = 5_000_000
-MAX_DELAYED_CELLS = 20_000_000
+INHERITED_KEYS = {"delay_spread_s", "subcarrier_spacing_hz"}  # by [impairments], from [topology]
 _PROBLEM_KEYS = (
     "noise_w",
     "ber",
@@ -46,7 +50,12 @@ _PROBLEM_KEYS = (
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """`problem` is the world before any event. With Doppler fading its gains are the means."""
+    """`problem` is the world before any event. In a channel that moves, its gains are means: those that
+    the fading multiplies, those of a trace over time, or those of moving receivers at slot 0.
+
+    trace: recorded gains; slot t has sample (t // slots_per_sample) % trace.samples.
+    network: what a [topology] drew.
+    """
 
     problem: Problem
     seed: int = 0
@@ -55,30 +64,74 @@ class Scenario:
     positions: Positions | None = None
     signalling: Signalling = field(default_factory=Signalling)
     fairness_window_slots: int = DEFAULT_FAIRNESS_WINDOW_SLOTS
+    trace: GainTrace | None = None
+    slots_per_sample: int = 1
+    network: Network | None = None
 
     def __post_init__(self) -> None:
         problem = self.problem
         check_events(self.events, problem)
         if self.positions and not len(self.positions.tx_m) == len(self.positions.rx_m) == problem.links:
             raise InputError(f"positions needs one tx_m and one rx_m point for each of {problem.links} links")
-        fading_cells = problem.links**2 * max(problem.subcarriers, 32)
-        if self.impairments.doppler_hz and fading_cells > MAX_FADING_CELLS:
-            fit = int(problem.links * (MAX_FADING_CELLS / fading_cells) ** 0.5)
-            raise InputError(
-                f"doppler_hz recomputes every gain in every slot; use at most {fit} links with it"
-            )
-        if self.impairments.feedback_delay_slots * problem.noise_w.size > MAX_DELAYED_CELLS:
-            fit = MAX_DELAYED_CELLS // problem.noise_w.size
-            raise InputError(f"feedback_delay_slots is too long for a network this size; use at most {fit}")
+        if self.trace and not np.array_equal(self.trace.mean_gains, problem.gains):
+            raise InputError("the problem's gains are not the mean of the trace; use make_scenario")
+        if self.moves and not self.is_as_drawn:
+            raise InputError("a network that moves is drawn from its seed and keys; use make_scenario")
+        check_sizes(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "channel"}
+
+    @property
+    def moves(self) -> bool:
+        """Whether its receivers move."""
+        return self.network is not None and self.network.moves
+
+    @property
+    def is_as_drawn(self) -> bool:
+        """Whether its [topology] and seed would draw these very gains again."""
+        network = self.network
+        return (
+            network is not None
+            and network.gains is self.problem.gains
+            and network.seed == self.seed
+            and (network.moves or network.has_doppler == bool(self.impairments.doppler_hz))
+        )
+
+    def positions_at(self, slot: int) -> Positions | None:
+        """Where the links are in a slot, if the scenario has positions."""
+        if self.network and self.moves:
+            return self.network.positions_at(slot * self.impairments.slot_duration_s)
+        return self.positions
 
     @cached_property
     def channel(self) -> Channel:
-        if not self.impairments.doppler_hz:
+        trace, hold_slots, slot_s = self.trace, self.slots_per_sample, self.impairments.slot_duration_s
+        network, positions = self.network if self.moves else None, self.positions
+        cells, fading = positions.cells if positions else None, None
+        if self.impairments.doppler_hz or (network and network.topology.fading != "none"):
+            fading = DopplerFading(
+                self.problem.links,
+                self.problem.subcarriers,
+                self.seed,
+                **self.impairments.model_dump(include={"doppler_hz", "slot_duration_s", *INHERITED_KEYS}),
+                sites=len(cells.centres_m) if cells else None,
+                motion_hz=network.motion_hz if network else None,
+            )
+        if network:
+            return MovingChannel(
+                lambda slot: network.mean_gains_at(slot * slot_s),
+                fading,
+                (lambda slot: network.positions_at(slot * slot_s).sites) if cells else None,
+            )
+        if not (trace or fading):
             return Channel()
-        shape = self.impairments.model_dump(
-            include={"doppler_hz", "slot_duration_s", "delay_spread_s", "subcarrier_spacing_hz"}
+        return MovingChannel(
+            (lambda slot: trace.sample(max(slot, 0) // hold_slots)) if trace else None,
+            fading,
+            (lambda _: positions.sites) if positions and cells else None,
+            hold_slots,
         )
-        return DopplerFading(self.problem.links, self.problem.subcarriers, self.seed, **shape)
 
     @property
     def never_settles(self) -> bool:
@@ -106,9 +159,16 @@ def generate_scenario(links: int = 10, subcarriers: int = 48, rate: float = 60, 
 
 
 def make_scenario(**keys: Any) -> Scenario:
-    """A scenario from the keys of a scenario file. Lists may be numpy arrays."""
-    plain = {key: value if key == "gains" else _plain(value) for key, value in keys.items()}
-    return build_scenario(parse_keys(plain))
+    """A scenario from the keys of a scenario file. Lists may be numpy arrays.
+
+    `gains` is [subcarrier, rx, tx], or a trace [time, subcarrier, rx, tx]. For a long trace, pass
+    `numpy.load(path, mmap_mode="r")`: it is then never held whole.
+    """
+    return build_scenario(parse_keys(plain_keys(keys)))
+
+
+def plain_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value if key == "gains" else _plain(value) for key, value in keys.items()}
 
 
 def _plain(value: Any) -> Any:
@@ -130,6 +190,8 @@ def parse_keys(keys: Any) -> ScenarioFile:
     if len(sources) != 1:
         found = " and ".join(sources) or "none"
         raise InputError(f"give the channel as one of gains, gains_file or [topology]; found {found}")
+    if spec.topology:
+        spec.topology.check()
     return spec
 
 
@@ -138,23 +200,16 @@ def build_scenario(spec: ScenarioFile, file_gains: Floats | None = None) -> Scen
     if spec.gains_file is not None and file_gains is None:
         raise InputError("gains_file belongs in a scenario file; here, pass the array as gains")
     impairments = spec.impairments or Impairments()
-    positions = None
-    if spec.positions:
-        positions = Positions(np.array(spec.positions.tx_m), np.array(spec.positions.rx_m))
-    gains: Any = spec.gains if file_gains is None else file_gains
+    positions = _positions(spec.positions) if spec.positions else None
+    gains, trace = _gains_and_trace(spec.gains if file_gains is None else file_gains, spec)
     rates: Any = spec.rates
+    network = None
     if topology := spec.topology:
         links = _count_links(topology, spec)
-        limits.check_size(links, topology.subcarriers)
-        area_m = topology.area_m or models.default_area_m(links)
-        positions = positions or models.place_links(
-            stream(spec.seed, "positions"), links, area_m, topology.radius_m
-        )
-        gains = _generate_gains(topology, positions, spec.seed, faded=not impairments.doppler_hz)
-        if rates is None:
-            mean = topology.mean_rate
-            rates = models.draw_rates(stream(spec.seed, "rates"), links, mean, variance=0.2 * mean)
-        inherited = {"delay_spread_s", "subcarrier_spacing_hz"} - impairments.model_fields_set
+        network = Network(topology, links, spec.seed, positions, bool(impairments.doppler_hz), rates is None)
+        gains, positions = network.gains, network.positions
+        rates = network.rates if rates is None else rates
+        inherited = INHERITED_KEYS - impairments.model_fields_set
         impairments = impairments.model_copy(update=topology.model_dump(include=inherited))
     if _holds_bool([spec.noise_w, spec.gains, spec.max_power_w]):
         raise InputError("gains, noise_w and max_power_w must hold numbers, not true or false")
@@ -173,7 +228,39 @@ def build_scenario(spec: ScenarioFile, file_gains: Floats | None = None) -> Scen
         positions,
         spec.signalling or Signalling(),
         spec.fairness_window_slots,
+        trace,
+        spec.slots_per_sample if trace else 1,
+        network,
     )
+
+
+def _positions(table: PositionsTable) -> Positions:
+    if bool(table.cells_m) != bool(table.cell_spacing_m):
+        raise InputError("positions.cells_m and positions.cell_spacing_m go together; give both, or neither")
+    cells = Cells(np.array(table.cells_m), table.cell_spacing_m) if table.cell_spacing_m else None
+    return Positions(np.array(table.tx_m), np.array(table.rx_m), cells)
+
+
+def _gains_and_trace(gains: Any, spec: ScenarioFile) -> tuple[Any, GainTrace | None]:
+    """The problem's gains, and the trace if there are several samples."""
+    if isinstance(gains, list):
+        with suppress(ValueError):  # Problem explains rows of different lengths
+            gains = np.asarray(gains)
+    if not isinstance(gains, GainTrace) and getattr(gains, "ndim", 0) != 4:
+        if spec.slots_per_sample != 1:
+            raise InputError(
+                "slots_per_sample has no effect without a trace, [time][subcarrier][rx][tx]; remove it, or "
+                "keep the time axis with `ofdma-emu scenario import --all-times`"
+            )
+        return np.array(gains) if isinstance(gains, np.memmap) else gains, None
+    trace = gains if isinstance(gains, GainTrace) else GainTrace(np.asanyarray(gains))
+    if trace.first_unusable and not spec.allow_unusable:
+        sample, c, link = trace.first_unusable
+        raise InputError(
+            f"link {link} has a zero direct gain on subcarrier {c} in sample {sample} of the trace; make it "
+            "positive, or set allow_unusable = true if the link cannot use that subcarrier then"
+        )
+    return (trace.mean_gains, trace) if trace.samples > 1 else (trace.sample(0), None)
 
 
 def _holds_bool(value: Any) -> bool:
@@ -183,27 +270,14 @@ def _holds_bool(value: Any) -> bool:
 def _count_links(topology: Topology, spec: ScenarioFile) -> int:
     counts = {"topology.links": topology.links, "rates": None if spec.rates is None else len(spec.rates)}
     if spec.positions:
+        if spec.positions.cells_m:
+            raise InputError("positions.cells_m goes with given gains; with [topology], use topology.cells")
         counts |= {"positions.tx_m": len(spec.positions.tx_m), "positions.rx_m": len(spec.positions.rx_m)}
     given = {key: count for key, count in counts.items() if count is not None}
     if len(set(given.values())) > 1:
         found = ", ".join(f"{key} has {count}" for key, count in given.items())
         raise InputError(f"the number of links differs: {found}; make them agree")
     return next(iter(given.values()), 10)
-
-
-def _generate_gains(topology: Topology, positions: Positions, seed: int, faded: bool) -> Floats:
-    """Under Doppler the medium fades the channel slot by slot, so it is left unfaded here."""
-    links, subcarriers = len(positions.tx_m), topology.subcarriers
-    if faded:
-        spread_s, spacing_hz = topology.delay_spread_s, topology.subcarrier_spacing_hz
-        gains = models.rayleigh_fading(stream(seed, "fading"), links, subcarriers, spread_s, spacing_hz)
-    else:
-        gains = np.ones((subcarriers, links, links))
-    path_gain = models.path_gain(positions, topology.path_loss_exponent)
-    for plane in gains:
-        plane[:] = clip_gains(plane * path_gain)
-    gains.flags.writeable = False
-    return gains
 
 
 def _check_direct_gains(problem: Problem, allow_unusable: bool) -> None:

@@ -3,57 +3,37 @@
 import typing
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, Field, ValidationError
 
 from ...core import limits
 from ...core.errors import InputError, suggest
 from ...core.objective import DEFAULT_FAIRNESS_WINDOW_SLOTS
 from ...core.problem import DEFAULT_BER, DEFAULT_MAX_BITS, DEFAULT_MAX_POWER_W, DEFAULT_NOISE_W
 from ..channel.models import DELAY_SPREAD_S, SUBCARRIER_SPACING_HZ
+from .tables import DelaySpread, Spacing, Table, Whole, as_whole
+from .topology import Topology
 
 SCENARIO_FORMAT = 1
 MAX_EVENTS = 100_000
+DBM_KEYS = {"noise_dbm": "noise_w", "max_power_dbm": "max_power_w"}
 
 
-def _whole(value: Any) -> Any:
-    """Accept 8.0 for 8, as JSON writers and spreadsheets spell it."""
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-Whole = Annotated[int, BeforeValidator(_whole)]
 Index = Annotated[Whole, Field(ge=0)]
-Rate = Annotated[float, Field(ge=0, le=limits.MAX_RATE), AfterValidator(_whole)]
+Rate = Annotated[float, Field(ge=0, le=limits.MAX_RATE), AfterValidator(as_whole)]
 Slot = Annotated[Whole, Field(ge=0, le=limits.MAX_SLOTS)]
 Indices = Annotated[list[Index], Field(min_length=1)]
 Points = list[Annotated[list[Annotated[float, Field(ge=-1e9, le=1e9)]], Field(min_length=2, max_length=2)]]
-DelaySpread = Annotated[float, Field(ge=0, le=1e-3)]
-Spacing = Annotated[float, Field(ge=1, le=1e12)]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
-
-
-class Topology(Table):
-    """A generated channel. `links` defaults to the number of rates or positions given, or else 10."""
-
-    links: Whole | None = None
-    subcarriers: Whole = 48
-    mean_rate: float = Field(60.0, ge=1, le=limits.MAX_RATE / 2)
-    area_m: float | None = Field(None, gt=0, le=1e9)
-    radius_m: float = Field(20.0, gt=0, le=1e9)
-    path_loss_exponent: float = Field(4.0, ge=0, le=10)
-    delay_spread_s: DelaySpread = DELAY_SPREAD_S
-    subcarrier_spacing_hz: Spacing = SUBCARRIER_SPACING_HZ
 
 
 class PositionsTable(Table):
     tx_m: Points
     rx_m: Points
+    cells_m: Points | None = Field(None, min_length=1, max_length=limits.MAX_LINKS)
+    cell_spacing_m: float | None = Field(None, gt=0, le=1e9)
 
 
 class Impairments(Table):
-    """All off by default. The last three only shape the fading that `doppler_hz` turns on."""
+    """All off by default. The last three only shape fading and motion."""
 
     doppler_hz: float = Field(0.0, ge=0, le=1e6)
     sinr_noise_db: float = Field(0.0, ge=0, le=20)
@@ -79,7 +59,7 @@ class Join(Table):
     slot: Slot
     kind: Literal["join"]
     link: Index
-    rate: Annotated[float, Field(gt=0, le=limits.MAX_RATE), AfterValidator(_whole)] | None = None
+    rate: Annotated[float, Field(gt=0, le=limits.MAX_RATE), AfterValidator(as_whole)] | None = None
 
 
 class Leave(Table):
@@ -144,6 +124,7 @@ class ScenarioFile(Table):
     rates: list[Rate] | None = None
     gains: Any = None
     gains_file: str | None = None
+    slots_per_sample: Whole = Field(1, ge=1, le=limits.MAX_SLOTS)
     allow_unusable: bool = False
     topology: Topology | None = None
     positions: PositionsTable | None = None
@@ -153,12 +134,35 @@ class ScenarioFile(Table):
 
 
 T = TypeVar("T", bound=Table)
+_TABLES: dict[str, type[Table]] = {"topology": Topology, "impairments": Impairments, "signalling": Signalling}
+
+
+def _names(model: type[Table]) -> list[str]:
+    return [*model.model_fields, *(dbm for dbm, watts in DBM_KEYS.items() if watts in model.model_fields)]
+
+
+def _in_watts(model: type[Table], data: Any, prefix: str) -> Any:
+    """`data` with each key in dBm replaced by its twin in watts."""
+    for dbm, watts in DBM_KEYS.items():
+        if not (isinstance(data, dict) and dbm in data and watts in model.model_fields):
+            continue
+        key, given = f"{prefix}.{dbm}".lstrip("."), data[dbm]
+        if watts in data:
+            raise InputError(f"both {key} and {watts} are given; keep one")
+        each = isinstance(given, list) and model is ScenarioFile
+        values, most = given if each else [given], 150 if model is ScenarioFile else 90
+        for value in values:
+            if isinstance(value, bool) or not isinstance(value, int | float) or not -270 <= value <= most:
+                raise InputError(f"{key} holds {repr(value)[:60]}; use a number of dBm from -270 to {most}")
+        values = [10 ** ((value - 30) / 10) for value in values]
+        data = {name: data[name] for name in data if name != dbm} | {watts: values if each else values[0]}
+    return data
 
 
 def parse_table(model: type[T], data: Any, prefix: str = "") -> T:
     """Check `data` against `model`. Raises InputError naming the first key at fault."""
     try:
-        return model.model_validate(data)
+        return model.model_validate(_in_watts(model, data, prefix))
     except ValidationError as failure:
         # A mistyped key also makes the right one missing; the typo is the cause.
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
@@ -167,11 +171,14 @@ def parse_table(model: type[T], data: Any, prefix: str = "") -> T:
         "."
     )
     if error["type"] == "extra_forbidden":
-        if len(place) > 1 and place[-1] in ScenarioFile.model_fields:
+        if len(place) > 1 and place[-1] in _names(ScenarioFile):
             raise InputError(f"unknown key '{key}'; move '{place[-1]}' to the top, above the first table")
         for part in place[:-1]:
             model = typing.get_args(model.model_fields[str(part)].annotation)[0]
-        raise InputError(f"unknown key '{key}'; {suggest(str(place[-1]), model.model_fields)}")
+        for table, other in _TABLES.items():
+            if place[-1] in other.model_fields and not prefix:
+                raise InputError(f"unknown key '{key}'; move '{place[-1]}' to [{table}]")
+        raise InputError(f"unknown key '{key}'; {suggest(str(place[-1]), _names(model))}")
     if error["type"] == "missing":
         raise InputError(f"'{key}' is missing; add it")
     wanted = "should be a table of keys" if error["type"] == "model_type" else error["msg"].split(" ", 1)[1]

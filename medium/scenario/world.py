@@ -100,6 +100,7 @@ class World:
         self.roster = Roster(problem, events)
         self.gains: Floats = problem.gains
         self.noise_w: Floats = problem.noise_w
+        self._factors: Floats | None = None
         self._jams: list[Jam] = []
         self._agenda: list[tuple[int, Event]] = []
         self._done = 0
@@ -146,7 +147,12 @@ class World:
         if self.gains is self._problem.gains:
             self.gains = self.gains.copy()
         cells = (event.subcarriers or slice(None), event.rx, event.tx)
-        self.gains[cells] = clip_gains(self.gains[cells] * 10 ** (event.change_db / 10))
+        factor = 10 ** (event.change_db / 10)
+        self.gains[cells] = clip_gains(self.gains[cells] * factor)
+        if self.channel.own_means:
+            if self._factors is None:
+                self._factors = np.ones(self.gains.shape)
+            self._factors[cells] = np.clip(self._factors[cells] * factor, 1e-100, 1e100)
 
     def _jam(self, jams: list[Jam]) -> None:
         """Rebuild the noise from scratch: subtracting a strong jammer would round the floor away."""
@@ -158,7 +164,7 @@ class World:
 
     def gains_at(self, slot: int) -> Floats:
         """The gains [subcarrier, rx, tx] of a slot that no event separates from the present one."""
-        return self.channel.gains_at(slot, self.gains)
+        return self.channel.gains_at(slot, self.gains, self._factors)
 
     def as_problem(self, slot: int | None = None) -> Problem:
         """The present state as a static problem: on the gains of `slot`, or else on the mean gains."""

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ofdma_emu.core.errors import InputError
-from ofdma_emu.medium.scenario import scenario_file
+from ofdma_emu.medium.scenario import keys
 from ofdma_emu.medium.scenario.scenario import make_scenario
 from ofdma_emu.medium.scenario.scenario_file import load_scenario, save_scenario
 
@@ -73,7 +73,7 @@ def test_bad_files_name_the_cause(load, text, message):
 
 
 def test_an_oversized_file_is_refused(load, monkeypatch):
-    monkeypatch.setattr(scenario_file, "MAX_SCENARIO_BYTES", 50)
+    monkeypatch.setattr(keys, "MAX_SCENARIO_BYTES", 50)
     with pytest.raises(InputError, match="past the limit"):
         load(TOML)
 

@@ -1,0 +1,166 @@
+"""The network that a [topology] describes: where its links are, and the gains between them."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ...core import limits
+from ...core.errors import InputError
+from ...core.radio import Bools, Floats, Ints
+from ...core.seeds import stream
+from ..channel import models
+from ..channel.cells import Cells, distances_m, unit_vectors
+from ..channel.models import Positions, clip_gains
+from ..channel.motion import Borders, Motion
+from ..channel.shadowing import Shadowing
+from .topology import Topology
+
+LIGHT_SPEED_MPS = 299_792_458.0
+_MAX_REDRAWS = 200
+
+
+class Network:
+    """A site is a place that transmits: a cell's base station, or else one link's transmitter.
+
+    given: positions that were given and not drawn. positions: those at slot 0.
+    gains: [subcarrier, rx, tx] at slot 0. They hold the fading only if that is still.
+    rates: [link], drawn for a scenario that gives none, and otherwise empty.
+    """
+
+    def __init__(
+        self,
+        topology: Topology,
+        links: int,
+        seed: int,
+        given: Positions | None,
+        has_doppler: bool,
+        draws_rates: bool,
+    ) -> None:
+        limits.check_size(links, topology.subcarriers)
+        if topology.cells and given:
+            raise InputError("topology.cells places the links itself; remove it, or remove [positions]")
+        if has_doppler and topology.fading == "none":
+            raise InputError('doppler_hz moves the fading, but topology.fading is "none"; remove one of them')
+        self.topology, self.links, self.seed, self.given = topology, links, seed, given
+        self.has_doppler, self.moves = has_doppler, topology.max_speed_mps > 0
+        self._area_m = topology.area_m or models.default_area_m(links)
+        self.positions = given or self._place()
+        self.gains = self._draw_gains()
+        mean, count = topology.mean_rate, links if draws_rates else 0
+        self.rates = models.draw_rates(stream(seed, "rates"), count, mean, variance=0.2 * mean)
+
+    @cached_property
+    def motion(self) -> Motion:
+        rng, topology = stream(self.seed, "motion"), self.topology
+        speeds_mps = rng.uniform(topology.min_speed_mps, topology.max_speed_mps, self.links)
+        return Motion(rng, self.positions.rx_m, speeds_mps, self._borders())
+
+    @property
+    def motion_hz(self) -> Floats:
+        """Each receiver's greatest Doppler shift, [link]."""
+        return self.motion.speeds_mps * self.topology.carrier_hz / LIGHT_SPEED_MPS
+
+    def positions_at(self, time_s: float) -> Positions:
+        """A user is always served by the base station of the cell that it is in."""
+        rx_m, cells = self.motion.at(time_s), self.positions.cells
+        return Positions(cells.centres_m[cells.nearest(rx_m)] if cells else self.positions.tx_m, rx_m, cells)
+
+    def mean_gains_at(self, time_s: float) -> Floats:
+        """Path loss and shadowing, [subcarrier, rx, tx], of a network that moves."""
+        gains = clip_gains(self._mean_gains(self.positions_at(time_s), self._shadowing))
+        return np.broadcast_to(gains, self.gains.shape)
+
+    @property
+    def _sites_m(self) -> Floats:
+        return self.positions.cells.centres_m if self.positions.cells else self.positions.tx_m
+
+    @cached_property
+    def _shadowing(self) -> Shadowing | None:
+        return self._draw_shadowing()
+
+    def _draw_shadowing(self) -> Shadowing | None:
+        spread_db, distance_m = self.topology.shadowing_db, self.topology.shadowing_distance_m
+        if not spread_db:
+            return None
+        return Shadowing(stream(self.seed, "shadowing"), self.links, self._sites_m, spread_db, distance_m)
+
+    def _mean_gains(self, positions: Positions, shadowing: Shadowing | None) -> Floats:
+        """[rx, tx]."""
+        topology = self.topology
+        gains = models.path_gain(
+            positions,
+            topology.path_loss_exponent,
+            topology.reference_loss_db,
+            topology.reference_distance_m,
+            topology.breakpoint_m,
+            topology.far_exponent,
+        )
+        if shadowing:
+            gains *= (10 ** (shadowing.gain_db(positions.rx_m) / 10))[:, positions.sites]
+        gains[np.diag_indices(self.links)] *= 10 ** (topology.direct_gain_db / 10)
+        return gains
+
+    def _draw_gains(self) -> Floats:
+        topology, links = self.topology, self.links
+        if topology.fading == "none" or self.has_doppler or self.moves:
+            gains = np.ones((topology.subcarriers, links, links))
+        else:
+            profile = topology.subcarriers, topology.delay_spread_s, topology.subcarrier_spacing_hz
+            # Links take the cells in turn, so cells past the last link's send nothing.
+            sites = min(links, len(self._sites_m))
+            gains = models.rayleigh_fading(stream(self.seed, "fading"), links, *profile, sites)
+            if topology.cells:
+                gains = gains.take(self.positions.sites, axis=2)
+        mean_gains = self._mean_gains(self.positions, self._draw_shadowing())
+        for plane in gains:
+            plane[:] = clip_gains(plane * mean_gains)
+        gains.flags.writeable = False
+        return gains
+
+    def _place(self) -> Positions:
+        topology, rng = self.topology, stream(self.seed, "positions")
+        if topology.cells:
+            cells = Cells.grid(topology.cells, topology.cell_spacing_m)
+            home = np.arange(self.links) % topology.cells
+            rx_m = self._draw_receivers(lambda links: cells.draw_points(rng, home[links]), cells.centres_m)
+            return Positions(cells.centres_m[home], rx_m, cells)
+        tx_m = rng.uniform(0, self._area_m, (self.links, 2))
+
+        def near_transmitter(links: Ints) -> Floats:
+            distance_m = rng.uniform(topology.min_radius_m, topology.radius_m, len(links))
+            return tx_m[links] + distance_m[:, None] * unit_vectors(rng.uniform(0, 2 * np.pi, len(links)))
+
+        return Positions(tx_m, self._draw_receivers(near_transmitter, tx_m))
+
+    def _draw_receivers(self, draw: Callable[[Ints], Floats], sites_m: Floats) -> Floats:
+        """Those that land where they may not be are drawn again."""
+        topology, waiting = self.topology, np.arange(self.links)
+        rx_m = np.empty((self.links, 2))
+        for _ in range(_MAX_REDRAWS):
+            drawn_m = rx_m[waiting] = draw(waiting)
+            wrong: Bools = ((drawn_m < 0) | (drawn_m > self._area_m)).any(axis=1) & topology.keep_inside
+            if topology.min_distance_m:
+                wrong |= distances_m(drawn_m, sites_m).min(axis=1) < topology.min_distance_m
+            waiting = waiting[wrong]
+            if not len(waiting):
+                return rx_m
+        raise InputError(
+            f"no room was found for the receiver of link {waiting[0]}; in [topology], lower "
+            "min_distance_m or the radii, or raise area_m"
+        )
+
+    def _borders(self) -> Borders:
+        """Receivers stay where they could have been placed, but users may enter any cell."""
+        topology, positions, links = self.topology, self.positions, self.links
+        sites_m = self._sites_m if topology.min_distance_m else np.empty((0, 2))
+        circles_m = np.broadcast_to(sites_m, (links, *sites_m.shape))
+        radii_m = np.full(circles_m.shape[:2], -topology.min_distance_m)
+        if positions.cells:
+            return Borders(positions.cells.outer_sides_m(), circles_m, radii_m)
+        corners_m = self._area_m * np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
+        walls_m = np.stack([corners_m, np.roll(corners_m, -1, axis=0)], axis=1)[: 4 * topology.keep_inside]
+        own_m = positions.tx_m[:, None]
+        reach_m = np.maximum(topology.radius_m, np.hypot(*(positions.rx_m - positions.tx_m).T))
+        radii_m = np.column_stack([radii_m, reach_m, np.full(links, -topology.min_radius_m)])
+        return Borders(walls_m, np.hstack([circles_m, own_m, own_m]), radii_m)

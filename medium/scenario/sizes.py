@@ -1,0 +1,65 @@
+"""Limits on keys that multiply each other, so that no combination of them exhausts the memory."""
+
+from typing import TYPE_CHECKING
+
+from ...core.errors import InputError
+from ..channel.neighbours import choose_neighbours
+
+if TYPE_CHECKING:
+    from .scenario import Scenario
+
+MAX_FADING_CELLS = 5_000_000
+MAX_DELAYED_CELLS = 20_000_000
+MAX_REVEALED_GAINS = 50_000_000
+MAX_HELD_MESSAGE_BYTES = 1_000_000_000
+
+
+def check_sizes(scenario: "Scenario") -> None:
+    problem, delay_slots = scenario.problem, scenario.impairments.feedback_delay_slots
+    _check_moving(scenario)
+    if delay_slots * problem.noise_w.size > MAX_DELAYED_CELLS:
+        fit = MAX_DELAYED_CELLS // problem.noise_w.size
+        raise InputError(f"feedback_delay_slots is too long for a network this size; use at most {fit}")
+    _check_messages(scenario)
+    _check_revealed(scenario)
+
+
+def _check_moving(scenario: "Scenario") -> None:
+    problem, cells = scenario.problem, scenario.positions and scenario.positions.cells
+    if not (scenario.impairments.doppler_hz or scenario.moves):
+        return
+    key = "max_speed_mps" if scenario.moves else "doppler_hz"
+    most_pairs = MAX_FADING_CELLS / max(problem.subcarriers, 32)
+    if problem.links**2 > most_pairs:
+        fit = int(most_pairs**0.5)
+        raise InputError(f"{key} recomputes every gain in every slot; use at most {fit} links with it")
+    if cells and problem.links * len(cells.centres_m) > most_pairs:
+        fit = int(most_pairs / problem.links)
+        raise InputError(f"{key} recomputes every gain in every slot; use at most {fit} cells with it")
+
+
+def _check_messages(scenario: "Scenario") -> None:
+    """A message waits in the medium with its list of receivers, and is then copied to each of them."""
+    links, settings = scenario.problem.links, scenario.signalling
+    receivers = min(2 * settings.neighbours, links - 1)  # on average, as the relation is made mutual
+    waiting = settings.message_delay_slots + 1
+    fit = (MAX_HELD_MESSAGE_BYTES // links - 8 * receivers * waiting) // (waiting + receivers)
+    if settings.max_message_bytes > fit:
+        smaller = f"set max_message_bytes to at most {fit}, or " if fit > 0 else ""
+        raise InputError(
+            f"the messages of {links} links could take more than {MAX_HELD_MESSAGE_BYTES / 1e9:g} GB; "
+            f"in [signalling], {smaller}lower neighbours or message_delay_slots"
+        )
+
+
+def _check_revealed(scenario: "Scenario") -> None:
+    """Each delayed measurement holds two tables, as wide as the most neighbours that any link has."""
+    problem, settings = scenario.problem, scenario.signalling
+    each = 2 * problem.noise_w.size * (scenario.impairments.feedback_delay_slots + 1)
+    if settings.reveal_gains and each * problem.links > MAX_REVEALED_GAINS:
+        most = max(map(len, choose_neighbours(problem.gains, settings.neighbours)))
+        if each * most > MAX_REVEALED_GAINS:
+            raise InputError(
+                f"reveal_gains would hold {each * most:,} gains, past the limit of {MAX_REVEALED_GAINS:,}; "
+                "lower neighbours or feedback_delay_slots"
+            )
