@@ -110,6 +110,7 @@ def agent(
     from ..core.net.keys import link_role
     from ..core.runtime.plugins import parse_params
     from ..core.store.logs import link_log_name
+    from ..lab.swarm.capacity import check_processes
     from ..lab.swarm.link_group import Ending, ending_of, run_group
     from ..lab.swarm.roles import choose_policies, connection_to, live_folder, log_folder
 
@@ -135,6 +136,7 @@ def agent(
             raise RunError(f"the run failed: {stop['reason']}")
         say(f"link {links[0]} stopped: " + ": ".join(filter(None, [stop["status"], stop["reason"]])))
     else:
+        check_processes(len(links))
         logs = log_folder(log, folder)
         remark(f"{len(links)} links run {labels} against {ways[0].endpoint}; logs: {shell_path(logs)}")
         ending = run_group(links, ways, policies, logs, remark)

@@ -43,10 +43,10 @@ def check_capacity(links: int, subcarriers: int, in_process: bool, compare: bool
             f"{_most(links, lambda count: needed_bytes(count) <= free_bytes)} links would fit"
         )
     if not in_process:
-        _check_processes(links)
+        check_processes(links)
 
 
-def _check_processes(links: int) -> None:
+def check_processes(links: int) -> None:
     """Linux counts each thread against these limits. macOS and the BSDs count only processes."""
     threads_count = sys.platform == "linux"
     each, units = (THREADS_PER_PROCESS, "processes and threads") if threads_count else (1, "processes")

@@ -69,6 +69,12 @@ def test_a_faulty_link_is_taken_off_the_air_and_the_rest_settle(fault, cause):
     assert [record["slot"] for record in result.logs(1) if record["event"] == "link_lost"] == [7]
 
 
+def test_the_slot_timeout_runs_from_when_a_link_was_asked():
+    policy = write_policy("if slot == 1 and link:\n    time.sleep(1.5 * link - 0.5)")
+    options = ("--links", 5, "--rate", 5, "--slots", 3, "--policy", policy, "--slot-timeout", 2)
+    assert cli_json("up", *options, status=3)["lost_links"] == [2, 3, 4]
+
+
 def test_losing_every_link_fails_the_run_with_the_user_s_line():
     error = cli("up", *SMALL, "--policy", write_policy("print('so far')\nslot / 0"), status=1).stderr
     assert "faulty.py, line 11: slot / 0" in error
@@ -149,11 +155,13 @@ def test_an_interrupted_in_process_run_is_saved(start):
 
 
 def test_a_killed_link_rejoins(start):
-    gate = write_policy(UNSETTLED_UNTIL_GO)
-    launcher = start("up", *SMALL, "--slot-time", 0.01, "--link-policy", f"0={gate}")
+    gate = write_policy(UNSETTLED_UNTIL_GO, name="paper.py")
+    own = f"0={gate}"
+    launcher = start("up", *SMALL, "--slot-time", 0.01, "--param", "window_slots=4", "--link-policy", own)
     processes, _ = pids_of("run")
     wait_for_slots("run", 5)
     assert "held by a live process" in cli("agent", "run", "--link", 1, status=2).stderr
+    assert "not built in" in cli("agent", "run", "--link", 0, status=2).stderr
     os.kill(processes["links"][1], signal.SIGKILL)
     wait_for_event("run", "link_lost")
     agent = start("agent", "--link", 1)
@@ -162,7 +170,8 @@ def test_a_killed_link_rejoins(start):
     assert (launcher.wait(), agent.wait()) == (0, 0)
     result = assert_clean_end("settled")
     assert result.swarm.rates_met and result.lost_links == []
-    assert [record["event"] for record in result.logs(1)].count("started") == 2
+    started = [record["policy"] for record in result.logs(1) if record["event"] == "started"]
+    assert started == ["paper(window_slots=4)"] * 2
 
 
 @pytest.mark.parametrize("how", [(), ("--in-process",)])

@@ -2,13 +2,12 @@
 
 import contextlib
 import json
-import os
-import shutil
 import socket
 import subprocess
 import threading
 from pathlib import Path
 
+import namespaces
 import pytest
 import zmq
 from support import EXAMPLE_1, assert_same, cli, cli_json, wait_for_slots, wait_until
@@ -117,6 +116,15 @@ def test_a_port_in_use_or_an_open_address_is_refused_before_any_folder(relay):
     assert not Path("run").exists()
 
 
+@pytest.mark.parametrize("depth", [0, 120])
+def test_a_relative_ipc_address_can_be_joined_from_another_directory(start, depth):
+    (place := Path("x" + "y" * depth)).mkdir()
+    medium = start(*MEDIUM, "--listen", "ipc://links.sock", cwd=place)
+    wait_until((place / "run/live.json").exists)
+    cli("agent", place / "run", "--link", "0-1", "--start-timeout", 20)
+    assert medium.wait() == 0
+
+
 def test_keys_are_private_and_never_replaced():
     cli("keys", "keys", "--links", 2)
     modes = {path.name: path.stat().st_mode & 0o777 for path in (Path("keys"), *Path("keys").iterdir())}
@@ -160,45 +168,16 @@ def test_a_link_s_key_admits_that_link_and_nothing_else(start):
     assert_same(lab.load_run("run"), lab.simulate(EXAMPLE_1))
 
 
-def ip(*words):
-    subprocess.run(["ip", *words], check=True, capture_output=True)
-
-
 @pytest.fixture
 def two_hosts():
-    """Two network namespaces, joined by one cable and nothing else."""
-    names = [f"ofdma-test-{os.getpid()}-{side}" for side in "ab"]
-    with contextlib.ExitStack() as stack:
-        try:
-            for name in names:
-                ip("netns", "add", name)
-                stack.callback(ip, "netns", "delete", name)
-            ip(
-                "-n",
-                names[0],
-                "link",
-                "add",
-                "cable",
-                "type",
-                "veth",
-                "peer",
-                "name",
-                "cable",
-                "netns",
-                names[1],
-            )
-        except (OSError, subprocess.CalledProcessError):
-            pytest.skip("may not make network namespaces here")
-        for number, name in enumerate(names, 1):
-            ip("-n", name, "address", "add", f"10.77.0.{number}/24", "dev", "cable")
-            ip("-n", name, "link", "set", "cable", "up")
-        yield names
+    with namespaces.hosts(2) as hosts:
+        yield hosts
 
 
 def test_a_partition_between_hosts_changes_nothing(two_hosts, start):
-    near, far = ([shutil.which("ip"), "netns", "exec", name] for name in two_hosts)
+    near, far = two_hosts
     write_keys(Path("keys"), 2)
-    links, control = "tcp://10.77.0.1:5555", "tcp://10.77.0.1:5556"
+    links, control = "tcp://10.77.1.1:5555", "tcp://10.77.1.1:5556"
     remote = ("--key", "keys", "--medium-timeout", 60)
     peers = [start("agent", "--link", link, "--connect", links, *remote, prefix=far) for link in (0, 1)]
     peers.append(start("coordinator", "--connect", control, "--allocator", "mipa", *remote, prefix=far))
@@ -207,7 +186,7 @@ def test_a_partition_between_hosts_changes_nothing(two_hosts, start):
         *MEDIUM, *listening, "--slots", 100, "--slot-time", 0.02, "--slot-timeout", 60, prefix=near
     )
     wait_for_slots("run", 5)
-    ip("-n", two_hosts[1], "link", "set", "cable", "down")
+    namespaces.ip("-n", far[-1], "link", "set", "cable1", "down")
 
     def connections():
         return subprocess.run(
@@ -216,7 +195,7 @@ def test_a_partition_between_hosts_changes_nothing(two_hosts, start):
 
     wait_until(lambda: ":5555" not in connections())  # the links have given their connections up
     assert len(lab.load_run("run").trace()) < 100
-    ip("-n", two_hosts[1], "link", "set", "cable", "up")
+    namespaces.ip("-n", far[-1], "link", "set", "cable1", "up")
     assert [process.wait() for process in (medium, *peers)] == [0] * 4
     assert_same(lab.load_run("run"), lab.simulate(EXAMPLE_1, slots=100))
     assert json.loads(Path("run/result.json").read_text())["allocations"]["mipa"]["rates_met"]

@@ -1,5 +1,6 @@
 """`up --detach`, `status`, `inject` and `down`."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -8,9 +9,10 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import assert_same, cli, cli_json, is_gone, pids_of, wait_for_slots, wait_until
+from support import assert_same, cli, cli_json, is_gone, pids_of, read_if_there, wait_for_slots, wait_until
 
 from ofdma_emu import lab
+from ofdma_emu.lab.swarm.remote import Remote
 
 
 @pytest.fixture
@@ -87,3 +89,56 @@ def test_a_detached_run_records_its_medium_s_death(swarm):
 def test_a_detached_run_that_cannot_start_says_why(here):
     Path("bad.py").write_text("import not_installed\n")
     assert "not_installed" in cli("up", "--detach", "--links", 2, "--policy", "bad.py", status=2).stderr
+
+
+SLOW = """
+import os
+from pathlib import Path
+def slow(problem):
+    Path("solving").write_text(str(os.getpid()))
+    os.system("sleep 600")
+"""
+COMPARING = ("--links", 2, "--rate", 5, "--out", "run")
+ALLOCATORS = ("--compare", "mipa,slow.py,msaa", "--time-limit", 600)
+
+
+def wait_for_the_slow_allocator():
+    pid = int(wait_until(lambda: read_if_there(Path("solving"))))
+    with contextlib.closing(Remote(Path("run"))) as remote:
+        wait_until(lambda: remote.status()["phase"] == "comparing")
+    return pid
+
+
+def assert_only_mipa_answered(pid, *statuses):
+    result = lab.load_run("run")
+    assert result.status in statuses and result.swarm.slots and result["mipa"].rates_met
+    errors = result.document["allocator_errors"]
+    assert set(errors) == {"slow", "msaa"} and "`down`" in errors["slow"]
+    wait_until(lambda: is_gone(pid))
+
+
+def test_down_stops_the_allocators_of_a_medium_started_by_hand(start):
+    Path("slow.py").write_text(SLOW)
+    medium = start("medium", *COMPARING, "--listen", "ipc://links", "--with-coordinator")
+    wait_until(Path("run/live.json").exists)
+    peers = [start("agent", "run", "--link", "0-1"), start("coordinator", "run", *ALLOCATORS)]
+    pid = wait_for_the_slow_allocator()
+    cli("down", status=130)
+    assert [process.wait() for process in (medium, *peers)] == [130, 0, 130]
+    assert_only_mipa_answered(pid, "interrupted")
+    assert lab.load_run("run").swarm.rates_met
+
+
+def test_a_second_down_stops_the_allocators_of_a_detached_run(start):
+    Path("slow.py").write_text(SLOW)
+    cli("up", "--detach", *COMPARING, *ALLOCATORS)
+    processes, _ = pids_of("run")
+    try:
+        first = start("down")
+        pid = wait_for_the_slow_allocator()
+        cli("down")
+        assert first.wait() == 0
+        assert_only_mipa_answered(pid, "settled", "completed")
+    finally:
+        if not is_gone(processes["medium"]):
+            os.kill(processes["medium"], signal.SIGTERM)

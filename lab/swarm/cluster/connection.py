@@ -36,10 +36,10 @@ class Scheduler:
                 "give the address it prints, such as tcp://HOST:8786"
             ) from None
 
-    def threads(self) -> dict[str, int]:
+    def threads(self, timeout_s: float | None = None) -> dict[str, int]:
         """The number of threads of each worker, by its address."""
         with self.talking():
-            return dict(self.client.nthreads(callback_timeout=WORKER_WAIT_S))
+            return dict(self.client.nthreads(callback_timeout=timeout_s or WORKER_WAIT_S))
 
     def no_workers(self) -> RunError:
         return RunError(

@@ -66,5 +66,6 @@ class Dispatch:
     def close(self) -> None:
         """Wait for the host processes to go. One that cannot be reached ends by itself."""
         with contextlib.closing(self._scheduler), contextlib.suppress(RunError, KeyboardInterrupt):
-            names = {address: (name,) for address, name in self._names.items()}
+            alive = self._scheduler.threads(_END_TIMEOUT_S)
+            names = {address: (name,) for address, name in self._names.items() if address in alive}
             self._scheduler.on_workers(worker.end_host, names, _END_TIMEOUT_S)
