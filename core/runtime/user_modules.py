@@ -44,8 +44,8 @@ def is_user_spec(spec: ModuleSpec) -> bool:
     """Whether a top-level module or package, found or loaded, is the user's."""
     if spec.name in _NEVER:
         return False
-    places = list(spec.submodule_search_locations or ()) or [spec.origin] * spec.has_location
-    return bool(places) and all(_is_own(str(place), spec.name, spec.name in _adopted) for place in places)
+    places = list(spec.submodule_search_locations or ()) or [str(spec.origin)] * spec.has_location
+    return bool(places) and all(_is_own(place, spec.name, spec.name in _adopted) for place in places)
 
 
 @functools.cache
