@@ -31,7 +31,7 @@ def echo_slot_s(links: int, slots: int) -> float:
         endpoint = f"ipc://{folder}/echo"
         hub.backlog, hub.rcvtimeo = 4096, 60_000
         hub.bind(endpoint)
-        spawner = multiprocessing.get_context("fork_server")
+        spawner = multiprocessing.get_context("forkserver")
         peers = [spawner.Process(target=_echo_link, args=(endpoint,), daemon=True) for _ in range(links)]
         for peer in peers:
             peer.start()

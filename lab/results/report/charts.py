@@ -112,7 +112,7 @@ def bits_chart(bits: Numbers, most_bits: float, name: str) -> Html:
     with drawing(3.3 if subcarriers <= 8 else 4.9, float(np.clip(1.3 + 0.09 * links, 2, 6))) as figure:
         axes = figure.subplots()
         grid = axes.imshow(bits, colours, norm, aspect="auto", interpolation="nearest")
-        if links <= 8 and subcarriers <= 8:
+        if links <= 8 and subcarriers <= (8 if whole else 4):
             for (link, c), count in np.ndenumerate(bits):
                 ink = "white" if count > most_bits / 2 + 0.5 else "black"
                 axes.text(c, link, f"{round(count, 1):g}", color=ink, ha="center", va="center")
