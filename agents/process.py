@@ -87,24 +87,22 @@ class _Conversation:
     def _run_slots(self, codec: LinkCodec) -> wire.Message:
         """Answer each observation once, and return the message that ends it."""
         client, runner, log = self._client, self._runner, self._runner.log
-        answered_slot, last_seen = -1, None
+        answered_slot = -1
         while True:
             data = client.receive_bytes()
-            if (fields := codec.read_fixed(data)) is None:
+            if not codec.read_fixed(data):
                 message = client.decode(data)
                 if message["type"] in _ENDINGS:
                     return message
-                if message["type"] != "observation":
-                    continue
-                fields = codec.read(message)
-            slot, _, seen = fields
-            if slot <= answered_slot:
-                continue
-            answered_slot = log.slot = slot
-            action = None if runner.resting and seen == last_seen else runner.act(codec.observation(*fields))
-            last_seen = seen
-            log.flush()  # first, so that no slot counts whose decisions could be lost
-            client.send(codec.pack(slot, action))
+                if message["type"] == "observation":
+                    codec.read(message)
+            if codec.slot > answered_slot:
+                answered_slot = log.slot = codec.slot
+                if runner.resting and not codec.is_news:
+                    client.send(codec.pack(None))
+                else:
+                    client.send(codec.pack(runner.act(codec.observation())))
+                    log.flush()
 
     def _say(self, kind: str, **fields: object) -> None:
         self._client.send(wire.encode(kind, session=self._session, **fields))

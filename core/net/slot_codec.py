@@ -1,12 +1,15 @@
 """The two messages of every slot, for both ends: observations and actions as bytes, and back.
 
 A link process wakes with cold caches, where a general msgpack codec costs more than the rest of its slot. So
-a message without additions has a fixed layout: ordinary msgpack with each value at its full width, which one
+a message without additions has a fixed layout: ordinary msgpack with each value at its full width, which a
 struct call handles.
 """
 
 import dataclasses
+import itertools
+import operator
 import struct
+from collections.abc import Container
 from typing import Any
 
 import msgpack
@@ -27,18 +30,18 @@ def _bin(size: int) -> tuple[bytes, str]:
     return b"\xc6" + size.to_bytes(4, "big"), f"{size}s"
 
 
-class FixedMessage:
-    """A map that starts with `constants`. Each of `fields` is a msgpack type marker and a struct code."""
+class FixedFields:
+    """Entries of a msgpack map, after the bytes `start`. Each field is a type marker and a struct code."""
 
-    def __init__(self, constants: dict[str, Any], **fields: tuple[bytes, str]) -> None:
-        head = bytes([0x80 + len(constants) + len(fields)]) + msgpack.packb(constants)[1:]
+    def __init__(self, start: bytes = b"", **fields: tuple[bytes, str]) -> None:
         labels = [msgpack.packb(name) + marker for name, (marker, _) in fields.items()]
-        self._labels = (head + labels[0], *labels[1:])
+        self._labels = (start + labels[0], *labels[1:])
         codes = (
             f"{len(label)}s{code}" for label, (_, code) in zip(self._labels, fields.values(), strict=True)
         )
         self._struct = struct.Struct(">" + "".join(codes))
         self._items: list[Any] = [item for label in self._labels for item in (label, None)]
+        self.size = self._struct.size
 
     def pack(self, *values: Any) -> bytes:
         self._items[1::2] = values
@@ -46,22 +49,27 @@ class FixedMessage:
 
     def unpack(self, data: bytes) -> tuple[Any, ...] | None:
         """The fields' values, or None for any other bytes, which `wire.decode` may yet understand."""
-        if len(data) == self._struct.size and (items := self._struct.unpack(data))[::2] == self._labels:
+        if len(data) == self.size and (items := self._struct.unpack(data))[::2] == self._labels:
             return items[1::2]
         return None
 
 
-def fixed_observation(subcarriers: int) -> FixedMessage:
+# A message is a body and then an ending, which holds its slot numbers. In a settled swarm only those change.
+OBSERVATION_ENDING, ACTION_ENDING = FixedFields(slot=_INT, measured_slot=_INT), FixedFields(slot=_INT)
+
+
+def _map_start(entries: int, **constants: Any) -> bytes:
+    return bytes([0x80 + entries]) + bytes(msgpack.packb({"v": VERSION, **constants}))[1:]
+
+
+def observation_body(subcarriers: int) -> FixedFields:
     row = _bin(FLOAT.itemsize * subcarriers)
-    fields = {"gain": row, "interference_w": row, "sinr": row}
-    return FixedMessage(
-        {"v": VERSION, "type": "observation"}, slot=_INT, rate=_INT, measured_slot=_INT, **fields
-    )
+    return FixedFields(_map_start(8, type="observation"), rate=_INT, gain=row, interference_w=row, sinr=row)
 
 
-def fixed_action(subcarriers: int, session: str) -> FixedMessage:
+def action_body(subcarriers: int, session: str) -> FixedFields:
     fields = {"bits": _bin(subcarriers), "power_w": _bin(FLOAT.itemsize * subcarriers), "settled": _BOOL}
-    return FixedMessage({"v": VERSION, "type": "action", "session": session}, slot=_INT, **fields)
+    return FixedFields(_map_start(7, type="action", session=session), **fields)
 
 
 def max_action_bytes(subcarriers: int, max_message_bytes: int) -> int:
@@ -82,33 +90,59 @@ def read_welcome(message: wire.Message) -> Briefing:
 
 
 class LinkCodec:
-    """A link's end. What it reads from a medium is taken on trust."""
+    """A link's end. What it reads from a medium is taken on trust.
+
+    After a read: `slot` is the observation's, and `is_news` says whether more than slot numbers has changed.
+    """
 
     def __init__(self, briefing: Briefing, session: str) -> None:
+        self.slot, self.is_news = -1, True
         self._session, self._subcarriers = session, briefing.subcarriers
         self._bits_type, self._fixed = bits_type(briefing.kind), briefing.kind == PAPER_KIND
-        self._action = fixed_action(briefing.subcarriers, session)
-        self._quiet_echo_w = unpack_floats(pack_floats([briefing.noise_w] * briefing.subcarriers))
-        self._unpack = fixed_observation(briefing.subcarriers).unpack
-        self._answer: tuple[Any, ...] | dict[str, Any] = ()
+        self._observation, self._action = (
+            observation_body(self._subcarriers),
+            action_body(self._subcarriers, session),
+        )
+        self._quiet_echo_w = unpack_floats(pack_floats([briefing.noise_w] * self._subcarriers))
+        self._body: bytes | None = None
+        self._values: tuple[Any, ...] = ()
+        self._added: list[Any] = []
+        self._answer: bytes | dict[str, Any] = b""
 
-    def read_fixed(self, data: bytes) -> tuple[int, int, tuple[Any, ...]] | None:
-        """(slot, measured_slot, the rest) of an observation in the fixed layout; None for anything else."""
-        if (fields := self._unpack(data)) is None:
-            return None
-        return fields[0], fields[2], (fields[1], *fields[3:], None)
+    def read_fixed(self, data: bytes) -> bool:
+        """Whether `data` is an observation in the fixed layout, and so was read, unless it is an old one."""
+        size = self._observation.size
+        if (slots := OBSERVATION_ENDING.unpack(data[size:])) is None:
+            return False
+        if slots[0] > self.slot:
+            body = data[:size]
+            if is_news := body != self._body:
+                if (values := self._observation.unpack(body)) is None:
+                    return False
+                self._body, self._values, self._added = body, values, []
+            (self.slot, self._measured_slot), self.is_news = slots, is_news
+        return True
 
-    def read(self, message: wire.Message) -> tuple[int, int, tuple[Any, ...]]:
-        """As `read_fixed`, for any decoded observation. Two with an equal rest say the same."""
-        rest = (message.get("exact_rate", message["rate"]), *(message[name] for name in _MEASURED))
-        return message["slot"], message["measured_slot"], (*rest, [message.get(name) for name in _ADDED])
+    def read(self, message: wire.Message) -> None:
+        """As `read_fixed`, for any decoded observation."""
+        if message["slot"] > self.slot:
+            values = (message.get("exact_rate", message["rate"]), *(message[name] for name in _MEASURED))
+            added = [message.get(name) for name in _ADDED]
+            self.is_news = (values, added) != (self._values, self._added)
+            self._body, self._values, self._added = None, values, added
+            self.slot, self._measured_slot = message["slot"], message["measured_slot"]
 
-    def observation(self, slot: int, measured_slot: int, rest: tuple[Any, ...]) -> Observation:
-        rate, gain, interference_w, sinr, added = rest
-        measured = unpack_floats(gain), unpack_floats(interference_w), unpack_floats(sinr)
-        observation = Observation(slot, rate, measured_slot, *measured, 1.0, self._quiet_echo_w)
-        if added:
-            weight, echo_w, inbox, *revealed = added
+    def observation(self) -> Observation:
+        """The one last read."""
+        rate, gain, interference_w, sinr = self._values
+        measured = (
+            np.frombuffer(gain, FLOAT),
+            np.frombuffer(interference_w, FLOAT),
+            np.frombuffer(sinr, FLOAT),
+        )
+        observation = Observation(self.slot, rate, self._measured_slot, *measured, 1.0, self._quiet_echo_w)
+        if self._added:
+            weight, echo_w, inbox, *revealed = self._added
             observation.weight, observation.inbox = 1.0 if weight is None else weight, dict(inbox or ())
             if echo_w is not None:
                 observation.echo_w = unpack_floats(echo_w)
@@ -118,22 +152,22 @@ class LinkCodec:
                 )
         return observation
 
-    def pack(self, slot: int, action: Action | None) -> bytes:
-        """A well-formed action whose message is bytes; None repeats the last one."""
+    def pack(self, action: Action | None) -> bytes:
+        """The answer to the observation last read: a well-formed action, or None for the same as before."""
         if action is not None:
             bits = b"" if action.bits is None else np.asarray(action.bits, self._bits_type).tobytes()
             power_w, settled = pack_floats(action.power_w), bool(action.settled)
             if self._fixed and action.echo_w is None and action.message is None:
-                self._answer = bits, power_w, BOOLS[settled]
+                self._answer = self._action.pack(bits, power_w, BOOLS[settled])
             else:
                 self._answer = {"bits": bits, "power_w": power_w, "settled": settled}
                 if action.echo_w is not None:
                     self._answer["echo_w"] = pack_floats(action.echo_w)
                 if action.message is not None:
                     self._answer["message"] = action.message
-        if isinstance(self._answer, tuple):
-            return self._action.pack(slot, *self._answer)
-        return wire.encode("action", session=self._session, slot=slot, **self._answer)
+        if isinstance(self._answer, bytes):
+            return self._answer + ACTION_ENDING.pack(self.slot)
+        return wire.encode("action", session=self._session, slot=self.slot, **self._answer)
 
 
 _MEASURED = ("gain", "interference_w", "sinr")
@@ -145,49 +179,69 @@ class MediumCodec:
 
     def __init__(self, links: int, subcarriers: int, kind: ProblemKind) -> None:
         self._links, self._subcarriers, self._kind = links, subcarriers, kind
-        self._observation = fixed_observation(subcarriers)
+        self._body = observation_body(subcarriers)
         self._row_bytes = FLOAT.itemsize * subcarriers
+        self._sources: tuple[Any, ...] = (None,) * 4  # what `_bodies` were made from
+        self._bodies: list[bytes] = []
+        self._taken: list[tuple[bytes, Any]] = [(b"", None)] * links  # a link's last body, and its values
 
-    def open(self, observations: Observations) -> None:
-        heard = observations.heard
-        self._observations, self._measured_slots = observations, heard.slot.tolist()
-        self._measured = pack_floats(heard.gain), pack_floats(heard.interference_w), pack_floats(heard.sinr)
-        self._plain = self._kind == PAPER_KIND and (
-            heard.echo_w is None and not observations.inboxes and not observations.neighbours
-        )
+    def open(self, observations: Observations, extended: Container[int]) -> list[bytes]:
+        """The asked links' observations, in that order. Only `extended` links get the additions."""
+        heard, slot, asked = observations.heard, observations.slot, observations.asked
+        self._slot_bytes = ACTION_ENDING.pack(slot)
         self.actions = Actions(self._links, self._subcarriers, self._kind)
         self._bits, self._power_w = self.actions.bits.data.cast("B"), self.actions.power_w.data.cast("B")
+        sources = observations.rates, heard.gain, heard.interference_w, heard.sinr
+        if any(map(operator.is_not, sources, self._sources)):
+            size, arrays = self._row_bytes, [pack_floats(array) for array in sources[1:]]
+            columns = [[data[at : at + size] for at in range(0, len(data), size)] for data in arrays]
+            self._rows = list(zip(map(int, observations.rates), *columns, strict=True))
+            self._sources, self._bodies = sources, []
+        measured_slots = heard.slot.tolist()
+        plain = (
+            self._kind == PAPER_KIND
+            and heard.echo_w is None
+            and not (observations.inboxes or observations.neighbours)
+        )
+        if plain:
+            bodies = self._bodies = self._bodies or list(itertools.starmap(self._body.pack, self._rows))
+            endings = {measured: OBSERVATION_ENDING.pack(slot, measured) for measured in set(measured_slots)}
+            return [bodies[link] + endings[measured_slots[link]] for link in asked]
+        return [self._pack(observations, link, measured_slots[link], link in extended) for link in asked]
 
-    def pack(self, link: int, extended: bool) -> bytes:
-        """One link's observation. Only a link that has asked for the protocol's additions gets them."""
-        seen, (gain, interference_w, sinr) = self._observations, self._measured
-        row = slice(link * self._row_bytes, (link + 1) * self._row_bytes)
-        rate, measured_slot = seen.rates[link], self._measured_slots[link]
-        values = seen.slot, int(rate), measured_slot, gain[row], interference_w[row], sinr[row]
-        if self._plain or not extended:
-            return self._observation.pack(*values)
-        fields: dict[str, Any] = dict(zip(wire.TO_LINK["observation"], values, strict=True))
-        if isinstance(rate, float):
-            fields["exact_rate"] = rate
-        if seen.weights:
-            fields["weight"] = seen.weights[link]
-        if seen.heard.echo_w is not None:
-            fields["echo_w"] = pack_floats(seen.heard.echo_w[link])
-        if link in seen.inboxes:
-            fields["inbox"] = list(seen.inboxes[link].items())
-        if seen.neighbours:
-            fields["gain_from"], fields["gain_to"] = map(pack_floats, seen.revealed(link))
-        return wire.encode("observation", **fields)
+    def _pack(self, seen: Observations, link: int, measured_slot: int, extended: bool) -> bytes:
+        fields = dict(zip(("rate", *_MEASURED), self._rows[link], strict=True))
+        if extended:
+            if isinstance(seen.rates[link], float):
+                fields["exact_rate"] = seen.rates[link]
+            if seen.weights:
+                fields["weight"] = seen.weights[link]
+            if seen.heard.echo_w is not None:
+                fields["echo_w"] = pack_floats(seen.heard.echo_w[link])
+            if link in seen.inboxes:
+                fields["inbox"] = list(seen.inboxes[link].items())
+            if seen.neighbours:
+                fields["gain_from"], fields["gain_to"] = map(pack_floats, seen.revealed(link))
+        return wire.encode("observation", slot=seen.slot, measured_slot=measured_slot, **fields)
 
-    def take_fixed(self, link: int, layout: FixedMessage, data: bytes) -> bool:
-        """Whether `data` was the link's action for this slot, in the fixed `layout`."""
-        fields = layout.unpack(data)
-        if fields is None or fields[0] != self._observations.slot or fields[3] not in BOOLS:
+    def take_fixed(self, link: int, layout: FixedFields, data: bytes) -> bool:
+        """Whether `data` was the link's action for this slot, with a body in the fixed `layout`."""
+        body, (last_body, values) = data[: layout.size], self._taken[link]
+        if data[layout.size :] != self._slot_bytes:
             return False
-        self._bits[link * self._subcarriers : (link + 1) * self._subcarriers] = fields[1]
-        self._power_w[link * self._row_bytes : (link + 1) * self._row_bytes] = fields[2]
-        self.actions.settled[link] = fields[3] == BOOLS[True]
+        if body != last_body:
+            if (values := layout.unpack(body)) is None or values[2] not in BOOLS:
+                return False
+            self._taken[link] = body, values
+        count, size = self._subcarriers, self._row_bytes
+        self._bits[link * count : (link + 1) * count] = values[0]
+        self._power_w[link * size : (link + 1) * size] = values[1]
+        self.actions.settled[link] = values[2] == BOOLS[True]
         return True
+
+    def forget(self, link: int) -> None:
+        """A new session holds the link, so the last one's actions must not pass for its own."""
+        self._taken[link] = b"", None
 
     def take(self, link: int, message: wire.Message) -> None:
         """Any decoded action. Raises WireError for fields of the wrong size or type."""

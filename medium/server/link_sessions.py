@@ -9,7 +9,7 @@ from typing import Any
 from ...core.batches import Actions, Observations
 from ...core.net import wire
 from ...core.net.keys import link_role
-from ...core.net.slot_codec import FixedMessage, MediumCodec, fixed_action, pack_welcome
+from ...core.net.slot_codec import FixedFields, MediumCodec, action_body, pack_welcome
 from ...core.objective import PAPER_KIND
 from ...core.store.logs import jsonable
 from ...core.store.result_document import policy_name
@@ -33,7 +33,7 @@ class _Seat:
     name: str
     label: str
     extended: bool
-    action: FixedMessage
+    action: FixedFields
     builtin: dict[str, Any]
     ready: bool = False
     owed: bytes = _WAIT
@@ -74,6 +74,7 @@ class LinkSessions:
         self._ignored = 0
         self._kind = self._engine.scenario.problem.kind
         self._codec = MediumCodec(self._links, self._subcarriers, self._kind)
+        self._extended: set[int] = set()
         self._by_route: dict[bytes, _Seat] = {}  # where an action in the fixed layout needs no decoding
 
     def receive(self, route: bytes, data: bytes, role: str | None = None) -> None:
@@ -113,12 +114,13 @@ class LinkSessions:
     def open_slot(self, observations: Observations) -> Actions:
         """Send the asked links their observations. Returns the batch that their answers will fill."""
         self._started, codec, send = True, self._codec, self._send
-        codec.open(observations)
+        messages, seats = codec.open(observations, self._extended), self._seats
         self.awaited = set(observations.asked)
-        for link in observations.asked:
-            seat = self._seats[link]
-            seat.owed = codec.pack(link, seat.extended)
-            send(seat.route, seat.owed)
+        # All are packed before any is sent: ZeroMQ's thread then takes them in one go.
+        for link, message in zip(observations.asked, messages, strict=True):
+            seat = seats[link]
+            seat.owed = message
+            send(seat.route, message)
         return codec.actions
 
     def readmit(self) -> None:
@@ -211,7 +213,7 @@ class LinkSessions:
                 self._on_early_failure(link, reason)
         else:
             policy = wire.clip_text(policy_name(message)), wire.clip_text(message["policy"])
-            action = fixed_action(self._subcarriers, session)
+            action = action_body(self._subcarriers, session)
             self._claim(_Seat(link, session, route, *policy, extended, action, _builtin(message)))
 
     def _claim(self, claim: _Seat) -> None:
@@ -231,6 +233,8 @@ class LinkSessions:
     def _seat(self, seat: _Seat) -> None:
         engine = self._engine
         self._seats[seat.link] = self._sessions[seat.session] = seat
+        (self._extended.add if seat.extended else self._extended.discard)(seat.link)
+        self._codec.forget(seat.link)
         if self._started:
             self.joining.add(seat.link)
         seat.owed = pack_welcome(engine.briefing(seat.link), engine.slot, seat.extended)

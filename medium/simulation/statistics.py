@@ -24,6 +24,8 @@ class TimeAverages:
         self._loaded_bits = self._missed_bits = 0.0
         self._delivered_bits = np.zeros(problem.links)
         self._weights = np.zeros(problem.links)  # of the links that were on the air in some slot
+        self._verdict: Verdict | None = None
+        self._repeats = 0
         self._last_rates: Numbers | None = None
         self._last_weights: Floats | None = None
 
@@ -31,26 +33,38 @@ class TimeAverages:
         """`weights` [link] are the scenario's, with 0 for links that are off. The powers are totals."""
         if slot < self._first_slot:
             return
-        rates, delivered = verdict.rates, verdict.delivered_bits
-        if rates is not self._last_rates or weights is not self._last_weights:
-            self._last_rates, self._last_weights = rates, weights
-            self._rate_sum, self._asking_links = float(rates.sum()), int(np.count_nonzero(rates))
-            self._weights = np.maximum(self._weights, weights)
-        self._slots += 1
-        self._asked_bits += self._rate_sum
-        self._asking_link_slots += self._asking_links
-        self._outage_link_slots += int(np.count_nonzero(delivered < rates))
-        self._delivered_bits += delivered
+        if verdict is not self._verdict or weights is not self._last_weights:
+            self._count_repeats()
+            if weights is not self._last_weights:
+                self._last_weights, self._weights = weights, np.maximum(self._weights, weights)
+            self._verdict = verdict
+        self._repeats += 1
         self._energy += power_w
         self._echo_energy += echo_w
+
+    def _count_repeats(self) -> None:
+        """A settled swarm has one verdict for many slots, which is counted once for all of them."""
+        verdict, repeats, self._repeats = self._verdict, self._repeats, 0
+        if verdict is None or not repeats:
+            return
+        rates, delivered = verdict.rates, verdict.delivered_bits
+        if rates is not self._last_rates:
+            self._last_rates = rates
+            self._rate_sum, self._asking_links = float(rates.sum()), int(np.count_nonzero(rates))
+        self._slots += repeats
+        self._asked_bits += repeats * self._rate_sum
+        self._asking_link_slots += repeats * self._asking_links
+        self._outage_link_slots += repeats * int(np.count_nonzero(delivered < rates))
+        self._delivered_bits += delivered if repeats == 1 else repeats * delivered
         if self._count_misses:
             loaded = float(verdict.bits.sum())
             carried = float(carried_bits(self._problem.rate_model, verdict.bits, verdict.sinr).sum())
-            self._loaded_bits += loaded
-            self._missed_bits += max(round(loaded - carried, 6), 0.0)
+            self._loaded_bits += repeats * loaded
+            self._missed_bits += repeats * max(round(loaded - carried, 6), 0.0)
 
     def report(self) -> dict[str, Any] | None:
         """The `time_average` entry of a result; None before any slot has counted."""
+        self._count_repeats()
         if not self._slots:
             return None
         problem, mean_rates = self._problem, self._delivered_bits / self._slots

@@ -122,16 +122,16 @@ def test_the_fixed_layouts_are_ordinary_msgpack(slot, subcarriers, settled, data
     bits, row = (
         data.draw(st.binary(min_size=size, max_size=size)) for size in (subcarriers, 8 * subcarriers)
     )
-    action = slot_codec.fixed_action(subcarriers, "me").pack(slot, bits, row, slot_codec.BOOLS[settled])
+    body = slot_codec.action_body(subcarriers, "me").pack(bits, row, slot_codec.BOOLS[settled])
     fields = {"session": "me", "slot": slot, "bits": bits, "power_w": row, "settled": settled}
+    action = body + slot_codec.ACTION_ENDING.pack(slot)
     assert wire.decode(action, wire.FROM_LINK) == {"v": 1, "type": "action", **fields}
-    observations, values = slot_codec.fixed_observation(subcarriers), (slot, 7, -1, row, row[::-1], row)
-    packed = observations.pack(*values)
-    message = wire.decode(packed, wire.TO_LINK)
-    assert (
-        tuple(message[name] for name in wire.TO_LINK["observation"]) == values == observations.unpack(packed)
-    )
-    assert observations.unpack(packed.replace(b"rate", b"late", 1)) is observations.unpack(packed[1:]) is None
+    layout, values = slot_codec.observation_body(subcarriers), (7, row, row[::-1], row)
+    body = layout.pack(*values)
+    message = wire.decode(body + slot_codec.OBSERVATION_ENDING.pack(slot, -1), wire.TO_LINK)
+    assert [message[name] for name in wire.TO_LINK["observation"]] == [slot, 7, -1, *values[1:]]
+    assert layout.unpack(body) == values
+    assert layout.unpack(body.replace(b"rate", b"late", 1)) is layout.unpack(body[1:]) is None
 
 
 def test_stale_early_and_duplicate_actions_have_no_effect():
