@@ -10,7 +10,8 @@ from ..core.net.client import Client, ConnectionSettings
 from ..core.net.slot_codec import LinkCodec, read_welcome
 from ..core.runtime.plugins import Plugin
 from ..core.runtime.user_imports import RunImports
-from ..core.store.logs import Log, jsonable
+from ..core.store.logs import Log
+from .registry import describe_builtin
 from .runner import PolicyError, Runner
 
 _ENDINGS = ("stop", "refused")
@@ -47,7 +48,7 @@ class _Conversation:
                 policy=wire.clip_text(policy.label),
                 name=wire.clip_text(policy.name),
                 extended=True,
-                builtin={"name": policy.name, "params": jsonable(policy.params)} if policy.builtin else {},
+                builtin=describe_builtin(policy),
             )
             stop = self._serve()
             log.write("stopped", status=stop["status"], reason=stop["reason"])

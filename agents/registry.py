@@ -8,7 +8,7 @@ from ..core.link import Briefing
 from ..core.objective import ProblemKind
 from ..core.runtime import plugins
 from ..core.runtime.plugins import Plugin
-from ..core.store.logs import Log
+from ..core.store.logs import Log, jsonable
 from .policy import Link, Policy, is_policy
 
 BUILTIN_POLICIES = {
@@ -45,6 +45,11 @@ def load_policy_with_params(plugin: Plugin) -> tuple[type[Policy], dict[str, Any
     )
     plugins.check_params(plugin, policy_class)
     return policy_class, params
+
+
+def describe_builtin(plugin: Plugin) -> dict[str, Any]:
+    """What starts a built-in policy again, for the run's log. Nothing for a user's own."""
+    return {"name": plugin.name, "params": jsonable(plugin.params)} if plugin.builtin else {}
 
 
 def check_fit(name: str, policy: type[Policy], kind: ProblemKind) -> None:

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..agents.registry import describe_builtin
 from ..agents.runner import PolicyError, PolicyOverdue, Runner
 from ..core.batches import Actions, Observations
 from ..core.runtime.deadline import CallLimit
@@ -74,7 +75,7 @@ def _start_links(policies: list[Plugin], recorder: Recorder, stack: ExitStack) -
         except PolicyError as error:
             recorder.fail_to_start(link, str(error), bad_input=not isinstance(error, PolicyOverdue))
             break
-        recorder.note_ready(link, policy.name, policy.label)
+        recorder.note_ready(link, policy.name, policy.label, builtin=describe_builtin(policy))
     return runners
 
 

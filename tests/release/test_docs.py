@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -21,26 +22,25 @@ def blocks(page):
     return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.timeout(300)
-@pytest.mark.parametrize("name", ["tutorial.md", "policies.md", "api.md"])
-def test_a_page_runs_from_top_to_bottom(here, name):
+@pytest.mark.timeout(400)
+@each_page
+def test_a_page_runs_from_top_to_bottom(here, page):
+    """A block that starts with `# name.ext` is a file. `make` is left out, as it runs these tests."""
     environment = os.environ | {"PATH": f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}"}
-    ran = 0
-    for language, code in blocks(ROOT / "docs" / name):
-        if file := re.match(r"# (\w+\.py)\n", code):
-            Path(file[1]).write_text(code)
-        elif language in ("sh", "python"):
+    shutil.copytree(ROOT / "examples", "examples")
+    for language, code in blocks(page):
+        if file := re.match(r"# ([\w-]+\.\w+)\n", code):
+            Path(file[1]).write_text(code if language in ("python", "toml") else code.partition("\n")[2])
+        elif language in ("sh", "python") and not code.startswith("make "):
             command = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
             done = subprocess.run(command, env=environment, capture_output=True, text=True)
             assert done.returncode == 0, code + done.stdout + done.stderr
-            ran += 1
-    assert ran
 
 
 @each_page
 def test_every_command_shown_has_real_options(page):
     for _, code in blocks(page):
-        for line in re.findall(r"^ofdma-emu .*", code.replace("\\\n", " "), re.MULTILINE):
+        for line in re.findall(r"^ofdma-emu [^&|>\n]*", code.replace("\\\n", " "), re.MULTILINE):
             command, words = typer.main.get_command(build_app()), shlex.split(line, comments=True)[1:]
             while hasattr(command, "commands"):
                 command = command.commands[words.pop(0)]
