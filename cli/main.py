@@ -1,10 +1,12 @@
 """The `ofdma-emu` command: its signals, and how errors become exit statuses."""
 
 import contextlib
+import gc
 import io
 import os
 import signal
 import sys
+from collections.abc import Iterator
 
 from ..core.errors import InputError, RunError, explain_os_error
 from ..core.runtime.threads import ONE_THREAD
@@ -34,13 +36,23 @@ def main() -> None:
         sys.exit(130)
 
 
-def _head_start(words: list[str]) -> contextlib.AbstractContextManager[None]:
+@contextlib.contextmanager
+def _head_start(words: list[str]) -> Iterator[None]:
     """For a command that is to launch a swarm, start its medium before anything else is imported."""
     if words[:1] != ["up"] or {"--in-process", "--detach", "--help", "-h"}.intersection(words):
-        return contextlib.nullcontext()
+        yield
+        return
+    # A launcher runs no user's code, and makes little garbage. Looking for it slows imports and the exit.
+    gc.disable()
     from ..lab.swarm.standby import medium_on_standby
 
-    return medium_on_standby()
+    with medium_on_standby():
+        gc.set_threshold(200_000)
+        gc.enable()
+        try:
+            yield
+        finally:
+            gc.freeze()
 
 
 def _fail(message: str, status: int) -> None:

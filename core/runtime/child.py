@@ -12,7 +12,7 @@ from typing import Any
 
 from ..errors import RunError
 from .fork_client import ForkClient, call, describe_exit
-from .fork_server import Job
+from .fork_server import Job, quick_imports
 
 
 class Died(Exception):
@@ -85,4 +85,6 @@ class Child:
 
 def _serve(target: str, descriptor: int) -> Any:
     os.set_inheritable(descriptor, False)
-    return pkgutil.resolve_name(target)(Connection(descriptor))
+    with quick_imports():
+        function = pkgutil.resolve_name(target)
+    return function(Connection(descriptor))

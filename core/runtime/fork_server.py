@@ -17,7 +17,7 @@ import signal
 import sys
 import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection, wait
 from typing import Any, NoReturn
@@ -52,6 +52,17 @@ def redirect_output(path: str | os.PathLike[str]) -> None:
     for stream in (1, 2):
         os.dup2(output, stream)
     os.close(output)
+
+
+@contextlib.contextmanager
+def quick_imports() -> Iterator[None]:
+    """Keep the garbage collector off what the block loads. In a fork, a collection would copy its pages."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 class _Server:
@@ -186,11 +197,9 @@ class _Server:
 
 def serve(owner_descriptor: int, preload: Sequence[str]) -> NoReturn:
     server = _Server(Connection(owner_descriptor))
-    gc.disable()  # imports make little garbage, and looking for it slows them
-    for module in preload:
-        importlib.import_module(module)
-    gc.freeze()  # a collection in a child would otherwise copy every page that holds a preloaded object
-    gc.enable()
+    with quick_imports():
+        for module in preload:
+            importlib.import_module(module)
     server.serve()
     os._exit(0)
 

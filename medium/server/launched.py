@@ -1,6 +1,5 @@
 """The medium of `ofdma-emu up`: a child of the launcher, which starts it first and tells it the run later."""
 
-import gc
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
@@ -10,6 +9,7 @@ from ...core.runtime.fork_server import redirect_output
 from ...core.store import run_folder as names
 from ...core.store.result_document import exit_status
 from ..scenario.scenario_file import load_scenario
+from ..scenario.schema import ScenarioFile
 from ..simulation.settings import RunSettings
 from .ports import Ports
 from .process import Medium
@@ -30,7 +30,7 @@ class Launch:
 
 def serve(launcher: Connection) -> int:
     """Receive a Launch, and send back the links' addresses once they are open. Slot 0 waits for `release`."""
-    gc.freeze()
+    ScenarioFile.model_rebuild()  # its validator, while the launcher is still loading
     try:
         launch: Launch = launcher.recv()
     except (EOFError, OSError):
