@@ -25,7 +25,7 @@ from typing import Any, NoReturn
 from ..errors import InputError, RunError, explain_os_error
 
 BAD_INPUT = 2  # the exit status of a child that raised InputError
-_SET_PARENT_DEATH_SIGNAL, _SET_NAME = 1, 15
+_SET_PARENT_DEATH_SIGNAL, _SET_NAME, _ADOPT_ORPHANS = 1, 15, 36
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,7 @@ class _Server:
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda *_: setattr(self, "_asked_to_end", True))
         self._prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else lambda *_: None
+        self._prctl(_ADOPT_ORPHANS, 1, 0, 0, 0)
 
     def serve(self) -> None:
         try:
@@ -96,6 +97,7 @@ class _Server:
         finally:
             for grace_s in sorted({job.grace_s for job in self._children.values()}, reverse=True):
                 self._end([pid for pid, job in self._children.items() if job.grace_s == grace_s], grace_s)
+            self._end_orphans()
             for folder in self._folders:
                 shutil.rmtree(folder, ignore_errors=True)
 
@@ -122,7 +124,8 @@ class _Server:
         reports = []
         while self._children and (ended := os.waitpid(-1, os.WNOHANG))[0]:
             self._signal([ended[0]], signal.SIGKILL)  # whatever it left running in its group
-            reports.append((self._children.pop(ended[0]).name, os.waitstatus_to_exitcode(ended[1])))
+            if job := self._children.pop(ended[0], None):
+                reports.append((job.name, os.waitstatus_to_exitcode(ended[1])))
         return reports
 
     def _signal(self, pids: list[int], number: int) -> None:
@@ -139,6 +142,17 @@ class _Server:
             while self._children.keys() & pids and (left_s := give_up_at - time.monotonic()) > 0:
                 self._wait(min(left_s, 0.1))
                 self._reap()
+
+    def _end_orphans(self) -> None:
+        """On Linux, descendants that left their group, as `timeout` and `mpirun` do, are now our children."""
+        give_up_at = time.monotonic() + 2.0
+        with contextlib.suppress(OSError):
+            while time.monotonic() < give_up_at:
+                with open(f"/proc/self/task/{os.getpid()}/children") as listing:
+                    for pid in listing.read().split():
+                        os.kill(int(pid), signal.SIGKILL)
+                if not os.waitpid(-1, os.WNOHANG)[0]:  # it raises once there is no child
+                    self._wait(0.05)
 
     def _fork(self, job: Job) -> int:
         parent = os.getpid()

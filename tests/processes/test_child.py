@@ -16,9 +16,10 @@ def serve(connection):
         exec(connection.recv())
 """
 START_AND_HANG = """
-import os, signal, subprocess
+import os, signal, subprocess, sys
+LINUX = sys.platform == 'linux'  # only there is a process found that leaves its group
 signal.signal(signal.SIGTERM, signal.SIG_IGN)
-connection.send([os.getpid(), subprocess.Popen(['sleep', '600']).pid])
+connection.send([os.getpid(), subprocess.Popen(['sleep', '600'], start_new_session=LINUX).pid])
 os.system('sleep 600')
 """
 
