@@ -51,8 +51,3 @@ def checked_flag(name: str, value: Any) -> bool:
     if not isinstance(value, int | np.bool_) or value not in (True, False):
         raise InputError(f"{name} is {value!r}; use true or false")
     return bool(value)
-
-
-def margin_factor(margin_db: Any) -> float:
-    """The linear factor by which a policy aims above the threshold."""
-    return float(10 ** (checked("margin_db", margin_db, 0, 60) / 10))

@@ -30,6 +30,11 @@ class ChangeDetector:
         self.usual_db = 2 * self._recent_db
         self._recent_db = max(self.rise_db, self.fall_db, self._memory * self._recent_db)
 
+    def hear_no_change(self) -> None:
+        """As `hear`, for a third equal measurement in a row."""
+        self.usual_db = 2 * self._recent_db
+        self._recent_db *= self._memory
+
     def falling(self) -> Bools:
         """[subcarrier]: where the interference fell in the last round."""
         return self._change_db <= -LEAST_DB

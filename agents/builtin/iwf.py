@@ -1,4 +1,4 @@
-"""Iterative water-filling, with the ending that makes it settle. docs/waterfill.md describes it."""
+"""Iterative water-filling, with the ending that makes it settle. docs/builtin-policies.md describes it."""
 
 import math
 
@@ -7,15 +7,19 @@ import numpy as np
 from ...core.link import Action, Observation
 from ...core.radio import Floats
 from ..policy import Link, Policy
-from ..power import SHORT, STILL, checked, fit_to_cap, inverse_gain, margin_factor
+from ..power import SHORT, STILL, checked, fit_to_cap, inverse_gain
 from .change_detector import LEAST_DB, ChangeDetector
-from .loading import cheapest_bits
+from .loading import bits_of, load
+from .margin_parameter import read_margin
 from .repair import Repair
 
 SLOW_ROUNDS = 100  # after this long without a change of bits, powers need only move less than SHORT
+SAME_ROUNDS = 3  # after this many equal observations, the repair has nothing left to count
 JUMP_DB = 3.0  # how far a move of the interference must pass the usual ones to start a new search
 REST_ROUNDS = 20  # the rest needed before a surprise counts; the n-th needs n squared times this
 SETBACK_ROUNDS = 50  # more rest before a new search, for each bit that the repair has shed or taken back
+
+Seen = tuple[float, bytes, bytes]  # a rate, gains and interference
 
 
 class IwfPolicy(Policy):
@@ -26,34 +30,44 @@ class IwfPolicy(Policy):
 
     search_rounds: how long a search lasts.
     reload_probability: the chance of reloading in a round of the search.
-    margin_db: how far above the SINR threshold to aim.
+    margin_db: how far above the SINR threshold to aim, or "auto" to adapt that to the channel.
     """
 
     objectives = ("min-power",)
-    rate_models = ("qam",)
+    rate_models = ("qam", "table")
 
     def __init__(
-        self, link: Link, search_rounds: int = 150, reload_probability: float = 0.6, margin_db: float = 0.0
+        self,
+        link: Link,
+        search_rounds: int = 150,
+        reload_probability: float = 0.6,
+        margin_db: float | str = 0.0,
     ) -> None:
         super().__init__(link)
         self._search_rounds = int(checked("search_rounds", search_rounds, 1, 100_000, whole=True))
         self._reload_probability = checked("reload_probability", reload_probability, 0.001, 1)
-        self._targets = link.thresholds * margin_factor(margin_db)
-        self._steps = np.diff(self._targets)
+        factor, self._margin = read_margin(link, margin_db)
+        self._model, self._targets = link.rate_model, link.thresholds * factor
+        self._steps, self._step_bits = np.diff(self._targets), np.diff(self._model.level_bits)
 
-        self._bits = np.zeros(link.subcarriers, dtype=np.uint8)
+        self._levels = np.zeros(link.subcarriers, dtype=np.uint8)
+        self._bits = self._model.level_bits[self._levels]
         self._target = self._needed_w = self._power_w = np.zeros(link.subcarriers)
         self._gain = self._inverse_gain = np.zeros(link.subcarriers)
         self._changes = ChangeDetector(link.subcarriers, link.noise_w)
         self._repair: Repair | None = None  # None during a search
-        self._rate = self._loaded = self._searched_rounds = self._rest_rounds = self._changes_heeded = 0
+        self._rate: float = 0
+        self._loaded: float = 0
+        self._searched_rounds = self._rest_rounds = self._changes_heeded = 0
         self._decided_slot = -1
         self._allowance = 0.0  # the bits that the ramp has reached
         self._out_of_moves = self._settled = False
+        self._answers_w: dict[Seen, Floats] = {}  # the powers that it has sent while settled
+        self._same_rounds = 0  # rounds in a row that had one of those answers
         self._noted_w = -1.0  # the power last logged as settled; negative once the bits have changed
 
     def _prices(self, step_w: Floats, observation: Observation, progress: float) -> Floats:
-        """What each bit costs in this link's judgement, [subcarrier, bit], given its cost in watts.
+        """What each step up costs in this link's judgement, [subcarrier, step], given its cost in watts.
 
         `progress` runs from 0 to 1 over a search.
         """
@@ -64,11 +78,19 @@ class IwfPolicy(Policy):
         return 1.0
 
     def act(self, observation: Observation) -> Action:
+        if self._margin:
+            observation = self._margin.apply(observation)
+        is_round = bool(observation.rate) and observation.measured_slot >= self._decided_slot
+        seen = None
+        if self._settled:
+            seen = observation.rate, observation.gain.tobytes(), observation.interference_w.tobytes()
+            if self._rests(seen, is_round, observation.slot):
+                return Action(self._bits, self._power_w, True)
         self._follow_gain(observation.gain)
         cost_w = observation.interference_w * self._inverse_gain
         if observation.rate != self._rate:
             self._follow_rate(observation, cost_w)
-        if self._rate and observation.measured_slot >= self._decided_slot:
+        if is_round:
             self._decided_slot = observation.slot
             self._decide(observation, cost_w)
         elif self._out_of_moves and self._changes.is_news(observation.interference_w):
@@ -78,24 +100,49 @@ class IwfPolicy(Policy):
         trial = self._repair.trial if self._repair else None
         power_w = fit_to_cap(self._needed_w, self.link.max_power_w, last=trial)
         settled = not self._rate or (self._out_of_moves and self._has_converged(power_w))
+        if self._margin and self._margin.active:
+            settled = False
         if settled and not self._settled:
+            self._answers_w.clear()
             self._note_settled(float(power_w.sum()))
         self._power_w, self._settled = power_w, settled
+        if seen and is_round:
+            self._remember(seen)
         return Action(self._bits, power_w, settled)
+
+    def _rests(self, seen: Seen, is_round: bool, slot: int) -> bool:
+        """Whether all has been the same for so long that a round only has to be counted, which this does."""
+        power_w = self._answers_w.get(seen)
+        if power_w is None or self._same_rounds < SAME_ROUNDS:
+            self._same_rounds = 0 if power_w is None else self._same_rounds + is_round
+            return False
+        self._power_w = self._needed_w = power_w
+        if is_round:
+            self._decided_slot = slot
+            self._rest_rounds += 1
+            self._changes.hear_no_change()
+        return True
+
+    def _remember(self, seen: Seen) -> None:
+        """Converged powers may go on through a short cycle in their last digit, so keep a few answers."""
+        if max(self._changes.rise_db, self._changes.fall_db) > 1e-9 or len(self._answers_w) > 8:
+            self._answers_w.clear()
+        self._answers_w[seen] = self._power_w
 
     def _decide(self, observation: Observation, cost_w: Floats) -> None:
         self._watch_interference(observation.interference_w, cost_w)
-        before = self._bits.tobytes()
+        before = self._levels.tobytes()
         if self._repair:
             self._mend(self._repair, observation, cost_w)
         else:
             self._search(observation, cost_w)
         self._rest_rounds += 1
-        if self._bits.tobytes() != before:
+        if self._levels.tobytes() != before:
             self._note_new_bits()
 
     def _note_new_bits(self) -> None:
-        self._target, self._loaded = self._targets.take(self._bits), int(self._bits.sum())
+        self._target, self._bits = self._targets.take(self._levels), self._model.level_bits.take(self._levels)
+        self._loaded = bits_of(self._model, self._levels)
         self._rest_rounds, self._out_of_moves, self._noted_w = 0, False, -1.0
 
     def _search(self, observation: Observation, cost_w: Floats) -> None:
@@ -104,32 +151,34 @@ class IwfPolicy(Policy):
             self._reload(observation, cost_w)
         self._searched_rounds += 1
         if self._searched_rounds == self._search_rounds:
-            self._repair = Repair(self.link, self._bits, self._targets)
-            self.link.log("held", bits=int(self._bits.sum()), rate=self._rate, reason="the search is over")
+            self._repair = Repair(self.link, self._levels, self._targets)
+            self.link.log(
+                "held", bits=bits_of(self._model, self._levels), rate=self._rate, reason="the search is over"
+            )
 
     def _reload(self, observation: Observation, cost_w: Floats) -> None:
         step_w = cost_w[:, None] * self._steps
         price = self._prices(step_w, observation, self._searched_rounds / self._search_rounds)
-        wanted = math.ceil(self._allowance)
-        bits = cheapest_bits(price, step_w, wanted, self.link.max_power_w)
-        if bits.tobytes() == self._bits.tobytes():
+        model, wanted = self._model, min(math.ceil(self._allowance), self._rate)
+        levels = load(model, price, step_w, wanted, self.link.max_power_w)
+        if levels.tobytes() == self._levels.tobytes():
             return
-        loaded, before = int(bits.sum()), self._loaded
-        moved = min(loaded, before) - int(np.minimum(bits, self._bits).sum())
-        if loaded < min(wanted, price.size):
+        loaded, before = bits_of(model, levels), self._loaded
+        moved = round(min(loaded, before) - bits_of(model, np.minimum(levels, self._levels)), 6)
+        if loaded < wanted and levels.min() < model.top_level:
             reason = "the power cap pays for no more"
-        elif loaded == before:
+        elif abs(loaded - before) < 1:
             reason = "other subcarriers have become cheaper"
         else:
             reason = f"{'raising' if loaded > before else 'lowering'} the load to the rate"
-        self._bits[:] = bits
-        self.link.log("reloaded", bits=loaded, moved=moved, used=np.count_nonzero(bits), reason=reason)
+        self._levels[:] = levels
+        self.link.log("reloaded", bits=loaded, moved=moved, used=np.count_nonzero(levels), reason=reason)
 
     def _mend(self, repair: Repair, observation: Observation, cost_w: Floats) -> None:
         needed_w, heard_w = self._target * cost_w, observation.interference_w
         repair.check(needed_w, self._power_w, self._needed_w)
         self._out_of_moves = repair.trial is None
-        if repair.trial is not None or self._loaded == self._rate:
+        if repair.trial is not None or self._loaded >= self._rate:
             return
         candidates = repair.candidates(heard_w, cost_w)
         if len(candidates):
@@ -138,7 +187,8 @@ class IwfPolicy(Policy):
             candidates = candidates[~self._changes.falling()[candidates]]
             if len(candidates) and self.link.rng.random() < 0.5:
                 price = self._prices(cost_w[:, None] * self._steps, observation, 1.0)
-                c = candidates[price[candidates, self._bits[candidates]].argmin()]
+                steps = self._levels[candidates]
+                c = candidates[(price[candidates, steps] / self._step_bits[steps]).argmin()]
                 repair.try_bit(int(c), heard_w, cost_w)
         elif np.add.reduce(needed_w) > self.link.max_power_w / 4 and self._has_converged(needed_w):
             repair.stretch_cap(cost_w, self._rate)
@@ -150,6 +200,7 @@ class IwfPolicy(Policy):
 
     def _follow_rate(self, observation: Observation, cost_w: Floats) -> None:
         self._rate, self._changes_heeded, self._noted_w = observation.rate, 0, -1.0
+        self._answers_w.clear()
         self.link.log("rate", rate=self._rate)
         self._allowance = min(self._rate, self._loaded)
         if self._rate:

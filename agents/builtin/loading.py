@@ -1,12 +1,29 @@
 """Discrete water-filling: the cheapest bits first.
 
-A price table is [subcarrier, bit]: what each further bit costs, in the link's own judgement.
+A price table is [subcarrier, step]: what each step to the next level of the rate model costs, in the link's
+own judgement. Under QAM a step is one bit.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.radio import Floats
+from ...core.limits import BITS_DECIMALS
+from ...core.radio import Floats, Ints
+from ...core.rates import QAM, RateModel
+from .table_loading import cheapest_levels
+
+
+def load(model: RateModel, price: Floats, step_w: Floats, rate: float, budget_w: float) -> NDArray[np.uint8]:
+    """The levels [subcarrier] that carry `rate` at least price, or as much of it as `budget_w` pays for."""
+    if model.name == QAM:
+        return cheapest_bits(price, step_w, int(rate), budget_w)
+    return cheapest_levels(price, step_w, model.level_bits, rate, budget_w)
+
+
+def bits_of(model: RateModel, levels: Ints) -> float:
+    """The bits that `levels` [subcarrier] carry in all, as the judge adds them."""
+    total: float = round(model.level_bits[levels].sum().item(), BITS_DECIMALS)
+    return total
 
 
 def cheapest_bits(price: Floats, step_w: Floats, rate: int, budget_w: float) -> NDArray[np.uint8]:

@@ -1,6 +1,6 @@
 """The distributed algorithm of Kulkarni, Adlakha and Srivastava (2005), section 4.2.
 
-docs/model.md lists the choices made where their text is silent.
+docs/builtin-policies.md lists the choices made where their text is silent.
 """
 
 import math
@@ -10,7 +10,8 @@ import numpy as np
 from ...core.link import Action, Observation
 from ...core.radio import Floats
 from ..policy import Link, Policy
-from ..power import GROWING, SHORT, STILL, checked, checked_flag, fit_to_cap, inverse_gain, margin_factor
+from ..power import GROWING, SHORT, STILL, checked, checked_flag, fit_to_cap, inverse_gain
+from .margin_parameter import read_margin
 from .retry_schedule import LOOK_ROUNDS, RetrySchedule
 
 SWELLING = 10  # a retried bit whose power grows this much is given up at once
@@ -23,7 +24,7 @@ class PaperPolicy(Policy):
     window_slots: W, the rounds a new bit has for its power to stabilise. A round is one slot, or with
         delayed feedback the time until the link hears the effect of its last decision.
     q_threshold: the drop-out probability past which a subcarrier is forbidden.
-    margin_db: how far above the SINR threshold to aim.
+    margin_db: how far above the SINR threshold to aim, or "auto" to adapt that to the channel.
     retry: whether forbidden subcarriers get another try when conditions change.
     shed: whether a link gives up bits that it had accepted, where they stay short of their threshold.
 
@@ -38,7 +39,7 @@ class PaperPolicy(Policy):
         link: Link,
         window_slots: int = 10,
         q_threshold: float = 0.95,
-        margin_db: float = 0.0,
+        margin_db: float | str = 0.0,
         retry: bool = True,
         shed: bool = True,
     ) -> None:
@@ -46,7 +47,8 @@ class PaperPolicy(Policy):
         self._window = int(checked("window_slots", window_slots, 1, 100_000, whole=True))
         self._q_threshold = checked("q_threshold", q_threshold, 0, 0.999999)
         self._retry = checked_flag("retry", retry)
-        self._targets: list[float] = (link.thresholds * margin_factor(margin_db)).tolist()
+        factor, self._margin = read_margin(link, margin_db)
+        self._targets: list[float] = (link.thresholds * factor).tolist()
         self._floors: list[float] = (link.thresholds * (1 - SHORT)).tolist()
 
         size = link.subcarriers
@@ -79,9 +81,12 @@ class PaperPolicy(Policy):
         self._noted_w = -1.0  # the power last logged as settled; negative once the bits have changed
 
     def act(self, observation: Observation) -> Action:
-        self.resting = self._is_resting(observation)
-        if self.resting:
+        if self._margin:
+            observation = self._margin.apply(observation)
+        if self._is_resting(observation):
+            self.resting = not self._margin  # an adaptive margin must hear every slot
             return Action(self._bit_array, self._power_w, True)
+        self.resting = False
         if (gain := observation.gain.tobytes()) != self._gain:
             self._gain = gain
             self._gain_round = self._rounds
@@ -100,6 +105,8 @@ class PaperPolicy(Policy):
             power_w = fit_to_cap(needed_w, self.link.max_power_w, last=self._trial)
             self._starved = needed_w - power_w
         settled = self._is_settled(power_w, total_w, cost_w)
+        if self._margin and self._margin.active:
+            settled = False
         if settled and not self._settled:
             self._note_settled(total_w)
         self._power_w, self._total_w, self._settled = power_w, total_w, settled
@@ -144,7 +151,7 @@ class PaperPolicy(Policy):
         cost = cost_w.item(c)
         if self._targets[bits] * cost > self.link.max_power_w:
             self._forbid(c, "the next bit would need more than the power cap")
-            self._retries.note_too_dear(c, bits - 1, self.link.max_power_w / self._targets[bits])
+            self._retries.note_too_costly(c, bits - 1, self.link.max_power_w / self._targets[bits])
             return
         if c in self._on_probation:
             self._retries.note_try(
@@ -248,7 +255,7 @@ class PaperPolicy(Policy):
             self._load(c, self._bits[c])
 
     def _follow_rate(self, rate: int, cost_w: Floats) -> None:
-        """Start afresh at a new rate, and unload the dearest bits if it fell."""
+        """Start afresh at a new rate, and unload the most costly bits if it fell."""
         self.link.log("rate", rate=rate)
         self._rate, self._trial = rate, None
         self._failures = [0] * self.link.subcarriers

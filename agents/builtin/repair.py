@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ...core.radio import Floats
 from ..policy import Link
 from ..power import GROWING, SHORT
-from .loading import cheapest_bits
+from .loading import bits_of, load
 
 TRIAL_ROUNDS = 10  # the time a new bit has for its power to stop growing
 RUNAWAY = 8.0  # a trial whose power has grown this much ends at once, before neighbours must shed
@@ -17,23 +17,26 @@ RETRY_FALL = 4.0
 
 
 class Repair:
-    """Sheds bits where power diverges, and adds bits one at a time on trial. It changes `bits` in place.
+    """Sheds bits where power diverges, and adds them one at a time on trial. It changes `levels` in place.
+
+    Under a rate table, read "a step to the next level" for "a bit".
 
     Each bit has a limit on the interference at which it may be tried, which every try cuts RETRY_FALL times,
     from the interference then heard. Interference has a floor, so tries end, and then so does shedding.
 
-    Arrays are [subcarrier]. targets: the SINR aimed at for 0..max_bits bits. cost_w: interference over gain.
+    Arrays are [subcarrier]. targets: the SINR aimed at on each level. cost_w: interference over gain.
     trial: the subcarrier whose last bit is on trial. setbacks: the bits shed or taken back so far.
     """
 
-    def __init__(self, link: Link, bits: NDArray[np.uint8], targets: Floats) -> None:
+    def __init__(self, link: Link, levels: NDArray[np.uint8], targets: Floats) -> None:
         self._link = link
-        self._bits = bits
+        self._levels = levels
+        self._level_bits: list[float] = link.rate_model.level_bits.tolist()
         self._targets = targets
         self._steps = np.diff(targets, append=targets[-1])
         self._rows = np.arange(link.subcarriers)
-        # [subcarrier, bit]. The last column is the bit past max_bits, which is never tried.
-        self._retry_below_w = np.zeros((link.subcarriers, link.max_bits + 1))
+        # [subcarrier, level]. The last column is the step past the top level, which is never tried.
+        self._retry_below_w = np.zeros((link.subcarriers, len(targets)))
         self.forget_tries()
         self._short_rounds = np.zeros(link.subcarriers, dtype=np.int64)
         self._creep_rounds = np.zeros(link.subcarriers, dtype=np.int64)
@@ -61,40 +64,44 @@ class Repair:
         troubled = starved | (self._short_rounds > SHORT_ROUNDS) | (self._creep_rounds > CREEP_ROUNDS)
         for c in troubled.nonzero()[0].tolist():
             # The link with fewer bits there is likely to yield first, which sorts rivals onto their own.
-            bits = int(self._bits[c])
+            bits = self._bits_on(c)
             if bits and c != trial and self._link.rng.random() * bits**2 < 1:
                 self._shed(c, bool(starved[c]))
 
     def candidates(self, interference_w: Floats, cost_w: Floats) -> NDArray[np.intp]:
         """The subcarriers whose next bit may be tried, and is within the power cap."""
-        bits = self._bits.astype(np.intp)
-        spare_w = self._link.max_power_w - np.add.reduce(self._targets[bits] * cost_w)
-        worth_a_try = self._excess_w(interference_w) < self._retry_below_w[self._rows, bits]
-        return (worth_a_try & (self._steps[bits] * cost_w <= spare_w)).nonzero()[0]
+        levels = self._levels.astype(np.intp)
+        spare_w = self._link.max_power_w - np.add.reduce(self._targets[levels] * cost_w)
+        worth_a_try = self._excess_w(interference_w) < self._retry_below_w[self._rows, levels]
+        return (worth_a_try & (self._steps[levels] * cost_w <= spare_w)).nonzero()[0]
 
     def try_bit(self, c: int, interference_w: Floats, cost_w: Floats) -> None:
-        bits = int(self._bits[c])
-        if self._retry_below_w[c, bits] < np.inf:
+        level = int(self._levels[c])
+        if self._retry_below_w[c, level] < np.inf:
             self._link.log(
                 "retried", subcarriers=[c], reason="interference is now low enough for another try"
             )
-        self._retry_below_w[c, bits] = min(self._retry_below_w[c, bits], interference_w[c]) / RETRY_FALL
-        self._bits[c] += 1
-        self.trial, self._trial_start_w = c, float(self._targets[bits + 1] * cost_w[c])
+        self._retry_below_w[c, level] = min(self._retry_below_w[c, level], interference_w[c]) / RETRY_FALL
+        self._levels[c] += 1
+        self.trial, self._trial_start_w = c, float(self._targets[level + 1] * cost_w[c])
         self._trial_rounds = self._trial_calm_rounds = 0
         self._short_rounds[c] = self._creep_rounds[c] = 0
-        self._link.log("tried", subcarrier=c, bits=bits + 1, power_w=self._trial_start_w)
+        self._link.log("tried", subcarrier=c, bits=self._bits_on(c), power_w=self._trial_start_w)
 
-    def stretch_cap(self, cost_w: Floats, rate: int) -> None:
+    def stretch_cap(self, cost_w: Floats, rate: float) -> None:
         """Reload at least power, if the cap then pays for more bits. Only once: it ignores neighbours."""
         if self._stretched:
             return
         self._stretched = True
         step_w = cost_w[:, None] * self._steps[:-1]
-        bits = cheapest_bits(step_w, step_w, rate, self._link.max_power_w)
-        if bits.sum() > self._bits.sum():
-            self._bits[:] = bits
-            self._link.log("reloaded", bits=int(bits.sum()), reason="at least power, the cap pays for more")
+        model = self._link.rate_model
+        levels = load(model, step_w, step_w, rate, self._link.max_power_w)
+        if (bits := bits_of(model, levels)) > bits_of(model, self._levels):
+            self._levels[:] = levels
+            self._link.log("reloaded", bits=bits, reason="at least power, the cap pays for more")
+
+    def _bits_on(self, c: int) -> float:
+        return self._level_bits[self._levels[c]]
 
     def _excess_w(self, interference_w: Floats) -> Floats:
         """Interference without the noise, so that a bit lost to a faint or passing rival gets a few tries."""
@@ -108,7 +115,7 @@ class Repair:
             self._back_off(c, "the power cap is reached")
         elif self._trial_calm_rounds == 2:
             self.trial = None
-            self._link.log("accepted", subcarrier=c, bits=int(self._bits[c]), rounds=self._trial_rounds)
+            self._link.log("accepted", subcarrier=c, bits=self._bits_on(c), rounds=self._trial_rounds)
         elif needed_w > self._trial_start_w * RUNAWAY:
             self._back_off(c, f"its power has grown {needed_w / self._trial_start_w:.0f} times")
         elif self._trial_rounds == TRIAL_ROUNDS:
@@ -116,15 +123,15 @@ class Repair:
 
     def _back_off(self, c: int, reason: str) -> None:
         self.trial = None
-        self._bits[c] -= 1
+        self._levels[c] -= 1
         self.setbacks += 1
-        self._link.log("backed_off", subcarrier=c, bits=int(self._bits[c]), reason=reason)
+        self._link.log("backed_off", subcarrier=c, bits=self._bits_on(c), reason=reason)
 
     def _shed(self, c: int, starved: bool) -> None:
         reason = "its power hardly converges" if self._creep_rounds[c] else "interference keeps growing"
-        self._bits[c] -= 1
+        self._levels[c] -= 1
         self.setbacks += 1
         self._short_rounds[c] = min(self._short_rounds[c], SHORT_ROUNDS - TRIAL_ROUNDS)
         self._creep_rounds[c] = 0
         reason = "the power cap is reached" if starved else reason
-        self._link.log("shed", subcarrier=c, bits=int(self._bits[c]), reason=reason)
+        self._link.log("shed", subcarrier=c, bits=self._bits_on(c), reason=reason)

@@ -12,7 +12,7 @@ DEEP = 10.0  # a fall by this ratio always deserves a try
 TRIES = 2  # at one cost: the first may have failed only because a neighbour tried at that moment
 SILENT_TRIES = 5  # where the link hears no one, that is the likely cause
 EAGER_TRIES = 24  # over all subcarriers
-STRETCH_LOOKS = 60  # longer than a contest
+STRETCH_LOOKS = 60  # longer than neighbours compete for a subcarrier
 
 
 class RetrySchedule:
@@ -36,7 +36,7 @@ class RetrySchedule:
         """`fading`: the link's own gain has just changed."""
         self._looks += 1
         places = self._rows, bits
-        # Near the edge of feasibility, powers take thousands of rounds to come down after a contest. That
+        # Near the edge of feasibility, powers take thousands of rounds to come down after a conflict. That
         # is no change, and a try would only drive them up again, so the bar sinks with them.
         sinking = (cost_w < self._last_cost_w) & (self._last_cost_w < cost_w * SAME)
         self._bar_w[places] *= np.where(sinking, cost_w / self._last_cost_w, 1.0)
@@ -68,7 +68,7 @@ class RetrySchedule:
             ratio = SAME if self._tries[place] < (SILENT_TRIES if silent else TRIES) else 1 / SAME
         self._bar_w[place] = min(self._bar_w[place], cost_w * ratio)
 
-    def note_too_dear(self, subcarrier: int, bits: int, affordable_w: float) -> None:
+    def note_too_costly(self, subcarrier: int, bits: int, affordable_w: float) -> None:
         """The bit after `bits` fits the cap only below the cost `affordable_w`."""
         self._bar_w[subcarrier, bits] = min(self._bar_w[subcarrier, bits], affordable_w / SAME)
 

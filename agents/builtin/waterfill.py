@@ -1,4 +1,4 @@
-"""Water-filling that prices the harm done to neighbours. docs/waterfill.md explains each term."""
+"""Water-filling that prices the harm done to neighbours. docs/builtin-policies.md explains each term."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.link import Observation
 from ...core.radio import Floats
+from ...core.rates import QAM
 from .iwf import IwfPolicy
 from .loading import with_rent
 
@@ -27,23 +28,27 @@ class WaterfillPolicy(IwfPolicy):
         return RAMP_SHARE * self._search_rounds
 
     def _prices(self, step_w: Floats, observation: Observation, progress: float) -> Floats:
-        used = self._bits > 0
+        used = self._levels > 0
         # A link that hears much interference on a subcarrier is likely to cause much there.
         rise = np.maximum(observation.interference_w / self.link.noise_w, 1.0)
         price = step_w * (rise ** np.where(used, STAY_EXPONENT, ENTER_EXPONENT))[:, None]
         rent = self._rent(price, rise)
         # Bits already placed get a growing discount, so that the links come to rest together.
         discount = math.exp(-0.15 - 1.5 * progress**3)
-        price[np.arange(self.link.max_bits) < self._bits[:, None]] *= discount
-        return with_rent(price, np.where(used, rent * discount, rent))
+        price[np.arange(price.shape[1]) < self._levels[:, None]] *= discount
+        rents = np.where(used, rent * discount, rent)
+        if self._model.name == QAM:
+            return with_rent(price, rents)
+        price[:, 0] += rents  # a table's prices need not be convex
+        return price
 
     def _rent(self, price: Floats, rise: Floats) -> float:
         """A charge on each subcarrier used. In a crowded band it packs bits, and leaves others room."""
-        c = self._bits.nonzero()[0]
+        c = self._levels.nonzero()[0]
         if not len(c):
             return 0.0
-        bits = self._bits[c].astype(np.intp)
-        per_bit = price.cumsum(axis=1)[c, bits - 1] / bits
+        bits = self._model.level_bits[self._levels[c]]
+        per_bit = price.cumsum(axis=1)[c, self._levels[c] - 1] / bits
         typical = math.exp((np.log(per_bit) * bits).sum() / bits.sum())
         crowding = float(np.log(rise).sum()) / len(rise)
         return MAX_RENT_BITS * typical * crowding / (crowding + HALF_RENT_CROWDING)

@@ -139,3 +139,21 @@ def test_an_unusable_subcarrier_stays_empty(policy):
     result = lab.simulate(lab.make_scenario(gains=gains, rates=[12, 4], allow_unusable=True), policy)
     assert result.status == "settled" and result.swarm.feasible
     assert result.swarm.bits[0].tolist() == [0, 8] and result.swarm.power_w[0, 0] == 0
+
+
+@pytest.mark.parametrize("policy", ["paper", "waterfill", "iwf"])
+def test_an_automatic_margin_costs_nothing_in_a_still_world(policy):
+    scenario = lab.make_scenario(topology=SMALL, events=EVERY_EVENT)
+    assert_same(lab.simulate(scenario, f"{policy}(margin_db=auto)"), lab.simulate(scenario, policy))
+
+
+@pytest.mark.parametrize("policy", ["paper", "waterfill", "iwf"])
+@pytest.mark.parametrize("impairments", [{"doppler_hz": 5.0}, {"sinr_noise_db": 1.0}])
+def test_an_automatic_margin_delivers_where_none_loses_half(policy, impairments):
+    scenario = lab.make_scenario(topology=SMALL, impairments=impairments)
+    bare, adapted = (
+        lab.simulate(scenario, policy, params={"margin_db": margin}, slots=300, warm_up_slots=150)
+        for margin in (0, "auto")
+    )
+    assert bare.swarm.details["time_average"]["normalized_throughput"] < 0.7
+    assert adapted.swarm.details["time_average"]["normalized_throughput"] > 0.9

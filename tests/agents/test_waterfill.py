@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from support import assert_same
 
 from ofdma_emu import lab
 from ofdma_emu.agents.builtin.loading import cheapest_bits, with_rent
@@ -139,7 +140,7 @@ def test_a_margin_raises_the_power_by_as_much(policy):
     np.testing.assert_allclose(padded.power_w, 10 * bare.power_w)
 
 
-def test_a_contest_settles_with_late_and_lost_feedback():
+def test_rivals_settle_with_late_and_lost_feedback():
     impairments = {"feedback_delay_slots": 2, "feedback_loss": 0.2}
     assert settle(gains=[RIVALS] * 2, rates=[12, 12], impairments=impairments).bits.sum() == 16
 
@@ -185,3 +186,16 @@ def test_a_repair_reloads_at_least_power_only_once():
     for cost_w in (1.0, 0.1):
         repair.stretch_cap(np.full(2, cost_w), rate=4)
         assert bits.tolist() == [1, 1]
+
+
+@both_policies
+@pytest.mark.parametrize("impairments", [{}, {"feedback_delay_slots": 1, "feedback_loss": 0.2}])
+def test_resting_changes_no_later_decision(monkeypatch, policy, impairments):
+    events = [
+        {"slot": 500, "kind": "jam", "noise_w": 1e-10, "subcarriers": [0, 1, 2], "duration_slots": 500},
+        {"slot": 1500, "kind": "leave", "link": 1},
+    ]
+    scenario = lab.make_scenario(topology=SMALL, events=events, impairments=impairments)
+    rested = lab.simulate(scenario, f"{policy}(search_rounds=30)")
+    monkeypatch.setattr("ofdma_emu.agents.builtin.iwf.SAME_ROUNDS", np.inf)
+    assert_same(rested, lab.simulate(scenario, f"{policy}(search_rounds=30)"))
