@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .options import option
+from .options import flag, option
 from .output import remark, say
 
 
@@ -19,13 +19,19 @@ def import_(
     ] = None,
     axes: Annotated[
         str | None,
-        option("NAMES", "The axes of an array or matrix, in order, from subcarrier, rx, tx, time, layout."),
+        option(
+            "NAMES",
+            "An array's axes in order, from subcarrier, rx, tx, time, layout, complex; or a table's columns.",
+        ),
     ] = None,
     unit: Annotated[
         str | None, option("NAME", "power, amplitude, db-gain, db-loss or dbm. Complex values need none.")
     ] = None,
     key: Annotated[
-        str | None, option("NAME", "The array in an npz or .mat file, or a table's column of values.")
+        str | None, option("NAME", "The array, sheet or column of values. REAL,IMAG names two halves.")
+    ] = None,
+    where: Annotated[
+        str | None, option("COLUMN=VALUE", "Keep only these rows of a table. Commas join several.")
     ] = None,
     index: Annotated[
         str | None, option("N", "The position on each time or layout axis, as 3 or 3,0.  [default: 0]")
@@ -40,12 +46,20 @@ def import_(
     time: Annotated[
         float | None, option("SECONDS", "The moment to take from an EMANE file.  [default: its first]")
     ] = None,
+    all_times: Annotated[bool, flag("--all-times", "Keep every time or layout, to replay them.")] = False,
+    sample_time: Annotated[
+        float | None, option("SECONDS", "Recorded time between samples.  [default: the record's own step]")
+    ] = None,
+    slots_per_sample: Annotated[int, typer.Option(metavar="N", min=1, help="Slots that a sample lasts.")] = 1,
     tx_power_dbm: Annotated[
-        float | None, option("DBM", "The transmit power behind RSSI values.  [default: 0]")
+        float | None, option("DBM", "The transmit power behind RSSI values.  [default: the file's, or 0]")
     ] = None,
     median: Annotated[
         bool, typer.Option("--median", help="Take the median of a table's repeated measurements.")
     ] = False,
+    objective: Annotated[
+        str, option("NAME", "min-power, or with no --rate, sum-rate or proportional-fair.")
+    ] = "min-power",
     noise_w: Annotated[float, typer.Option(metavar="WATTS", help="Noise on each subcarrier.")] = 1e-13,
     seed: Annotated[int, typer.Option(metavar="N", help="The scenario's seed.")] = 0,
     force: Annotated[bool, typer.Option("--force", help="Replace the output files if they exist.")] = False,
@@ -53,9 +67,9 @@ def import_(
 ) -> None:
     """Turn your own channel data into a scenario.
 
-    Reads arrays (npy, npz, MATLAB .mat), CSV tables (a row per tx, rx and subcarrier; a square matrix; or
-    positions with rates), k7 testbed traces and EMANE .eel files, and prints what it understood. Axes and
-    units are never guessed.
+    Reads arrays (npy, npz, MATLAB, Octave, HDF5), CSV tables and xlsx workbooks (a row per gain, matrices,
+    or positions), k7 testbed traces and EMANE .eel files, and prints what it understood. Axes and units are
+    never guessed.
 
     Example: ofdma-emu scenario import h.npy --axes subcarrier,rx,tx --unit power --rate 8 --out s.toml
     """
@@ -76,6 +90,13 @@ def import_(
         subcarriers=subcarriers,
         noise_w=noise_w,
         seed=seed,
+        where=where,
+        all_times=all_times,
+        sample_time=sample_time,
+        slots_per_sample=slots_per_sample,
+        objective=objective,
+        # The system's temporary folder may be held in memory.
+        scratch_dir=next((folder for folder in out.absolute().parents if folder.is_dir()), None),
     )
     gains_file = imported.save(out, force)
     if as_json:

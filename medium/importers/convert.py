@@ -3,26 +3,28 @@
 import os
 import re
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...core import limits
-from ...core.errors import InputError
+from ...core.errors import InputError, suggest
+from ...core.objective import Objective
 from ...core.problem import DEFAULT_NOISE_W
-from ...core.radio import Floats
 from ...core.store.files import check_file
 from ..scenario.scenario import make_scenario
-from . import arrays, long_table, positions, traces
 from .checks import suspicions
+from .formats.detect import read_file
+from .gains.from_array import network_of_array
+from .gains.from_table import network_of_table
+from .gains.link_gains import Tallies, link_gains
+from .gains.pairs import choose_pairs
 from .imported import Imported
-from .matrix import read_matrix
-from .network import Network, numbered
-from .pairs import Pair, choose_pairs
-from .positions import Layout
-from .request import DEFAULT_SUBCARRIERS, Request, count, listing
-from .sheet import read_lines, split_sheet
+from .request import DEFAULT_SUBCARRIERS, Request, count
+from .shapes import LabelledArray, Table
+from .sheets import positions
 
 MAX_FILE_BYTES = 100_000_000_000
 
@@ -43,21 +45,32 @@ def import_channel(
     subcarriers: int | None = None,
     noise_w: float = DEFAULT_NOISE_W,
     seed: int = 0,
+    where: str | Sequence[str] | None = None,
+    all_times: bool = False,
+    sample_time: float | None = None,
+    slots_per_sample: int = 1,
+    objective: str = Objective.MIN_POWER,
+    scratch_dir: str | os.PathLike[str] | None = None,
 ) -> Imported:
-    """Read an npy, npz, MATLAB, CSV, k7 or EMANE file. The arguments are `scenario import`'s options.
+    """Read arrays, tables, workbooks, k7 traces or EMANE logs. The arguments are `scenario import`'s options.
 
     rate: bits per OFDM symbol, one for all links or one for each. pairs: (tx, rx) for each link, in order.
+    scratch_dir: where a long trace is kept while the result lives; by default the system's temporary folder.
     Raises InputError, naming the option to give, where the axes or the unit would have to be guessed.
     """
     path = Path(path)
     check_file(path, MAX_FILE_BYTES)
     limits.check_size(1 if links is None else links, 1 if subcarriers is None else subcarriers)
     rates = _rates(rate)
+    if objective not in list(Objective):
+        raise InputError(f"--objective is '{objective}'; {suggest(objective, Objective)}")
+    if not all_times and (sample_time is not None or slots_per_sample != 1):
+        raise InputError("--sample-time and --slots-per-sample apply to a replay; add --all-times")
     request = Request(
         path=path,
         axes=_items("axes", axes),
         unit=unit,
-        key=key,
+        key=key if key is None or isinstance(key, str) else ",".join(key),
         index=_items("index", index),
         time=time,
         tx_power_dbm=tx_power_dbm,
@@ -65,29 +78,33 @@ def import_channel(
         pairs=_items("pairs", pairs),
         links=links,
         subcarriers=subcarriers,
+        where=_items("where", where),
+        all_times=all_times or None,
+        sample_time=sample_time,
+        needs_rates=Objective(objective).has_rates,
     )
+    keys: dict[str, Any] = {"noise_w": noise_w, "seed": seed, "objective": str(objective)}
+    tallies = Tallies()
     try:
-        data = _read(request, len(rates))
-        if isinstance(data, Layout):
-            kind, names, rates = positions.KIND, data.pairs, data.rates or rates
-            channel = _modelled(data, request, seed)
-        else:
-            chosen = choose_pairs(data, request, len(rates))
-            kind, names = data.kind, [(data.tx[t], data.rx[r]) for t, r in chosen]
-            channel = {"gains": _link_gains(data, chosen, request), "allow_unusable": True}
-        if not rates:
-            raise InputError("it gives no rates; add --rate 8 for all links, or a list such as --rate 8,14")
-        if len(rates) not in (1, len(names)):
-            raise InputError(
-                f"--rate has {len(rates)} rates for {count(len(names), 'link')}; give one, or one each"
-            )
-        rates = rates * len(names) if len(rates) == 1 else rates
-        scenario = make_scenario(rates=rates, noise_w=noise_w, seed=seed, **channel)
+        with ExitStack() as open_files:
+            data = read_file(request, open_files, len(rates))
+            if isinstance(data, positions.Layout):
+                kind, names, rates = positions.KIND, data.pairs, data.rates or rates
+                keys |= _modelled(data, request, seed)
+            else:
+                folder = None if scratch_dir is None else Path(scratch_dir)
+                kind, (names, channel) = data.kind, _measured(data, request, rates, tallies, folder)
+                keys |= channel
+        if np.ndim(keys.get("gains")) == 4 and len(keys["gains"]) > 1:
+            keys["slots_per_sample"] = slots_per_sample
+            request.notes.append(f"each sample lasts {count(slots_per_sample, 'slot')} (--slots-per-sample)")
+        scenario = make_scenario(**keys, **_rate_keys(rates, len(names), request))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return Imported(
-        scenario, path, kind, names, request.notes, request.warnings + suspicions(scenario.problem)
-    )
+    if not tallies.direct.total:
+        tallies.add(scenario.problem.gains)
+    warnings = [*dict.fromkeys(request.warnings), *suspicions(scenario.problem, tallies)]
+    return Imported(scenario, path, kind, names, request.notes, warnings, tallies)
 
 
 def _items(option: str, value: Any) -> list[str] | None:
@@ -97,7 +114,8 @@ def _items(option: str, value: Any) -> list[str] | None:
     if isinstance(value, str):
         text = value.strip().strip("[]()")
         items = [
-            item.strip() for item in re.split(r"," if "," in text or option == "pairs" else r"\s+", text)
+            item.strip()
+            for item in re.split(r"," if "," in text or option in ("pairs", "where") else r"\s+", text)
         ]
     else:
         items = [":".join(map(str, item)) if np.ndim(item) else str(item) for item in np.atleast_1d(value)]
@@ -118,33 +136,22 @@ def _rates(rate: Any) -> list[float]:
     return [float(item) for item in items]
 
 
-def _read(request: Request, rates: int) -> Network | Layout:
-    """Content tells the format, so a file's name rarely matters."""
-    with request.path.open("rb") as file:
-        container = arrays.container_of(file.read(1024), request.path)
-    if container:
-        return arrays.read_array(container, request)
-    lines = read_lines(request.path)
-    if request.path.suffix.lower() in (".toml", ".json"):
-        raise InputError("a scenario file needs no import; run it with `ofdma-emu up --scenario`")
-    if traces.is_eel(lines, request):
-        return traces.read_eel(lines, request)
-    sheet = split_sheet(lines)
-    header = long_table.find_header(sheet, request)
-    if header and traces.is_k7(header):
-        return traces.read_k7(lines[0], sheet, header, request)
-    if not (header and request.key) and (placed := positions.find_header(sheet)):
-        return positions.read_positions(sheet, placed, request, rates)
-    if header:
-        return long_table.read_long_table(sheet, header, request)
-    if ".k7" in request.path.suffixes:
+def _rate_keys(rates: list[float], links: int, request: Request) -> dict[str, Any]:
+    if not request.needs_rates:
+        if rates:
+            request.warnings.append("this --objective has no rates, so --rate was not used")
+        return {}
+    if not rates:
         raise InputError(
-            "it has no k7 header; line 2 should be datetime,src,dst,channel,mean_rssi,pdr,tx_count"
+            "it gives no rates; add --rate 8 for all links, a list such as --rate 8,14, or "
+            "--objective sum-rate"
         )
-    return read_matrix(sheet, request)
+    if len(rates) not in (1, links):
+        raise InputError(f"--rate has {len(rates)} rates for {count(links, 'link')}; give one, or one each")
+    return {"rates": rates * links if len(rates) == 1 else rates}
 
 
-def _modelled(layout: Layout, request: Request, seed: int) -> dict[str, Any]:
+def _modelled(layout: positions.Layout, request: Request, seed: int) -> dict[str, Any]:
     request.notes.append(f"gains come from the built-in path loss and Rayleigh fading, with --seed {seed}")
     return {
         "topology": {"subcarriers": request.subcarriers or DEFAULT_SUBCARRIERS},
@@ -152,45 +159,24 @@ def _modelled(layout: Layout, request: Request, seed: int) -> dict[str, Any]:
     }
 
 
-def _link_gains(network: Network, pairs: list[Pair], request: Request) -> Floats:
-    """Gains [subcarrier, rx, tx] between the chosen links, zero where missing."""
-    names = network.subcarriers
-    planes = len(network.gains)
-    subcarriers = request.subcarriers or (planes if names else DEFAULT_SUBCARRIERS)
-    if planes not in (1, subcarriers):
-        raise InputError(
-            f"--subcarriers is {subcarriers}, but it has gains for {planes}; leave out --subcarriers"
-        )
-    limits.check_size(len(pairs), subcarriers)
-    if planes < subcarriers:
-        request.notes.append(
-            f"flat in frequency: the same gains on all {subcarriers} subcarriers (--subcarriers)"
-        )
-    elif names and names != numbered(planes):
-        request.notes.append(f"subcarriers 0 to {planes - 1} are the file's {listing(names, 16)}")
-    tx, rx = np.transpose(pairs)
-    gains = network.gains[:, rx[:, None], tx]
-    # Values such as -999 dB stand for 'no signal'.
-    gains[~(gains >= limits.MIN_DIRECT_GAIN)] = 0
-    _check_gains(gains, network, pairs)
-    gains = np.ascontiguousarray(np.broadcast_to(gains, (subcarriers, *gains.shape[1:])))
-    gains.flags.writeable = False
-    return gains
-
-
-def _check_gains(gains: Floats, network: Network, pairs: list[Pair]) -> None:
-    """Refuse, in the file's own names, what no scenario can hold."""
-    for c, victim, sender in np.argwhere(gains > limits.MAX_GAIN)[:1]:
-        where = f" on subcarrier {network.subcarriers[c]}" if network.subcarriers else ""
-        raise InputError(
-            f"the gain from {network.tx[pairs[sender][0]]} to {network.rx[pairs[victim][1]]}{where} comes to "
-            f"{10 * np.log10(gains[c, victim, sender]):+.4g} dB; check that value, and --unit (loss or gain)"
-        )
-    for link in np.flatnonzero(~gains.diagonal(axis1=1, axis2=2).any(axis=0))[:1]:
-        t, r = pairs[link]
-        heard = (network.gains[:, :, t] >= limits.MIN_DIRECT_GAIN).any(axis=0)
-        receivers = listing([network.rx[place] for place in np.flatnonzero(heard)], 20) or "no receiver"
-        raise InputError(
-            f"link {link} ({network.tx[t]}:{network.rx[r]}) has no direct gain on any subcarrier; "
-            f"{network.tx[t]} reaches {receivers}, so choose other links with --pairs tx:rx"
-        )
+def _measured(
+    data: LabelledArray | Table, request: Request, rates: list[float], tallies: Tallies, folder: Path | None
+) -> tuple[list[tuple[str, str]], dict[str, Any]]:
+    """The names of each link's two ends, and the scenario's keys for the channel between the links."""
+    network = network_of_table(data, request) if isinstance(data, Table) else network_of_array(data, request)
+    chosen = choose_pairs(network, request, len(rates))
+    names = [(network.tx[t], network.rx[r]) for t, r in chosen]
+    if network.series:
+        # A long trace should not be converted only to be refused for its rates.
+        _rate_keys(rates, len(names), request)
+    keys: dict[str, Any] = {
+        "gains": link_gains(network, chosen, request, tallies, folder),
+        "allow_unusable": True,
+    }
+    points_m = network.points_m
+    if all(("tx", tx) in points_m and ("rx", rx) in points_m for tx, rx in names):
+        keys["positions"] = {
+            "tx_m": [points_m["tx", tx] for tx, _ in names],
+            "rx_m": [points_m["rx", rx] for _, rx in names],
+        }
+    return names, keys

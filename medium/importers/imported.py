@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...core.errors import InputError
-from ...core.radio import Floats
+from ...core.store.files import check_new_file
 from ...core.text import printable
 from ..scenario.scenario import Scenario
 from ..scenario.scenario_file import save_scenario
+from .gains.link_gains import Tallies
 from .request import count
 
 LINKS_SHOWN = 20
@@ -27,23 +26,24 @@ class Imported:
     pairs: list[tuple[str, str]]
     notes: list[str]
     warnings: list[str]
+    _tallies: Tallies
 
     def facts(self) -> dict[str, Any]:
         """What was understood, ready for JSON. Ranges are [lowest, highest], or None if no gain is there."""
-        problem = self.scenario.problem
-        direct = problem.direct_gains
-        cross = problem.gains[:, ~np.eye(problem.links, dtype=bool)]
+        problem, direct, cross = self.scenario.problem, self._tallies.direct, self._tallies.cross
         return {
             "source": str(self.source),
             "kind": self.kind,
             "links": problem.links,
             "subcarriers": problem.subcarriers,
+            "samples": direct.total // (problem.links * problem.subcarriers),
+            "objective": str(problem.objective),
             "pairs": [{"tx": tx, "rx": rx} for tx, rx in self.pairs],
-            "rates": problem.rates.tolist(),
-            "direct_gain_db": _range_db(direct),
-            "cross_gain_db": _range_db(cross),
-            "missing_direct": int(direct.size - np.count_nonzero(direct)),
-            "missing_cross": int(cross.size - np.count_nonzero(cross)),
+            "rates": problem.rates.tolist() if problem.objective.has_rates else None,
+            "direct_gain_db": direct.range_db,
+            "cross_gain_db": cross.range_db,
+            "missing_direct": direct.missing,
+            "missing_cross": cross.missing,
             "notes": self.notes,
             "warnings": self.warnings,
         }
@@ -51,9 +51,10 @@ class Imported:
     def summary(self) -> str:
         """What was understood, for people. The warnings are not part of it."""
         facts = self.facts()
-        links, cells = facts["links"], facts["links"] * facts["subcarriers"]
+        links, cells = facts["links"], self._tallies.direct.total
         lines = [f"{self.source}: {self.kind}", *(f"  {note}" for note in self.notes)]
-        lines.append(f"{count(links, 'link')}, {count(facts['subcarriers'], 'subcarrier')}")
+        samples = f", {count(facts['samples'], 'sample')}" if facts["samples"] > 1 else ""
+        lines.append(f"{count(links, 'link')}, {count(facts['subcarriers'], 'subcarrier')}{samples}")
         lines += self._link_lines()[:LINKS_SHOWN]
         if links > LINKS_SHOWN:
             lines.append(f"  and {links - LINKS_SHOWN:,} more, listed in the scenario file")
@@ -78,10 +79,9 @@ class Imported:
         if self._is_source(gains):
             gains = path.with_suffix(".gains.npy")
         for target in (path, gains):
-            if self._is_source(target) or target.is_dir():
+            if self._is_source(target):
                 raise InputError(f"{target} is in the way; choose another --out")
-            if os.path.lexists(target) and not force:
-                raise InputError(f"{target} already exists; choose another --out, or replace it with --force")
+            check_new_file(target, force)
         lines = [f"Imported from {self.source.name} ({self.kind})", *(f"  {note}" for note in self.notes)]
         lines += [*self._link_lines(), *(f"Warning: {warning}" for warning in self.warnings)]
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -92,15 +92,9 @@ class Imported:
         return path.exists() and self.source.exists() and path.samefile(self.source)
 
     def _link_lines(self) -> list[str]:
-        rates = self.scenario.problem.rates
+        problem = self.scenario.problem
         return [
-            f"  link {link}: tx {tx} -> rx {rx}, rate {rates[link]}"
+            f"  link {link}: tx {tx} -> rx {rx}"
+            + f", rate {problem.rates[link]}" * problem.objective.has_rates
             for link, (tx, rx) in enumerate(self.pairs)
         ]
-
-
-def _range_db(gains: Floats) -> list[float] | None:
-    if not gains.any():
-        return None
-    ends = gains.min(where=gains > 0, initial=np.inf), gains.max()
-    return [round(float(10 * np.log10(end)), 6) for end in ends]

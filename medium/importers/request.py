@@ -10,7 +10,7 @@ from ...core.errors import InputError
 
 DEFAULT_LINKS = 10
 DEFAULT_SUBCARRIERS = 48
-_FORMAT_OPTIONS = ("axes", "unit", "key", "index", "time", "tx_power_dbm", "median")
+_FORMAT_OPTIONS = ("axes", "unit", "key", "index", "time", "tx_power_dbm", "median", "where", "all_times")
 
 
 @dataclass
@@ -28,8 +28,13 @@ class Request:
     pairs: list[str] | None
     links: int | None
     subcarriers: int | None
+    where: list[str] | None
+    all_times: bool | None
+    sample_time: float | None
+    needs_rates: bool
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unread_tx_power: str | None = None  # where the file speaks of its transmit power, but gives no one value
 
     def __post_init__(self) -> None:
         if self.time is not None and math.isnan(self.time):
@@ -38,6 +43,10 @@ class Request:
             raise InputError(f"--tx-power-dbm is {self.tx_power_dbm:g}; use -200 to 200")
         if self.pairs and self.links not in (None, len(self.pairs)):
             raise InputError(f"--links is {self.links}, but --pairs has {len(self.pairs)}; leave out --links")
+        if self.all_times and self.time is not None:
+            raise InputError("--time takes one moment, and --all-times every one; give one of the two")
+        if self.sample_time is not None and not 0 < self.sample_time < math.inf:
+            raise InputError(f"--sample-time is {self.sample_time:g}; give a number of seconds above 0")
 
     def allow_only(self, kind: str, *options: str) -> None:
         """Refuse an option that this `kind` of data cannot honour, rather than ignore it."""
@@ -57,6 +66,11 @@ def listing(names: Sequence[object], most: int = 8) -> str:
     """`a, b, c`, with the middle left out of a long list."""
     shown = names if len(names) <= most else [*names[: most - 2], "...", names[-1]]
     return ", ".join(str(name)[:40] for name in shown)
+
+
+def name_lines(lines: Sequence[object]) -> str:
+    """`line 3` or `lines 3, 4, 9`."""
+    return f"line{'s' * (len(lines) > 1)} {listing(lines)}"
 
 
 def count(number: int, noun: str) -> str:

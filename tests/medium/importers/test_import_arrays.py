@@ -15,7 +15,8 @@ import scipy.io
 from ofdma_emu.coordinator.allocators.mipa import mipa
 from ofdma_emu.core.errors import InputError
 from ofdma_emu.core.problem import Problem
-from ofdma_emu.medium.importers import arrays, import_channel
+from ofdma_emu.medium.importers import import_channel
+from ofdma_emu.medium.importers.formats import entries
 from ofdma_emu.medium.scenario.scenario_file import load_scenario
 
 AXES = ("subcarrier", "rx", "tx")
@@ -209,9 +210,9 @@ def test_keys(tmp_path):
         read(tmp_path / "h.mat", key="othr")
 
 
-def test_hdf5_is_refused_with_the_fix(tmp_path):
+def test_a_cut_hdf5_file_is_refused(tmp_path):
     (tmp_path / "h.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF\r\n\x1a\n")
-    with pytest.raises(InputError, match="'-v7'"):
+    with pytest.raises(InputError, match="cut short"):
         read(tmp_path / "h.mat")
 
 
@@ -244,7 +245,7 @@ def test_huge_claims_are_refused_before_loading(tmp_path, monkeypatch):
             archive.writestr("h.npy", member)
         with pytest.raises(InputError, match=message):
             read(tmp_path / "h.npz")
-    monkeypatch.setattr(arrays, "MAX_UNPACKED_BYTES", 10_000)
+    monkeypatch.setattr(entries, "MAX_UNPACKED_BYTES", 10_000)
     with pytest.raises(InputError, match="unpacks to more"):
         read(write(tmp_path, np.ones((500, 3, 3)), "mat"))
 
@@ -257,7 +258,7 @@ def test_saving_loses_nothing(tmp_path):
     np.testing.assert_allclose(load_scenario(tmp_path / "h.toml").problem.gains, GAINS)
     (tmp_path / "mine.npy").write_text("mine")
     for out, force in (("h.toml", False), ("mine.toml", False), ("h.npy", True), ("", True)):
-        with pytest.raises(InputError, match="--out"):
+        with pytest.raises(InputError, match=r"--out|--force"):
             imported.save(tmp_path / out, force)
     assert source.read_bytes() == before and (tmp_path / "mine.npy").read_text() == "mine"
     assert not (tmp_path / "mine.toml").exists()

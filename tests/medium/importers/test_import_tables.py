@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from ofdma_emu.core.errors import InputError
-from ofdma_emu.medium.importers import import_channel, sheet
+from ofdma_emu.medium.importers import import_channel
+from ofdma_emu.medium.importers.formats import text as text_format
 from ofdma_emu.medium.scenario.scenario import make_scenario
 from ofdma_emu.medium.scenario.scenario_file import load_scenario
 
@@ -113,10 +114,6 @@ def test_repeated_measurements(read):
     assert_gains(read(text, index=2), GAIN_DB + 10)
     with pytest.raises(InputError, match="pick one time with --index"):
         read(text)
-
-
-def test_an_unused_transmit_power_draws_a_warning(read):
-    assert "--tx-power-dbm" in read("tx,rx,rssi,tx_power_dbm\n0,0,-50,20").warnings[0]
 
 
 def test_named_nodes(read, tmp_path):
@@ -240,6 +237,6 @@ def test_limits(read, monkeypatch):
         read(gzip.compress(b"\n" * 3_000_000))
     with pytest.raises(InputError, match="20,000 columns"):
         read("1 " * 30_000)
-    monkeypatch.setattr(sheet, "MAX_TEXT_BYTES", 1_000_000)
+    monkeypatch.setattr(text_format, "MAX_TEXT_BYTES", 1_000_000)
     with pytest.raises(InputError, match="limit of 1 MB"):
         read(gzip.compress(b"1" * 2_000_000))

@@ -23,7 +23,6 @@ datetime,src,dst,channel,mean_rssi,pdr,tx_count
 2020-03-01 10:06:00,1,4,11,None,0.0,100
 2020-03-01 10:06:00,1,4,12,0,0.0,100
 2020-03-01 10:06:00,1,,11,-20,1.0,100
-2020-03-01 10:06:00,1,2,,-20,1.0,100
 """
 EEL = """# 0.0 nem:1 pathloss nem:2,1
 0.0  nem:1 pathloss nem:2,60,65 nem:4,90,95 # forward, then reverse
@@ -54,7 +53,7 @@ def test_k7_takes_the_median_in_db_from_source_to_destination(read, name, sent_d
     rssi_dbm = np.array([[[-60, NONE], [NONE, -52.5]], [[-61, NONE], [-85, -56]], [[NONE, NONE]] * 2])
     assert_gains(imported, rssi_dbm - (sent_dbm or 0))
     assert (imported.facts()["missing_direct"], imported.facts()["missing_cross"]) == (2, 5)
-    assert "skipped 4 rows" in imported.summary() and "the file's 11, 12, 13" in imported.summary()
+    assert "skipped 3 rows" in imported.summary() and "the file's 11, 12, 13" in imported.summary()
 
 
 def test_chosen_pairs_are_strong_on_most_channels_and_named(read):

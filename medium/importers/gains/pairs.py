@@ -5,11 +5,11 @@ from collections import Counter
 
 import numpy as np
 
-from ...core.errors import InputError
-from .axes import role_of
+from ....core.errors import InputError
+from ..notation.numbers import as_name, numbered
+from ..notation.roles import role_of
+from ..request import DEFAULT_LINKS, Request, count, listing
 from .network import Network
-from .numbers import as_name
-from .request import DEFAULT_LINKS, Request, count, listing
 
 Pair = tuple[int, int]  # places in Network.tx and Network.rx
 
@@ -17,6 +17,12 @@ Pair = tuple[int, int]  # places in Network.tx and Network.rx
 def choose_pairs(network: Network, request: Request, rates: int) -> list[Pair]:
     """The links, in order. `rates` is how many rates were given: a list of them also counts the links."""
     tx, rx = _by_link(network.tx, "tx"), _by_link(network.rx, "rx")
+    if network.by_position:
+        tx, rx = (_by_link(numbered(len(names)), "") for names in (network.tx, network.rx))
+    # Users by base stations, say: row 3 and column 3 are neither one radio nor one link.
+    two_sets = network.by_position and len(tx) != len(rx)
+    if two_sets and not request.pairs:
+        return _strongest(network, request.links, request, two_sets)
     own = [] if network.of_nodes else [(tx[name], rx[name]) for name in tx if name in rx]
     direct = network.gains[:, [r for _, r in own], [t for t, _ in own]]
     # Between nodes, the diagonal is blank or a filler: no gain, no loss, or a division by a zero distance.
@@ -25,8 +31,9 @@ def choose_pairs(network: Network, request: Request, rates: int) -> list[Pair]:
         request.notes.append("the diagonal is 0 dB throughout, so rows and columns were taken as nodes")
         of_links = False
     if request.pairs:
-        pairs = named_pairs(request.pairs, network.tx, network.rx)
-        check_disjoint(pairs, network.tx, network.rx, of_nodes=not (of_links or set(pairs) <= set(own)))
+        pairs = _given_pairs(network, request.pairs, request)
+        of_nodes = not (of_links or two_sets or set(pairs) <= set(own))
+        check_disjoint(pairs, network.tx, network.rx, of_nodes)
         return pairs
     if not of_links:
         if not (network.of_nodes or request.links):
@@ -48,6 +55,18 @@ def choose_pairs(network: Network, request: Request, rates: int) -> list[Pair]:
             "every direct gain is exactly 0 dB; if the rows are nodes, not links, give --pairs or --links"
         )
     return own
+
+
+def _given_pairs(network: Network, items: list[str], request: Request) -> list[Pair]:
+    """By name, or failing that by position, where an array has names beside it."""
+    try:
+        return named_pairs(items, network.tx, network.rx)
+    except InputError:
+        if not (network.by_position and all(re.fullmatch(r"[\d\s]+:[\d\s]+", item) for item in items)):
+            raise
+    pairs = named_pairs(items, numbered(len(network.tx)), numbered(len(network.rx)))
+    request.notes.append("--pairs does not use the file's names, so it was taken as positions from 0")
+    return pairs
 
 
 def first_links(available: int, request: Request) -> range:
@@ -105,7 +124,7 @@ def check_disjoint(pairs: list[Pair], tx: list[str], rx: list[str], of_nodes: bo
             raise InputError(f"{end} is used {uses} times in the pairs; give each link two radios of its own")
 
 
-def _strongest(network: Network, wanted: int | None, request: Request) -> list[Pair]:
+def _strongest(network: Network, wanted: int | None, request: Request, two_sets: bool = False) -> list[Pair]:
     """Greedily, by the median gain over the subcarriers, a missing gain counting as none."""
     gains = np.nan_to_num(network.gains, posinf=0)
     median, best = np.median(gains, axis=0).ravel(), gains.max(axis=0).ravel()
@@ -115,7 +134,7 @@ def _strongest(network: Network, wanted: int | None, request: Request) -> list[P
     taken: set[str] = set()
     for cell in order[best[order] > 0].tolist():
         r, t = divmod(cell, len(network.tx))
-        ends = {network.tx[t], network.rx[r]}
+        ends = {f"tx {t}", f"rx {r}"} if two_sets else {network.tx[t], network.rx[r]}
         if len(ends) == 2 and not ends & taken:
             pairs.append((t, r))
             taken |= ends
@@ -129,8 +148,11 @@ def _strongest(network: Network, wanted: int | None, request: Request) -> list[P
             f"not {wanted}; ask for fewer --links, or name them with --pairs"
         )
     last = ", those at exactly 0 dB last" if lossless.any() else ""
+    nodes = len(network.tx) + len(network.rx) if two_sets else len({*network.tx, *network.rx})
+    if two_sets:
+        pairs.sort()
     request.notes.append(
-        f"chose the strongest disjoint pairs among {len({*network.tx, *network.rx})} nodes{last}: --pairs "
+        f"chose the strongest disjoint pairs among {nodes} nodes{last}: --pairs "
         + ",".join(f"{network.tx[t]}:{network.rx[r]}" for t, r in pairs)
     )
     return pairs

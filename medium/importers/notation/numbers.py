@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from functools import lru_cache
 
-from ...core.errors import InputError
+from ....core.errors import InputError
 
+UNCOMPUTED = "=formula"  # stands in a workbook cell whose formula has no saved result
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "none", "null", "-", "--", "\u2014"}
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", "\u221e": "inf", "\u2019": "'"}
@@ -19,6 +21,8 @@ _COMPLEX = re.compile(rf"(?:[-+]?{_UNSIGNED} ?(?=[-+]))?[-+]? ?{_UNSIGNED}[ij]")
 _GROUPED = re.compile(r"([-+]?[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)[.,]([0-9]+))?")
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _SUFFIX = re.compile(r"(?<=[0-9]) ?(dbm|db|m)$")
+_FREQUENCY = re.compile(r"([0-9]{1,15}(?:[.,][0-9]{1,15})?) ?(?:([kmg]?)hz|([kmg]))", re.IGNORECASE)
+SI_POWERS = {"": 0, "k": 3, "m": 6, "g": 9}
 
 
 def _tidy(text: str) -> tuple[str, str]:
@@ -61,6 +65,33 @@ def as_name(text: str) -> str:
     return str(int(number)) if number.is_integer() else _tidy(text)[0].replace(",", ".")
 
 
+def suffix_of(text: str) -> str:
+    """The unit written after a number: `db`, `dbm`, `m` or nothing."""
+    return _tidy(text)[1]
+
+
+def as_hertz(text: str) -> str | None:
+    """A frequency written with its unit, such as `2.4 GHz` or `900M`, as a name in hertz."""
+    if not (match := _FREQUENCY.fullmatch(text)):
+        return None
+    hertz = Decimal(match[1].replace(",", ".")).scaleb(SI_POWERS[(match[2] or match[3] or "").lower()])
+    return as_name(f"{hertz.normalize():f}")
+
+
+def numbered(length: int) -> list[str]:
+    return [str(number) for number in range(length)]
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    """The distinct `names`, with numbers by value: -1, 2, 10, then ap2, ap10."""
+
+    def key(name: str) -> list[tuple[str, float]]:
+        parts = re.findall(r"(^-?\d+\.?\d*(?:e[-+]?\d+)?$|\d+)|(\D+)", name.casefold())
+        return [(text, float(number or 0)) for number, text in parts]
+
+    return sorted(sorted(set(names)), key=key)
+
+
 def parse_cells(cells: Iterable[tuple[int, str]], usual_mark: str, unit: str | None) -> list[complex]:
     """The numbers in `cells` (line, text), which share one way of writing numbers.
 
@@ -76,6 +107,11 @@ def parse_cells(cells: Iterable[tuple[int, str]], usual_mark: str, unit: str | N
         if text in numbers:
             continue
         number, (plain, suffix) = parse(text), _tidy(text)
+        if text == UNCOMPUTED:
+            raise InputError(
+                f"line {line} has a formula with no saved result, and formulas are never run; open the "
+                "workbook in a spreadsheet program and save it"
+            )
         if number is None:
             raise InputError(f"line {line}: '{text[:40]}' is not a number; correct it, or remove the row")
         if suffix and unit and suffix != suffixes:

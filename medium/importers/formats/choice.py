@@ -1,0 +1,200 @@
+"""Choosing the gains among a file's entries, and labelling them from the entries beside them."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....core.errors import InputError, suggest
+from ....core.radio import Floats
+from ..notation.numbers import as_name
+from ..notation.remarks import tx_power_in, unit_words_in
+from ..notation.roles import SECONDS, complex_halves, role_of, split_key
+from ..notation.units import as_dbm, chosen_unit, is_tx_power, power_unit, stated_unit
+from ..request import Request, listing, words
+from ..shapes import Array, LabelledArray
+from ..sheets.header import names_columns
+from ..sheets.sheet import Sheet, check_size, sheet_of_values
+from .entries import Entries, Entry, as_text, damage_reported
+
+MAX_LABELS = 10_000_000
+
+
+def choose_array(container: str, entries: Entries, request: Request, matlab: bool) -> LabelledArray | Sheet:
+    """The entry that holds the gains. One that lists a measurement in each row is handed on as a sheet."""
+    kind = f"{container} array"
+    keys = [""] if "" in entries else _choose_keys(entries, request)
+    entry = entries[keys[0]]
+    if not entry.read:
+        raise InputError(f"it {entry.problem or 'holds no numbers'}; save one array of numbers")
+    if "" not in entries:
+        parts = (
+            f"'{keys[0]}'" if len(keys) == 1 else f"'{keys[0]}' and '{keys[1]}' as real and imaginary parts"
+        )
+        request.notes.append(f"read the array {parts}{f', {entry.layout}' if entry.layout else ''}")
+    if entry.columns or (len(entry.shape) == 2 and names_columns(request.axes)):
+        if "" not in entries:
+            request.key = None
+        return _as_sheet(entry)
+    request.allow_only(
+        f"this {kind}",
+        "axes",
+        "unit",
+        "index",
+        "tx_power_dbm",
+        "all_times",
+        *(() if "" in entries else ["key"]),
+    )
+    # MATLAB drops trailing axes of length 1.
+    padding = (1,) * (len(request.axes or ()) - len(entry.shape)) if matlab else ()
+    reads = [read for key in keys if (read := entries[key].read)]
+
+    def read(index: tuple[slice, ...]) -> Array:
+        with damage_reported(container):
+            real, *imaginary = (part(index[: len(entry.shape)]) for part in reads)
+        if imaginary and (np.iscomplexobj(real) or np.iscomplexobj(imaginary[0])):
+            raise InputError("--key names a real and an imaginary part, but one is complex; name it alone")
+        values = real + 1j * imaginary[0] if imaginary else real
+        return values.reshape(values.shape + padding)
+
+    array = LabelledArray(kind, entry.shape + padding, read, is_sparse=entry.is_sparse)
+    array = _labelled(array, keys[0], dict(_beside(keys, entries)) | entry.attributes, request)
+    _check_halves(keys, entries, array, request)
+    return array
+
+
+def _as_sheet(entry: Entry) -> Sheet:
+    check_size(entry.shape[0], len(entry.columns) or entry.shape[1], 0)
+    check_size(1, 1, math.prod(entry.shape) * max(1, len(entry.columns)))
+    rows = entry.whole().tolist()
+    return sheet_of_values([entry.columns, *rows] if entry.columns else rows)
+
+
+def _could_be_gains(entry: Entry) -> bool:
+    return bool(entry.read and (entry.columns or sum(size > 1 for size in entry.shape) > 1))
+
+
+def _choose_keys(entries: Entries, request: Request) -> list[str]:
+    """One key, or those of the real and the imaginary part."""
+    numeric = [key for key, entry in entries.items() if entry.read]
+    if request.key is not None:
+        names = [request.key] if request.key in entries else split_key(request.key)
+        keys = [_given_key(name, entries, numeric) for name in names]
+    else:
+        unread = [f"'{key[:40]}' {entry.problem}" for key, entry in entries.items() if entry.problem][:5]
+        keys = [key for key in numeric if _could_be_gains(entries[key])] or ([] if unread else numeric)
+        if not keys:
+            why = "; ".join(unread) or f"none of its entries ({listing([*entries])}) is an array of numbers"
+            raise InputError(f"{why}; save the gains in it as one full array")
+        if len(keys) == 2 and (halves := complex_halves(keys)):
+            keys = list(halves[0])
+        elif len(keys) > 1:
+            found = listing([f"{key} {entries[key].shape}" for key in keys], 12)
+            both = "".join(f", or --key {real},{imag}" for real, imag in complex_halves(keys)[:1])
+            raise InputError(
+                f"it holds several arrays: {'; '.join([found, *unread])}; choose one with --key{both}"
+            )
+        request.warnings += [f"{why}; '{keys[0]}' was read instead, and --key chooses" for why in unread]
+        if others := [key for key in numeric if key not in keys and math.prod(entries[key].shape) > 1]:
+            request.notes.append(f"not taken as gains: {listing(others)} (--key chooses)")
+    if len({entries[key].shape for key in keys}) > 1:
+        found = " and ".join(f"{key} {entries[key].shape}" for key in keys)
+        raise InputError(f"{found} differ in shape, so are no real and imaginary part; choose one with --key")
+    return keys
+
+
+def _given_key(name: str, entries: Entries, numeric: list[str]) -> str:
+    """A field is `results.H` in MATLAB and `/results/H` in HDF5; either spelling finds it."""
+    spellings = {key.replace("/", "."): key for key in entries}
+    key = name if name in entries else spellings.get(name.strip("/").replace("/", "."))
+    if key is None:
+        raise InputError(f"--key is '{name}', which it does not hold; {suggest(name, numeric[:20])}")
+    if key not in numeric:
+        problem = entries[key].problem or "is not an array of numbers"
+        raise InputError(f"'{key}' {problem}; choose from: {listing(numeric) or '(none)'}")
+    return key
+
+
+def _check_halves(keys: list[str], entries: Entries, array: LabelledArray, request: Request) -> None:
+    for pair in complex_halves(entries) if len(keys) == 1 else ():
+        if keys[0] in pair and all(
+            entries[key].read and entries[key].shape == entries[keys[0]].shape for key in pair
+        ):
+            message = f"'{keys[0]}' looks like half of a complex array; --key {pair[0]},{pair[1]} reads both"
+            if chosen_unit(request, array.unit) in (None, "complex"):
+                raise InputError(message)
+            request.warnings.append(message)
+
+
+def _beside(keys: list[str], entries: Entries) -> Iterator[tuple[str, Entry]]:
+    """The entries in the same struct or group, or in one above it, by their last names; nearest last."""
+    for key in sorted(entries, key=lambda key: len(re.split(r"[./]", key))):
+        name = re.split(r"[./]", key)[-1]
+        if key not in keys and keys[0].startswith(key.removesuffix(name)):
+            yield name, entries[key]
+
+
+def _labelled(array: LabelledArray, key: str, facts: Entries, request: Request) -> LabelledArray:
+    """`array` with the unit, transmit power, axes and names that `facts` state."""
+    remarks, labels, axes, per_tx = [], {}, None, None
+    for name, fact in facts.items():
+        size = math.prod(fact.shape)
+        if fact.text and name.lower() in ("axes", "dims", "dimensions", "dimension_labels"):
+            names = [part for text in fact.text for part in re.findall(r"[\w-]+", text)]
+            roles = list(map(role_of, names))
+            axes = names if {"tx", "rx"} <= set(roles) and None not in roles else axes
+        elif fact.text and len(fact.text) == 1:
+            remarks.append(f"{name}: {fact.text[0]}")
+        elif fact.read and not fact.columns and is_tx_power(name) and size in (1, *array.shape):
+            per_tx = _powers_dbm(name, fact)
+        elif fact.read and is_tx_power(name):
+            request.unread_tx_power = name
+        else:
+            labels |= _labels(name, fact, array.shape, request)
+    name = re.split(r"[./]", key)[-1]
+    return dataclasses.replace(
+        array,
+        axes=axes,
+        labels=labels,
+        unit=stated_unit(name, unit_words_in(remarks)),
+        tx_power_dbm=tx_power_in(remarks, request) if per_tx is None else per_tx,
+    )
+
+
+def _own_unit(name: str, fact: Entry) -> str:
+    """`name`, followed by the unit attached to its entry."""
+    units = [
+        entry.text[0] for key, entry in fact.attributes.items() if key in ("unit", "units") and entry.text
+    ]
+    return " ".join([name, *units])
+
+
+def _powers_dbm(name: str, fact: Entry) -> float | Floats:
+    dbm = as_dbm(fact.whole().real.astype(float).ravel(), power_unit(_own_unit(name, fact)))
+    return float(dbm[0]) if dbm.size == 1 else dbm
+
+
+def _labels(name: str, fact: Entry, shape: tuple[int, ...], request: Request) -> dict[str, list[str]]:
+    """The names along an axis, from a vector such as `frequencies`, `time` or `node_names`."""
+    parts = [word.removesuffix("s") if len(word) > 2 else word for word in words(name)]
+    is_names = bool({"name", "label", "id"} & set(parts))
+    role = role_of(name) or role_of(" ".join(word for word in parts if word != "label"))
+    if parts and set(parts) <= {"node", "link", "name", "label", "id"}:
+        roles = ["tx", "rx"]
+    elif role == "subcarrier" or (role == "time" and request.all_times):
+        roles = [role]
+    else:
+        roles = [role] if role in ("tx", "rx") and (is_names or fact.text) else []
+    size = len(fact.text) if fact.text else math.prod(fact.shape)
+    is_vector = fact.text or (fact.read and not fact.columns and size in fact.shape)
+    if not (roles and is_vector and size in shape and 1 < size <= MAX_LABELS):
+        return {}
+    if fact.text:
+        return {role: [as_name(text) for text in fact.text] for role in roles}
+    values = fact.whole().ravel()
+    if role == "time":
+        scale = next((SECONDS[word] for word in words(_own_unit(name, fact)) if word in SECONDS), "1")
+        values = (values - values.min()) * float(scale)
+    return {role: [as_name(as_text(value)) for value in values] for role in roles}

@@ -1,0 +1,120 @@
+"""k7 connectivity traces: a JSON header line, then the RSSI between nodes on each channel."""
+
+import json
+import re
+
+import numpy as np
+
+from ....core import limits
+from ....core.errors import InputError
+from ..notation.numbers import as_name, is_missing
+from ..notation.roles import role_of
+from ..notation.units import chosen_unit
+from ..request import Request, count
+from ..shapes import EVERY_SUBCARRIER, Table
+from ..sheets.columns import Columns
+from ..sheets.header import Header
+from ..sheets.sheet import MAX_CELLS, Sheet
+
+_LIST = re.compile(r"\[[0-9,; -]*\]")
+
+
+def is_k7(header: Header) -> bool:
+    return {"src", "dst", "mean_rssi"} <= {name.lower().split(" (")[0] for name in header.names}
+
+
+def with_whole_lists(lines: list[str]) -> list[str]:
+    """Older traces write channels as `[11, 12]`, unquoted. This keeps such a list in one cell."""
+    if not any("mean_rssi" in line.lower() for line in lines[:20]):
+        return lines
+    return [
+        _LIST.sub(lambda found: re.sub(r"[,; ]+", "/", found[0]), line) if "[" in line else line
+        for line in lines
+    ]
+
+
+def read_k7(lines: list[str], sheet: Sheet, header: Header, request: Request) -> Table:
+    request.allow_only("a k7 trace", "unit", "tx_power_dbm", "median", "where", "all_times")
+    if chosen_unit(request, "dbm") != "dbm":
+        raise InputError("this k7 trace holds dbm by definition; leave out --unit")
+    table = Columns.under(sheet, header, request)
+    places = {name.lower().split(" (")[0]: place for place, name in enumerate(header.names)}
+    src, dst, rssi, channel = places["src"], places["dst"], places["mean_rssi"], table.place_of("subcarrier")
+    table.check_widths([src, dst, rssi, channel or 0])
+    pdr = places.get("pdr", len(header.names))
+    # With a delivery ratio of 0 no packet arrived, so any RSSI in that row is a placeholder.
+    rows = [
+        row
+        for row in table.rows
+        if not any(is_missing(row.cells[place]) for place in (src, dst, rssi))
+        and not re.fullmatch(r"0([.,]0*)?", "".join(row.cells[pdr : pdr + 1]))
+    ]
+    if not rows:
+        raise InputError("no row has a source, a destination and an RSSI; check the file")
+    if not request.all_times:
+        request.notes.append(f"took the median RSSI of each pair and channel, over {count(len(rows), 'row')}")
+    if skipped := len(table.rows) - len(rows):
+        request.notes.append(
+            f"skipped {count(skipped, 'row')} with no source, destination or received packet"
+        )
+    table = table.only(rows)
+    cells = [""] * len(rows) if channel is None else table.cells(channel)
+    channels = {cell: _channels(cell) for cell in set(cells)}
+    for cell in (cell for cell, found in channels.items() if not found):
+        raise InputError(
+            f"line {rows[cells.index(cell)].line}: the channel is '{cell[:40]}'; write it as 11, "
+            "11-26 or [11;12]"
+        )
+    if sum(len(channels[cell]) for cell in cells) > MAX_CELLS:
+        raise InputError(
+            f"its rows stand for more than the limit of {MAX_CELLS:,} values; keep fewer of them"
+        )
+    unknown = sum(channels[cell] == [EVERY_SUBCARRIER] for cell in cells)
+    is_flat = unknown == len(rows) and request.subcarriers
+    if unknown and channel is not None:
+        request.notes.append(
+            f"{count(unknown, 'row')} with no channel stood for each channel with no row of its own"
+        )
+    table = table.only([row for row, cell in zip(rows, cells, strict=True) for _ in channels[cell]])
+    return Table(
+        "k7 trace",
+        table.lines,
+        table.names(src, "src"),
+        table.names(dst, "dst"),
+        [name for cell in cells for name in channels[cell]],
+        np.array(table.numbers([rssi], "dbm")),
+        "dbm",
+        table.tx_power_dbm(request),
+        [(name, table.cells(place)) for place, name in enumerate(header.names) if role_of(name) == "time"],
+        "median",
+        [] if is_flat else _listed_channels(lines[: header.line - 1]),
+        of_nodes=True,
+    )
+
+
+def _channels(cell: str) -> list[str]:
+    """The channels in `11`, `11-13`, `[11]` or `[11;12]`. None at all if the cell is something else."""
+    if is_missing(text := cell.strip("[]() /")):
+        return [EVERY_SUBCARRIER]
+    found: list[str] = []
+    for item in re.split(r"[,;/ ]+", re.sub(r"[ /]*[-\u2013][ /]*", "-", as_name(text))):
+        match = re.fullmatch(r"([0-9]{1,15})(?:-([0-9]{1,15}))?", item)
+        if not match or not 0 <= int(match[2] or match[1]) - int(match[1]) < limits.MAX_SUBCARRIERS - len(
+            found
+        ):
+            return []
+        found += map(str, range(int(match[1]), int(match[2] or match[1]) + 1))
+    return found
+
+
+def _listed_channels(lines: list[str]) -> list[str]:
+    """The channels in the JSON header line. One that no row mentions still counts as a subcarrier."""
+    for line in lines:
+        try:
+            listed = json.loads(line[line.index("{") : line.rindex("}") + 1])["channels"]
+        except (ValueError, KeyError, TypeError, RecursionError):
+            continue
+        if isinstance(listed, list | str):
+            items = listed[: limits.MAX_SUBCARRIERS + 1] if isinstance(listed, list) else [listed]
+            return list({name for item in set(map(str, items)) for name in _channels(item) if name})
+    return []

@@ -1,0 +1,98 @@
+"""MATLAB's .mat files up to -v7. Those of -v7.3 are HDF5."""
+
+import struct
+import zlib
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ....core.errors import InputError
+from .entries import (
+    Entries,
+    Entry,
+    cell_entries,
+    check_count,
+    entry_of,
+    fits,
+    oversized_cell,
+    scipy_sparse_parts,
+    sparse_entry,
+    too_large,
+)
+
+OBJECT = Entry(problem="is a MATLAB object, such as a table (table2array makes it an array)")
+_NUMBERS = {"double", "single"} | {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+_ELEMENTS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 14, 16, 17, 18}
+
+
+def mat_entries(path: Path) -> Entries:
+    from scipy.io import loadmat, matlab, whosmat
+
+    with path.open("rb") as file:
+        if matlab.matfile_version(file)[0] == 1:
+            _check_unpacked_size(file)
+        elif not fits(path.stat().st_size):
+            raise InputError(f"it {too_large()}")
+        entries: Entries = {}
+        wanted = []
+        for name, shape, kind in whosmat(file):
+            if kind in ("cell", "struct") and (oversized := oversized_cell(name, shape)):
+                entries |= oversized
+            elif kind in _NUMBERS | {"cell", "struct", "sparse", "char"}:
+                wanted += [] if name.startswith("__") else [name]
+            else:
+                entries[name] = Entry(shape) if kind in ("logical", "function") else OBJECT
+        loaded = loadmat(file, variable_names=wanted)
+    for name in wanted:
+        entries |= _entries(name, loaded[name])
+    return entries
+
+
+def _entries(name: str, value: Any) -> Entries:
+    """A variable, or each field of a struct as `name.field`."""
+    if hasattr(value, "tocoo"):
+        return {name: sparse_entry(value.shape, lambda: scipy_sparse_parts(value))}
+    if type(value) is not np.ndarray:
+        return {name: OBJECT if type(value).__name__ in ("MatlabOpaque", "MatlabObject") else Entry()}
+    if not value.dtype.hasobject:
+        return {name: entry_of(value)}
+    elements = [
+        {key: entry for field in fields for key, entry in _entries(f".{field}", item[field]).items()}
+        if (fields := value.dtype.names)
+        else _entries("", item)
+        for item in value.ravel(order="F")
+    ]
+    return cell_entries(name, value.shape, elements)
+
+
+def _check_unpacked_size(file: IO[bytes]) -> None:
+    """Inflate a MAT-file's variables without keeping them: their headers need not tell the truth."""
+    file.seek(126)
+    order = "<" if file.read(2) == b"IM" else ">"
+    total = variables = 0
+    while tag := file.read(8):
+        check_count(variables := variables + 1)
+        kind, size = struct.unpack(f"{order}II", tag)
+        end = file.tell() + size
+        if kind == 15:  # compressed
+            inflater = zlib.decompressobj()
+            while fits(total) and (packed := file.read(min(16_384, end - file.tell()))):
+                total += len(inflater.decompress(packed))
+        else:
+            total += size
+            _check_tags(file, order, end)
+        if not fits(total):
+            raise InputError(f"it {too_large()}")
+        file.seek(end)
+
+
+def _check_tags(file: IO[bytes], order: str, end: int) -> None:
+    """An unpacked variable has no checksum, and scipy's reader crashes on an element of unknown type."""
+    while file.tell() + 8 <= end:
+        kind, size = struct.unpack(f"{order}II", file.read(8))
+        if kind & 0xFFFF not in _ELEMENTS:
+            raise ValueError("unknown element type")
+        # A matrix (14) is made of elements, and a type with high bits set keeps its data in the tag.
+        if kind != 14 and kind <= 0xFFFF:
+            file.seek(size + -size % 8, 1)

@@ -1,0 +1,93 @@
+"""Excel workbooks. A formula gives the result saved with it, and is never run."""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from typing import IO, Any
+
+from ....core.errors import InputError
+from ..notation.numbers import UNCOMPUTED, is_number
+from ..request import Request, listing
+from ..sheets.sheet import Sheet, check_size, sheet_of_values
+
+MAX_UNPACKED_BYTES = 100_000_000
+MAX_PARTS = 10_000
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+
+
+def read_workbook(request: Request) -> Sheet:
+    """The one sheet that holds numbers, or the one that --key names, as `SHEET` or `SHEET/COLUMN`."""
+    import openpyxl
+
+    with ExitStack() as stack:
+
+        def opened(data_only: bool) -> Any:
+            # Given a path, openpyxl would judge the file by its name.
+            file = stack.enter_context(request.path.open("rb"))
+            book = openpyxl.load_workbook(file, read_only=True, data_only=data_only, keep_links=False)
+            return stack.enter_context(closing(book))
+
+        has_formulas = _inspect(stack.enter_context(request.path.open("rb")))
+        results, formulas = opened(True), opened(False) if has_formulas else None
+        names = [sheet.title for sheet in results.worksheets]
+        name, _, column = (request.key or "").partition("/")
+        if name in names:
+            names, request.key = [name], column or None
+        budget = [0, 0]
+        sheets = {name: sheet_of_values(_rows(name, results, formulas, budget)) for name in names}
+    filled = [
+        name for name, sheet in sheets.items() if any(map(_holds_numbers, (r.cells for r in sheet.rows)))
+    ]
+    if not filled:
+        raise InputError(f"there are no numbers in {listing(names)}; check the file")
+    if len(filled) > 1:
+        raise InputError(
+            f"it has numbers in several sheets: {listing(filled, 12)}; choose one with --key SHEET, or "
+            "--key SHEET/COLUMN"
+        )
+    saved = ", with the results saved for any formulas" if has_formulas else ""
+    request.notes.append(f"read the sheet '{filled[0]}'{saved}")
+    return sheets[filled[0]]
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    return any(cell == UNCOMPUTED or is_number(cell) for cell in cells)
+
+
+def _inspect(file: IO[bytes]) -> bool:
+    """Refuse a workbook that would swell when opened. Returns whether it may have formulas."""
+    with zipfile.ZipFile(file) as archive:
+        # zipfile never unpacks a part beyond the size that it declares.
+        parts = archive.infolist()
+        if len(parts) > MAX_PARTS or sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB or "
+                f"{MAX_PARTS:,} parts "
+                "for a workbook; save only the sheet you need, as CSV"
+            )
+        has_formulas = False
+        for part in parts:
+            with archive.open(part) as stream:
+                data = stream.read(part.file_size).replace(b"\0", b"")
+            if b"<!ENTITY" in data:
+                raise InputError("it defines XML entities, as no spreadsheet program does; save it again")
+            has_formulas = has_formulas or bool(_FORMULA.search(data))
+    return has_formulas
+
+
+def _rows(name: str, results: Any, formulas: Any, budget: list[int]) -> Iterator[list[Any]]:
+    """budget: the rows and cells read so far, from all sheets."""
+    sheets = [book[name] for book in (results, formulas) if book]
+    for sheet in sheets:
+        # The size that a sheet declares may be wrong either way.
+        sheet.reset_dimensions()
+    for row, *written in zip(*(sheet.iter_rows() for sheet in sheets), strict=True):
+        budget[:] = budget[0] + 1, budget[1] + len(row)
+        check_size(budget[0], len(row), budget[1])
+        values = [cell.value for cell in row]
+        for place, cell in enumerate(written[0] if written else ()):
+            # A formula whose result is empty text has the type `str`.
+            if cell.data_type == "f" and values[place] is None and row[place].data_type != "str":
+                values[place] = UNCOMPUTED
+        yield values

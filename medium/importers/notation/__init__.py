@@ -1,0 +1,1 @@
+"""How people write numbers, times, units and the names of axes and columns."""

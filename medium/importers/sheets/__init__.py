@@ -1,0 +1,1 @@
+"""The ways that people lay out gains and positions in rows and columns."""

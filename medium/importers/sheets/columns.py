@@ -1,0 +1,164 @@
+"""The rows under a header, read column by column."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+
+from ....core.errors import InputError, suggest
+from ....core.radio import Floats, Ints
+from ..notation.numbers import as_name, is_missing, is_number
+from ..notation.remarks import tx_power_in
+from ..notation.roles import role_of
+from ..notation.units import as_dbm, is_tx_power, power_unit
+from ..request import Request, count, listing, name_lines, words
+from .header import Header
+from .sheet import Row, Sheet, filled_width, split_remarks
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Columns:
+    """remarks: the text of the titles, comments and footnotes around the rows."""
+
+    sheet: Sheet
+    header: Header
+    rows: list[Row]
+    remarks: list[str]
+
+    @classmethod
+    def under(cls, sheet: Sheet, header: Header, request: Request) -> Self:
+        """The rows of data that --where keeps. A header that comes again is passed over."""
+        heads = [row.cells for row in sheet.rows[:200] if header.line <= row.line <= header.last_line]
+        heads = [] if header.names is header.own is request.axes else heads
+        above = [row for row in sheet.rows if row.line < header.line + (not heads)]
+        rows = [row for row in sheet.rows if row.line > header.last_line and row.cells not in heads]
+        rows, remarks = split_remarks(rows, request)
+        if not rows:
+            raise InputError(f"it has no data under the header on line {header.line}; check the file")
+        if data := [row.line for row in above if _looks_like_data(row)]:
+            request.warnings.append(
+                f"the numbers on {name_lines(data)}, above the table, were not read; if they are data, give "
+                "them the table's columns"
+            )
+        table = cls(sheet, header, rows, [header.note, *sheet.texts(above + remarks)])
+        for condition in request.where or ():
+            table = table._where(condition, request)
+        return table
+
+    def only(self, rows: list[Row]) -> Self:
+        return dataclasses.replace(self, rows=rows)
+
+    def _where(self, condition: str, request: Request) -> Self:
+        name, equals, wanted = (part.strip() for part in condition.partition("="))
+        if not equals:
+            raise InputError(f"--where has '{condition}'; write COLUMN=VALUE, as in --where event=RX")
+        is_place = name.isdecimal() and len(name) < 6 and 1 <= int(name) <= len(self.header.names)
+        cells = self.cells(int(name) - 1 if is_place else self.place_named(name, "--where"))
+        same = {cell for cell in set(cells) if as_name(cell).casefold() == as_name(wanted).casefold()}
+        if not same:
+            raise InputError(f"no row has {condition}; choose from {listing(list(dict.fromkeys(cells)))}")
+        rows = [row for row, cell in zip(self.rows, cells, strict=True) if cell in same]
+        request.notes.append(f"kept the {len(rows):,} of {count(len(self.rows), 'row')} where {condition}")
+        return self.only(rows)
+
+    def place_named(self, name: str, option: str) -> int:
+        """The column that an option names, with or without the unit from a row of units."""
+        names = self.header.names
+        places = [place for place, cell in enumerate(names) if words(cell) == words(name)] or [
+            place for place, cell in enumerate(names) if words(cell.split(" (")[0]) == words(name)
+        ]
+        if not places:
+            raise InputError(
+                f"{option} has '{name}', which is no column; {suggest(name, filter(None, names))}"
+            )
+        if len(places) > 1:
+            raise InputError(f"{option} has '{name}', which heads {len(places)} columns; rename all but one")
+        return places[0]
+
+    def place_of(self, role: str) -> int | None:
+        names = self.header.names
+        places = [place for place, name in enumerate(names) if role_of(name) == role]
+        # An index and its frequency often stand side by side. If one does not suffice, rows will clash.
+        if role == "subcarrier":
+            places = sorted(places, key=lambda place: "subcarrier" not in "".join(words(names[place])))[:1]
+        # So do a node's number and its address.
+        places = [
+            place for place in places if not {"mac", "addr", "address"} & {*words(names[place])}
+        ] or places
+        if len(places) > 1:
+            found = " and ".join(f"'{names[place]}'" for place in places)
+            raise InputError(f"the columns {found} each name the {role}; remove or rename all but one")
+        return places[0] if places else None
+
+    def check_widths(self, needed: Iterable[int]) -> None:
+        """Each row must reach the columns `needed`, and not overflow the header."""
+        least, width = max(needed) + 1, filled_width(self.header.names)
+        for line, cells, _ in self.rows:
+            if len(cells) < least or any(cells[width:]):
+                fix = "complete or remove the row"
+                if len(cells) > width and self.sheet.delimiter == ",":
+                    fix = "if it has decimal commas, save the file with semicolons between cells"
+                raise InputError(
+                    f"line {line} has {count(len(cells), 'cell')}, but the header on line {self.header.line} "
+                    f"has {width}; {fix}"
+                )
+
+    @property
+    def lines(self) -> Ints:
+        return np.array([row.line for row in self.rows])
+
+    def cells(self, place: int) -> list[str]:
+        return [row.cells[place] if place < len(row.cells) else "" for row in self.rows]
+
+    def numbers(self, places: list[int], unit: str | None) -> list[complex]:
+        """The numbers in these columns, one column after another."""
+        lines = [row.line for row in self.rows]
+        cells = (cell for place in places for cell in zip(lines, self.cells(place), strict=True))
+        return self.sheet.numbers(cells, unit)
+
+    def names(self, place: int, what: str) -> list[str]:
+        """A column, as names of nodes or subcarriers."""
+        cells = self.cells(place)
+        names = {cell: as_name(cell) for cell in dict.fromkeys(cells)}
+        for cell in filter(is_missing, names):
+            raise InputError(
+                f"line {self.rows[cells.index(cell)].line} has no {what}; fill it in, or remove the row"
+            )
+        return [names[cell] for cell in cells]
+
+    def tx_power_places(self) -> list[int]:
+        names = zip(self.header.names, self.header.own, strict=True)
+        return [place for place, (name, own) in enumerate(names) if is_tx_power(name) or is_tx_power(own)]
+
+    def tx_power_dbm(self, request: Request) -> float | Floats | None:
+        """The transmit power of each row [row], from its column or else from the remarks."""
+        stated, places = tx_power_in(self.remarks, request), self.tx_power_places()
+        if not places:
+            levels = [name for name in self.header.own if {"tx", "power"} <= set(words(name))]
+            request.unread_tx_power = f"the column '{levels[0]}'" if levels else request.unread_tx_power
+            return stated
+        # Of one power given in two units, dBm needs no conversion.
+        place = min(places, key=lambda place: power_unit(self.header.own[place]) != "dbm")
+        heading = self.header.own[place]
+        unit = power_unit(heading) or power_unit(self.header.names[place])
+        try:
+            powers = as_dbm(np.real(self.numbers([place], unit or "dbm")), unit)
+        except InputError:
+            powers = np.full(len(self.rows), np.nan)
+        if np.isnan(powers).all():
+            request.unread_tx_power = f"the column '{heading}'"
+            return stated
+        if stated is not None and (np.abs(powers - stated) > 0.01).any():
+            request.warnings.append(
+                f"a remark says {stated:g} dBm was sent, but the column '{heading}' differs"
+            )
+        request.notes.append(f"the column '{heading}' is the transmit power, taken to be in {unit or 'dbm'}")
+        return powers if stated is None else np.where(np.isnan(powers), stated, powers)
+
+
+def _looks_like_data(row: Row) -> bool:
+    filled = [cell for cell in row.cells if cell]
+    return (
+        not row.is_comment and filled[0][0] != "{" and sum(map(is_number, filled)) >= max(2, len(filled) - 1)
+    )

@@ -1,0 +1,191 @@
+"""Sheets with a row for each transmitter and receiver, and perhaps each subcarrier and time."""
+
+import re
+
+import numpy as np
+
+from ....core.errors import InputError
+from ..notation import numbers
+from ..notation.remarks import unit_words_in
+from ..notation.roles import SNAPSHOT_ROLES, complex_halves, role_of, split_key
+from ..notation.units import (
+    VALUE_WORDS,
+    as_dbm,
+    chosen_unit,
+    is_rx_power,
+    names_gains,
+    power_unit,
+    stated_unit,
+)
+from ..request import Request, count, listing, words
+from ..shapes import EVERY_SUBCARRIER, Array, Table
+from .columns import Columns
+from .header import place_name
+from .positions import coordinate_places, named_ends
+from .row_kinds import check_row_kinds
+
+_HERTZ = re.compile(r"[kmg]?hz\b", re.IGNORECASE)
+
+
+def read_long_table(table: Columns, request: Request) -> Table:
+    request.allow_only(
+        "a table of gains", "axes", "unit", "key", "index", "tx_power_dbm", "median", "where", "all_times"
+    )
+    names = table.header.names
+    tx, rx, subcarrier = map(table.place_of, ("tx", "rx", "subcarrier"))
+    ends = [place for place in (tx, rx) if place is not None]
+    wide = {} if subcarrier is not None or request.key else _subcarrier_columns(names)
+    places = list(wide) or _value_columns(table, request)
+    used = {*ends, subcarrier, *places, *table.tx_power_places(), *coordinate_places(table)}
+    spare = [place for place, name in enumerate(names) if name and place not in used]
+    check_row_kinds(
+        table, ends, [place for place in spare if role_of(names[place]) in (None, "other")], request
+    )
+    table.check_widths([*ends, subcarrier or 0, *places])
+    values, unit = _values(table, places, bool(wide), request)
+    if wide:
+        tones = [name for name in wide.values() for _ in table.rows]
+    else:
+        tones = [EVERY_SUBCARRIER] * len(table.rows) if subcarrier is None else _tones(table, subcarrier)
+    headings = listing([names[place] for place in places])
+    request.notes.append(f"read {count(len(table.rows), 'row')}, with values from '{headings}'")
+    _report_unused([names[place] for place in spare], request)
+    copies = len(wide) or 1
+    transmitters, receivers, points_m = named_ends(table, ends, request)
+    sent_dbm = table.tx_power_dbm(request)
+    return Table(
+        "table of gains",
+        np.tile(table.lines, copies),
+        transmitters * copies,
+        receivers * copies,
+        tones,
+        values,
+        unit,
+        np.tile(sent_dbm, copies) if isinstance(sent_dbm, np.ndarray) else sent_dbm,
+        [(name, cells * copies) for name, cells in _snapshots(table, request)],
+        "median" if request.median else "refuse",
+        points_m=points_m,
+    )
+
+
+def _report_unused(headings: list[str], request: Request) -> None:
+    if request.index or request.all_times:
+        headings = [heading for heading in headings if role_of(heading) not in ("time", "layout")]
+    if headings:
+        request.notes.append(f"columns not used: {listing(headings, 20)}")
+    if request.key is None and (rivals := list(filter(names_gains, headings))):
+        request.warnings.append(f"{listing(rivals)} may hold gains too, and was not used; --key chooses")
+
+
+def _snapshots(table: Columns, request: Request) -> list[tuple[str, list[str]]]:
+    """The columns of times, layouts and the like. A date in a column of its own is joined to the time."""
+    names = table.header.names
+    found = [
+        (name, table.cells(place)) for place, name in enumerate(names) if role_of(name) in SNAPSHOT_ROLES
+    ]
+    dates = [place for place, name in enumerate(names) if words(name) == ["date"]]
+    if not (dates and request.all_times):
+        return found
+    days = table.cells(dates[0])
+    for place, (name, cells) in enumerate(found):
+        if role_of(name) == "time" and re.match(r"\d\d?:", cells[0]):
+            found[place] = (
+                name,
+                [f"{day.split(' ')[0]} {cell}" for day, cell in zip(days, cells, strict=True)],
+            )
+    return found if any(role_of(name) == "time" for name, _ in found) else [*found, ("datetime", days)]
+
+
+def _tones(table: Columns, place: int) -> list[str]:
+    """The subcarriers' names. If any has a unit, as `2.4 GHz` does, all are put in hertz."""
+    names = table.names(place, "subcarrier")
+    hertz = {name: numbers.as_hertz(name) for name in set(names)}
+    if not any(hertz.values()):
+        return names
+    unit = "".join(_HERTZ.findall(table.header.own[place])[:1]) or "Hz"
+    same = {name: found or numbers.as_hertz(f"{name} {unit}") or name for name, found in hertz.items()}
+    return [same[name] for name in names]
+
+
+def _subcarrier_columns(names: list[str]) -> dict[int, str]:
+    """Columns headed like `sc0`, `sc1`, or `11`, `12`, or `900 MHz`, `2.4 GHz`: one per subcarrier."""
+    found = {}
+    for place, name in enumerate(names):
+        parts = [word for word in words(name) if word not in VALUE_WORDS]
+        bare = re.sub(r" \((db|dbm|linear)\)$", "", name)
+        frequency = re.search(r"[0-9]+(?:[.,][0-9]+)? ?[kmg]?hz", name, re.IGNORECASE)
+        if numbers.is_number(bare):
+            found[place] = numbers.as_name(bare)
+        elif frequency and not {"noise", "tx", "snr", "sinr"} & set(parts):
+            found[place] = numbers.as_hertz(frequency[0]) or name
+        elif len(parts) == 2 and role_of(parts[0]) == "subcarrier" and parts[1].isdecimal():
+            found[place] = numbers.as_name(parts[1])
+    # One column that names its band, as in `loss_2.4GHz`, is a plain column of values.
+    return {} if len(found) == 1 and _HERTZ.search(names[min(found)] + " ") else found
+
+
+def _value_columns(table: Columns, request: Request) -> list[int]:
+    """The column of values, or those of the real and the imaginary part."""
+    names = table.header.names
+    taken = {*table.tx_power_places(), *coordinate_places(table)}
+    spare = {name: place for place, name in enumerate(names) if role_of(name) in (None, "value", "complex")}
+    spare = {name: place for name, place in spare.items() if name and place not in taken}
+    halves = complex_halves(spare)
+    if request.key is not None:
+        is_one = any(words(name) == words(request.key) for name in names)
+        places = [
+            table.place_named(key, "--key") for key in ([request.key] if is_one else split_key(request.key))
+        ]
+        for real, imaginary in halves:
+            if places in ([spare[real]], [spare[imaginary]]):
+                request.warnings.append(
+                    f"'{names[places[0]]}' looks like half of a complex number; --key "
+                    f"{real},{imaginary} reads both"
+                )
+        return places
+    if len(halves) == 1:
+        return [spare[name] for name in halves[0]]
+    places = [place for place, name in enumerate(names) if name in spare]
+    unplaced = [place for place in places if not place_name(names[place])]
+    places = [place for place in places if names_gains(names[place])] or unplaced or places
+    if not places:
+        raise InputError(
+            f"the header on line {table.header.line} has no column of values; add one, such as gain_db"
+        )
+    if len(places) > 1:
+        found = listing([names[place] for place in places])
+        raise InputError(f"the values could be in any of the columns {found}; choose one with --key")
+    return places
+
+
+def _values(table: Columns, places: list[int], is_wide: bool, request: Request) -> tuple[Array, str | None]:
+    """The values, one column after another, and the unit that the file states for them."""
+    header = table.header
+    headings = [f"{header.names[place]} {header.own[place]}" for place in places]
+    beside = [
+        table.cells(place)[0] for place, name in enumerate(header.own) if name.lower() in ("unit", "units")
+    ]
+    suffix = numbers.suffix_of(next(filter(numbers.is_number, table.cells(places[0])), ""))
+    watts = {
+        power_unit(" ".join([heading, *beside])) if is_rx_power(heading) else None for heading in headings
+    }
+    if len(watts) == 1 and watts < {"mw", "w", "dbw"} and chosen_unit(request, "dbm") == "dbm":
+        given = watts.pop()
+        powers = np.real(table.numbers(places, given))
+        for row in np.flatnonzero((powers < 0) & (given != "dbw"))[:1]:
+            raise InputError(
+                f"line {table.rows[row % len(table.rows)].line}: a power in {given} is negative; correct it"
+            )
+        request.notes.append(f"received powers were converted from {given} to dBm")
+        return as_dbm(powers, given), "dbm"
+    units = {stated_unit(heading, suffix, *beside, unit_words_in(table.remarks)) for heading in headings}
+    if len(units - {None}) > 1:
+        raise InputError(
+            f"the columns {listing([header.names[place] for place in places])} differ in unit; "
+            "choose one with --key"
+        )
+    unit = units.pop() if len(units) == 1 else None
+    values = np.array(table.numbers(places, chosen_unit(request, unit)))
+    if len(places) == 2 and not is_wide:
+        return values[: len(table.rows)] + 1j * values[len(table.rows) :], None
+    return values, unit
