@@ -11,9 +11,10 @@ from .importing import import_
 from .live import down, inject, status
 from .logs import logs
 from .report import export, report
+from .reproduce import reproduce
 from .roles import agent, coordinator, keys, medium
 from .solve import solve
-from .study import reproduce, sweep
+from .study import plot, sweep
 from .up import up
 
 
@@ -54,7 +55,8 @@ def build_app() -> typer.Typer:
         "Example: ofdma-emu up --links 10"
     )
     app.callback()(_top_options)
-    _add(app, up=up, solve=solve, logs=logs, report=report, export=export, sweep=sweep, reproduce=reproduce)
+    _add(app, up=up, solve=solve, logs=logs, report=report, export=export)
+    _add(app, sweep=sweep, plot=plot, reproduce=reproduce)
     _add(app, status=status, inject=inject, down=down)
     _add(app, medium=medium, agent=agent, coordinator=coordinator, keys=keys)
     scenario = _group("Write scenario files.\n\nExample: ofdma-emu scenario new mine.toml")

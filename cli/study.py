@@ -1,111 +1,116 @@
-"""`ofdma-emu sweep` and `ofdma-emu reproduce`."""
+"""`ofdma-emu sweep` and `ofdma-emu plot`."""
 
 import json
-import textwrap
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..core.limits import DEFAULT_MAX_SLOTS, DEFAULT_SLOT_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
-from ..core.text import si
-from .options import AsJson
-from .output import columns, remark, say
+from ..core.errors import InputError
+from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
+from .options import AsJson, MaxSlots, flag, option
+from .output import columns, say
+from .progress import showing_progress
 
 if TYPE_CHECKING:
-    from ..lab.studies.sweeps import Sweep
+    from ..lab.studies.finished import Sweep
 
-LOG_INTERVAL_S = 30.0
-_FAULTS = {"failed": "failed", "slot-limit": "hit --max-slots"}
-Seed = Annotated[
-    int, typer.Option(metavar="N", help="The first topology's seed; the others count up from it.")
-]
-Jobs = Annotated[
-    int | None, typer.Option(metavar="N", help="Worker processes.  [default: one for each core]")
-]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
-]
-Retry = Annotated[bool, typer.Option("--retry-failed", help="On resuming, do the failed runs again.")]
+Texts = list[str] | None
+Seed = Annotated[int, option("N", "The first network's seed; the others count up from it.")]
+Jobs = Annotated[int | None, option("N", "Worker processes.  [default: one for each core]")]
+Scheduler = Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler's cluster.")]
+Retry = Annotated[bool, flag("--retry-failed", "On resuming, do the failed runs again.")]
+Baseline = Annotated[str | None, option("NAME", "Compare the others with this one, network by network.")]
 
 
 def sweep(
     policy: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAMES", help="Policies, such as paper,mine.py or 'paper(window_slots=5)'."),
+        Texts, option("NAMES", "Policies, such as paper,mine.py or 'paper(window_slots=5)'.")
     ] = None,
     allocator: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--allocator", "--compare", metavar="NAMES", help="Allocators, such as mipa,mine.py or all."
-        ),
+        Texts, option("NAMES", "Allocators, such as mipa,mine.py or all.", "--allocator", "--compare")
     ] = None,
-    param: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A parameter for every policy. Repeatable.")
+    param: Annotated[Texts, option("NAME=VALUE", "A parameter for every policy. Repeatable.")] = None,
+    scenario: Annotated[
+        Path | None,
+        option("FILE", "A scenario, in place of the paper's. Its [topology] is drawn for each seed."),
     ] = None,
+    each_sample: Annotated[
+        bool, flag("--each-sample", "Take each sample of the scenario's 4-D gains_file as one network.")
+    ] = False,
+    vary: Annotated[
+        Texts,
+        option("NAME=A,B,C", "A scenario key (impairments.doppler_hz) or param.NAME. Repeat it for a grid."),
+    ] = None,
+    baseline: Baseline = None,
     loads: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--loads",
-            "--rate",
-            metavar="BITS,...",
-            help="Mean rates per link.  [default: 20,40,60,80,100,120]",
+        Texts,
+        option(
+            "BITS,...",
+            "Mean rates per link.  [default: 20,40,60,80,100,120; with --vary, 60; or the scenario's]",
+            *("--loads", "--rate"),
         ),
     ] = None,
-    links: Annotated[
-        list[str] | None, typer.Option(metavar="N,...", help="Link counts.  [default: 10]")
+    links: Annotated[Texts, option("N,...", "Link counts.  [default: 10, or the scenario's]")] = None,
+    subcarriers: Annotated[int | None, option("N", "Subcarriers.  [default: 48, or the scenario's]")] = None,
+    topologies: Annotated[
+        int | None, option("N", "Networks at each point.  [default: 20, or every sample]")
     ] = None,
-    subcarriers: Annotated[int, typer.Option(metavar="N", help="Subcarriers.")] = 48,
-    topologies: Annotated[int, typer.Option(metavar="N", help="Networks at each load and link count.")] = 20,
     seed: Seed = 0,
-    slots: Annotated[
-        int | None, typer.Option(metavar="N", help="Run each policy for exactly N slots.")
-    ] = None,
-    max_slots: Annotated[
+    slots: Annotated[int | None, option("N", "Run each policy for exactly N slots.")] = None,
+    max_slots: MaxSlots = None,
+    warm_up: Annotated[
         int | None,
-        typer.Option(metavar="N", help=f"Stop an unsettled run here.  [default: {DEFAULT_MAX_SLOTS}]"),
+        option("N", "Score time averages after N slots.  [default: a third of a run that never settles]"),
     ] = None,
+    solve_every: Annotated[int, option("N", "In time averages, allocators solve in every Nth slot.")] = 1,
+    gains_delay: Annotated[int, option("N", "In time averages, allocators get gains N slots old.")] = 0,
     time_limit: Annotated[
-        float, typer.Option(metavar="SECONDS", help="For each run of `optimal` or of your own allocator.")
+        float, option("SECONDS", "For each run of `optimal` or of your own allocator.")
     ] = DEFAULT_TIME_LIMIT_S,
     slot_timeout: Annotated[
-        float, typer.Option(metavar="SECONDS", help="Fail a run whose slot takes longer. 0 turns it off.")
+        float, option("SECONDS", "Fail a run whose slot takes longer. 0 turns it off.")
     ] = DEFAULT_SLOT_TIMEOUT_S,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The study's folder.  [default: its own under sweeps/]")
+        Path | None, option("DIR", "The study's folder.  [default: its own under sweeps/]")
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     retry_failed: Retry = False,
-    no_plots: Annotated[bool, typer.Option("--no-plots", help="Write only the CSV files.")] = False,
+    no_plots: Annotated[bool, flag("--no-plots", "Write only the tables.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Run policies and allocators on the same random networks, over loads and link counts.
+    """Run policies and allocators on the same random networks, over a grid of settings.
 
-    It writes one CSV row for each run, and plots. With no --policy or --allocator it runs paper, waterfill
-    and all allocators. Repeat the command to resume. The exit status is 3 if a run failed or hit --max-slots.
+    It writes one CSV row for each run, statistics and plots. With no --policy or --allocator it runs paper,
+    waterfill and all allocators. On a folder that holds a study, it runs only what is missing. The exit
+    status is 3 if a run failed or hit --max-slots.
 
     Example: ofdma-emu sweep --policy paper,waterfill --allocator optimal --loads 20,60 --topologies 20
     """
-    from ..core.runtime.plugins import parse_params
     from ..lab.studies import sweeps
-    from ..lab.studies.summary import tally
+    from ..lab.studies.analysis.summary import tally
 
-    with _progress() as progress:
+    with showing_progress() as progress:
         done = sweeps.sweep(
             policy or None,
             allocator or None,
-            params=parse_params(param or []),
-            loads=loads or sweeps.PAPER_LOADS,
-            links=links or 10,
+            params=_parse_params(param or []),
+            scenario=scenario,
+            each_sample=each_sample,
+            vary=vary,
+            baseline=baseline,
+            loads=loads or None,
+            links=links or None,
             subcarriers=subcarriers,
             topologies=topologies,
             seed=seed,
             slots=slots,
             max_slots=max_slots,
+            warm_up_slots=warm_up,
+            solve_every_slots=solve_every,
+            gains_delay_slots=gains_delay,
             time_limit_s=time_limit,
             slot_timeout_s=slot_timeout,
             out=out,
@@ -115,128 +120,83 @@ def sweep(
             plots=not no_plots,
             progress=progress,
         )
+    _show(done, as_json, f"Each run is a row of {done.folder / 'runs.csv'}; the statistics are beside it.")
     counts = tally(done.rows)
-    if as_json:
-        facts = {"folder": str(done.folder.absolute()), **counts, "seconds": done.seconds}
-        say(json.dumps(facts | {"notes": done.notes, "summary": done.summary}, allow_nan=False))
-    else:
-        _show_sweep(done)
     raise typer.Exit(3 if counts["failed"] or counts["slot_limited"] else 0)
 
 
-def _show_sweep(done: "Sweep") -> None:
-    from ..lab.results.report.style import label
-    from ..lab.results.wording import FEWER_BITS, percent
-
-    points: dict[tuple[object, ...], dict[str, dict]] = {}
-    for row in done.summary:
-        points.setdefault((row["links"], row["load"], label(row["algorithm"])), {})[row["metric"]] = row
-    table: list[tuple[object, ...]] = [
-        (
-            "links",
-            "load",
-            "algorithm",
-            "runs",
-            "mean throughput",
-            "median per bit",
-            "median over bound (runs)",
-        )
-    ]
-    for place, metrics in points.items():
-        share, ratio = metrics["normalized_throughput"]["mean"], metrics["power_over_bound"]
-        figures = (
-            f"{ratio['runs'] - ratio['failed']} of {ratio['runs']}" if ratio["failed"] else ratio["runs"],
-            "failed" if share is None else percent(share),
-            si(metrics["power_per_bit_w"]["median"], "W"),
-            f"{ratio['median']:.3f} ({ratio['counted']})" if ratio["counted"] else "-",
-        )
-        table.append((*place, *figures))
-    firsts = {(row["algorithm"], row["status"]): row for row in reversed(done.rows)}
-    causes = [
-        f"{name} first {_FAULTS[status]} with --links {row['links']} --subcarriers {row['subcarriers']} "
-        f"--rate {row['load']} --seed {row['seed']}: {row['error'] or 'it did not settle'}"
-        for (name, status), row in sorted(firsts.items())
-        if status in _FAULTS
-    ]
-    ending = f"Each run is a row of {done.folder / 'runs.csv'}; the statistics are beside it."
-    short = any(row["metric"] == "normalized_throughput" and (row["mean"] or 0) < 1 for row in done.summary)
-    say("\n".join([*columns(table, left=(2,)), *[FEWER_BITS] * short, "", *done.notes, *causes, ending]))
-
-
-def reproduce(
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to write.  [default: reproduction, or -quick]")
-    ] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Use small samples, to see that it works.")] = False,
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    retry_failed: Retry = False,
-    as_json: AsJson = False,
-) -> None:
-    """Regenerate the paper's tables and Figs. 5 to 8, and test each claim in its text.
-
-    The paper is Kulkarni, Adlakha and Srivastava, "Subcarrier Allocation and Bit Loading Algorithms for
-    OFDMA-Based Wireless Networks". A claim that does not hold is a result, not an error. Repeat the command
-    to resume.
-
-    Example: ofdma-emu reproduce --quick --out paper
-    """
-    from ..lab.reproduction import reproduction
-
-    with _progress() as progress:
-        done = reproduction.reproduce(
-            out,
-            quick=quick,
-            seed=seed,
-            jobs=jobs,
-            scheduler=scheduler,
-            retry_failed=retry_failed,
-            progress=progress,
-        )
-    if as_json:
-        facts = {"folder": str(done.folder.absolute()), "failed": done.failed_runs, "seconds": done.seconds}
-        say(json.dumps(facts | {"notes": done.notes, "verdicts": [one._asdict() for one in done.verdicts]}))
-    else:
-        lines = ["The examples of section 4.3 (bits by link, then subcarrier):", "", done.tables, ""]
-        for number, one in enumerate(done.verdicts, 1):
-            lines += [f"{number:2}. {one.claim}: {one.verdict}", _wrap(one.measured, "      ")]
-        ending = f"The figures, their data and {reproduction.SUMMARY} are in {done.folder}."
-        say("\n".join([*lines, "", _wrap(done.method), *done.notes, ending]))
-    raise typer.Exit(3 if done.failed_runs else 0)
-
-
-def _wrap(text: str, indent: str = "") -> str:
-    return textwrap.fill(text, 100, initial_indent=indent, subsequent_indent=indent)
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal; anywhere else, a line now and then. Both go to standard error."""
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
-
-    parts = (BarColumn(), MofNCompleteColumn(), "runs", TimeElapsedColumn(), TimeRemainingColumn(), "left")
-    console = Console(stderr=True)
-    bar = Progress(*parts, console=console, transient=True, refresh_per_second=4)
-    logged_at = -LOG_INTERVAL_S
-
-    def advance(done: int, total: int) -> None:
-        nonlocal logged_at
-        if not bar.task_ids:
-            bar.add_task("", total=total, completed=done)
-            if console.is_terminal:
-                bar.start()
-        bar.update(bar.task_ids[0], completed=done)
-        if not console.is_terminal and time.monotonic() > logged_at + LOG_INTERVAL_S:
-            logged_at = time.monotonic()
-            remark(f"{done:,} of {total:,} runs done")
+def _parse_params(settings: list[str]) -> dict[str, Any]:
+    from ..core.runtime.plugins import parse_params
+    from ..lab.studies.design.grid import vary_hint
 
     try:
-        yield advance
-    except KeyboardInterrupt:
-        remark("Interrupted. The finished runs are saved; repeat the command to resume.")
-        raise
-    finally:
-        if bar.live.is_started:
-            bar.stop()
+        return parse_params(settings)
+    except InputError as error:
+        hint = vary_hint(dict(setting.partition("=")[::2] for setting in settings))
+        raise InputError(". ".join(filter(None, [str(error), hint]))) from None
+
+
+def plot(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A folder that `sweep` wrote.")],
+    baseline: Baseline = None,
+    at: Annotated[
+        Texts,
+        option("NAME=A,B", "The points of the grid that get single panels, such as load=60. Repeatable."),
+    ] = None,
+    out: Annotated[Path | None, option("DIR", "Where to write.  [default: the study's folder]")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Draw a study's figures and tables again, without running anything.
+
+    Example: ofdma-emu plot study --baseline paper --at load=60
+    """
+    from ..lab.studies.finished import load_sweep
+
+    done = load_sweep(study, baseline)
+    _show(done, as_json, f"The figures and tables are in {done.write(out, at=at)}.")
+
+
+def _show(done: "Sweep", as_json: bool, ending: str) -> None:
+    from ..lab.studies.analysis.summary import tally
+
+    if as_json:
+        facts = {"folder": str(done.folder.absolute()), **tally(done.rows), "seconds": done.seconds}
+        lists = {"notes": done.notes, "summary": done.summary, "paired": done.paired}
+        say(json.dumps(facts | lists, allow_nan=False))
+    else:
+        say("\n".join([*_tables(done), "", *done.notes, *_first_faults(done), ending]))
+
+
+def _tables(done: "Sweep") -> Iterator[str]:
+    from ..lab.results.report.style import label
+    from ..lab.results.wording import FEWER_BITS
+    from ..lab.studies.output.tables import Table, paired_table, summary_table
+
+    def lines(table: Table) -> list[str]:
+        rows = [
+            [label(cell) if n <= table.names else cell for n, cell in enumerate(row)] for row in table.rows
+        ]
+        return columns([table.headings, *rows], left=(table.names,))
+
+    yield from lines(summary_table(done.measurements, done.summary))
+    if any(
+        row["metric"] == "normalized_throughput" and row["counted"] and row["mean"] < 1
+        for row in done.summary
+    ):
+        yield FEWER_BITS
+    if done.paired:
+        yield f"\nAgainst {done.baseline}, network by network, with 95 % confidence intervals:"
+        yield from lines(paired_table(done.measurements, done.paired))
+
+
+def _first_faults(done: "Sweep") -> Iterator[str]:
+    from ..core.store.result_document import Status
+
+    faults = {Status.FAILED: "failed", Status.SLOT_LIMIT: "hit --max-slots"}
+    firsts = {
+        (row["algorithm"], row["status"]): row for row in reversed(done.rows) if row["status"] in faults
+    }
+    for (name, status), row in sorted(firsts.items()):
+        shown = ("subcarriers", *done.measurements.columns, "seed")
+        where = ", ".join(f"{column} = {row[column]}" for column in shown if row[column] is not None)
+        yield f"{name} first {faults[status]} at {where}: {row['error'] or 'it did not settle'}"

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .results.export import export_trace
     from .results.report.page import write_report
     from .results.result import Interrupted, Outcome, Result, RunFailed, load_run
+    from .studies.finished import Sweep, load_sweep
     from .studies.sweeps import sweep
 
 # Each name loads on first use, so that a run pays for no plotting, and an extra may be missing.
@@ -32,6 +33,7 @@ _HOMES = {
     ".results.report.page": ("write_report",),
     ".results.result": ("Interrupted", "Outcome", "Result", "RunFailed", "load_run"),
     ".reproduction.reproduction": ("reproduce",),
+    ".studies.finished": ("Sweep", "load_sweep"),
     ".studies.sweeps": ("sweep",),
 }
 
@@ -46,11 +48,13 @@ __all__ = [
     "RunError",
     "RunFailed",
     "Scenario",
+    "Sweep",
     "export_trace",
     "generate_scenario",
     "import_channel",
     "load_run",
     "load_scenario",
+    "load_sweep",
     "make_scenario",
     "preset_scenario",
     "reproduce",

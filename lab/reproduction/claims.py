@@ -1,24 +1,27 @@
 """The claims in the text of Kulkarni, Adlakha and Srivastava (2005), each with the test we put it to.
 
-The tests come from the paper's words, not from our results. docs/reproduction.md lists them.
+The tests come from the paper's words, not from our results.
 """
 
 import math
 import statistics
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
+from ...core.store.result_document import Status
 from ...core.text import si
 from .evidence import FAILURE, NO_RESULT, OPTIMAL, PAPER_NAMES, PRINTED, Evidence, Unmeasured
 
 LOW, MEDIUM, HIGH = (20, 40), (60, 80), (100, 120)
 LOADS = (*LOW, *MEDIUM, *HIGH)
 POWER, THROUGHPUT, VARIANCE = "power_per_bit_w", "normalized_throughput", "throughput_variance"
+HOLDS, DOES_NOT_HOLD, NOT_MEASURED = "holds", "does not hold", "not measured"
 Finding = tuple[bool, str]
 
 
 class Verdict(NamedTuple):
-    """`verdict` is "holds", "does not hold" or, if the runs it needs failed, "not measured"."""
+    """`verdict` is "holds", "does not hold" or, without the runs that it needs, "not measured"."""
 
     claim: str
     criterion: str
@@ -29,8 +32,9 @@ class Verdict(NamedTuple):
 def _tables(evidence: Evidence) -> Finding:
     same, errors = 0, []
     for key, printed in PRINTED.items():
-        row = evidence.examples[key]
-        if row["status"] == "failed":
+        if (row := evidence.examples.get(key)) is None:
+            raise Unmeasured("it needs the part examples")
+        if row["status"] == Status.FAILED:
             raise Unmeasured(f"{key[1]} failed on example {key[0]}")
         same += row["bits"] == printed.bits
         if printed.power_w:
@@ -53,9 +57,7 @@ def _mipa_optimal(evidence: Evidence) -> Finding:
 
 
 def _mipa_close(evidence: Evidence) -> Finding:
-    excesses = [
-        excess for name, excess in evidence.two_link["mipa"] if name != OPTIMAL and excess is not None
-    ]
+    excesses = [excess for name, excess in evidence.placed("mipa") if name != OPTIMAL and excess is not None]
     if not excesses:
         raise Unmeasured("MIPA never met the rates with other bits than the optimum's")
     median = statistics.median(excesses)
@@ -77,11 +79,25 @@ def _comparable(evidence: Evidence) -> Finding:
 
 
 def _always_feasible(evidence: Evidence) -> Finding:
-    rows = [row for row in evidence.rows if row["algorithm"] == "paper" and row["status"] != "failed"]
-    if not rows:
-        raise Unmeasured("every run of paper failed")
-    good = sum(row["feasible"] for row in rows)
-    return good == len(rows), f"{good:,} of {len(rows):,} runs"
+    rows = [row for row in evidence.rows if row["algorithm"] == "paper" and row["status"] != Status.FAILED]
+    infeasible = [row for row in rows if not row["feasible"]]
+    if not infeasible:
+        evidence.value(THROUGHPUT, "paper", LOADS[-1])  # light loads alone cannot bear the claim out
+    measured = f"{len(rows) - len(infeasible):,} of {len(rows):,} runs ended feasible"
+    if not infeasible:
+        return True, f"{measured}, the longest after {max(row['slots'] for row in rows):,} slots"
+    places = Counter(
+        (
+            f"at load {row['load']}" if row["links"] > 2 else "on two links",
+            row["slots"] * (row["status"] == Status.SLOT_LIMIT),
+        )
+        for row in infeasible
+    )
+    listed = (
+        f"{count} {place} " + (f"(stopped after {slots:,} slots)" if slots else "(settled)")
+        for (place, slots), count in places.items()
+    )
+    return False, f"{measured}; the others: {', '.join(listed)}"
 
 
 def _ratios(
@@ -260,12 +276,23 @@ CLAIMS: tuple[tuple[str, str, Callable[[Evidence], Finding]], ...] = (
 )
 
 
-def check_claims(evidence: Evidence) -> list[Verdict]:
+def check_claims(evidence: Evidence, shedding: Evidence) -> list[Verdict]:
+    """The verdicts rest on `evidence`, where the distributed algorithm follows the paper's text alone.
+
+    What it does with our shedding is told beside a verdict that would change, and beside feasibility.
+    """
     verdicts = []
     for claim, criterion, test in CLAIMS:
-        try:
-            holds, measured = test(evidence)
-            verdicts.append(Verdict(claim, criterion, measured, "holds" if holds else "does not hold"))
-        except Unmeasured as cause:
-            verdicts.append(Verdict(claim, criterion, str(cause), "not measured"))
+        (verdict, measured), (other, with_ours) = _judge(test, evidence), _judge(test, shedding)
+        if NOT_MEASURED not in (verdict, other) and (other != verdict or test is _always_feasible):
+            measured += f". With our shedding, which the text does not have, it {other}: {with_ours}"
+        verdicts.append(Verdict(claim, criterion, measured, verdict))
     return verdicts
+
+
+def _judge(test: Callable[[Evidence], Finding], evidence: Evidence) -> tuple[str, str]:
+    try:
+        holds, measured = test(evidence)
+    except Unmeasured as cause:
+        return NOT_MEASURED, str(cause)
+    return HOLDS if holds else DOES_NOT_HOLD, measured

@@ -5,11 +5,15 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..studies.summary import summarise
-from ..studies.task import Row
+from ...core.store.result_document import Status
+from ..studies.analysis.measurements import Measurements
+from ..studies.analysis.summary import summarise
+from ..studies.rows import Row
 
 # The paper's names for its four algorithms. Ours are shown under their own.
 PAPER_NAMES = {"mipa": "MIPA", "msaa": "MSAA", "pcsa": "graph", "paper": "distributed"}
+SHEDDING = "paper+shed"  # the distributed algorithm with our addition: established links give up bits too
+OURS = ("waterfill", "optimal")
 REFERENCE = "exhaustive"
 EXCESS_EDGES_PERCENT = (1, 10, 25, 50, 100, 1000)
 OPTIMAL, FAILURE, NO_RESULT = "optimal", "failure", "no result"
@@ -44,7 +48,7 @@ PRINTED = {
 
 
 class Unmeasured(Exception):
-    """Every run behind a figure failed."""
+    """The runs behind a figure failed, or were not asked for."""
 
 
 @dataclass(frozen=True)
@@ -58,12 +62,19 @@ class Evidence:
     summary: dict[tuple[str, str, float], Row]
     rows: list[Row]
 
+    def placed(self, algorithm: str) -> list[tuple[str, float | None]]:
+        if algorithm not in self.two_link:
+            raise Unmeasured("it needs the part two-link")
+        return self.two_link[algorithm]
+
     def shares(self, algorithm: str) -> dict[str, float]:
         """The percentage of two-link instances in each bin, and of runs with no result."""
-        counts = Counter(name for name, _ in self.two_link[algorithm])
+        counts = Counter(name for name, _ in self.placed(algorithm))
         return {name: 100 * counts[name] / counts.total() for name in (*BINS, NO_RESULT)}
 
     def value(self, metric: str, algorithm: str, load: float, statistic: str = "mean") -> float:
+        if (metric, algorithm, load) not in self.summary:
+            raise Unmeasured("it needs the part loads")
         found = self.summary[metric, algorithm, load][statistic]
         if found is None:
             raise Unmeasured(f"no run of {algorithm} at load {load:g} gave a value")
@@ -79,14 +90,20 @@ def gather(examples: list[Row], two_link: list[Row], loads: list[Row]) -> Eviden
     return Evidence(
         {(row["seed"] + 1, row["algorithm"]): row for row in examples},
         placed,
-        {(row["metric"], row["algorithm"], row["load"]): row for row in summarise(loads)},
+        {(row["metric"], row["algorithm"], row["load"]): row for row in summarise(Measurements(loads))},
         [*examples, *two_link, *loads],
     )
 
 
+def with_shedding(rows: list[Row]) -> list[Row]:
+    """The rows, with those that shed in the place of the distributed algorithm's."""
+    kept = (row for row in rows if row["algorithm"] != "paper")
+    return [row | {"algorithm": "paper"} if row["algorithm"] == SHEDDING else row for row in kept]
+
+
 def _place(row: Row, optimum: Row) -> tuple[str, float | None]:
     """Optimal means the optimum's very bits: a margin on power would hide the cheaper link's mistakes."""
-    if "failed" in (row["status"], optimum["status"]):
+    if Status.FAILED in (row["status"], optimum["status"]):
         return NO_RESULT, None
     if not row["rates_met"]:
         return FAILURE, None

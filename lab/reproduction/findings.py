@@ -1,17 +1,20 @@
 """The reproduction's tables and verdicts, as Markdown that also reads well in a terminal."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ...core.text import si
 from ..results.wording import percent
-from ..studies.task import Row
-from .claims import LOADS, POWER, THROUGHPUT, VARIANCE, Verdict
-from .evidence import BINS, NO_RESULT, PAPER_NAMES, PRINTED, Evidence
+from ..studies.rows import Row
+from .claims import HOLDS, LOADS, NOT_MEASURED, POWER, THROUGHPUT, VARIANCE, Verdict
+from .evidence import BINS, NO_RESULT, OURS, PAPER_NAMES, PRINTED, SHEDDING, Evidence
 
 
 def titled(name: str) -> str:
-    """Our name for an algorithm, with the paper's where that is another word."""
+    """Our name for an algorithm, with the paper's where that is another word. Ours are marked."""
+    if name in (*OURS, SHEDDING):
+        return f"{name} ({'our addition' if name == SHEDDING else 'ours'})"
     return f"{name} ({PAPER_NAMES[name]})" if PAPER_NAMES.get(name, name).lower() != name else name
 
 
@@ -46,36 +49,95 @@ def examples_table(evidence: Evidence) -> str:
     return _table(("example", "algorithm", "bits", "printed", "power (W)", "printed", "delivered"), rows)
 
 
-def markdown(evidence: Evidence, verdicts: Sequence[Verdict], method: str, notes: Sequence[str]) -> str:
-    bins = [
-        name
-        for name in (*BINS, NO_RESULT)
-        if name != NO_RESULT or any(evidence.shares(a)[name] for a in evidence.two_link)
-    ]
-    histogram = [
-        (titled(a), f"{len(placed):,}", *(f"{evidence.shares(a)[name]:.2f}" for name in bins))
-        for a, placed in evidence.two_link.items()
-    ]
-    judged = [(n, one.claim, one.measured, f"**{one.verdict}**") for n, one in enumerate(verdicts, 1)]
+def benchmarks_table(rows: Sequence[Row]) -> str:
+    """The rows of benchmarks.csv, and under them the sources."""
 
-    def by_load(metric: str, cell: Callable[[Row], str]) -> str:
-        names = dict.fromkeys(name for _, name, _ in evidence.summary)
-        points = {name: [evidence.summary[metric, name, load] for load in LOADS] for name in names}
-        rows = [(titled(name), *(cell(p) if p["counted"] else "-" for p in points[name])) for name in names]
-        return _table(("load", *LOADS), rows)
+    def measured(row: Row) -> str:
+        interval = "" if row["mean_low"] is None else f" [{row['mean_low']:.2f}, {row['mean_high']:.2f}]"
+        return "failed" if row["mean"] is None else f"{row['mean']:.2f}{interval}"
 
+    cells = [
+        (
+            *(row[key] for key in ("benchmark", "links", "networks", "figure", "algorithm")),
+            measured(row),
+            row["published"] or "-",
+            f"{100 * (row['over_published'] - 1):+.1f} %" if row["over_published"] else "-",
+        )
+        for row in rows
+    ]
+    headings = (
+        "preset",
+        "links",
+        "networks",
+        "bit/s/Hz",
+        "allocator",
+        "mean [95 %]",
+        "published",
+        "difference",
+    )
+    sources = dict.fromkeys(f"- `{row['benchmark']}`: {row['source']}" for row in rows)
+    return "\n".join([_table(headings, cells), "", *sources])
+
+
+def markdown(
+    evidence: Evidence,
+    verdicts: Sequence[Verdict],
+    benchmarks: Sequence[Row],
+    method: str,
+    notes: Sequence[str],
+) -> str:
+    """summary.md: a section for each part that has been run."""
+    judged = [
+        (n, one.claim, one.criterion, one.measured, f"**{one.verdict}**") for n, one in enumerate(verdicts, 1)
+    ]
     parts = [
         method,
         "\n".join(f"- {note}" for note in notes) or "No run failed, or hit a slot or time limit.",
-        "### Verdicts",
-        _table(("", "claim", "measured", "verdict"), judged),
-        "### The examples of section 4.3",
-        "Bits are by link, then by subcarrier.",
-        examples_table(evidence),
+    ]
+    if evidence.rows:
+        parts += ["### Verdicts", count_verdicts(verdicts)]
+        parts.append(_table(("", "claim", "it holds if", "measured", "verdict"), judged))
+    if evidence.examples:
+        parts += ["### The examples of section 4.3", "Bits are by link, then by subcarrier."]
+        parts.append(examples_table(evidence))
+    parts += _histogram(evidence) if evidence.two_link else []
+    parts += _curves(evidence) if evidence.summary else []
+    parts += ["### Sum rate on the presets", benchmarks_table(benchmarks)] if benchmarks else []
+    return "\n\n".join(parts) + "\n"
+
+
+def count_verdicts(verdicts: Sequence[Verdict]) -> str:
+    counts = Counter(one.verdict for one in verdicts)
+    unmeasured = f", and {counts[NOT_MEASURED]} were not measured" * bool(counts[NOT_MEASURED])
+    return f"Of {len(verdicts)} claims, {counts[HOLDS]} hold on the paper's text alone{unmeasured}."
+
+
+def _histogram(evidence: Evidence) -> list[str]:
+    shares = {name: evidence.shares(name) for name in evidence.two_link}
+    bins = [*BINS, *[NO_RESULT] * any(one[NO_RESULT] for one in shares.values())]
+    rows = [
+        (titled(name), f"{len(placed):,}", *(f"{shares[name][key]:.2f}" for key in bins))
+        for name, placed in evidence.two_link.items()
+    ]
+    return [
         "### Fig. 5: two links against the optimum",
         "![Fig. 5](fig5.png)",
         "Percent of the instances, by the percentage of power over the optimum:",
-        _table(("algorithm", "instances", *bins), histogram),
+        _table(("algorithm", "instances", *bins), rows),
+    ]
+
+
+def _curves(evidence: Evidence) -> list[str]:
+    def by_load(metric: str, cell: Callable[[Row], str]) -> str:
+        names = dict.fromkeys(name for _, name, _ in evidence.summary)
+        points = {name: [evidence.summary[metric, name, load] for load in LOADS] for name in names}
+        rows = [
+            (titled(name), found[0]["runs"], *(cell(one) if one["counted"] else "-" for one in found))
+            for name, found in points.items()
+        ]
+        return _table(("load", "networks", *LOADS), rows)
+
+    return [
         "### Fig. 6: power per bit",
         "![Fig. 6](fig6.png)",
         "The mean, and in brackets the median:",
@@ -92,7 +154,6 @@ def markdown(evidence: Evidence, verdicts: Sequence[Verdict], method: str, notes
         "The mean:",
         by_load(VARIANCE, lambda point: f"{point['mean']:.3g}"),
     ]
-    return "\n\n".join(parts) + "\n"
 
 
 def _table(headings: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:

@@ -1,59 +1,40 @@
 """`reproduce`: the tables, figures and claims of Kulkarni, Adlakha and Srivastava (2005), measured again."""
 
 import platform
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any
 
 from ...core.store.files import write_text
 from ...core.store.run_folder import StrPath
-from ...medium.simulation.settings import RunSettings
-from ..results.report.style import drawing, looks
-from ..studies.design import VERSIONS, Study, make_study, name_algorithms
+from ..studies.analysis.summary import caveats, tally
+from ..studies.design.study import VERSIONS, Study
 from ..studies.driver import Progress, complete, count_jobs, open_runner
-from ..studies.instances import EXAMPLES
-from ..studies.journal import JOURNAL, RUNS, Journal, holding
-from ..studies.plots import FILE_TYPES, finish, plot_metric
-from ..studies.summary import SUMMARY_COLUMNS, caveats, tally
-from ..studies.tables import write_csv
-from ..studies.task import Row
-from . import findings
-from .claims import LOADS, POWER, THROUGHPUT, VARIANCE, Verdict, check_claims
-from .evidence import BINS, NO_RESULT, REFERENCE, Evidence, gather
+from ..studies.output.overview import FILE_TYPES
+from ..studies.rows import Row
+from ..studies.store.csv_files import write_csv
+from ..studies.store.folder import growing, holding
+from ..studies.store.journal import Journal
+from ..studies.store.manifest import STUDY, check_same, read_document, write_document
+from . import benchmarks, findings
+from .claims import LOADS, Verdict, check_claims
+from .evidence import gather, with_shedding
+from .figures import CURVES, write_figures
+from .parts import FULL, PARTS, QUICK, TWO_LINK_MAX_SLOTS, Part, Size, choose_parts, make_parts
 
-
-class Size(NamedTuple):
-    """`waterfill` runs on the first `waterfill_instances` alone: it costs more there than all the others."""
-
-    two_link_instances: int
-    waterfill_instances: int
-    topologies: int
-    time_limit_s: float
-
-
-FULL, QUICK = Size(10_000, 1_000, 100, 5.0), Size(200, 20, 2, 1.0)
-TWO_LINK_MEAN_RATE = 8
-SUMMARY = "summary.md"
-_CURVES = {
-    "fig6": (POWER, "Fig. 6: power per bit against load"),
-    "fig7": (THROUGHPUT, "Fig. 7: normalized throughput against load"),
-    "fig8": (VARIANCE, "Fig. 8: variance of normalized throughput against load"),
-}
-_OUTPUTS = (
-    SUMMARY,
-    "tables.csv",
-    *(stem + end for stem in ("fig5", *_CURVES) for end in (".csv", *FILE_TYPES)),
-)
+SUMMARY, TABLES, BENCHMARKS = "summary.md", "tables.csv", "benchmarks.csv"
+_FIGURES = (stem + ending for stem in ("fig5", *CURVES) for ending in (".csv", *FILE_TYPES))
+_OUTPUTS = (SUMMARY, TABLES, BENCHMARKS, *_FIGURES)
 
 
 @dataclass(frozen=True)
 class Reproduction:
     """tables: those of section 4.3, as Markdown. method: the sizes and the time taken, in words.
 
-    notes: runs that failed or hit a limit, and files that were moved. seconds: wall time, over every sitting.
+    notes: runs that failed or hit a limit, and files that were moved. seconds: wall time, over every command.
+    benchmarks: the rows of benchmarks.csv, as dicts.
     """
 
     folder: Path
@@ -63,77 +44,104 @@ class Reproduction:
     notes: list[str]
     failed_runs: int
     seconds: float
+    benchmarks: list[Row] = field(repr=False)
 
 
 def reproduce(
     out: StrPath | None = None,
     *,
     quick: bool = False,
+    parts: Any = None,
     seed: int = 0,
     jobs: int | None = None,
     scheduler: str | None = None,
     retry_failed: bool = False,
     progress: Progress | None = None,
 ) -> Reproduction:
-    """Regenerate the paper's tables and Figs. 5 to 8, and test its claims: `ofdma-emu reproduce`.
+    """Regenerate the paper's tables and Figs. 5 to 8, test its claims, and run the sum-rate benchmarks.
 
-    Calling it again resumes. `progress` gets the runs done and in all.
+    This is `ofdma-emu reproduce`. `parts` names those to run, by default all; what is written covers every
+    part that the folder holds. Calling it again resumes. `progress` gets the runs done and in all.
     """
-    size = QUICK if quick else FULL
-    studies = _studies(size, seed)
+    size, chosen = QUICK if quick else FULL, choose_parts(parts)
+    every = make_parts(size, seed)
     folder = Path(out if out is not None else "reproduction-quick" if quick else "reproduction").expanduser()
     with open_runner(jobs, scheduler) as runner, ExitStack() as held:
-        held.enter_context(
-            holding(folder, {"quick": bool(quick), "seed": studies["loads"].seeds.start}, _OUTPUTS)
+        held.enter_context(holding(folder, _OUTPUTS))
+        identity = {"quick": bool(quick), "seed": every[0].study.seeds.start}
+        if (folder / STUDY).exists():
+            check_same(folder, read_document(folder), identity)
+        write_document(folder, identity)
+        places = dict.fromkeys(
+            one.folder for one in every if one.name in chosen or (folder / one.folder).exists()
         )
-        for name, study in studies.items():
-            held.enter_context(holding(folder / name, study.identity(), (JOURNAL, RUNS)))
-        journals = {name: Journal(folder / name, study) for name, study in studies.items()}
-        complete(list(journals.values()), runner, retry_failed, progress)
-        rows = {name: journal.rows() for name, journal in journals.items()}
-        notes = [
-            f"In the {name} study, {note}"
-            for name in rows
-            for note in caveats(rows[name]) + journals[name].notes
-        ]
-        seconds = sum(journal.seconds for journal in journals.values())
-        pairs = rows["two-link"] + rows["two-link-waterfill"]
-        evidence = gather(rows["examples"], pairs, rows["loads"])
-        _write_figures(folder, evidence, pairs, rows["loads"])
-        verdicts = check_claims(evidence)
+        journals = {
+            name: held.enter_context(growing(folder / name, _whole(every, name)))[0] for name in places
+        }
+        asked = [(journals[one.folder], one.study) for one in every if one.name in chosen]
+        complete(asked, runner, retry_failed, progress)
         workers = "a Dask cluster" if scheduler else f"{count_jobs(jobs)} worker process(es)"
-        method = _method(
-            size, seed, f"The {len(evidence.rows):,} runs took {_duration(seconds)} on {workers}"
+        return _write(folder, every, journals, _method(size, seed), workers)
+
+
+def _whole(every: list[Part], place: str) -> Study:
+    """One study with the algorithms of all parts that share a subfolder."""
+    studies = [part.study for part in every if part.folder == place]
+    return replace(studies[0], algorithms=[one for study in studies for one in study.algorithms])
+
+
+def _finished_rows(every: list[Part], journals: dict[str, Journal]) -> Iterator[tuple[Part, list[Row]]]:
+    """The rows of each part that has all of its runs."""
+    found = []
+    for part in (part for part in every if part.folder in journals):
+        names = {algorithm.name for algorithm in part.study.algorithms}
+        rows = journals[part.folder].rows(*["bits"] * part.study.limits.keep_bits)
+        found.append(
+            (part, [row for row in rows if row["algorithm"] in names and row["seed"] in part.study.seeds])
         )
-        write_text(folder / SUMMARY, findings.markdown(evidence, verdicts, method, notes))
-    failed = tally(evidence.rows)["failed"]
-    return Reproduction(folder, verdicts, findings.examples_table(evidence), method, notes, failed, seconds)
+    unfinished = {part.name for part, rows in found if len(rows) < part.study.runs}
+    return ((part, rows) for part, rows in found if part.name not in unfinished)
 
 
-def _studies(size: Size, seed: int) -> dict[str, Study]:
-    # Retrying a forbidden subcarrier is our addition, and no verdict on the paper may rest on it.
-    named = name_algorithms("paper(retry=False),waterfill", None, "mipa,msaa,pcsa,optimal")
-    by_name = {one.plugin.name: one._replace(name=one.plugin.name) for one in named}
-    six = [by_name[name] for name in ("mipa", "msaa", "pcsa", "paper", "waterfill", "optimal")]
-    five = [
-        *name_algorithms(None, None, REFERENCE),
-        *(by_name[name] for name in ("mipa", "msaa", "paper", "optimal")),
+def _write(
+    folder: Path, every: list[Part], journals: dict[str, Journal], method: str, workers: str
+) -> Reproduction:
+    rows: dict[str, list[Row]] = {}
+    for part, found in _finished_rows(every, journals):
+        rows.setdefault(part.name, []).extend(found)
+
+    def joined(names: Iterable[str]) -> list[Row]:
+        return [row for name in names for row in rows.get(name, ())]
+
+    notes = [f"In the part {name}, {note}" for name in rows for note in caveats(rows[name])]
+    notes += [f"In {name}/, {note}" for name, journal in journals.items() for note in journal.notes]
+    if missing := [name for name in PARTS if name not in rows]:
+        notes.append(f"Not run yet: {', '.join(missing)}. Add them to this folder with --part.")
+    for name in _OUTPUTS if missing else ():  # a part may have become stale since they were written
+        (folder / name).unlink(missing_ok=True)
+    studies = joined(["examples"]), joined(["two-link"]), joined(["loads", "ours"])
+    evidence = gather(*studies)
+    verdicts = check_claims(evidence, gather(*map(with_shedding, studies)))
+    write_figures(folder, evidence, *studies[1:])
+    if tables := findings.example_rows(evidence):
+        write_csv(folder / TABLES, list(tables[0]), tables)
+    sums = [
+        row
+        for name in benchmarks.BENCHMARKS
+        if name in rows
+        for row in benchmarks.benchmark_rows(name, rows[name])
     ]
-    loads = make_study(six, 10, 48, LOADS, size.topologies, seed, RunSettings(), size.time_limit_s)
-    pairs = make_study(
-        five, 2, 2, TWO_LINK_MEAN_RATE, size.two_link_instances, seed, RunSettings(), FULL.time_limit_s
+    if sums:
+        write_csv(folder / BENCHMARKS, benchmarks.COLUMNS, sums)
+    seconds, counts = sum(journal.seconds for journal in journals.values()), tally(joined(rows))
+    versions = ", ".join(f"{name} {version}" for name, version in VERSIONS.items())
+    method += (
+        f" The {counts['runs']:,} runs took {_duration(seconds)} on {workers} ({versions}, Python "
+        f"{platform.python_version()})."
     )
-    return {
-        "loads": loads,  # first, so that `optimal` compiles while the rest gives other workers work
-        "examples": replace(pairs, family="example", algorithms=six, loads=[0], seeds=range(len(EXAMPLES))),
-        "two-link": replace(pairs, family="two-link"),
-        "two-link-waterfill": replace(
-            pairs,
-            family="two-link",
-            algorithms=[by_name["waterfill"]],
-            seeds=pairs.seeds[: size.waterfill_instances],
-        ),
-    }
+    write_text(folder / SUMMARY, findings.markdown(evidence, verdicts, sums, method, notes))
+    examples = findings.examples_table(evidence) if tables else ""
+    return Reproduction(folder, verdicts, examples, method, notes, counts["failed"], seconds, sums)
 
 
 def _duration(seconds: float) -> str:
@@ -141,69 +149,13 @@ def _duration(seconds: float) -> str:
     return f"{minutes} min {rest} s" if minutes else f"{rest} s"
 
 
-def _method(size: Size, seed: int, settings: str) -> str:
-    versions = ", ".join(f"{name} {version}" for name, version in VERSIONS.items())
+def _method(size: Size, seed: int) -> str:
     warning = " These samples are too small to trust a verdict; run it without --quick." * (size == QUICK)
     return (
-        f"{size.two_link_instances:,} two-link instances, and {size.topologies} topologies at each of "
-        f"{len(LOADS)} loads, from seed {seed}. `paper` ran with retry=false, as published. `optimal` had "
-        f"{size.time_limit_s:g} s a topology. {settings} ({versions}, Python "
-        f"{platform.python_version()}).{warning}"
+        f"Two-link instances: {size.two_link_instances:,}. Networks at each of {len(LOADS)} loads: "
+        f"{size.topologies}, from seed {seed}; our algorithms run on the first {size.own_topologies}. "
+        "`paper` follows the paper's text alone (retry=false, shed=false), since our copy lacks its flow "
+        f"chart, and is stopped after {size.max_slots:,} slots ({TWO_LINK_MAX_SLOTS:,} on two links). "
+        "`paper+shed` adds our shedding by established links, and decides no verdict. `optimal` has "
+        f"{size.time_limit_s:g} s a network.{warning}"
     )
-
-
-def _write_figures(folder: Path, evidence: Evidence, pairs: list[Row], loads: list[Row]) -> None:
-    tables = findings.example_rows(evidence)
-    write_csv(folder / "tables.csv", list(tables[0]), tables)
-    _write_histogram(folder / "fig5", evidence, caveats(pairs))
-    summary = list(evidence.summary.values())
-    for stem, (metric, title) in _CURVES.items():
-        write_csv(
-            folder / f"{stem}.csv", SUMMARY_COLUMNS, (row for row in summary if row["metric"] == metric)
-        )
-        plot_metric(folder / stem, metric, summary, loads, title, findings.titled)
-
-
-def _write_histogram(stem: Path, evidence: Evidence, notes: list[str]) -> None:
-    shares = {name: evidence.shares(name) for name in evidence.two_link}
-    counts = {name: len(placed) for name, placed in evidence.two_link.items()}
-    data = [
-        {
-            "algorithm": name,
-            "percent_over_optimum": key,
-            "instances": round(share * counts[name] / 100),
-            "percent": share,
-        }
-        for name in shares
-        for key, share in shares[name].items()
-        if key != NO_RESULT or share
-    ]
-    write_csv(stem.with_suffix(".csv"), list(data[0]), data)
-    with drawing(11, 4.4) as figure:
-        axes, width = figure.subplots(), 0.86 / len(shares)
-        hatches = ("", "////", "....", "", "\\\\\\\\")
-        for number, (name, (colour, _)) in enumerate(looks(shares).items()):
-            x = np.arange(len(BINS)) + width * (number - (len(shares) - 1) / 2)
-            heights = [shares[name][key] for key in BINS]
-            bars = axes.bar(
-                x,
-                heights,
-                width,
-                color=colour,
-                edgecolor="white",
-                hatch=hatches[number],
-                label=findings.titled(name),
-            )
-            axes.bar_label(
-                bars, fmt=lambda share: f"{share:.1f}" if share else "", padding=2, rotation=90, size=7
-            )
-        axes.set_xticks(range(len(BINS)), BINS)
-        axes.set(xlabel="total power over the optimum (%)", ylabel="instances (%)", ylim=(0, 110))
-        axes.grid(axis="y")
-        axes.legend(loc="upper center", ncols=len(shares), bbox_to_anchor=(0.58, 1.02))
-        lead = (
-            f"{counts['mipa']:,} feasible instances of two links on two subcarriers (waterfill: the first "
-            f"{counts['waterfill']:,}). Optimal: the same bits as exhaustive search. Failure: a rate "
-            "was not met."
-        )
-        finish(figure, stem, "Fig. 5: comparison with the optimum", [lead, *notes])

@@ -1,1 +1,1 @@
-"""Monte Carlo studies: many runs, their journal, summary and plots."""
+"""Monte Carlo studies: `sweep`, and the workers that do its runs. Its other parts are in the folders."""

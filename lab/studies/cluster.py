@@ -4,22 +4,20 @@ A Dask worker hands each run to a worker process of ours, just as a local study 
 same, and a policy that hangs or crashes cannot take the cluster with it.
 """
 
-import contextlib
 import itertools
-import logging
 import threading
 import time
 import uuid
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ...core.errors import InputError, RunError
-from .design import VERSIONS
+from ...core.errors import RunError
+from ...core.store.result_document import Status
+from ..swarm.cluster import connection
+from .design.study import VERSIONS
 from .pool import Batch, Pool
-from .task import Row
+from .rows import Row
 
-CONNECT_TIMEOUT_S = 10.0
-WORKER_WAIT_S = 30.0
 _IDLE_S = 5.0  # after which a Dask worker ends the processes it kept for a study
 _POLL_S = 1.0
 
@@ -55,26 +53,9 @@ class ClusterRunner:
     """Runs batches through the scheduler at `address`, which repeats those of a worker that dies."""
 
     def __init__(self, address: str) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise InputError(
-                "--scheduler needs Dask; install it with pip install 'ofdma-emu[dask]'"
-            ) from None
-        self._dask, self._address, self._id = distributed, address, uuid.uuid4().hex
+        self._scheduler, self._id = connection.Scheduler(address), uuid.uuid4().hex
         self._news = threading.Event()
-        self._logger = logging.getLogger("distributed")
-        self._level = self._logger.level
-        self._logger.setLevel(logging.CRITICAL)  # it would repeat each fault that we report, with a traceback
-        try:
-            self._client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
-        except Exception as error:
-            self._logger.setLevel(self._level)
-            cause = "no answer" if isinstance(error, OSError) else str(error)
-            raise InputError(
-                f"cannot reach a Dask scheduler at {address} ({cause}); start one with `dask scheduler`, and "
-                "give the address it prints, such as tcp://HOST:8786"
-            ) from None
+        self.close = self._scheduler.close
 
     def run(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Row]]]:
         """Each batch with its rows, as it finishes."""
@@ -83,20 +64,19 @@ class ClusterRunner:
         threads, counted_at, staffed_at = 0, 0.0, time.monotonic()
         while True:
             if time.monotonic() > counted_at + _POLL_S:
-                threads, counted_at = self._count_threads(), time.monotonic()
+                threads, counted_at = sum(self._scheduler.threads().values()), time.monotonic()
                 staffed_at = counted_at if threads else staffed_at
             for batch in itertools.islice(waiting, max(0, 4 * max(threads, 1) - len(running))):
-                with self._talking():
-                    future = self._client.submit(run_remotely, self._id, VERSIONS, batch, pure=False)
+                with self._scheduler.talking():
+                    future = self._scheduler.client.submit(
+                        run_remotely, self._id, VERSIONS, batch, pure=False
+                    )
                     future.add_done_callback(lambda _: self._news.set())
                 running[future] = batch
             if not running:
                 return
-            if counted_at > staffed_at + WORKER_WAIT_S:
-                raise RunError(
-                    f"the scheduler at {self._address} has had no workers for {WORKER_WAIT_S:g} s; start "
-                    f"some with `dask worker {self._address}`, then repeat the command"
-                )
+            if counted_at > staffed_at + connection.WORKER_WAIT_S:
+                raise self._scheduler.no_workers()
             self._news.wait(_POLL_S)
             self._news.clear()
             for future in [future for future in running if future.done()]:
@@ -105,32 +85,10 @@ class ClusterRunner:
 
     def _collect(self, future: Any, batch: Batch) -> list[Row]:
         """Nothing if the worker that held the rows has just died: the scheduler is repeating them."""
-        with self._talking():
+        with self._scheduler.talking():
             try:
                 return future.result(timeout=_POLL_S)
             except TimeoutError:
                 return []
-            except self._dask.KilledWorker:
-                return [task.row("failed", "every Dask worker that was given it died") for task in batch]
-
-    def _count_threads(self) -> int:
-        with self._talking():
-            return sum(self._client.nthreads(callback_timeout=WORKER_WAIT_S).values())
-
-    @contextlib.contextmanager
-    def _talking(self) -> Iterator[None]:
-        try:
-            yield
-        except RunError:
-            raise
-        except Exception as error:
-            cause = f"{type(error).__name__}: {error}".partition("\n")[0][:300]
-            raise RunError(
-                f"the cluster at {self._address} failed ({cause}); check that the scheduler is up, and that "
-                "it and every worker have ofdma-emu installed, then repeat the command"
-            ) from None
-
-    def close(self) -> None:
-        with contextlib.suppress(Exception):
-            self._client.close(timeout=2)
-        self._logger.setLevel(self._level)
+            except self._scheduler.dask.KilledWorker:
+                return [task.row(Status.FAILED, "every Dask worker that was given it died") for task in batch]

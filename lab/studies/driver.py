@@ -8,11 +8,14 @@ from threading import Event
 from typing import Any
 
 from ...core.errors import InputError
+from ...core.store.result_document import Status
 from .cluster import ClusterRunner
-from .design import Study, whole
-from .journal import Journal
+from .design.grid import whole
+from .design.study import Study, with_parameters
 from .pool import Batch, LocalRunner
-from .task import Task
+from .rows import Kind
+from .store.journal import Journal
+from .task import Task, Trial, inspect_code
 
 MAX_JOBS = 1_024
 Runner = LocalRunner | ClusterRunner
@@ -36,34 +39,49 @@ def count_jobs(jobs: Any) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def try_loading(study: Study, runner: Runner) -> None:
-    """Refuse code that cannot be loaded, rather than fail every one of its runs."""
-    own = (algorithm for algorithm in study.algorithms if not algorithm.plugin.builtin)
-    trials = ([Task(algorithm, None, study.settings, study.time_limit_s)] for algorithm in own)
-    for _, (row,) in runner.run(trials):
+def try_loading(study: Study, runner: Runner) -> Study:
+    """Refuse code that cannot run, rather than fail each of its runs, and see which parameters it takes.
+
+    Users' code is loaded in a worker, never here.
+    """
+    trial = Trial(study.networks.kinds)
+    tasks = [
+        Task(one.kind, one.plugin, {"algorithm": one.name}, trial, study.limits) for one in study.algorithms
+    ]
+    rows = [inspect_code(task, trial) for task in tasks if task.plugin.builtin and task.kind is Kind.POLICY]
+    for _, (row,) in runner.run([task] for task in tasks if not task.plugin.builtin):
         if row["error"]:
             raise InputError(f"the {row['kind']} '{row['algorithm']}' cannot be loaded: {row['error']}")
+        rows.append(row)
+    policies = (row for row in rows if row["kind"] == Kind.POLICY)
+    return with_parameters(study, {row["algorithm"]: row["parameters"] for row in policies})
 
 
-def complete(journals: list[Journal], runner: Runner, retry_failed: bool, progress: Progress | None) -> None:
-    """Fill the journals, which must differ in family or in algorithms.
+def complete(
+    parts: list[tuple[Journal, Study]], runner: Runner, retry_failed: bool, progress: Progress | None
+) -> None:
+    """Fill each journal with the rows of its study.
 
     `progress` gets the runs done and in all, at the start and as runs finish.
     """
-    homes = {
-        (journal.study.family, one.name): journal for journal in journals for one in journal.study.algorithms
-    }
-    total = sum(journal.study.runs for journal in journals)
-    done = total - sum(len(batch) for journal in journals for batch in _missing(journal, retry_failed))
+    homes: dict[int, Journal] = {}  # by the id of a task that is under way
+
+    def batches() -> Iterator[Batch]:
+        for journal, study in parts:
+            for batch in _missing(journal, study, retry_failed):
+                homes.update(dict.fromkeys(map(id, batch), journal))
+                yield batch
+
+    total = sum(study.runs for _, study in parts)
+    done = total - sum(len(batch) for part in parts for batch in _missing(*part, retry_failed))
     if progress:
         progress(done, total)
-    batches = (batch for journal in journals for batch in _missing(journal, retry_failed))
     compiled, clock = Event(), time.monotonic()
     try:
-        for batch, rows in runner.run(_compile_once(batches, compiled)):
-            assert batch[0].case
+        for batch, rows in runner.run(_compile_once(batches(), compiled)):
             before, clock = clock, time.monotonic()
-            homes[batch[0].case.family, batch[0].algorithm.name].add(rows, clock - before)
+            (journal,) = {homes.pop(id(task)) for task in batch}
+            journal.add(rows, clock - before)
             if any(map(_compiles, batch)):
                 compiled.set()
             done += len(rows)
@@ -71,15 +89,15 @@ def complete(journals: list[Journal], runner: Runner, retry_failed: bool, progre
                 progress(done, total)
     except BaseException:
         with suppress(OSError):  # on a full disk, the first error is the one to report
-            for journal in journals:
-                journal.write_table()
+            for journal, _ in parts:
+                journal.write_tables()
         raise
-    for journal in journals:
-        journal.write_table()
+    for journal, _ in parts:
+        journal.write_tables()
 
 
 def _compiles(task: Task) -> bool:
-    return task.algorithm.plugin.builtin and task.algorithm.name == "optimal"
+    return task.plugin.builtin and task.plugin.name == "optimal"
 
 
 def _compile_once(batches: Iterable[Batch], compiled: Event) -> Iterator[Batch]:
@@ -103,15 +121,15 @@ def _compile_once(batches: Iterable[Batch], compiled: Event) -> Iterator[Batch]:
     yield from held
 
 
-def _missing(journal: Journal, retry_failed: bool) -> Iterator[Batch]:
-    study = journal.study
-    for case in study.cases():
+def _missing(journal: Journal, study: Study, retry_failed: bool) -> Iterator[Batch]:
+    for runs in study.tasks():
+        rows = (journal.find(task.place) for task in runs)
         tasks = [
-            Task(algorithm, case, study.settings, study.time_limit_s)
-            for algorithm in study.algorithms
-            if not (row := journal.find(algorithm.name, case)) or (retry_failed and row["status"] == "failed")
+            task
+            for task, row in zip(runs, rows, strict=True)
+            if row is None or (retry_failed and row["status"] == Status.FAILED)
         ]
-        if study.family == "network":
+        if not study.networks.quick_runs:
             yield from ([task] for task in tasks)
         elif tasks:
-            yield tasks  # drawing a two-link instance costs as much as a run on it, so one worker does all
+            yield tasks

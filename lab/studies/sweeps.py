@@ -1,40 +1,30 @@
-"""`sweep`: any algorithms over loads, link counts and seeded topologies."""
+"""`sweep`: any algorithms on the same seeded networks, over a grid of settings."""
 
-import hashlib
-import json
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
+from ...core.errors import InputError
+from ...core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_TIME_LIMIT_S, MAX_SLOTS
+from ...core.objective import PAPER_KIND
+from ...core.store.result_document import Status
 from ...core.store.run_folder import StrPath
 from ...medium.simulation.settings import RunSettings
-from .design import make_study, name_algorithms
+from .analysis.metrics import METRICS
+from .design.algorithms import name_algorithms
+from .design.fingerprint import digest
+from .design.grid import parse_vary, vary_hint, whole
+from .design.networks import make_networks
+from .design.study import Study, make_study
 from .driver import Progress, complete, open_runner, try_loading
-from .journal import JOURNAL, RUNS, Journal, holding
-from .plots import FILE_TYPES, PLOTS, plot_metric
-from .summary import SUMMARY_COLUMNS, caveats, summarise
-from .tables import write_csv
-from .task import Row
+from .finished import PAIRED, PAIRED_TEX, SUMMARY, SUMMARY_TEX, Sweep, from_journal
+from .rows import Kind, Row
+from .store.folder import growing, plan_growth
+from .task import Limits
 
-PAPER_LOADS = (20, 40, 60, 80, 100, 120)
-SUMMARY = "summary.csv"
-_OUTPUTS = (JOURNAL, RUNS, SUMMARY, *(metric + ending for metric in PLOTS for ending in FILE_TYPES))
-
-
-@dataclass(frozen=True)
-class Sweep:
-    """`rows` and `summary` are the rows of runs.csv and summary.csv, as dicts.
-
-    notes: runs that failed or hit a limit, and files that were moved. seconds: wall time, over every sitting.
-    """
-
-    folder: Path
-    rows: list[Row] = field(repr=False)
-    summary: list[Row] = field(repr=False)
-    notes: list[str]
-    seconds: float
+_PLOTS = [metric + ending for metric in METRICS for ending in (".png", ".pdf")]
+_OUTPUTS = (SUMMARY, SUMMARY_TEX, PAIRED, PAIRED_TEX, "figures/captions.txt", *_PLOTS)
 
 
 def sweep(
@@ -42,13 +32,20 @@ def sweep(
     allocators: Any = None,
     *,
     params: Mapping[str, Any] | None = None,
-    loads: Any = PAPER_LOADS,
-    links: Any = 10,
-    subcarriers: int = 48,
-    topologies: int = 20,
+    scenario: Any = None,
+    each_sample: bool = False,
+    vary: Any = None,
+    baseline: str | None = None,
+    loads: Any = None,
+    links: Any = None,
+    subcarriers: int | None = None,
+    topologies: int | None = None,
     seed: int = 0,
     slots: int | None = None,
     max_slots: int | None = None,
+    warm_up_slots: int | None = None,
+    solve_every_slots: int = 1,
+    gains_delay_slots: int = 0,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     slot_timeout_s: float = DEFAULT_SLOT_TIMEOUT_S,
     out: StrPath | None = None,
@@ -58,28 +55,62 @@ def sweep(
     plots: bool = True,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Run every algorithm on the same generated networks: `ofdma-emu sweep`, with the same options.
+    """Run every algorithm on the same networks: `ofdma-emu sweep`, with the same options.
 
-    Policies and allocators are given as to `run` and `solve`, one or a list; with neither, `paper`,
-    `waterfill` and all allocators run. `params` go to every policy. Seeds count up from `seed`. Calling it
-    again resumes. A run that fails is a row, not an error. `progress` gets the runs done and in all.
+    Policies and allocators are given as to `run` and `solve`, or as `(class, parameters)`: one, a list, or a
+    dict that names each. `params` go to every policy. `scenario` is a file's path, a dict of its keys, or a
+    Scenario. `vary` gives lists of values, as in `{"impairments.doppler_hz": [0, 5]}`.
+
+    Seeds count up from `seed`. Calling it again on a folder runs only what the folder lacks. A run that fails
+    is a row, not an error. `progress` gets the runs done and in all.
     """
-    if policies is None and allocators is None:
-        policies, allocators = "paper,waterfill", "all"
     settings = RunSettings(slots, max_slots, slot_timeout_s=slot_timeout_s)
-    algorithms = name_algorithms(policies, params, allocators)
-    study = make_study(algorithms, links, subcarriers, loads, topologies, seed, settings, time_limit_s)
-    identity = study.identity()
-    digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
-    folder = Path("sweeps", digest[:8]) if out is None else Path(out).expanduser()
+    if warm_up_slots is not None:
+        if slots is None:
+            raise InputError("--warm-up scores runs on time averages; say how long they are, with --slots")
+        warm_up_slots = replace(settings, warm_up_slots=warm_up_slots).warm_up_slots
+    solving = (
+        whole("--solve-every", solve_every_slots, 1, MAX_SLOTS),
+        whole("--gains-delay", gains_delay_slots, 0, MAX_SLOTS),
+    )
+    varied = parse_vary(vary)
+    networks = make_networks(scenario, links, subcarriers, loads, varied, settings, each_sample)
+    if policies is None and allocators is None:
+        with_rates = "paper,waterfill" if networks.kinds == [PAPER_KIND] else "waterfill"
+        policies, allocators = with_rates if networks.kinds[0].objective.has_rates else "wmmse", "all"
+    algorithms = name_algorithms(policies, params, allocators, networks.kinds)
+    limits = Limits(settings, time_limit_s, warm_up_slots, *solving)
+    study = make_study(algorithms, networks, topologies, seed, limits, varied)
+    folder = _default_folder(study) if out is None else Path(out).expanduser()
+    plan_growth(folder, study, baseline)  # to refuse before any worker starts
     with open_runner(jobs, scheduler) as runner:
-        try_loading(study, runner)
-        with holding(folder, identity, _OUTPUTS):
-            journal = Journal(folder, study)
-            complete([journal], runner, retry_failed, progress)
-            rows = journal.rows()
-            summary = summarise(rows)
-            write_csv(folder / SUMMARY, SUMMARY_COLUMNS, summary)
-            for metric in PLOTS if plots else ():
-                plot_metric(folder / metric, metric, summary, rows)
-    return Sweep(folder, rows, summary, caveats(rows) + journal.notes, journal.seconds)
+        study = try_loading(study, runner)
+        with growing(folder, study, baseline, _OUTPUTS) as (journal, study):
+            before = journal.current()
+            complete([(journal, study)], runner, retry_failed, progress)
+            notes = [*networks.notes, *_advice(study, journal.rows())]
+            changed = journal.notes or journal.current() != before
+            if changed and not plots and any((folder / name).exists() for name in _PLOTS):
+                notes.append(f"The plots in {folder} are from before; `ofdma-emu plot` draws them again.")
+            done = from_journal(journal, journal.manifest.baseline, notes)
+            done.write(plots=plots)
+    return done
+
+
+def _default_folder(study: Study) -> Path:
+    """Named after the command, so that repeating it resumes, and no other command adds to it."""
+    names = [(one.name, one.plugin.path) for one in study.algorithms]
+    places = [point.place for point in study.networks.points]
+    asked = [study.networks.identity, study.networks.files, places, study.varied, study.slot_options()]
+    return Path("sweeps", digest([*asked, names, study.seeds])[:8])
+
+
+def _advice(study: Study, rows: list[Row]) -> Iterator[str]:
+    failed = {row["algorithm"] for row in rows if row["status"] == Status.FAILED}
+    policies = [algorithm for algorithm in study.algorithms if algorithm.kind is Kind.POLICY]
+    yield from filter(
+        None, dict.fromkeys(vary_hint(one.plugin.params) for one in policies if one.name in failed)
+    )
+    for column in study.parameters:
+        if unreached := [one.name for one in study.algorithms if column not in one.varies]:
+            yield f"{column} does not reach {', '.join(unreached)}: the same runs stand at every value."

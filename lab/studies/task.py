@@ -1,98 +1,108 @@
-"""One run of a study, and the row that records it."""
+"""One run of a study, done in a worker."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from ...agents.registry import load_policy
+from ...agents.registry import check_fit, load_policy
 from ...coordinator.solvers import check_loading
 from ...core.errors import InputError, RunError
-from ...core.runtime.plugins import explain_exception
+from ...core.objective import Objective, ProblemKind
+from ...core.runtime.plugins import Plugin, explain_exception
+from ...core.store.result_document import Status
 from ...medium.scenario.scenario import Scenario
 from ...medium.simulation.settings import RunSettings
 from ..api import conclude, solve
 from ..in_process import WATCH_INTERVAL_S, run_in_process
 from ..plan import Plan
 from ..results.result import Result
-from .design import Algorithm, Case
-from .instances import build
+from .rows import Kind, Row
+from .scoring import CurveRecorder, score
 
-Row = dict[str, Any]
 Allow = Callable[[float, str], None]
-KEY = ("algorithm", "links", "load", "seed")
-FIGURES = (
-    "normalized_throughput",
-    "total_power_w",
-    "power_per_bit_w",
-    "throughput_variance",
-    "lower_bound_w",
-    "power_over_bound",
-    "rates_met",
-    "feasible",
-    "slots",
-    "seconds",
-    "time_limited",
-)
-COLUMNS = ("algorithm", "kind", "links", "subcarriers", "load", "seed", "status", *FIGURES, "error")
+Recipe = Callable[[], Scenario]
+WARM_UP_SHARE = 1 / 3  # of a run that never settles, unless --warm-up is given
 _START_SLOTS = 3  # loading may take this many slot timeouts
-_GRACE_S = 5.0  # for an allocator's own time limit to act first
+
+
+@dataclass(frozen=True)
+class Limits:
+    """How long a study's runs are, and how they are scored. keep_bits: rows hold `bits`, and no curve."""
+
+    settings: RunSettings
+    time_limit_s: float
+    warm_up_slots: int | None = None
+    solve_every_slots: int = 1
+    gains_delay_slots: int = 0
+    keep_bits: bool = False
+
+    def averaged_from(self, scenario: Scenario) -> int | None:
+        """The first slot of the time averages that score a run; None where its last slot does."""
+        if self.warm_up_slots is None and scenario.never_settles:
+            return int(self.settings.slot_limit(scenario) * WARM_UP_SHARE)
+        return self.warm_up_slots
+
+
+class Trial(NamedTuple):
+    """In place of a network: the algorithm is only loaded, and held against these kinds of problem."""
+
+    kinds: list[ProblemKind]
 
 
 @dataclass(frozen=True)
 class Task:
-    """With no `case`, a trial: the algorithm is only loaded."""
+    """place: the row's columns that say which run it is. recipe: makes its scenario."""
 
-    algorithm: Algorithm
-    case: Case | None
-    settings: RunSettings
-    time_limit_s: float
+    kind: Kind
+    plugin: Plugin
+    place: Row
+    recipe: Recipe | Trial
+    limits: Limits
 
     def row(self, status: str, error: str = "") -> Row:
-        place = self.case._asdict() if self.case else {}
-        known = {"algorithm": self.algorithm.name, "kind": self.algorithm.kind, "status": status, **place}
-        return {column: known.get(column) for column in COLUMNS} | {"error": error}
-
-
-def row_key(row: Row) -> tuple[Any, ...]:
-    return tuple(row[column] for column in KEY)
+        return self.place | {"kind": str(self.kind), "status": str(status), "error": error}
 
 
 def perform(task: Task, allow: Allow) -> Row:
     """Do a task in this process. `allow(seconds, reason)` asks to be ended, for `reason`, if nothing more
-    is heard within `seconds`. Only users' code is put under such a limit.
+    is heard within `seconds`. Only users' policies are put under such a limit: `solve` keeps its own.
     """
-    algorithm = task.algorithm
     try:
-        if task.case is None:
-            _load(task, allow)
-            return task.row("completed")
-        result = (_simulate if algorithm.kind == "policy" else _solve)(task, build(task.case), allow)
+        if isinstance(task.recipe, Trial):
+            limit_s = _START_SLOTS * task.limits.settings.slot_timeout_s * (task.kind is Kind.POLICY)
+            allow(limit_s, _overdue("did not load", limit_s))
+            return inspect_code(task, task.recipe)
+        scenario = task.recipe()
+        return _simulate(task, scenario, allow) if task.kind is Kind.POLICY else _solve(task, scenario)
     except (InputError, RunError) as error:
-        return task.row("failed", str(error).removeprefix(f"{algorithm.plugin.label}: "))
+        return task.row(Status.FAILED, str(error).removeprefix(f"{task.plugin.label}: "))
     except KeyboardInterrupt:  # no Ctrl-C reaches a worker
-        return task.row("failed", "it raised KeyboardInterrupt")
+        return task.row(Status.FAILED, "it raised KeyboardInterrupt")
     except BaseException as error:
-        return task.row("failed", explain_exception(error))
-    (entry,) = result.document["allocations"].values()
-    row = task.row(result.status) | {figure: entry.get(figure) for figure in FIGURES}
-    return row if task.case.family == "network" else row | {"bits": entry["bits"]}
+        return task.row(Status.FAILED, explain_exception(error))
 
 
-def _load(task: Task, allow: Allow) -> None:
-    plugin, limit_s = task.algorithm.plugin, _START_SLOTS * task.settings.slot_timeout_s
-    allow(limit_s, _overdue("did not load", limit_s))
-    if task.algorithm.kind == "policy":
-        load_policy(plugin)
-    else:
-        check_loading(plugin, task.time_limit_s)
+def inspect_code(task: Task, trial: Trial) -> Row:
+    """A policy's row lists its `parameters`, or has None there if it takes any."""
+    if task.kind is Kind.ALLOCATOR:
+        check_loading(task.plugin, task.limits.time_limit_s)
+        return task.row(Status.COMPLETED)
+    policy = load_policy(task.plugin)
+    for kind in trial.kinds:
+        check_fit(task.plugin.name, policy, kind)
+    accepted = list(inspect.signature(policy).parameters.values())[1:]
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted)
+    return task.row(Status.COMPLETED) | {"parameters": None if takes_any else [one.name for one in accepted]}
 
 
 def _overdue(fault: str, seconds: float) -> str:
     return f"it {fault} within {seconds:g} s; raise --slot-timeout, or turn it off with 0"
 
 
-def _simulate(task: Task, scenario: Scenario, allow: Allow) -> Result:
-    plugin, limit_s = task.algorithm.plugin, task.settings.slot_timeout_s
+def _simulate(task: Task, scenario: Scenario, allow: Allow) -> Row:
+    plugin, limits = task.plugin, task.limits
+    limit_s, first_slot = limits.settings.slot_timeout_s, limits.averaged_from(scenario)
 
     def watch(snapshot: dict[str, Any]) -> None:
         _refuse_losses(snapshot["lost"])
@@ -102,10 +112,14 @@ def _simulate(task: Task, scenario: Scenario, allow: Allow) -> Result:
     if not plugin.builtin:
         start_s = _START_SLOTS * limit_s
         allow(start_s, _overdue("did not start and finish its first slot", start_s))
-    plan = Plan([plugin] * scenario.problem.links, replace(task.settings, slot_timeout_s=0))
-    result = conclude(run_in_process(scenario, plan, None, None if plugin.builtin else watch), None)
-    _refuse_losses([event for event in result.document["events"] if event["kind"] == "link_lost"])
-    return result
+    settings = replace(limits.settings, slot_timeout_s=0, start_timeout_s=0, warm_up_slots=first_slot or 0)
+    curve = CurveRecorder(scenario.problem.objective, settings.slots)
+    plan = Plan([plugin] * scenario.problem.links, settings)
+    document = run_in_process(scenario, plan, None, None if plugin.builtin else watch, curve.add)
+    result = conclude(document, None)
+    _refuse_losses([event for event in result.record["events"] if event["kind"] == "link_lost"])
+    row = _scored(task, scenario, result, first_slot is not None)
+    return row if limits.keep_bits else row | curve.finish()
 
 
 def _refuse_losses(losses: list[dict[str, Any]]) -> None:
@@ -114,8 +128,31 @@ def _refuse_losses(losses: list[dict[str, Any]]) -> None:
         raise RunError(f"link {loss['link']} was lost: {loss['reason']}")
 
 
-def _solve(task: Task, scenario: Scenario, allow: Allow) -> Result:
-    plugin, limit_s = task.algorithm.plugin, task.time_limit_s
-    if not plugin.builtin:
-        allow(limit_s + _GRACE_S, f"it gave no answer within {limit_s:g} s; raise --time-limit")
-    return solve(scenario, [plugin], time_limit_s=limit_s)
+def _solve(task: Task, scenario: Scenario) -> Row:
+    """An allocator faces what a policy is scored on: the same slots, or the state after the last of them."""
+    limits, allocators = task.limits, [task.plugin]
+    slots, first_slot = limits.settings.slot_limit(scenario), limits.averaged_from(scenario)
+    if first_slot is None or not depends_on_slots(scenario):
+        last = Scenario(scenario.final_problem(slots), scenario.seed) if scenario.changes else scenario
+        return _scored(task, scenario, solve(last, allocators, time_limit_s=limits.time_limit_s), False)
+    result = solve(
+        scenario,
+        allocators,
+        time_limit_s=limits.time_limit_s,
+        slots=slots,
+        warm_up_slots=first_slot,
+        solve_every_slots=limits.solve_every_slots,
+        gains_delay_slots=limits.gains_delay_slots,
+    )
+    return _scored(task, scenario, result, True)
+
+
+def depends_on_slots(scenario: Scenario) -> bool:
+    """Whether an allocator's problem differs from slot to slot. Noisy measurements do not reach it."""
+    return scenario.changes or scenario.problem.objective is Objective.PROPORTIONAL_FAIR
+
+
+def _scored(task: Task, scenario: Scenario, result: Result, averaged: bool) -> Row:
+    (entry,) = result.record["allocations"].values()
+    row = task.row(result.status) | score(entry, scenario, averaged)
+    return row | {"bits": entry["bits"].tolist()} if task.limits.keep_bits else row

@@ -17,8 +17,8 @@ _PANEL_HEIGHT_IN = 2.3
 _LEGEND_LINE_IN = 0.16
 _LEGEND_LINE_CHARACTERS = 60
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)), (0, (2, 2.5)))
-_SETTINGS = {"font.size": 8, "legend.fontsize": 7.5, "lines.linewidth": 1.1, "lines.markersize": 4.5}
-_SAVING = {"pdf.fonttype": 42, "ps.fonttype": 42, "savefig.dpi": 300}  # publishers refuse Type 3 fonts
+_SETTINGS: Any = {"font.size": 8, "legend.fontsize": 7.5, "lines.linewidth": 1.1, "lines.markersize": 4.5}
+_SAVING: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "savefig.dpi": 300}  # publishers refuse Type 3 fonts
 
 
 class ColumnFigure(Figure):

@@ -1,97 +1,94 @@
-"""Means and medians over topologies, with confidence intervals and a count of every run left out."""
+"""Means and medians over networks, with a count of every run left out."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import bdtr
 
-from ...core.radio import Floats
-from ...core.seeds import stream
-from .task import Row
+from ....core.store.result_document import Status
+from ..rows import Row, is_averaged
+from .estimates import ESTIMATES, estimate
+from .measurements import Measurements
 
-CONFIDENCE = 0.95
-MIN_RUNS = 6  # with fewer, even the least and the greatest do not bound a median at 95 %
-RESAMPLES = 2_000
-METRICS = (
-    "power_per_bit_w",
-    "total_power_w",
-    "power_over_bound",
-    "normalized_throughput",
-    "throughput_variance",
-    "slots",
-    "seconds",
-)
 COUNTS = ("runs", "failed", "slot_limited", "time_limited", "counted")
-ESTIMATES = ("mean", "mean_low", "mean_high", "median", "median_low", "median_high")
-SUMMARY_COLUMNS = ("algorithm", "links", "load", "metric", *COUNTS, *ESTIMATES)
 
 
-def summarise(rows: Sequence[Row]) -> list[Row]:
-    """One row for each algorithm, link count, load and metric. `counted` runs have a value for the metric."""
-    groups: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
-    for row in rows:
-        groups[row["algorithm"], row["links"], row["load"]].append(row)
-    summary = []
-    for (algorithm, links, load), group in groups.items():
-        place = {"algorithm": algorithm, "links": links, "load": load}
-        for metric in METRICS:
-            values = np.array([row[metric] for row in group if row[metric] is not None], dtype=np.float64)
-            counts = tally(group) | {"counted": len(values)}
-            summary.append(place | {"metric": metric} | counts | estimate(values))
+def summary_columns(data: Measurements) -> tuple[str, ...]:
+    """Varied names come last, so that the others keep their places."""
+    sizes = [column for column in data.columns if column in ("links", "load")]
+    return ("algorithm", *sizes, "metric", *COUNTS, *ESTIMATES, *data.columns[len(sizes) :])
+
+
+def summarise(data: Measurements, metrics: Sequence[str] = ()) -> list[Row]:
+    """One row for each point, algorithm and metric. `counted` runs have a value for the metric."""
+    summary, columns = [], summary_columns(data)
+    for point in data.points:
+        for name in data.names:
+            group = data.groups.get((name, point), [])
+            for metric in (metrics or data.metrics) if group else ():
+                values = np.array([row[metric] for row in group if row[metric] is not None], np.float64)
+                row = {"algorithm": name, "metric": metric, "counted": len(values), **data.place(point)}
+                row |= tally(group) | estimate(values)
+                summary.append({column: row[column] for column in columns})
     return summary
 
 
 def tally(rows: Sequence[Row]) -> dict[str, int]:
     return {
         "runs": len(rows),
-        "failed": sum(row["status"] == "failed" for row in rows),
-        "slot_limited": sum(row["status"] == "slot-limit" for row in rows),
+        "failed": sum(row["status"] == Status.FAILED for row in rows),
+        "slot_limited": sum(row["status"] == Status.SLOT_LIMIT for row in rows),
         "time_limited": sum(bool(row["time_limited"]) for row in rows),
     }
 
 
 def caveats(rows: Sequence[Row]) -> list[str]:
     """A sentence for each algorithm with runs that did not end in the ordinary way."""
-    fates = {
-        "failed": "failed (left out)",
-        "slot_limited": "hit the slot limit (last slot counted)",
-        "time_limited": "hit the time limit (best found counted)",
-    }
     sentences = []
     for name in dict.fromkeys(row["algorithm"] for row in rows):
-        counts = tally([row for row in rows if row["algorithm"] == name])
+        own = [row for row in rows if row["algorithm"] == name]
+        counted = "time average" if any(map(is_averaged, own)) else "last slot"
+        fates = {
+            "failed": "failed (left out)",
+            "slot_limited": f"hit the slot limit ({counted} counted)",
+            "time_limited": "hit the time limit (best found counted)",
+        }
+        counts = tally(own)
         if parts := [f"{counts[key]:,} {fate}" for key, fate in fates.items() if counts[key]]:
-            sentences.append(
-                f"{name}: of {counts['runs']:,} run{'s' * (counts['runs'] > 1)}, {'; '.join(parts)}."
-            )
+            sentences.append(f"{name}: of {len(own):,} run{'s' * (len(own) > 1)}, {'; '.join(parts)}.")
     return sentences
 
 
-def estimate(values: Floats) -> dict[str, float | None]:
-    """Power is heavy-tailed, so neither interval assumes a normal distribution."""
-    found = dict.fromkeys(ESTIMATES)
-    if len(values):
-        found |= {"mean": float(values.mean()), "median": float(np.median(values))}
-    if len(values) >= MIN_RUNS:
-        found["mean_low"], found["mean_high"] = _bootstrap_mean(values)
-        found["median_low"], found["median_high"] = _bracket_median(values)
-    return found
+def cautions(data: Measurements) -> list[str]:
+    """What a reader must know to compare the algorithms fairly, beyond `caveats`."""
+    return [*_scoring(data), *_unequal_networks(data)]
 
 
-def _bootstrap_mean(values: Floats) -> list[float]:
-    """The percentile bootstrap, seeded so that the same rows give the same interval."""
-    rng, count = stream(0, "bootstrap"), len(values)
-    block = max(1, min(RESAMPLES, 1_000_000 // count))
-    means = [
-        values[rng.integers(count, size=(block, count))].mean(axis=1) for _ in range(0, RESAMPLES, block)
-    ]
-    return np.quantile(np.concatenate(means), [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
+def _scoring(data: Measurements) -> Iterator[str]:
+    averaged = [row for row in data.rows if is_averaged(row)]
+    if averaged:
+        first = averaged[0]["averaged_from_slot"]
+        others = any(not is_averaged(row) and row["status"] != Status.FAILED for row in data.rows)
+        which = "Rows that have averaged_from_slot are" if others else "The figures are"
+        yield f"{which} time averages, from slot {first:,} on (--warm-up)."
 
 
-def _bracket_median(values: Floats) -> list[float]:
-    """The k-th least and k-th greatest value, for the largest k that the binomial distribution allows."""
-    count = len(values)
-    k = int((bdtr(np.arange(count), count, 0.5) <= (1 - CONFIDENCE) / 2).sum())
-    return np.sort(values)[[k - 1, count - k]].tolist()
+def _unequal_networks(data: Measurements) -> Iterator[str]:
+    fewer: dict[str, None] = {}
+    for point in data.points:
+        groups = {name: data.groups[name, point] for name in data.names if (name, point) in data.groups}
+        networks = len({row["seed"] for group in groups.values() for row in group})
+        fewer |= {name: None for name, group in groups.items() if len(group) < networks}
+    if fewer:
+        yield (
+            f"Not every algorithm ran on the same networks: {', '.join(fewer)} on fewer. Only paired figures "
+            "(--baseline) allow for that."
+        )
+
+
+def signals_used(rows: Sequence[Row]) -> str:
+    """What a policy used besides its own measurements, in a few words. Empty if nothing."""
+    sent = [row["message_bytes"] for row in rows if row.get("message_bytes") is not None]
+    used = ["echo"] * any(row.get("echo_used") for row in rows)
+    used += [f"messages ({sum(sent) / len(sent):,.0f} bytes a run)"] if any(sent) else []
+    used += ["revealed gains"] * any(row.get("gains_revealed") for row in rows)
+    return ", ".join(used)

@@ -1,9 +1,7 @@
-"""A digest of an algorithm's code, to notice that it changed between two sittings of a study."""
+"""Digests of the code that decides a row, to notice that it changed while a study was stopped."""
 
-import ast
 import functools
 import hashlib
-import importlib.util
 import types
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,66 +9,69 @@ from typing import Any
 
 import numpy as np
 
-from ...core.runtime.plugins import Plugin
+from ....core.runtime.plugins import Plugin
+from .imports import PACKAGE, imported, module_sources, neighbours, our_sources, own_folders
 
 _PLAIN = (str, bytes, int, float, complex, type(None), range, Path, np.generic)
 _CLASS_CLUTTER = ("__module__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl")
+_BUILT_IN = ("agents.builtin", "coordinator.allocators")
+
+
+def digest(value: Any) -> str:
+    """Of plain data and arrays, nested in any way."""
+    return _hash(_describe(value, set(), {}))
+
+
+def shared_fingerprint(*modules: str) -> str:
+    """Covers what draws a network, runs the slots and judges them: `task`, `modules`, and their imports.
+
+    The built-in algorithms are left out, so that a change to one does not touch the rows of another.
+    numpy's version counts, since a seed means the same only under the same one.
+    """
+    return digest([our_sources([f"{PACKAGE}.lab.studies.task", *modules], _BUILT_IN), np.__version__])
 
 
 def fingerprint(plugin: Plugin, spec: Any) -> str:
-    """Covers the object `spec`, the module, or the file with those it imports from its own folder."""
-    code: Any
-    if plugin.pickled:
-        code = plugin.pickled if isinstance(spec, Plugin) else spec
-    elif plugin.module:
-        here = [] if plugin.builtin else list(_neighbours(f"import {plugin.module}", Path.cwd(), set()))
-        code = here or _module_source(plugin.module)
-    else:
-        code = [plugin.source, *_neighbours(plugin.source, Path(plugin.path).parent, set())]
+    """Covers an algorithm's parameters and code, the user's modules that it imports, and all of ours."""
+    code = plugin.pickled and (plugin.pickled if isinstance(spec, Plugin) else spec)
     own = getattr(code.func if isinstance(code, functools.partial) else code, "__module__", None)
-    digest = hashlib.sha256()
-    for part in _describe((code, plugin.params), {own, "__main__"}, {}):
-        digest.update(part.encode(errors="backslashreplace") + b"\0")
-    return digest.hexdigest()[:16]
+    met: dict[int, Any] = {}
+    described = _hash(_describe((code, plugin.params), {own, "__main__"}, met))
+    used = {_module_of(value) for value in met.values()} | {plugin.module}
+    modules = sorted(used - {"", "__main__"})
+    folders = own_folders(plugin.search_path)
+    roots = "\n".join(f"import {name}" for name in modules if name.replace(".", "_").isidentifier())
+    seen: set[str] = set()
+    texts = [plugin.source.encode(errors="backslashreplace"), *neighbours(roots, folders, seen)]
+    if plugin.module and not plugin.builtin and len(texts) == 1:
+        texts += module_sources(plugin.module)
+    texts += neighbours(plugin.source, folders, seen)
+    ours = our_sources([*modules, *(name for text in texts for name in imported(text))])
+    return digest([described, plugin.attribute, plugin.edits, texts, ours])
 
 
-def _neighbours(source: str | bytes, folder: Path, seen: set[str]) -> Iterator[bytes]:
-    """The files and packages in `folder` that `source` imports, directly or through one another."""
-    try:
-        nodes = list(ast.walk(ast.parse(source)))
-    except (SyntaxError, ValueError):  # the worker's trial load reports that
-        return
-    modules = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    modules += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
-    for name in sorted({module.partition(".")[0] for module in modules}):
-        if name not in seen:
-            seen.add(name)
-            for path in filter(Path.is_file, [folder / f"{name}.py", *sorted((folder / name).rglob("*.py"))]):
-                text = path.read_bytes()
-                yield text
-                yield from _neighbours(text, folder, seen)
+def _module_of(value: Any) -> str:
+    name = value.__name__ if isinstance(value, types.ModuleType) else getattr(value, "__module__", "")
+    return name if isinstance(name, str) else ""
 
 
-def _module_source(module: str) -> list[bytes]:
-    """Nothing for a module that is not on this host."""
-    try:
-        spec = importlib.util.find_spec(module)
-    except Exception:  # its package failed to import; the worker's trial load reports that
-        return []
-    if spec is None or not spec.has_location or not spec.origin:
-        return []
-    path = Path(spec.origin)
-    paths = sorted(path.parent.glob("*.py")) if spec.submodule_search_locations else [path]
-    return [path.read_bytes() for path in paths if path.is_file()]
+def _hash(parts: Iterator[str]) -> str:
+    hashed = hashlib.sha256()
+    for part in parts:
+        hashed.update(part.encode(errors="backslashreplace") + b"\0")
+    return hashed.hexdigest()[:16]
 
 
 def _describe(value: Any, own: set[str | None], seen: dict[int, Any]) -> Iterator[str]:
     """What `value` does, without the addresses, file names and ids that make its pickle differ each time.
 
-    Classes and functions of the `own` modules are opened; others count by name.
+    Classes and functions of the `own` modules are opened; others count by name, and objects by
+    their state.
     """
     yield type(value).__name__
-    if isinstance(value, _PLAIN):
+    if isinstance(value, bytes):
+        yield hashlib.sha256(value).hexdigest()
+    elif isinstance(value, _PLAIN):
         yield repr(value)
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
         yield f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
@@ -96,13 +97,22 @@ def _parts(value: Any, own: set[str | None]) -> list[Any]:
     if isinstance(value, staticmethod | classmethod | property):
         return [value.fget if isinstance(value, property) else value.__func__]
     if getattr(value, "__module__", "") not in own:
-        return [getattr(value, "__name__", "")]
+        return [value.__name__] if hasattr(value, "__name__") else _state(value)
     if isinstance(value, types.FunctionType):
         used = {name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__}
         cells = [cell.cell_contents for cell in value.__closure__ or () if cell != types.CellType()]
         return [value.__code__, value.__defaults__, value.__kwdefaults__, used, cells]
     members = sorted((k, v) for k, v in getattr(value, "__dict__", {}).items() if k not in _CLASS_CLUTTER)
     return [dict(members), *(value.__bases__ if isinstance(value, type) else [type(value)])]
+
+
+def _state(value: Any) -> list[Any]:
+    """What a pickle would keep of an object of a foreign class, such as the weights of a trained model."""
+    try:
+        recipe = value.__reduce_ex__(4)
+    except Exception:
+        return []
+    return [list(part) if isinstance(part, Iterator) else part for part in recipe]
 
 
 def _names(code: types.CodeType) -> Iterator[str]:

@@ -1,170 +1,151 @@
-"""What a study is: its instances, its algorithms and their limits, checked before anything runs."""
+"""A study: every algorithm on every network, at every setting of the varied parameters."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from numbers import Real
-from typing import Any, NamedTuple
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from ...agents.registry import BUILTIN_POLICIES, resolve_policy
-from ...coordinator.registry import BUILTIN_ALLOCATORS, check_allocators, resolve_allocators
-from ...core import VERSION, limits
-from ...core.errors import InputError
-from ...core.runtime.plugins import Plugin, split_list
-from ...core.store.result_document import unique_name
-from ...medium.scenario.scenario import generate_scenario
-from ...medium.simulation.settings import RunSettings
-from .fingerprint import fingerprint
+from ....coordinator.registry import check_time_limit
+from ....core import VERSION, limits
+from ....core.errors import InputError, suggest
+from ..rows import PARAMETER, Kind, Row
+from ..task import Limits, Task
+from .algorithms import Algorithm, checked_policy
+from .fingerprint import digest, shared_fingerprint
+from .grid import Axis, whole
+from .networks import Networks
 
 MAX_RUNS = 1_000_000
-MAX_VALUES = 50  # loads, link counts or algorithms
+DEFAULT_TOPOLOGIES = 20
 VERSIONS = {"ofdma-emu": VERSION, "numpy": np.__version__}  # a seed means the same only under the same ones
-
-
-class Algorithm(NamedTuple):
-    """`kind` is policy or allocator. `name` is unique in its study. `code` is its fingerprint."""
-
-    name: str
-    kind: str
-    plugin: Plugin
-    code: str
-
-
-class Case(NamedTuple):
-    """One instance. `family` says how `instances.build` makes it."""
-
-    family: str
-    links: int
-    subcarriers: int
-    load: float
-    seed: int
 
 
 @dataclass(frozen=True)
 class Study:
-    """Every algorithm on every combination of link count, load and seed."""
+    """parameters: the varied ones, by their column. shared: the fingerprint of what runs and judges."""
 
     algorithms: list[Algorithm]
-    links: list[int]
-    subcarriers: int
-    loads: list[float]
+    networks: Networks
     seeds: range
-    settings: RunSettings
-    time_limit_s: float
-    family: str = "network"
+    limits: Limits
+    shared: str
+    parameters: dict[str, Axis] = field(default_factory=dict)
+    varied: dict[str, list[Any]] = field(default_factory=dict)
 
     @property
     def runs(self) -> int:
-        return len(self.seeds) * len(self.links) * len(self.loads) * len(self.algorithms)
+        settings = sum(
+            math.prod(len(self.parameters[name]) for name in one.varies) for one in self.algorithms
+        )
+        return len(self.seeds) * len(self.networks.points) * settings
 
-    def cases(self) -> Iterator[Case]:
-        """Seed by seed, so that an unfinished study covers every point evenly."""
-        for seed in self.seeds:
-            for links in self.links:
-                for load in self.loads:
-                    yield Case(self.family, links, self.subcarriers, load, seed)
+    def code(self, algorithm: Algorithm) -> str:
+        """Stands for all that decides the algorithm's rows, beyond what every command on a folder shares."""
+        return digest([algorithm.code, self.shared, self.own_options(algorithm)])
 
-    def identity(self) -> dict[str, Any]:
-        """All that decides the rows, ready for JSON. A study resumes only under the same identity."""
+    def own_options(self, algorithm: Algorithm) -> dict[str, Any]:
+        """The options that bear on this algorithm and not on all."""
+        options: dict[str, Any] = {"--max-slots": algorithm.max_slots} if algorithm.max_slots else {}
+        if algorithm.has_time_limit:
+            options["--time-limit"] = float(self.limits.time_limit_s)
+        if algorithm.kind is Kind.ALLOCATOR and self.networks.depend_on_slots:
+            options["--solve-every"] = self.limits.solve_every_slots
+            options["--gains-delay"] = self.limits.gains_delay_slots
+        return options
+
+    def slot_options(self) -> dict[str, Any] | None:
+        """None where they bear on no row: allocators alone, on networks that stay as they are."""
+        if not self.networks.depend_on_slots and all(one.kind is Kind.ALLOCATOR for one in self.algorithms):
+            return None
+        settings = self.limits.settings
         return {
-            "instances": self.family,
-            "links": self.links,
-            "subcarriers": self.subcarriers,
-            "loads": self.loads,
-            "seed": self.seeds.start,
-            "topologies": len(self.seeds),
-            "slots": self.settings.slots,
-            "max_slots": self.settings.max_slots,
-            "time_limit_s": float(self.time_limit_s),
-            "versions": VERSIONS,
-            "algorithms": {name: {"kind": kind, "code": code} for name, kind, _, code in self.algorithms},
+            "--slots": settings.slots,
+            "--max-slots": settings.max_slots,
+            "--warm-up": self.limits.warm_up_slots,
         }
 
+    def tasks(self) -> Iterator[list[Task]]:
+        """The runs of one network after another: seed by seed, so that an unfinished study is even."""
+        variants = [variant for algorithm in self.algorithms for variant in self._variants(algorithm)]
+        for seed in self.seeds:
+            for point in self.networks.points:
+                recipe, network = point.recipe(seed), point.place | {"seed": seed}
+                yield [
+                    Task(one.kind, one.plugin, network | place, recipe, self._limits(one))
+                    for one, place in variants
+                ]
 
-def name_algorithms(policies: Any, params: Mapping[str, Any] | None, allocators: Any) -> list[Algorithm]:
-    """Each of `policies` and `allocators` is one, a comma-separated text, or a list of either."""
-    for given, others, flag in (
-        (policies, BUILTIN_ALLOCATORS, "--allocator"),
-        (allocators, BUILTIN_POLICIES, "--policy"),
-    ):
-        for spec in _items(given):
-            if isinstance(spec, str) and spec in others:
-                raise InputError(f"{spec} is in the wrong list; give it with {flag}")
-    listed = [("policy", resolve_policy(spec, params), spec) for spec in _items(policies)]
-    if params and not listed:
-        raise InputError("--param sets a policy's parameters, and no policy is named; add --policy")
-    for spec in _items(allocators):
-        listed += [("allocator", plugin, spec) for plugin in resolve_allocators([spec]).values()]
-    # Built-in algorithms keep their names, so a user's optimal.py is never taken for ours.
-    reserved = [plugin.label for _, plugin, _ in listed if plugin.builtin]
-    algorithms: dict[str, Algorithm] = {}
-    for kind, plugin, spec in listed:
-        if all(plugin != other.plugin for other in algorithms.values()):
-            name = plugin.label if plugin.builtin else unique_name(plugin.label, [*reserved, *algorithms])
-            algorithms[name] = Algorithm(name, kind, plugin, fingerprint(plugin, spec))
-    if not 1 <= len(algorithms) <= MAX_VALUES:
-        raise InputError(f"{len(algorithms)} algorithms are named; give 1 to {MAX_VALUES} in all")
-    return list(algorithms.values())
+    def _limits(self, algorithm: Algorithm) -> Limits:
+        if algorithm.max_slots is None:
+            return self.limits
+        return replace(self.limits, settings=replace(self.limits.settings, max_slots=algorithm.max_slots))
+
+    def _variants(self, algorithm: Algorithm) -> Iterator[tuple[Algorithm, Row]]:
+        """The algorithm at each setting of the parameters that reach it, with the columns that say so."""
+        place = {"algorithm": algorithm.name, "code": self.code(algorithm), **dict.fromkeys(self.parameters)}
+        for cells in itertools.product(*(self.parameters[name] for name in algorithm.varies)):
+            chosen = dict(zip(algorithm.varies, cells, strict=True))
+            params = {
+                name.removeprefix(PARAMETER): self.parameters[name][cell] for name, cell in chosen.items()
+            }
+            plugin = replace(algorithm.plugin, params=algorithm.plugin.params | params)
+            yield replace(algorithm, plugin=plugin), place | chosen
 
 
 def make_study(
     algorithms: list[Algorithm],
-    links: Any,
-    subcarriers: Any,
-    loads: Any,
+    networks: Networks,
     topologies: Any,
     seed: Any,
-    settings: RunSettings,
-    time_limit_s: float,
+    run_limits: Limits,
+    vary: Mapping[str, Axis] | None = None,
 ) -> Study:
-    """A study of networks generated as `up` generates them."""
-    subcarriers = whole("--subcarriers", subcarriers, 1, limits.MAX_SUBCARRIERS)
-    topologies = whole("--topologies", topologies, 1, MAX_RUNS)
-    seed = whole("--seed", seed, 0, limits.MAX_SEED - topologies + 1)
-    counts = [whole("--links", count, 1, limits.MAX_LINKS) for count in _numbers("--links", links)]
-    limits.check_size(max(counts), subcarriers)
-    rates = _numbers("--loads", loads)
-    for rate in rates:
-        specimen = generate_scenario(1, 1, rate)
-    check_allocators({}, specimen.problem, time_limit_s)
-    if time_limit_s == float("inf"):
+    """`topologies` is None for the default: all of a data set's samples from `seed` on."""
+    samples, vary = networks.samples, vary or {}
+    seed = whole("--seed", seed, 0, limits.MAX_SEED if samples is None else samples - 1)
+    most = min(MAX_RUNS, (limits.MAX_SEED + 1 if samples is None else samples) - seed)
+    default = DEFAULT_TOPOLOGIES if samples is None else samples - seed
+    seeds = range(seed, seed + whole("--topologies", default if topologies is None else topologies, 1, most))
+    check_time_limit(run_limits.time_limit_s)
+    if run_limits.time_limit_s == float("inf"):
         raise InputError("--time-limit is infinite; use a number of seconds, such as 3600")
-    study = Study(
-        algorithms, counts, subcarriers, rates, range(seed, seed + topologies), settings, time_limit_s
-    )
+    parameters = {name: axis for name, axis in vary.items() if name.startswith(PARAMETER)}
+    varied = {name: list(axis) for name, axis in vary.items()}
+    shared = shared_fingerprint(*networks.modules)
+    return _within_limit(Study(algorithms, networks, seeds, run_limits, shared, parameters, varied))
+
+
+def with_parameters(study: Study, accepted: Mapping[str, Sequence[str] | None]) -> Study:
+    """Give each varied parameter to the policies that take it, and were not given a value for it.
+
+    `accepted` has the names of each policy's parameters, or None where it takes any.
+    """
+
+    def reaches(column: str, algorithm: Algorithm) -> bool:
+        name, names = column.removeprefix(PARAMETER), accepted.get(algorithm.name, ())
+        return (names is None or name in names) and name not in algorithm.plugin.params
+
+    algorithms = [
+        replace(one, varies=tuple(column for column in study.parameters if reaches(column, one)))
+        for one in study.algorithms
+    ]
+    for column, axis in study.parameters.items():
+        name, reached = column.removeprefix(PARAMETER), [one for one in algorithms if column in one.varies]
+        if not reached:
+            known = {name for names in accepted.values() for name in names or ()}
+            fixed = any(name in one.plugin.params for one in algorithms)
+            fix = "it is already set, so leave out its --param" if fixed else suggest(name, known)
+            fix = fix if accepted else "add one with --policy"
+            raise InputError(f"--vary {column} reaches no policy of the study; {fix}")
+        for algorithm, value in itertools.product(reached, axis.values()):
+            checked_policy(algorithm.plugin, {name: value})
+    return _within_limit(replace(study, algorithms=algorithms))
+
+
+def _within_limit(study: Study) -> Study:
     if study.runs > MAX_RUNS:
         raise InputError(f"{study.runs:,} runs is past the limit of {MAX_RUNS:,}; split the study by --seed")
     return study
-
-
-def whole(flag: str, value: Any, low: int, high: int) -> int:
-    if not (isinstance(value, Real) and low <= value <= high and value % 1 == 0):  # type: ignore[operator]
-        raise InputError(f"{flag} is {value!r}; use a whole number from {low} to {high:,}")
-    return int(value)  # type: ignore[call-overload]
-
-
-def _items(given: Any) -> list[Any]:
-    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    nested = (split_list(item) if isinstance(item, str) else [item] for item in listed if item is not None)
-    return [item for items in nested for item in items]
-
-
-def _numbers(flag: str, given: Any) -> list[float]:
-    """Sorted, and whole where they can be, so that 60 and 60.0 are one study."""
-    numbers = []
-    for item in _items(given):
-        try:
-            number = float(item)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(
-                f"{flag} holds {item!r}; give numbers with commas between, such as 5,10"
-            ) from None
-        numbers.append(int(number) if number.is_integer() else number)
-    if not 1 <= len(numbers) <= MAX_VALUES:
-        raise InputError(f"{flag} has {len(numbers)} values; give 1 to {MAX_VALUES}")
-    number, count = Counter(numbers).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"{flag} names {number:g} more than once; give each value once")
-    return sorted(numbers)

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...core.store.files import write_text
-from ...core.text import csv_text, printable
+from ....core.store.files import write_text
+from ....core.text import csv_text, printable
 
 
 def csv_line(cells: Iterable[Any]) -> str:

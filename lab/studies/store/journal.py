@@ -1,163 +1,168 @@
-"""A study's folder: which study it holds, and every finished run.
+"""Every finished run of a study.
 
-The journal is the record. runs.csv is written from it and never read back, because a spreadsheet that saves
-a CSV file rounds its numbers.
+The journal is the record, and nothing is ever taken out of it. runs.csv is written from it and never read
+back, because a spreadsheet that saves a CSV file rounds its numbers.
 """
 
-import fcntl
 import json
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ...core.errors import InputError, explain_os_error
-from ...core.store.files import append_bytes, read_text, write_text
-from ...core.store.result_document import unique_name
-from .design import Case, Study
-from .tables import csv_line, write_csv
-from .task import COLUMNS, Row, row_key
+import numpy as np
 
-STUDY = "study.json"
+from ....core.radio import Floats
+from ....core.store.files import append_bytes
+from ....core.store.result_document import Status, power_over_bound, rate_over_bound, unique_name
+from ..rows import COLUMNS, FORMAT_1_COLUMNS, Row, is_averaged, network_key, run_key
+from .csv_files import csv_line, write_csv
+from .manifest import Manifest
+
 JOURNAL = "journal.jsonl"
 RUNS = "runs.csv"
-_LOCK = ".lock"
-_MAX_STUDY_BYTES = 1_000_000
-
-
-@contextmanager
-def holding(folder: Path, identity: dict[str, Any], outputs: Iterable[str]) -> Iterator[None]:
-    """Own `folder` for the study `identity`, which is to write the files named in `outputs`."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = (folder / _LOCK).open("a")
-    except OSError as error:
-        raise InputError(f"cannot use the folder ({explain_os_error(error)}); choose another --out") from None
-    with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"a study is running in {folder}; wait for it, or choose another --out"
-            ) from None
-        if (folder / STUDY).exists():
-            _check_same(folder, identity)
-        else:
-            for name in outputs:
-                if (folder / name).exists():
-                    raise InputError(
-                        f"{folder} holds {name} but no {STUDY}; choose a new --out, so that it is kept"
-                    )
-            write_text(folder / STUDY, json.dumps(identity, indent=2) + "\n")
-        yield
-
-
-def _check_same(folder: Path, identity: dict[str, Any]) -> None:
-    try:
-        saved = json.loads(read_text(folder / STUDY, _MAX_STUDY_BYTES))
-        difference = next(_differences(saved, identity), None)
-    except (ValueError, TypeError, AttributeError, RecursionError):
-        raise InputError(f"{folder / STUDY} is damaged, or is not ours; choose a new --out") from None
-    if difference:
-        raise InputError(
-            f"{folder} holds a different study: {difference}; choose a new --out, or resume it as it was"
-        )
-
-
-def _differences(saved: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:
-    if saved.keys() != wanted.keys():
-        yield "it was made by another command or release"
-    for key, value in wanted.items():
-        if key == "algorithms" and saved[key].keys() == value.keys():
-            changed = (name for name in value if saved[key][name] != value[name])
-            yield from (f"the code of '{name}' has changed since it began" for name in changed)
-        elif saved[key] != value:
-            old, new = (json.dumps(list(v) if key == "algorithms" else v) for v in (saved[key], value))
-            yield f"it has {key} = {old}, not {new}"
+STALE = "stale.csv"
+Key = tuple[Any, ...]
+Curve = dict[str, Floats]
 
 
 class Journal:
-    """The rows of a study in a folder that is held.
+    """The rows in a folder. Opening it writes nothing.
 
-    seconds: the wall time that the rows took, over every sitting. notes: what the user should be told.
+    seconds: the wall time that the rows took, over every command. notes: what the user should be told.
     """
 
-    def __init__(self, folder: Path, study: Study) -> None:
-        self._folder, self.study = folder, study
-        self._rows: dict[tuple[Any, ...], Row] = {}
-        self._bounds_w: dict[tuple[Any, ...], list[float]] = {}
-        self._history: list[Row] = []
+    def __init__(self, folder: Path, manifest: Manifest) -> None:
+        self.folder = folder
         self.seconds = 0.0
         self.notes: list[str] = []
-        self._read_journal()
-        self.write_table()
+        self._history: list[Row] = []
+        self._cut_short = False
+        self._read(manifest)
+        self.follow(manifest)
 
-    def find(self, algorithm: str, case: Case) -> Row | None:
-        return self._rows.get((algorithm, case.links, case.load, case.seed))
+    def follow(self, manifest: Manifest) -> None:
+        """Sort the rows into current and stale, as `manifest` has it."""
+        self.manifest, self._columns = manifest, manifest.columns
+        self._rows: dict[Key, Row] = {}
+        self._stale: dict[Key, Row] = {}
+        self._proofs: dict[Key, list[Row]] = {}
+        for row in self._history:
+            self._index(row)
 
-    def rows(self) -> list[Row]:
-        """In an order that does not depend on which run finished first."""
-        cases = sorted(self.study.cases())
-        found = (self.find(algorithm.name, case) for case in cases for algorithm in self.study.algorithms)
-        return [self._with_bound(row) for row in found if row]
+    def find(self, place: Row) -> Row | None:
+        """The current row of the run that `place`'s algorithm, seed and point name."""
+        return self._rows.get(run_key(place, self.manifest.varied))
+
+    def rows(self, *more: str) -> list[Row]:
+        """The current rows, with the columns of runs.csv and `more`, whichever run finished first."""
+        columns = (*self._columns, *more)
+        ordered = (self._bounded(row) for row in sorted(self._rows.values(), key=self._rank))
+        return [{column: row.get(column) for column in columns} for row in ordered]
+
+    def curves(self) -> dict[Key, Curve]:
+        """By run: a policy's figures at some of its `slots`."""
+        return {key: row["curve"] for key, row in self._rows.items() if "curve" in row}
+
+    def current(self) -> set[int]:
+        """Tells which rows are current, to compare before and after `follow`."""
+        return set(map(id, self._rows.values()))
+
+    def stale_since(self, current: set[int]) -> list[Row]:
+        return [row for row in self._stale.values() if id(row) in current]
 
     def add(self, rows: list[Row], seconds: float) -> None:
         """`seconds` is the wall time since the rows before."""
-        entry = {"seconds": seconds, "rows": rows}
-        self._append(JOURNAL, json.dumps(entry, allow_nan=False) + "\n")
-        self._remember(entry)
-        self._append(RUNS, "".join(_line(self._with_bound(row)) for row in rows))
+        filled = [{key: value for key, value in row.items() if value is not None} for row in rows]
+        entry = json.dumps({"seconds": seconds, "rows": filled}, allow_nan=False)
+        self._append(JOURNAL, "\n" * self._cut_short + entry + "\n")
+        self._cut_short = False
+        self.seconds += seconds
+        kept = [self._whole(row, self.manifest) for row in filled]
+        self._history += kept
+        for row in kept:
+            self._index(row)
+        self._append(RUNS, "".join(self._line(self._bounded(row)) for row in kept))
 
-    def write_table(self) -> None:
-        """Write runs.csv afresh. If someone else has changed it, their version is kept beside it."""
-        path = self._folder / RUNS
+    def write_tables(self) -> None:
+        """Write runs.csv afresh, and stale.csv if older code made any row."""
+        self.keep_edited_table()
+        self.replace_tables()
+
+    def replace_tables(self) -> None:
+        write_csv(self.folder / RUNS, self._columns, self.rows())
+        if self._stale:
+            stale = ({"code": ""} | row for row in self._stale.values())
+            write_csv(self.folder / STALE, (*self._columns, "code"), stale)
+
+    def keep_edited_table(self) -> None:
+        """If someone else has changed runs.csv, move their version aside."""
+        path = self.folder / RUNS
         if path.exists() and not self._is_ours(path):
-            taken = (other.stem for other in self._folder.glob("*.csv"))
+            taken = (other.stem for other in self.folder.glob("*.csv"))
             copy = path.rename(path.with_stem(unique_name(f"{path.stem}-edited", taken)))
             self.notes.append(f"{RUNS} had been changed; it was written afresh, and yours is now {copy}")
-        write_csv(path, COLUMNS, self.rows())
 
     def _is_ours(self, path: Path) -> bool:
         """A row may have been written with any bound then known, or none, and the last be cut short."""
-        lines = {csv_line(COLUMNS), *map(_line, self._history)}
-        lines.update(_line(_bounded(row, w)) for row in self._history for w in self._known_bounds_w(row))
+        lines = {csv_line(self._columns), *map(self._line, self._history)}
+        for row in self._history:
+            lines.update(self._line(_with_bounds(row, [proof])) for proof in self._proofs_for(row))
         with path.open(encoding="utf-8", errors="replace", newline="") as file:
             strange = next((line for line in file if line not in lines), "")
         return not strange or any(line.startswith(strange) for line in lines)
 
-    def _known_bounds_w(self, row: Row) -> list[float]:
-        return self._bounds_w.get(row_key(row)[1:], [])
+    def _line(self, row: Row) -> str:
+        return csv_line(row[column] for column in self._columns)
 
-    def _with_bound(self, row: Row) -> Row:
-        return _bounded(row, max(self._known_bounds_w(row), default=0.0))
+    def _proofs_for(self, row: Row) -> list[Row]:
+        return self._proofs.get(network_key(row, self.manifest.varied), [])
 
-    def _remember(self, entry: dict[str, Any]) -> None:
-        self.seconds += entry["seconds"]
-        for row in entry["rows"]:
-            key = row_key(row)
-            self._rows[key] = row
-            self._history.append(row)
-            if row["lower_bound_w"]:
-                self._bounds_w.setdefault(key[1:], []).append(row["lower_bound_w"])
+    def _bounded(self, row: Row) -> Row:
+        return _with_bounds(row, self._proofs_for(row))
 
-    def _read_journal(self) -> None:
+    def _rank(self, row: Row) -> Key:
+        varied = self.manifest.varied
+        places = ([None, *values].index(row[name]) for name, values in varied.items())
+        order = list(self.manifest.algorithms).index(row["algorithm"])
+        return (row["links"], row["load"] or 0, *places, row["seed"], order)
+
+    def _index(self, row: Row) -> None:
+        key = run_key(row, self.manifest.varied)
+        if not self.manifest.is_current(row):
+            self._stale[key, row.get("code")] = row
+            return
+        self._rows[key] = row
+        if row["lower_bound_w"] or row["upper_bound"]:
+            self._proofs.setdefault(network_key(row, self.manifest.varied), []).append(row)
+
+    @staticmethod
+    def _whole(row: Row, manifest: Manifest) -> Row:
+        """A row of the journal, which leaves out empty cells, with all of its columns."""
+        whole = dict.fromkeys((*COLUMNS, *manifest.varied)) | row
+        if "curve" in row:
+            whole["curve"] = {name: np.array(values, np.float64) for name, values in row["curve"].items()}
+        return whole
+
+    def _read(self, manifest: Manifest) -> None:
         """A line that a crash cut short is passed over, and so its runs are done again."""
-        path, line = self._folder / JOURNAL, b"\n"
-        if path.exists():
-            with path.open("rb") as file:
-                for line in file:
-                    try:
-                        entry = json.loads(line)
-                        if all(row.keys() >= set(COLUMNS) for row in entry["rows"]):
-                            self._remember(entry)
-                    except (ValueError, KeyError, TypeError, AttributeError):
-                        continue
-        if not line.endswith(b"\n"):
-            self._append(JOURNAL, "\n")
+        for line in self._lines():
+            self._cut_short = not line.endswith(b"\n")
+            try:
+                entry = json.loads(line)
+                if all(_is_row(row, manifest) for row in entry["rows"]):
+                    self.seconds += entry["seconds"]
+                    self._history += [self._whole(row, manifest) for row in entry["rows"]]
+            except (ValueError, KeyError, TypeError, AttributeError):
+                continue
+
+    def _lines(self) -> Iterator[bytes]:
+        if (self.folder / JOURNAL).exists():
+            with (self.folder / JOURNAL).open("rb") as file:
+                yield from file
 
     def _append(self, name: str, text: str) -> None:
-        path = self._folder / name
+        path = self.folder / name
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
         try:
             append_bytes(descriptor, text.encode(), path)
@@ -165,12 +170,22 @@ class Journal:
             os.close(descriptor)
 
 
-def _bounded(row: Row, bound_w: float) -> Row:
-    if not bound_w or row["status"] == "failed":
+def _is_row(row: Row, manifest: Manifest) -> bool:
+    needed = {"algorithm", "kind", "links", "seed", "status"} if "code" in row else set(FORMAT_1_COLUMNS)
+    known = all(row.get(name) in (None, *values) for name, values in manifest.varied.items())
+    return known and row.keys() >= needed
+
+
+def _with_bounds(row: Row, proofs: list[Row]) -> Row:
+    """`row` beside the best bounds of `proofs`. A bound on one slot does not hold for a time average."""
+    proofs = [proof for proof in proofs if is_averaged(proof) == is_averaged(row)]
+    if not proofs or row["status"] == Status.FAILED:
         return row
-    ratio = row["total_power_w"] / bound_w if row["rates_met"] else None
-    return row | {"lower_bound_w": bound_w, "power_over_bound": ratio}
-
-
-def _line(row: Row) -> str:
-    return csv_line(row[column] for column in COLUMNS)
+    lower_w = max((proof["lower_bound_w"] for proof in proofs if proof["lower_bound_w"]), default=None)
+    upper = min((proof["upper_bound"] for proof in proofs if proof["upper_bound"]), default=None)
+    return row | {
+        "lower_bound_w": lower_w,
+        "power_over_bound": power_over_bound(row["total_power_w"], row["rates_met"], lower_w),
+        "upper_bound": upper,
+        "rate_over_bound": rate_over_bound(row["weighted_sum_rate"], upper),
+    }

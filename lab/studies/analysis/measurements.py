@@ -1,0 +1,101 @@
+"""A study's rows, grouped by algorithm and by point of its grid."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ....core.errors import InputError, suggest
+from ..design.grid import as_cell
+from ..rows import PARAMETER, Row, run_key
+from ..store.journal import Curve, Key
+from .metrics import metrics_of
+
+Point = tuple[Any, ...]
+
+
+class Measurements:
+    """A point holds a value for each of `columns`: the link count, any load, and the varied names.
+
+    groups: the rows by (algorithm, point). An algorithm that a varied parameter does not reach has one row
+    for each network, which stands at every value of that parameter.
+    axes: the columns that tell the points apart, with the x axis first.
+    """
+
+    def __init__(
+        self,
+        rows: Sequence[Row],
+        varied: Mapping[str, Sequence[Any]] | None = None,
+        curves: Mapping[Key, Curve] | None = None,
+        order: Sequence[str] = (),
+    ) -> None:
+        self.rows, self._varied, self._curves = rows, varied or {}, curves or {}
+        self.columns = ("links", *["load"] * any("load" in row for row in rows[:1]), *self._varied)
+        self.metrics = metrics_of(rows)
+        found = dict.fromkeys(row["algorithm"] for row in rows)
+        self.names = list(dict.fromkeys([*(name for name in order if name in found), *found]))
+        self.groups: dict[tuple[str, Point], list[Row]] = {}
+        for row in rows:
+            for point in itertools.product(*(self._values_of(row, column) for column in self.columns)):
+                self.groups.setdefault((row["algorithm"], point), []).append(row)
+        self.points = sorted({point for _, point in self.groups}, key=self._rank)
+        self.axes = self._find_axes()
+
+    def place(self, point: Point) -> Row:
+        return dict(zip(self.columns, point, strict=True))
+
+    def point_of(self, row: Row) -> Point:
+        """The point of a row of the summary, or of the paired statistics."""
+        return tuple(row[column] for column in self.columns)
+
+    def values(self, column: str) -> list[Any]:
+        found = {self.place(point)[column] for point in self.points}
+        return sorted(found, key=lambda value: self._position(column, value))
+
+    def curve(self, row: Row) -> Curve | None:
+        return self._curves.get(run_key(row, self._varied))
+
+    def matching(self, at: Mapping[str, Any]) -> list[Point]:
+        """The points with the values in `at`, which may give a list of them for a name."""
+        points = self.points
+        for column, given in at.items():
+            if column not in self.columns:
+                raise InputError(f"--at names '{column}'; {suggest(str(column), self.columns)}")
+            values = self.values(column)
+            whole = not isinstance(given, list | tuple) or as_cell(given) in values
+            wanted = [as_cell(value) for value in ([given] if whole else given)]
+            for value in (value for value in wanted if value not in values):
+                raise InputError(f"--at gives {column} = {value}; choose from {', '.join(map(str, values))}")
+            points = [point for point in points if self.place(point)[column] in wanted]
+        if not points:
+            raise InputError("the study has no finished run at that point; check --at, or resume the study")
+        return points
+
+    def line_through(self, point: Point) -> list[Point]:
+        """The points that differ from `point` only along the x axis."""
+        fixed = [self.columns.index(column) for column in self.axes[1:]]
+        return [other for other in self.points if all(other[index] == point[index] for index in fixed)]
+
+    def lines(self, points: Sequence[Point]) -> list[list[Point]]:
+        """Each different line through `points`."""
+        return [list(line) for line in dict.fromkeys(tuple(self.line_through(point)) for point in points)]
+
+    def _values_of(self, row: Row, column: str) -> Sequence[Any]:
+        spread = row[column] is None and column.startswith(PARAMETER)
+        return self._varied[column] if spread else [row[column]]
+
+    def _position(self, column: str, value: Any) -> float:
+        return self._varied[column].index(value) if column in self._varied else value or 0
+
+    def _rank(self, point: Point) -> list[float]:
+        return [self._position(column, value) for column, value in self.place(point).items()]
+
+    def _find_axes(self) -> list[str]:
+        """A varied name comes first. A column that only follows others, as links follow a key, is no axis."""
+        sizes = [column for column in ("load", "links") if column in self.columns]
+        axes: list[str] = []
+        count = 1
+        for column in (*self._varied, *sorted(sizes, key=lambda column: -len(self.values(column)))):
+            apart = len({tuple(self.place(point)[one] for one in (*axes, column)) for point in self.points})
+            if apart > count:
+                axes, count = [*axes, column], apart
+        return axes

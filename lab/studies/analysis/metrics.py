@@ -1,0 +1,69 @@
+"""The columns that get statistics, and what the figures and tables need to know of each."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..rows import Row, is_averaged
+
+THROUGHPUT, POWER = "normalized_throughput", "total_power_w"
+
+
+class Metric(NamedTuple):
+    """heavy_tailed: it is shown by its median, on a logarithmic axis. needs: what gives a run a value.
+
+    is_power: it falls when fewer bits are carried.
+    """
+
+    title: str
+    unit: str = ""
+    more_is_better: bool = False
+    heavy_tailed: bool = False
+    needs: str = ""
+    is_power: bool = False
+
+    @property
+    def statistic(self) -> str:
+        return "median" if self.heavy_tailed else "mean"
+
+
+_RATE_UNIT = "bits per symbol"
+METRICS = {
+    "power_per_bit_w": Metric("power per delivered bit", "W", False, True, "deliver a bit", True),
+    POWER: Metric("total power", "W", heavy_tailed=True, is_power=True),
+    "power_over_bound": Metric(
+        "power over the lower bound", "", False, True, "meet every rate and have a bound", True
+    ),
+    THROUGHPUT: Metric("normalized throughput", more_is_better=True),
+    "throughput_variance": Metric("variance of normalized throughput"),
+    "outage": Metric("outage"),
+    "sum_rate": Metric("sum rate", _RATE_UNIT, more_is_better=True),
+    "weighted_sum_rate": Metric("weighted sum rate", more_is_better=True),
+    "rate_over_bound": Metric("rate over the upper bound", more_is_better=True, needs="have a bound"),
+    "log_utility": Metric("sum of log rates", more_is_better=True, needs="give every link a rate"),
+    "echo_power_w": Metric("echo power", "W", heavy_tailed=True),
+    "message_bytes": Metric("bytes of messages"),
+    "slots": Metric("slots run", heavy_tailed=True),
+    "seconds": Metric("wall time", "s", heavy_tailed=True),
+}
+
+
+def metrics_of(rows: Sequence[Row]) -> list[str]:
+    """The metrics that say something about these rows, whose columns follow their objective."""
+    columns = rows[0].keys() if rows else set()
+    telling = {
+        "outage": any(map(is_averaged, rows)),
+        "sum_rate": bool({"weighted_sum_rate", "log_utility"} & columns),
+        "weighted_sum_rate": any(
+            row.get("weighted_sum_rate") not in (None, row.get("sum_rate")) for row in rows
+        ),
+        "echo_power_w": any(row.get("echo_power_w") for row in rows),
+        "message_bytes": any(row.get("message_bytes") for row in rows),
+    }
+    return [name for name in METRICS if name in columns and telling.get(name, True)]
+
+
+def headline(metrics: Sequence[str]) -> list[str]:
+    """What the objective is scored by. Where time averages miss rates, that takes the throughput too."""
+    chosen = [POWER, *[THROUGHPUT] * ("outage" in metrics)] if THROUGHPUT in metrics else []
+    scores = ("log_utility", "weighted_sum_rate", "sum_rate")
+    return chosen + [name for name in scores if name in metrics][:1]

@@ -1,0 +1,189 @@
+"""The networks of a study: generated ones, or a scenario at each point of a grid of its keys."""
+
+import itertools
+import math
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ....core import limits
+from ....core.errors import InputError
+from ....core.objective import PAPER_KIND, ProblemKind
+from ....medium.scenario.keys import build_keys, change_keys, read_keys, scenario_keys
+from ....medium.scenario.scenario import Scenario, generate_scenario
+from ....medium.scenario.topology import Topology
+from ....medium.simulation.settings import RunSettings
+from ...plan import as_scenario
+from ..rows import PARAMETER, Row
+from ..task import Recipe, depends_on_slots
+from .fingerprint import digest
+from .gains import GivenGains, Keys, without
+from .grid import Axis, as_cell, numbers, whole
+
+PAPER_LOADS = (20, 40, 60, 80, 100, 120)
+MAX_POINTS = 2_500
+_USUAL_LOAD = Topology.model_fields["mean_rate"].default
+_SIZE_KEYS = {
+    "--links": "topology.links",
+    "--loads": "topology.mean_rate",
+    "--subcarriers": "topology.subcarriers",
+}
+
+
+class NetworkPoint(NamedTuple):
+    """place: its columns in a row. recipe: gives, for a seed, what makes the scenario in a worker."""
+
+    place: Row
+    recipe: Callable[[int], Recipe]
+
+
+@dataclass(frozen=True)
+class Networks:
+    """identity: what no command on a folder may change. files: digests of gains files that are varied.
+
+    samples: the size of a data set. modules: ours that make the scenarios.
+    quick_runs: a network costs as much to draw as to run, so one worker does all of its runs.
+    """
+
+    identity: dict[str, Any]
+    points: list[NetworkPoint]
+    kinds: list[ProblemKind] = field(default_factory=lambda: [PAPER_KIND])
+    files: dict[str, str] = field(default_factory=dict)
+    samples: int | None = None
+    depend_on_slots: bool = False
+    notes: list[str] = field(default_factory=list)
+    modules: tuple[str, ...] = (build_keys.__module__,)
+    quick_runs: bool = False
+
+    @property
+    def objectives(self) -> list[str]:
+        return [str(kind.objective) for kind in self.kinds]
+
+
+def make_networks(
+    scenario: Any,
+    links: Any,
+    subcarriers: Any,
+    loads: Any,
+    vary: Mapping[str, Axis],
+    settings: RunSettings,
+    each_sample: bool = False,
+) -> Networks:
+    """Each point's network is made once here, so that a bad key or size is refused before anything runs."""
+    varied = {name: axis for name, axis in vary.items() if not name.startswith(PARAMETER)}
+    if scenario is None and loads is None and not vary:
+        loads = PAPER_LOADS
+    sizes = _sizes(links, subcarriers, loads)
+    keys, folder = _base_keys(scenario)
+    for flag, key in _SIZE_KEYS.items():
+        if key in sizes and (key in varied or "topology" not in keys):
+            cause = f"--vary has {key} too" if key in varied else "this scenario's gains are given, not drawn"
+            raise InputError(f"{flag} sets {key}, but {cause}; leave {flag} out")
+    axes = sizes | varied
+    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise InputError(
+            f"a grid of {count:,} kinds of network is past the limit of {MAX_POINTS:,}; split it"
+        )
+    gains = GivenGains(folder, each_sample)
+    points: dict[tuple[Any, ...], NetworkPoint] = {}
+    kinds: dict[ProblemKind, None] = {}
+    depend_on_slots = False
+    for cells in itertools.product(*axes.values()):
+        chosen = dict(zip(axes, cells, strict=True))
+        own = change_keys(keys, {name: axes[name][cell] for name, cell in chosen.items()})
+        recipe = gains.recipes(own)
+        specimen = _specimen(recipe, {name: chosen[name] for name in varied}, settings, gains.hint)
+        place = _place(specimen, own, "topology.mean_rate" in axes) | {name: chosen[name] for name in varied}
+        points[tuple(place.values())] = NetworkPoint(place, recipe)
+        kinds[specimen.problem.kind] = None
+        depend_on_slots |= depends_on_slots(specimen)
+    if scenario is None:
+        identity = {
+            "instances": "network",
+            "subcarriers": next(iter(sizes.get("topology.subcarriers", [48]))),
+        }
+    else:
+        fixed = change_keys(keys, {key: next(iter(axis)) for key, axis in sizes.items()})
+        free = {"seed", "format", "topology.links", "topology.mean_rate", *varied}
+        fixed = without(fixed, "gains_file") if "gains_file" in varied else fixed
+        identity = {"instances": "samples" if each_sample else "scenario"}
+        identity |= {name: value for name, value in _flat(fixed, gains) if name not in free}
+    files = {f"gains_file {cell}": gains.digest(name) for cell, name in varied.get("gains_file", {}).items()}
+    notes = [_SAME_GAINS] * ("topology" not in keys and not each_sample)
+    samples = min(gains.samples) if each_sample else None
+    return Networks(identity, list(points.values()), list(kinds), files, samples, depend_on_slots, notes)
+
+
+_SAME_GAINS = (
+    "The scenario gives its gains, so every run has the same network. The intervals cover only what the seed "
+    "decides, such as fading and a policy's choices."
+)
+
+
+def _sizes(links: Any, subcarriers: Any, loads: Any) -> dict[str, Axis]:
+    """The options that are short for keys of [topology], where they were given."""
+    given: dict[str, list[Any]] = {}
+    if links is not None:
+        given["--links"] = [
+            whole("--links", count, 1, limits.MAX_LINKS) for count in numbers("--links", links)
+        ]
+    if loads is not None:
+        given["--loads"] = numbers("--loads", loads)
+        for load in given["--loads"]:
+            generate_scenario(1, 1, load)
+    if subcarriers is not None:
+        given["--subcarriers"] = [whole("--subcarriers", subcarriers, 1, limits.MAX_SUBCARRIERS)]
+        limits.check_size(max(given.get("--links", [1])), given["--subcarriers"][0])
+    return {_SIZE_KEYS[flag]: {value: value for value in values} for flag, values in given.items()}
+
+
+def _base_keys(scenario: Any) -> tuple[Keys, Path]:
+    """The scenario's keys, and the folder that a varied gains_file is looked for in."""
+    if scenario is None:
+        return {"topology": {}}, Path()
+    if isinstance(scenario, str | os.PathLike):
+        return read_keys(scenario), Path(scenario).parent
+    return dict(scenario) if isinstance(scenario, Mapping) else scenario_keys(as_scenario(scenario)), Path()
+
+
+def _specimen(recipe: Callable[[int], Recipe], chosen: Row, settings: RunSettings, hint: str) -> Scenario:
+    where = ", ".join(f"{name} = {cell}" for name, cell in chosen.items())
+    try:
+        specimen = recipe(0)()
+        settings.check(specimen)
+    except InputError as error:
+        guess = next(
+            (
+                f"; a policy's parameter is written {PARAMETER}{name}"
+                for name in chosen
+                if f"key '{name}'" in str(error)
+            ),
+            "",
+        )
+        raise InputError(f"{where and f'with {where}: '}{error}{guess}{hint}") from None
+    return specimen
+
+
+def _place(specimen: Scenario, keys: Keys, sets_load: bool) -> Row:
+    problem, load = specimen.problem, None
+    drawn = "topology" in keys and keys.get("rates") is None
+    if problem.objective.has_rates:
+        load = as_cell(keys["topology"].get("mean_rate", _USUAL_LOAD) if drawn else problem.rates.mean())
+    if sets_load and not (drawn and problem.objective.has_rates):
+        cause = "lists its rates" if problem.objective.has_rates else f"has no rates ({problem.objective})"
+        raise InputError(f"a load is the mean of rates that are drawn, and this scenario {cause}; give none")
+    return {"links": problem.links, "subcarriers": problem.subcarriers, "load": load}
+
+
+def _flat(keys: Keys, gains: GivenGains, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each key under its dotted name, with a digest in place of a long value."""
+    for key, value in keys.items():
+        if isinstance(value, Mapping):
+            yield from _flat(dict(value), gains, f"{prefix}{key}.")
+        elif key in ("gains", "gains_file"):
+            yield "gains", f"digest {gains.digest(value)}"
+        elif value is not None:
+            cell = as_cell(value)
+            yield prefix + key, cell if len(str(cell)) <= 200 else f"digest {digest(cell)}"

@@ -1,0 +1,126 @@
+"""A study as the Python API returns it: its rows and statistics, and the figures and tables made of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...core.errors import InputError
+from ...core.store.files import write_text
+from ...core.store.run_folder import StrPath
+from .analysis.measurements import Measurements
+from .analysis.paired import compare, paired_columns
+from .analysis.summary import cautions, caveats, summarise, summary_columns
+from .design.grid import parse_settings
+from .output.tables import Table, latex, paired_table, summary_table
+from .rows import Row
+from .store.csv_files import write_csv
+from .store.folder import find_baseline, read_journal
+from .store.journal import Journal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SUMMARY, PAIRED = "summary.csv", "paired.csv"
+SUMMARY_TEX, PAIRED_TEX = "summary.tex", "paired.tex"
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`rows`, `summary` and `paired` are the rows of runs.csv, summary.csv and paired.csv, as dicts.
+
+    notes: runs that failed, hit a limit or became stale, and files that were moved.
+    seconds: wall time, over every command. A notebook shows the study as its tables and main figure.
+    """
+
+    folder: Path
+    rows: list[Row] = field(repr=False)
+    summary: list[Row] = field(repr=False)
+    notes: list[str]
+    seconds: float
+    baseline: str | None
+    paired: list[Row] = field(repr=False)
+    measurements: Measurements = field(repr=False, compare=False)
+
+    def figure(self, metric: str | None = None, view: str = "summary", at: Any = None) -> "Figure":
+        """A matplotlib figure of one column's width, to restyle and save.
+
+        `metric` is a column of runs.csv; by default, what the objective is scored by. `view` is "summary",
+        "paired", "distribution" or "convergence". `at` picks a point of the grid, as in `{"load": 60}`; by
+        default, the last.
+        """
+        from .output.drawing import Statistics, make_figure
+
+        statistics = Statistics(self.measurements, self.summary, self.paired)
+        return make_figure(statistics, metric, view, parse_settings("--at", at))
+
+    def write(self, out: StrPath | None = None, *, at: Any = None, plots: bool = True) -> Path:
+        """Write the statistics and figures again, by default in the study's folder: `ofdma-emu plot`."""
+        folder, data = self.folder if out is None else Path(out).expanduser(), self.measurements
+        chosen = parse_settings("--at", at)
+        data.matching(chosen)
+        folder.mkdir(parents=True, exist_ok=True)
+        write_csv(folder / SUMMARY, summary_columns(data), self.summary)
+        write_text(folder / SUMMARY_TEX, latex(summary_table(data, self.summary, with_intervals=True)))
+        if self.baseline is not None:
+            write_csv(folder / PAIRED, paired_columns(data), self.paired)
+            write_text(folder / PAIRED_TEX, latex(paired_table(data, self.paired)))
+        if plots:
+            from .output.drawing import Statistics, draw_all
+
+            draw_all(folder, Statistics(data, self.summary, self.paired), chosen)
+        return folder
+
+    def _repr_html_(self) -> str:
+        from ..results.report.markup import image, join, table, tag
+
+        def shown(one: Table) -> str:
+            return table(one.headings, one.rows, range(one.names + 1, len(one.headings)))
+
+        parts = [shown(summary_table(self.measurements, self.summary, with_intervals=True))]
+        if self.paired:
+            lead = f"Against {self.baseline}, network by network:"
+            parts += [tag("p", lead), shown(paired_table(self.measurements, self.paired))]
+        try:
+            parts.append(image(self.figure(), "The study's main metric"))
+        except InputError:
+            parts.append(tag("p", "No run has a value to draw."))
+        return str(join(*parts, *(tag("p", note) for note in self.notes)))
+
+
+def from_journal(journal: Journal, baseline: str | None, notes: Sequence[str] = ()) -> Sweep:
+    rows, manifest = journal.rows(), journal.manifest
+    data = Measurements(rows, manifest.varied, journal.curves(), list(manifest.algorithms))
+    paired = [] if baseline is None else compare(data, baseline)
+    said = [*caveats(rows), *journal.notes, *cautions(data), *notes]
+    for name in data.names:
+        options = manifest.algorithms[name].options
+        if options.get("--solve-every", 1) > 1 or options.get("--gains-delay"):
+            said.append(
+                f"{name} ran with " + " ".join(f"{flag} {value:g}" for flag, value in options.items()) + "."
+            )
+    if baseline is not None and not paired:
+        said.append(
+            f"No other algorithm ran on the networks of the baseline, {baseline}, so nothing is paired."
+        )
+    if unequal := max((row["unequal_throughput"] for row in paired), default=0):
+        said.append(
+            f"On up to {unequal} networks at a point, an algorithm and the baseline carried unequal bits. "
+            "Read their power beside their throughput."
+        )
+    return Sweep(journal.folder, rows, summarise(data), said, journal.seconds, baseline, paired, data)
+
+
+def load_sweep(folder: StrPath, baseline: str | None = None) -> Sweep:
+    """Open a study's folder, finished or not. It runs and writes nothing.
+
+    `baseline` replaces the one that the study was last given.
+    """
+    journal = read_journal(Path(folder).expanduser())
+    manifest = journal.manifest
+    found = from_journal(
+        journal, manifest.baseline if baseline is None else find_baseline(baseline, manifest)
+    )
+    if not found.rows:
+        raise InputError(f"{folder} holds no finished run yet; repeat its `sweep` command")
+    return found

@@ -1,0 +1,1 @@
+"""A study's statistics as figures and tables."""

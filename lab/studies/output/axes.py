@@ -1,0 +1,109 @@
+"""What a study's figures share: where a point lies on the x axis, and how a metric's axis reads."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter
+
+from ....core.radio import Floats
+from ...results.report.style import label, mark_log_axis
+from ..analysis.measurements import Measurements, Point
+from ..analysis.metrics import METRICS, THROUGHPUT
+from ..rows import PARAMETER, Row
+
+_UNITS = {"hz": "Hz", "db": "dB", "dbm": "dBm", "w": "W", "m": "m", "s": "s", "slots": "slots"}
+_MAX_TICKS = 8
+
+
+def axis_title(column: str) -> str:
+    """`impairments.doppler_hz` as `doppler (Hz)`."""
+    if column == "load":
+        return "load (bits per symbol per link)"
+    name = column.removeprefix(PARAMETER).rpartition(".")[2]
+    words, _, unit = name.rpartition("_")
+    return label(f"{words} ({_UNITS[unit]})" if words and unit in _UNITS else name).replace("_", " ")
+
+
+def metric_title(metric: str, statistic: str = "") -> str:
+    """Watts are written on the ticks."""
+    title, unit = METRICS[metric][:2]
+    return f"{statistic} {title}".strip() + (f" ({unit})" if unit and unit != "W" else "")
+
+
+def describe(data: Measurements, point: Point, columns: Sequence[str]) -> str:
+    place = data.place(point)
+    return ", ".join(f"{column} = {place[column]}" for column in columns)
+
+
+class XAxis:
+    """Numbers lie at their values, on a logarithmic scale if they spread widely. Texts are evenly spaced."""
+
+    def __init__(self, column: str, values: Sequence[Any]) -> None:
+        self.column, self._values = column, list(values)
+        self._numeric = all(isinstance(one, int | float) and not isinstance(one, bool) for one in values)
+        self._log = self._numeric and len(values) > 2 and 0 < 50 * min(values) <= max(values)
+
+    def places(self, rows: Sequence[Row], number: int, count: int) -> Floats:
+        """Where algorithm `number` of `count` draws its rows. Each is set slightly apart from the others."""
+        spots = self._spots(self._values)
+        step = min(np.diff(spots), default=1) * min(0.025, 0.25 / count)
+        x = self._spots([row[self.column] for row in rows]) + step * (number - (count - 1) / 2)
+        return np.exp(x) if self._log else x
+
+    def _spots(self, values: Sequence[Any]) -> Floats:
+        spots = np.array(values if self._numeric else [self._values.index(one) for one in values], np.float64)
+        return np.log(spots) if self._log else spots
+
+    def mark(self, axes: Axes) -> None:
+        axes.set_xlabel(axis_title(self.column))
+        if self._log:
+            axes.set_xscale("log")
+            mark_log_axis(axes.xaxis)
+        elif not self._numeric:
+            axes.set_xticks(range(len(self._values)), [label(str(one), 14) for one in self._values])
+        elif len(self._values) <= _MAX_TICKS and min(np.diff(self._values), default=1) >= (
+            np.ptp(self._values) / 12
+        ):
+            axes.set_xticks(self._values, [f"{one:g}" for one in self._values])
+
+
+def scale_metric(panels: Sequence[Axes], metric: str, along: str = "y") -> None:
+    """Set the metric's axis, which `panels` share, once all of them are drawn."""
+    axes, facts = panels[0], METRICS[metric]
+    axis = getattr(axes, f"{along}axis")
+    ends = (end for panel in panels for end in getattr(panel.dataLim, f"interval{along}"))
+    values = [end for end in ends if np.isfinite(end)]
+    if metric == THROUGHPUT:
+        loss = 1 - min([0.98, *values])
+        axes.set(**{f"{along}lim": (1 - 1.05 * loss, 1 + 0.05 * loss)})
+    elif not any(values):
+        axes.set(**{f"{along}lim": (-0.05, 1)})
+    elif facts.heavy_tailed and max(values) > 2 * min(values):
+        getattr(axes, f"set_{along}scale")("log", nonpositive="mask")
+        mark_log_axis(axis, facts.unit)
+    if facts.unit == "W":
+        axis.set_major_formatter(EngFormatter("W"))
+
+
+def intervals(rows: Sequence[Row], statistic: str) -> list[Floats]:
+    """The statistic of each row, and the low and high ends of its interval. NaN where there is none."""
+    return [np.array([row[statistic + end] for row in rows], np.float64) for end in ("", "_low", "_high")]
+
+
+def draw_series(axes: Axes, x: Floats, values: list[Floats], hollow: Sequence[bool], **style: Any) -> None:
+    """One algorithm's line, with its intervals as bars."""
+    y, low, high = values
+    axes.vlines(x, low, high, color=style["color"], linewidth=0.8, alpha=0.7)
+    axes.plot(x, y, **style)
+    marks = {"color": style["color"], "marker": style["marker"], "markerfacecolor": "white"}
+    axes.plot(x[list(hollow)], y[list(hollow)], linestyle="none", **marks)
+
+
+def falls_short(data: Measurements, name: str, point: Point, metric: str) -> bool:
+    """Whether a power there is marked hollow, since a run failed or missed a rate."""
+    rows = data.groups[name, point]
+    return (
+        METRICS[metric].is_power and THROUGHPUT in data.metrics and any(row[THROUGHPUT] != 1 for row in rows)
+    )

@@ -1,0 +1,130 @@
+"""Which figures a study has, and their files."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from ....core.errors import InputError, suggest
+from ....core.store.files import write_text
+from ....core.store.result_document import unique_name
+from ..analysis.measurements import Measurements, Point
+from ..analysis.metrics import METRICS, headline
+from ..rows import Row
+from . import overview, panels
+from .axes import describe, metric_title
+
+FIGURES = "figures"
+CAPTIONS = "captions.txt"
+MAX_LINES = 6  # of a larger grid, only the last line gets single panels, unless others are asked for
+_UNPLOTTED = ("seconds",)
+
+
+class View(StrEnum):
+    SUMMARY = "summary"
+    PAIRED = "paired"
+    DISTRIBUTION = "distribution"
+    CONVERGENCE = "convergence"
+
+
+class Statistics(NamedTuple):
+    data: Measurements
+    summary: Sequence[Row]
+    paired: Sequence[Row]
+
+
+def make_figure(statistics: Statistics, metric: str | None, view: str, at: Mapping[str, Any]) -> Figure:
+    """One panel, at or through the last point that `at` allows."""
+    data = statistics.data
+    point = data.matching(at)[-1]
+    metric = headline(data.metrics)[0] if metric is None else metric
+    for name, given, choices in (("metric", metric, data.metrics), ("view", view, list(View))):
+        if given not in choices:
+            raise InputError(f"the study has no {name} {given!r}; {suggest(str(given), choices)}")
+    points = data.line_through(point) if view in (View.SUMMARY, View.PAIRED) else [point]
+    if not _has_values(statistics, metric, View(view), points):
+        fixes = {
+            View.PAIRED: "name a baseline that ran on the same networks",
+            View.CONVERGENCE: "only policies record slots, for their power, throughput and sum rate",
+        }
+        raise InputError(
+            f"no run there gives a {view} of {metric}; {fixes.get(View(view), 'choose another')}"
+        )
+    return _panel(statistics, metric, View(view), points)
+
+
+def _has_values(statistics: Statistics, metric: str, view: View, points: list[Point]) -> bool:
+    data, summary, paired = statistics
+    if view is View.CONVERGENCE:
+        return bool(panels.convergence(data, metric, points[0]))
+    table, count = (paired, "pairs") if view is View.PAIRED else (summary, "counted")
+    return any(row["metric"] == metric and row[count] and data.point_of(row) in points for row in table)
+
+
+def _panel(statistics: Statistics, metric: str, view: View, points: list[Point]) -> Figure:
+    data, summary, paired = statistics
+    if view is View.SUMMARY:
+        return panels.summary_panel(data, summary, metric, points)
+    if view is View.PAIRED:
+        return panels.paired_panel(data, paired, metric, points)
+    draw = panels.distribution_panel if view is View.DISTRIBUTION else panels.convergence_panel
+    return draw(data, metric, points[0])
+
+
+def draw_all(folder: Path, statistics: Statistics, at: Mapping[str, Any]) -> None:
+    """The overviews in `folder`, and the single panels with their captions in a folder under it."""
+    data, place = statistics.data, folder / FIGURES
+    wanted = list(_wanted(statistics, at))
+    place.mkdir(parents=True, exist_ok=True)
+    _remove_drawn(folder)
+    stems: list[str] = []
+    captions = []
+    for metric, view, points in wanted:
+        fixed = data.axes[1:] if view in (View.SUMMARY, View.PAIRED) else data.axes
+        where = describe(data, points[0], fixed)
+        words = [metric, *[view] * (view is not View.SUMMARY), *filter(None, where.split(", "))]
+        stems.append(unique_name(re.sub(r"[^\w.=-]+", "", "-".join(words), flags=re.ASCII)[:150], stems))
+        captions.append(f"[{stems[-1]}]\n{_caption(data, metric, view, where)}\n")
+    write_text(place / CAPTIONS, "\n".join(captions))
+    for stem, figure in zip(stems, wanted, strict=True):
+        overview.save(_panel(statistics, *figure), place / stem)
+    for metric in data.metrics:
+        if metric not in _UNPLOTTED and _has_values(statistics, metric, View.SUMMARY, data.points):
+            overview.plot_overview(folder / metric, metric, data, statistics.summary)
+
+
+def _wanted(statistics: Statistics, at: Mapping[str, Any]) -> Iterator[tuple[str, View, list[Point]]]:
+    data = statistics.data
+    points = data.matching(at)
+    lines = data.lines(points)
+    lines = lines if at or len(lines) <= MAX_LINES else lines[-1:]
+    singles = [[point] for point in (points if at else points[-1:])]
+    for metric in (metric for metric in data.metrics if metric not in _UNPLOTTED):
+        paired = lines if metric in headline(data.metrics) else []
+        for view, places in zip(View, (lines, paired, singles, singles), strict=True):
+            yield from ((metric, view, one) for one in places if _has_values(statistics, metric, view, one))
+
+
+def _caption(data: Measurements, metric: str, view: View, where: str) -> str:
+    statistic = METRICS[metric].statistic
+    leads = {
+        View.SUMMARY: f"The {metric_title(metric, statistic)} over the networks",
+        View.PAIRED: f"The {metric_title(metric)} against the baseline's on the same network",
+        View.DISTRIBUTION: f"The distribution of the {metric_title(metric)} over the networks",
+        View.CONVERGENCE: f"The {metric_title(metric, statistic)} over the networks, as the slots go by",
+    }
+    notes = overview.small_print(metric, data, with_bars=view in (View.SUMMARY, View.PAIRED))
+    return " ".join([f"{leads[view]}{where and ', at '}{where}.", *notes])
+
+
+def _remove_drawn(folder: Path) -> None:
+    """Figures from before would show old rows. Only those that were drawn here are removed."""
+    listed = folder / FIGURES / CAPTIONS
+    if listed.is_file():
+        stems = re.findall(r"^\[([\w.=-]+)\]$", listed.read_text("utf-8", "replace"), re.MULTILINE)
+        for ending in overview.FILE_TYPES:
+            for stem in (*(f"{FIGURES}/{stem}" for stem in stems), *METRICS):
+                (folder / f"{stem}{ending}").unlink(missing_ok=True)

@@ -1,0 +1,154 @@
+"""Single panels for a paper: one column wide, with no title or caption."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ....core.radio import Floats
+from ...results.report.column import column_panel, legend_above, line_styles
+from ...results.report.style import GREY, label, mark_log_axis
+from ..analysis.measurements import Measurements, Point
+from ..analysis.metrics import METRICS
+from ..rows import Kind, Row
+from .axes import XAxis, draw_series, falls_short, intervals, metric_title, scale_metric
+
+_MARKS_ON_A_LINE = 6
+
+
+def summary_panel(data: Measurements, summary: Sequence[Row], metric: str, line: list[Point]) -> Figure:
+    """The metric's mean or median along the x axis, with its intervals."""
+    statistic = METRICS[metric].statistic
+    with column_panel() as (figure, axes):
+        along = _draw_estimates(figure, axes, data, summary, metric, line, statistic)
+        axes.set(**{f"{along}label": metric_title(metric, statistic)})
+        scale_metric([axes], metric, along)
+    return figure
+
+
+def paired_panel(data: Measurements, paired: Sequence[Row], metric: str, line: list[Point]) -> Figure:
+    """The median ratio to the baseline, network by network; the mean difference where there is no ratio."""
+    rows = [row for row in paired if row["metric"] == metric and row["pairs"]]
+    as_ratio = all(row["median_ratio"] is not None for row in rows)
+    statistic, level = ("median_ratio", 1) if as_ratio else ("mean_difference", 0)
+    with column_panel() as (figure, axes):
+        along = _draw_estimates(figure, axes, data, paired, metric, line, statistic)
+        (axes.axhline if along == "y" else axes.axvline)(level, color=GREY, linewidth=0.8, zorder=1)
+        relation = "median ratio to" if as_ratio else "mean difference from"
+        what = METRICS[metric].title if as_ratio else metric_title(metric)
+        axes.set(**{f"{along}label": f"{what},\n{relation} {label(rows[0]['baseline'], 20)}"})
+        low, high = getattr(axes.dataLim, f"interval{along}")
+        if as_ratio and 0 < 4 * low < high:
+            axes.set(**{f"{along}scale": "log"})
+            mark_log_axis(getattr(axes, f"{along}axis"))
+    return figure
+
+
+def _draw_estimates(
+    figure: Figure,
+    axes: Axes,
+    data: Measurements,
+    table: Sequence[Row],
+    metric: str,
+    line: list[Point],
+    statistic: str,
+) -> str:
+    """Returns the axis that carries the values. With one point, that is x, and each algorithm has a row."""
+    styles, points = line_styles(data.names), set(line)
+    chosen = [row for row in table if row["metric"] == metric and data.point_of(row) in points]
+    drawn = [
+        name for name in styles if any(r["algorithm"] == name and r[statistic] is not None for r in chosen)
+    ]
+    x_axis = XAxis(data.axes[0], data.values(data.axes[0])) if len(line) > 1 else None
+    for number, name in enumerate(drawn):
+        rows = [row for row in chosen if row["algorithm"] == name]
+        hollow = [falls_short(data, name, data.point_of(row), metric) for row in rows]
+        values = intervals(rows, statistic)
+        if x_axis:
+            draw_series(
+                axes, x_axis.places(rows, number, len(drawn)), values, hollow, gid=name, **styles[name]
+            )
+        else:
+            axes.hlines(number, values[1], values[2], color=styles[name]["color"], linewidth=1)
+            fill: Row = {"markerfacecolor": "white"} if hollow[0] else {}
+            axes.plot(values[0], [number], **styles[name] | fill)
+    if x_axis:
+        x_axis.mark(axes)
+        legend_above(figure, axes)
+        return "y"
+    axes.set_yticks(range(len(drawn)), [label(name, 22) for name in drawn])
+    axes.set_ylim(len(drawn) - 0.5, -0.5)
+    figure.set_figheight(0.8 + 0.22 * len(drawn))
+    return "x"
+
+
+def distribution_panel(data: Measurements, metric: str, point: Point) -> Figure:
+    """The share of networks at or under each value. Runs with no value keep a curve from reaching 1."""
+    with column_panel() as (figure, axes):
+        for name, style in line_styles(data.names).items():
+            rows = data.groups.get((name, point), [])
+            values = np.sort([row[metric] for row in rows if row[metric] is not None])
+            if len(values):
+                shares = np.arange(len(values) + 1) / len(rows)
+                every = (1, max(1, len(values) // _MARKS_ON_A_LINE))
+                x = np.concatenate([values[:1], values])
+                axes.plot(x, shares, drawstyle="steps-post", markevery=every, gid=name, **style)
+        axes.set(xlabel=metric_title(metric), ylabel="share of networks (CDF)", ylim=(-0.02, 1.02))
+        scale_metric([axes], metric, "x")
+        _thin_log_ticks(axes)
+        legend_above(figure, axes)
+    return figure
+
+
+def convergence(data: Measurements, metric: str, point: Point) -> dict[str, tuple[Floats, Floats]]:
+    """For each policy: slots run, and the metric's mean or median over the networks after that many.
+
+    A run that has ended keeps its last value.
+    """
+    found = {}
+    average = np.median if METRICS[metric].heavy_tailed else np.mean
+    for name in data.names:
+        recorded = map(data.curve, data.groups.get((name, point), ()))
+        if curves := [curve for curve in recorded if curve and metric in curve.keys() - {"slots"}]:
+            slots = max((curve["slots"] for curve in curves), key=lambda slots: slots[-1])
+            held = [one[metric][np.searchsorted(one["slots"], slots, side="right") - 1] for one in curves]
+            found[name] = slots, average(held, axis=0)
+    return found
+
+
+def convergence_panel(data: Measurements, metric: str, point: Point) -> Figure:
+    """Each policy over its slots. An allocator is a level line."""
+    facts, curves = METRICS[metric], convergence(data, metric, point)
+    end = max(slots[-1] for slots, _ in curves.values())
+    with column_panel() as (figure, axes):
+        for number, (name, style) in enumerate(line_styles(data.names).items()):
+            rows = data.groups.get((name, point), ())
+            levels = [
+                row[metric] for row in rows if row["kind"] == Kind.ALLOCATOR and row[metric] is not None
+            ]
+            if name in curves:
+                slots, values = (
+                    np.append(curves[name][0], end),
+                    curves[name][1][[*range(len(curves[name][1])), -1]],
+                )
+            elif levels:
+                slots = np.geomspace(1, end, 40)
+                values = np.full(len(slots), (np.median if facts.heavy_tailed else np.mean)(levels))
+            else:
+                continue
+            axes.plot(slots, values, markevery=(0.04 * number, 0.2), gid=name, **style)
+        axes.set(xlabel="slots", xscale="log", ylabel=metric_title(metric, facts.statistic))
+        mark_log_axis(axes.xaxis)
+        _thin_log_ticks(axes)
+        scale_metric([axes], metric)
+        legend_above(figure, axes)
+    return figure
+
+
+def _thin_log_ticks(axes: Axes) -> None:
+    """A column has room for about five labels across."""
+    low, high = axes.get_xlim()
+    ticks = [tick for tick in axes.get_xticks() if low <= tick <= high]
+    if len(ticks) > 5:
+        axes.set_xticks(ticks[:: -(-len(ticks) // 5)])

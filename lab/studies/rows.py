@@ -1,0 +1,60 @@
+"""The row that records one run: its columns, and how rows are told apart."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+from typing import Any
+
+from ...core.objective import Objective
+
+Row = dict[str, Any]
+PARAMETER = "param."  # the start of a varied name that is a policy's parameter, and no scenario key
+
+FORMAT_1_COLUMNS = (
+    *("algorithm", "kind", "links", "subcarriers", "load", "seed", "status"),
+    *("normalized_throughput", "total_power_w", "power_per_bit_w", "throughput_variance"),
+    *("lower_bound_w", "power_over_bound", "rates_met", "feasible", "slots", "seconds", "time_limited"),
+    "error",
+)
+SIGNALLING = ("echo_used", "echo_power_w", "messages", "message_bytes", "gains_revealed")
+_LATER_COLUMNS = (
+    *("sum_rate", "weighted_sum_rate", "upper_bound", "rate_over_bound", "log_utility"),
+    *("averaged_from_slot", "outage", *SIGNALLING),
+)
+COLUMNS = (*FORMAT_1_COLUMNS, *_LATER_COLUMNS)
+_WITH_RATES = {
+    *("load", "normalized_throughput", "throughput_variance", "rates_met", "outage"),
+    *("power_per_bit_w", "lower_bound_w", "power_over_bound"),
+}
+_OWN_COLUMNS = {
+    Objective.MIN_POWER: _WITH_RATES,
+    Objective.SUM_RATE: {"weighted_sum_rate", "upper_bound", "rate_over_bound"},
+    Objective.PROPORTIONAL_FAIR: {"log_utility"},
+}
+
+
+class Kind(StrEnum):
+    POLICY = "policy"
+    ALLOCATOR = "allocator"
+
+
+def columns_for(objectives: Iterable[str], varied: Iterable[str]) -> tuple[str, ...]:
+    """The columns of runs.csv: none that belongs to another objective, and the varied names last."""
+    wanted = set().union(*(_OWN_COLUMNS[Objective(name)] for name in objectives))
+    unwanted = set().union(*_OWN_COLUMNS.values()) - wanted
+    return (*(column for column in COLUMNS if column not in unwanted), *varied)
+
+
+def network_key(row: Row, varied: Iterable[str]) -> tuple[Any, ...]:
+    """Equal for the rows of one network, whatever ran on it."""
+    keys = (name for name in varied if not name.startswith(PARAMETER))
+    return (row["links"], row.get("load"), row["seed"], *(row[name] for name in keys))
+
+
+def run_key(row: Row, varied: Iterable[str]) -> tuple[Any, ...]:
+    """Equal for two rows of the same run."""
+    return (row["algorithm"], row["links"], row.get("load"), row["seed"], *(row[name] for name in varied))
+
+
+def is_averaged(row: Row) -> bool:
+    """Whether the row's figures are time averages, and not those of one slot."""
+    return row.get("averaged_from_slot") is not None

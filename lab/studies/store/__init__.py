@@ -1,0 +1,1 @@
+"""A study's folder: which study it holds, and every finished run."""

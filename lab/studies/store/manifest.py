@@ -1,0 +1,206 @@
+"""study.json: what a folder's rows have in common, and how it grows to take in another command."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ....core.errors import InputError
+from ....core.objective import Objective
+from ....core.store.files import read_text, write_text
+from ..design.algorithms import Algorithm, free_name
+from ..design.grid import in_order
+from ..design.study import VERSIONS, Study
+from ..rows import FORMAT_1_COLUMNS, Kind, Row, columns_for
+
+STUDY = "study.json"
+FORMAT = 2
+FORMAT_1 = "format 1"  # stands for the fingerprints of a folder in that format, which covered too little
+# Their seeded results are the same in every release, so their rows in such a folder need no new run.
+_KEPT_RESULTS = ("paper", "waterfill", "iwf", "mipa", "msaa", "pcsa", "exhaustive")
+_MAX_BYTES = 10_000_000
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An algorithm of the folder. Its current rows are those that carry `code`.
+
+    file: a user's file, as seen from the folder. shared: the fingerprint of what ran and judged it.
+    options: those that bear on it alone. format_1_code: the code that its rows from format 1 stand for.
+    """
+
+    kind: str
+    label: str
+    code: str
+    shared: str
+    builtin: bool = False
+    file: str = ""
+    options: dict[str, Any] = field(default_factory=dict)
+    format_1_code: str = FORMAT_1
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """networks, slots: what every command on the folder must agree on. files: digests of varied gains files.
+
+    varied: each varied name's values so far. shared: as in Entry, for the latest command.
+    """
+
+    networks: dict[str, Any]
+    slots: dict[str, Any] | None = None
+    files: dict[str, str] = field(default_factory=dict)
+    varied: dict[str, list[Any]] = field(default_factory=dict)
+    objectives: list[str] = field(default_factory=list)
+    algorithms: dict[str, Entry] = field(default_factory=dict)
+    baseline: str | None = None
+    shared: str = FORMAT_1
+    versions: dict[str, str] = field(default_factory=VERSIONS.copy)
+    format: int = FORMAT
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return FORMAT_1_COLUMNS if self.format == 1 else columns_for(self.objectives, self.varied)
+
+    def is_current(self, row: Row) -> bool:
+        """Whether a row of the journal comes from the latest code that the folder has seen."""
+        entry = self.algorithms.get(row["algorithm"])
+        if entry is None or entry.shared not in (self.shared, FORMAT_1):
+            return False
+        return bool(row.get("code", entry.format_1_code) == entry.code)
+
+
+def read_document(folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(read_text(folder / STUDY, _MAX_BYTES)).items())
+    except (ValueError, AttributeError, RecursionError):
+        raise _damaged(folder) from None
+
+
+def write_document(folder: Path, document: dict[str, Any]) -> None:
+    write_text(folder / STUDY, json.dumps(document, indent=2) + "\n")
+
+
+def _damaged(folder: Path) -> InputError:
+    return InputError(f"{folder / STUDY} is damaged, or is not a sweep's; choose another folder")
+
+
+def read_manifest(folder: Path) -> Manifest:
+    saved = read_document(folder)
+    if saved.get("format", 1) not in (1, FORMAT):
+        raise InputError(f"{folder / STUDY} has format {saved['format']!r}; upgrade ofdma-emu to read it")
+    try:
+        if "format" not in saved:
+            return _from_format_1(saved)
+        entries = {name: Entry(**entry) for name, entry in saved["algorithms"].items()}
+        manifest = replace(Manifest(**saved), algorithms=entries)
+        _ = manifest.columns, manifest.networks.keys(), manifest.versions["numpy"], manifest.varied.keys()
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise _damaged(folder) from None
+    return manifest
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    write_document(folder, asdict(manifest))
+
+
+def _from_format_1(saved: dict[str, Any]) -> Manifest:
+    entries = {
+        name: Entry(one["kind"], name, FORMAT_1, FORMAT_1) for name, one in saved["algorithms"].items()
+    }
+    slots = {"--slots": saved["slots"], "--max-slots": saved["max_slots"]}
+    return Manifest(
+        {key: saved[key] for key in ("instances", "subcarriers")},
+        slots if any(entry.kind == Kind.POLICY for entry in entries.values()) else None,
+        objectives=[Objective.MIN_POWER],
+        algorithms=entries,
+        versions=saved["versions"],
+        format=1,
+    )
+
+
+def check_same(folder: Path, saved: dict[str, Any], wanted: dict[str, Any]) -> None:
+    """Refuse a folder whose rows would not compare with the new ones."""
+    for key in {**wanted, **saved}:
+        if saved.get(key) != wanted.get(key):
+            old, new = ("unset" if one.get(key) is None else json.dumps(one[key]) for one in (saved, wanted))
+            raise InputError(
+                f"{folder} holds a different study: it has {key} = {old}, not {new}; choose a new --out, or "
+                "resume it as it was"
+            )
+
+
+def grow(folder: Path, saved: Manifest | None, study: Study) -> tuple[Manifest, Study]:
+    """The manifest that also covers `study`, and `study` with its algorithms named as in the folder."""
+    networks, slots = study.networks, study.slot_options()
+    saved = saved or Manifest(networks.identity, varied={name: [] for name in study.varied})
+    check_same(folder, saved.networks, networks.identity)
+    check_same(folder, {"--vary": sorted(saved.varied) or None}, {"--vary": sorted(study.varied) or None})
+    common = saved.files.keys() & networks.files.keys()
+    check_same(folder, *({name: one.files[name] for name in common} for one in (saved, networks)))
+    if saved.slots is not None and slots is not None:
+        check_same(folder, saved.slots, slots)
+    entries = dict(saved.algorithms)
+    if saved.versions["numpy"] != VERSIONS["numpy"]:  # the same seeds may now give other networks
+        entries = {
+            name: replace(one, shared=one.shared.replace(FORMAT_1, "")) for name, one in entries.items()
+        }
+    names = _names_in_folder(folder, entries, study.algorithms)
+    for name, algorithm in zip(names, study.algorithms, strict=True):
+        entries[name] = _entry(folder, algorithm, study, entries.get(name))
+    manifest = Manifest(
+        networks.identity,
+        slots or saved.slots,
+        saved.files | networks.files,
+        {name: in_order([*values, *study.varied[name]]) for name, values in saved.varied.items()},
+        sorted({*saved.objectives, *networks.objectives}),
+        entries,
+        saved.baseline,
+        study.shared,
+    )
+    renamed = [replace(one, name=name) for name, one in zip(names, study.algorithms, strict=True)]
+    return manifest, replace(study, algorithms=renamed)
+
+
+def _entry(folder: Path, algorithm: Algorithm, study: Study, before: Entry | None) -> Entry:
+    plugin, code = algorithm.plugin, study.code(algorithm)
+    format_1_code = before.format_1_code if before else FORMAT_1
+    same_results = plugin.builtin and plugin.name in _KEPT_RESULTS and algorithm.max_slots is None
+    if before and before.shared == FORMAT_1 and before.label == plugin.label and same_results:
+        format_1_code = code
+    file, options = _file(folder, algorithm), study.own_options(algorithm)
+    return Entry(
+        algorithm.kind, plugin.label, code, study.shared, plugin.builtin, file, options, format_1_code
+    )
+
+
+def _file(folder: Path, algorithm: Algorithm) -> str:
+    path = algorithm.plugin.path
+    return path and os.path.relpath(os.path.realpath(path), folder.resolve())
+
+
+def _names_in_folder(folder: Path, entries: dict[str, Entry], algorithms: list[Algorithm]) -> list[str]:
+    """An algorithm keeps the name that it has there. A new one never takes another's."""
+
+    def likeness(algorithm: Algorithm, name: str) -> int:
+        entry, plugin = entries[name], algorithm.plugin
+        if entry.kind != algorithm.kind:
+            return 0
+        if algorithm.named_by_user or entry.code == FORMAT_1:
+            return 4 * (name == algorithm.name)
+        if (entry.label, entry.builtin) != (plugin.label, plugin.builtin):
+            return 0
+        if entry.file == _file(folder, algorithm):
+            return 2 + (name == algorithm.name)
+        return int(not entry.file or not (folder.resolve() / entry.file).exists())  # it has been moved
+
+    pairs = [(likeness(one, name), index, name) for index, one in enumerate(algorithms) for name in entries]
+    names: dict[int, str] = {}
+    for score, index, name in sorted(pairs, key=lambda pair: -pair[0]):
+        if score and index not in names and name not in names.values():
+            names[index] = name
+    for index, algorithm in enumerate(algorithms):
+        if index not in names:
+            taken = {name: algorithms[other].kind for other, name in names.items()}
+            names[index] = free_name(algorithm, {name: one.kind for name, one in entries.items()} | taken)
+    return [names[index] for index in range(len(algorithms))]
