@@ -57,11 +57,12 @@ def inject(
     kind: Annotated[str, typer.Argument(metavar="KIND", help=f"One of {', '.join(_KINDS)}.")],
     run: o.RunFolder = None,
     link: Annotated[int | None, o.option("N", "join, leave, rate: the link.")] = None,
-    rate: Annotated[int | None, o.option("BITS", "join, rate: its bits per OFDM symbol.")] = None,
+    rate: Annotated[float | None, o.option("BITS", "join, rate: its bits per OFDM symbol.")] = None,
     tx: Annotated[int | None, o.option("N", "gain: the link that transmits.")] = None,
     rx: Annotated[int | None, o.option("N", "gain: the link that receives.")] = None,
     change_db: Annotated[float | None, o.option("DB", "gain: the change.")] = None,
     noise_w: Annotated[float | None, o.option("WATTS", "jam: the noise added on each subcarrier.")] = None,
+    noise_dbm: Annotated[float | None, o.option("DBM", "jam: the same in dBm.")] = None,
     links: Annotated[str | None, o.option("N,...", "jam: the receivers it reaches.  [default: all]")] = None,
     subcarriers: Annotated[
         str | None, o.option("N,...", "gain, jam: where, as 0-11,20.  [default: all]")
@@ -85,7 +86,7 @@ def inject(
         link, links = None, str(link)
     given = {"link": link, "rate": rate, "tx": tx, "rx": rx, "change_db": change_db, "noise_w": noise_w}
     lists = {"links": links, "subcarriers": subcarriers}
-    event: dict[str, Any] = {"kind": kind, **given, "duration_slots": duration_slots}
+    event: dict[str, Any] = {"kind": kind, **given, "noise_dbm": noise_dbm, "duration_slots": duration_slots}
     event |= {name: parse_indices(f"--{name}", text) for name, text in lists.items() if text is not None}
     event = {name: value for name, value in event.items() if value is not None}
     try:

@@ -17,6 +17,7 @@ from ...core.net.client import ConnectionSettings, MediumSilent
 from ...core.runtime.fork_client import ForkClient
 from ...core.runtime.fork_server import BAD_INPUT
 from ...core.runtime.plugins import Plugin
+from ...core.store.result_document import Status
 from ...core.text import name_links
 from .jobs import explain_exit, last_line, link_job, link_name, link_output, remove_if_empty
 
@@ -34,7 +35,11 @@ class Ending(IntEnum):
 
 
 def ending_of(stop: wire.Message) -> Ending:
-    endings = {"dropped": Ending.DROPPED, "failed": Ending.RUN_FAILED, "interrupted": Ending.INTERRUPTED}
+    endings = {
+        "dropped": Ending.DROPPED,
+        Status.FAILED: Ending.RUN_FAILED,
+        Status.INTERRUPTED: Ending.INTERRUPTED,
+    }
     return endings.get(stop["status"], Ending.FINISHED)
 
 

@@ -1,6 +1,7 @@
 """What each Dask worker is sent: its policies' files, and its own keys."""
 
 import pickle
+import socket
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -77,3 +78,10 @@ def test_a_worker_is_sent_only_its_own_keys(monkeypatch):
 def test_options_that_do_not_go_together_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         spread(Plan([], RunSettings()), *options)
+
+
+def test_a_port_in_use_is_refused_before_the_scheduler_is_asked():
+    with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(InputError, match="another port"):
+        spread(
+            Plan([], RunSettings()), "tcp://127.0.0.1:0", f"tcp://127.0.0.1:{taken.getsockname()[1]}", False
+        )

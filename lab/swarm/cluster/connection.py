@@ -10,6 +10,7 @@ from ....core.errors import InputError, RunError
 
 CONNECT_TIMEOUT_S = 10.0
 WORKER_WAIT_S = 30.0
+_LOGGERS = ("distributed", "distributed.client")
 
 
 class Scheduler:
@@ -23,13 +24,13 @@ class Scheduler:
                 "--scheduler needs Dask; install it with pip install 'ofdma-emu[dask]'"
             ) from None
         self.dask, self.address = distributed, address
-        self._logger = logging.getLogger("distributed")
-        self._level = self._logger.level
-        self._logger.setLevel(logging.CRITICAL)  # it would repeat each fault that we report, with a traceback
+        self._levels = {logger: logger.level for logger in map(logging.getLogger, _LOGGERS)}
+        for logger in self._levels:
+            logger.setLevel(logging.CRITICAL)  # they would repeat each fault that we report, with a traceback
         try:
             self.client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
         except Exception as error:
-            self._logger.setLevel(self._level)
+            self._restore_loggers()
             cause = "no answer" if isinstance(error, OSError) else str(error)
             raise InputError(
                 f"cannot reach a Dask scheduler at {address} ({cause}); start one with `dask scheduler`, and "
@@ -60,11 +61,6 @@ class Scheduler:
                 "it and every worker have ofdma-emu installed, then repeat the command"
             ) from None
 
-    def close(self) -> None:
-        with contextlib.suppress(Exception):
-            self.client.close(timeout=2)
-        self._logger.setLevel(self._level)
-
     def on_workers(
         self, function: Callable[..., Any], arguments: Mapping[str, tuple[Any, ...]], timeout_s: float | None
     ) -> dict[str, Any]:
@@ -82,3 +78,12 @@ class Scheduler:
 
         with self.talking():
             return dict(zip(arguments, self.client.sync(call_all), strict=True))
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):
+            self.client.close(timeout=2)
+        self._restore_loggers()
+
+    def _restore_loggers(self) -> None:
+        for logger, level in self._levels.items():
+            logger.setLevel(level)

@@ -66,6 +66,8 @@ class Dispatch:
     def close(self) -> None:
         """Wait for the host processes to go. One that cannot be reached ends by itself."""
         with contextlib.closing(self._scheduler), contextlib.suppress(RunError, KeyboardInterrupt):
-            alive = self._scheduler.threads(_END_TIMEOUT_S)
+            alive = (
+                self._scheduler.threads(_END_TIMEOUT_S) if self._scheduler.client.status == "running" else {}
+            )
             names = {address: (name,) for address, name in self._names.items() if address in alive}
             self._scheduler.on_workers(worker.end_host, names, _END_TIMEOUT_S)

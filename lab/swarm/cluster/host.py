@@ -1,7 +1,7 @@
 """The host process: on a Dask worker's machine, it starts and watches that worker's links.
 
-It reports their exits and logs straight to the medium. So a run needs neither the scheduler nor the launcher
-to finish, and the links end when the medium says so or falls silent.
+It reports their exits and logs straight to the medium, so both arrive even if the launcher is killed. The
+links end when the medium says so or falls silent, or when the worker stops.
 """
 
 import contextlib

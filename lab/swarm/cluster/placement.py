@@ -9,9 +9,13 @@ import time
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
+import zmq
+
 from ....core.errors import InputError, RunError
 from ....core.net.endpoints import parse_endpoint
+from ....core.net.keys import MEDIUM, make_keys
 from ....core.runtime.plugins import Plugin
+from ....medium.server.listener import Listener
 from ...plan import Plan
 from . import connection, worker
 from .policy_files import PolicyFiles, gather_files
@@ -37,12 +41,10 @@ class Placement:
 
 def place_links(plan: Plan, scheduler_address: str, listen: str | None = None) -> Plan:
     """`plan`, with its links dealt to the workers in proportion to their threads. Commands stay here."""
-    listen = listen and parse_endpoint(listen, listening=True)
-    if listen and not listen.startswith("tcp"):
-        raise InputError(f"workers cannot reach {listen}; give --listen a tcp:// address of this host")
+    listen = None if listen is None else _checked_address(listen)
     policies = {link: runs for link, runs in enumerate(plan.links) if isinstance(runs, Plugin)}
-    files = {id(policy): policy for policy in policies.values()}
-    files_of = {key: gather_files(policy) for key, policy in files.items()}
+    distinct = {id(policy): policy for policy in policies.values()}
+    files_of = {key: gather_files(policy) for key, policy in distinct.items()}
     with contextlib.closing(connection.Scheduler(scheduler_address)) as scheduler:
         threads = _await_workers(scheduler)
         turns = sorted((turn, address) for address, count in threads.items() for turn in range(count))
@@ -59,6 +61,15 @@ def place_links(plan: Plan, scheduler_address: str, listen: str | None = None) -
         needed = PolicyFiles.union(files_of[id(policies[link])] for link in links)
         shares[address] = Share(links, listen or f"tcp://{host}:*", host, needed)
     return dataclasses.replace(plan, placement=Placement(scheduler_address, shares))
+
+
+def _checked_address(listen: str) -> str:
+    """Try the address now, so that a bad one is refused before a run folder exists."""
+    if not (listen := parse_endpoint(listen, listening=True)).startswith("tcp"):
+        raise InputError(f"workers cannot reach {listen}; give --listen a tcp:// address of this host")
+    with zmq.Context() as context, contextlib.closing((trial := Listener(context, 0, 0)).socket):
+        trial.listen(listen, make_keys([])[MEDIUM], "links")
+    return listen
 
 
 def _await_workers(scheduler: connection.Scheduler) -> dict[str, int]:
