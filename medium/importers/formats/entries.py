@@ -144,11 +144,12 @@ def cell_entries(name: str, shape: tuple[int, ...], elements: list[Entries]) -> 
     """
     entries = {}
     suffixes = dict.fromkeys(suffix for element in elements for suffix in element)
-    check_count(len(suffixes) * len(elements) * MAX_ARRAYS // (10 * MAX_CELL_ELEMENTS))
+    if oversized := oversized_cell(name, (len(suffixes), len(elements))):
+        return oversized
     for suffix in suffixes:
         items = [element.get(suffix, Entry((0,))) for element in elements]
         entries[name + suffix] = whole = items[0] if len(items) == 1 else _stacked(shape, items)
-        if whole.problem and 1 < len(items) <= MAX_LISTED_ELEMENTS:
+        if name and whole.problem and 1 < len(items) <= MAX_LISTED_ELEMENTS:
             entries |= {f"{name}{{{place}}}{suffix}": item for place, item in enumerate(items, 1)}
     return entries
 

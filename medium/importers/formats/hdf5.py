@@ -55,6 +55,7 @@ class _Walk:
     """Links may form loops, so groups are entered once, and depth and effort are bounded."""
 
     is_matlab: bool
+    is_octave: bool = False
     entered: set[Any] = dataclasses.field(default_factory=set)
     links: int = 0
     elements: int = 0
@@ -62,14 +63,21 @@ class _Walk:
     def members(self, group: h5py.Group, prefix: str, depth: int) -> Entries:
         found: Entries = {}
         self.entered.add(group.id)
+        self.is_octave = self.is_octave or "OCTAVE_NEW_FORMAT" in group.attrs
         for name in group:
             self.links += not prefix.startswith(".")
             listed.check_count(self.links)
-            link = group.get(name, getlink=True)
-            if isinstance(link, h5py.ExternalLink):
-                found[prefix + name] = Entry(problem=f"is an external link: it {_ELSEWHERE}")
-            elif isinstance(link, h5py.HardLink) and name not in ("#refs#", "#subsystem#"):
-                found |= self.entries(prefix + name, group[name], depth + 1)
+            key = prefix + as_text(name)
+            try:
+                link = group.get(name, getlink=True)
+                if isinstance(link, h5py.ExternalLink):
+                    found[key] = Entry(problem=f"is an external link: it {_ELSEWHERE}")
+                elif isinstance(link, h5py.HardLink) and name not in ("#refs#", "#subsystem#"):
+                    found |= self.entries(key, group[name], depth + 1)
+            except InputError:
+                raise
+            except Exception:
+                found[key] = Entry(problem="is damaged, or of a kind that h5py cannot read")
         return found
 
     def entries(self, name: str, node: Any, depth: int) -> Entries:
@@ -93,7 +101,7 @@ class _Walk:
         if data.shape is None or "MATLAB_empty" in data.attrs:
             return {name: Entry((0,))}
         # MATLAB and Octave store columns first, so HDF5 lists their axes in reverse.
-        is_reversed = bool(self.is_matlab or kind or "OCTAVE_NEW_FORMAT" in data.parent.attrs)
+        is_reversed = bool(self.is_matlab or kind or self.is_octave)
         shape = data.shape[::-1] if is_reversed else data.shape
         if problem := _problem(data):
             return {name: Entry(shape, problem=problem)}

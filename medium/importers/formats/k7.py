@@ -84,10 +84,10 @@ def read_k7(lines: list[str], sheet: Sheet, header: Header, request: Request) ->
         [name for cell in cells for name in channels[cell]],
         np.array(table.numbers([rssi], "dbm")),
         "dbm",
-        table.tx_power_dbm(request),
+        table.tx_power_dbm([rssi], request),
         [(name, table.cells(place)) for place, name in enumerate(header.names) if role_of(name) == "time"],
         "median",
-        [] if is_flat else _listed_channels(lines[: header.line - 1]),
+        [] if is_flat else _listed_channels(lines[: header.last_line]),
         of_nodes=True,
     )
 

@@ -27,23 +27,39 @@ _ELEMENTS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 14, 16, 17, 18}
 
 
 def mat_entries(path: Path) -> Entries:
-    from scipy.io import loadmat, matlab, whosmat
+    from scipy.io import matlab
 
     with path.open("rb") as file:
-        if matlab.matfile_version(file)[0] == 1:
-            _check_unpacked_size(file)
-        elif not fits(path.stat().st_size):
-            raise InputError(f"it {too_large()}")
-        entries: Entries = {}
-        wanted = []
-        for name, shape, kind in whosmat(file):
-            if kind in ("cell", "struct") and (oversized := oversized_cell(name, shape)):
-                entries |= oversized
-            elif kind in _NUMBERS | {"cell", "struct", "sparse", "char"}:
-                wanted += [] if name.startswith("__") else [name]
-            else:
-                entries[name] = Entry(shape) if kind in ("logical", "function") else OBJECT
-        loaded = loadmat(file, variable_names=wanted)
+        if matlab.matfile_version(file)[0] == 0:
+            if not fits(path.stat().st_size):
+                raise InputError(f"it {too_large()}")
+            return _variables(file)
+        _check_unpacked_size(file)
+        parts = matlab.varmats_from_mat(file)
+    entries: Entries = {}
+    # Each variable is read by itself, so that an odd one spoils no other.
+    for name, part in parts:
+        try:
+            entries |= _variables(part)
+        except Exception:
+            damaged = Entry(problem="is damaged, cut short or of a kind that cannot be read")
+            entries |= {"(an object)": OBJECT} if name == "None" else {name: damaged} if name else {}
+    return entries
+
+
+def _variables(file: IO[bytes]) -> Entries:
+    from scipy.io import loadmat, whosmat
+
+    entries: Entries = {}
+    wanted = []
+    for name, shape, kind in whosmat(file):
+        if kind in ("cell", "struct") and (oversized := oversized_cell(name, shape)):
+            entries |= oversized
+        elif kind in _NUMBERS | {"cell", "struct", "sparse", "char"}:
+            wanted += [] if name.startswith("__") else [name]
+        else:
+            entries[name] = Entry(shape) if kind in ("logical", "function") else OBJECT
+    loaded = loadmat(file, variable_names=wanted) if wanted else {}
     for name in wanted:
         entries |= _entries(name, loaded[name])
     return entries

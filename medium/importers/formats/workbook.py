@@ -1,5 +1,6 @@
 """Excel workbooks. A formula gives the result saved with it, and is never run."""
 
+import dataclasses
 import re
 import zipfile
 from collections.abc import Iterator
@@ -8,8 +9,10 @@ from typing import IO, Any
 
 from ....core.errors import InputError
 from ..notation.numbers import UNCOMPUTED, is_number
-from ..request import Request, listing
-from ..sheets.sheet import Sheet, check_size, sheet_of_values
+from ..notation.units import is_tx_power
+from ..request import Request, listing, words
+from ..sheets.header import has_ends
+from ..sheets.sheet import HEADER_WITHIN_ROWS, Row, Sheet, check_size, sheet_of_values
 
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_PARTS = 10_000
@@ -17,7 +20,7 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 
 
 def read_workbook(request: Request) -> Sheet:
-    """The one sheet that holds numbers, or the one that --key names, as `SHEET` or `SHEET/COLUMN`."""
+    """The one sheet that holds data, or the one that --key names, as `SHEET` or `SHEET/COLUMN`."""
     import openpyxl
 
     with ExitStack() as stack:
@@ -30,29 +33,49 @@ def read_workbook(request: Request) -> Sheet:
 
         has_formulas = _inspect(stack.enter_context(request.path.open("rb")))
         results, formulas = opened(True), opened(False) if has_formulas else None
-        names = [sheet.title for sheet in results.worksheets]
-        name, _, column = (request.key or "").partition("/")
-        if name in names:
-            names, request.key = [name], column or None
         budget = [0, 0]
-        sheets = {name: sheet_of_values(_rows(name, results, formulas, budget)) for name in names}
-    filled = [
-        name for name, sheet in sheets.items() if any(map(_holds_numbers, (r.cells for r in sheet.rows)))
+        sheets = {
+            sheet.title: sheet_of_values(_rows(sheet.title, results, formulas, budget))
+            for sheet in results.worksheets
+        }
+    name = _choose_sheet(sheets, request)
+    saved = ", with the results saved for any formulas" if has_formulas else ""
+    request.notes.append(f"read the sheet '{name}'{saved}")
+    # A sheet of notes may state the transmit power or the unit.
+    notes = [
+        row._replace(line=0, is_comment=True)
+        for other, sheet in sheets.items()
+        for row in (sheet.rows[:HEADER_WITHIN_ROWS] if other != name and not _holds_data(sheet) else ())
+        if is_tx_power(first := next(filter(None, row.cells))) or words(first)[:1] in (["unit"], ["units"])
     ]
-    if not filled:
-        raise InputError(f"there are no numbers in {listing(names)}; check the file")
-    if len(filled) > 1:
+    return dataclasses.replace(sheets[name], rows=[*notes[:10], *sheets[name].rows])
+
+
+def _choose_sheet(sheets: dict[str, Sheet], request: Request) -> str:
+    name, _, column = (request.key or "").partition("/")
+    if name in sheets:
+        request.key, sheets = column or None, {name: sheets[name]}
+    with_numbers = [name for name, sheet in sheets.items() if any(map(_count_numbers, sheet.rows))]
+    found = [name for name in with_numbers if _holds_data(sheets[name])] or with_numbers
+    if not found:
+        raise InputError(f"there are no numbers in {listing([*sheets])}; check the file")
+    if len(found) > 1:
         raise InputError(
-            f"it has numbers in several sheets: {listing(filled, 12)}; choose one with --key SHEET, or "
+            f"it has numbers in several sheets: {listing(found, 12)}; choose one with --key SHEET, or "
             "--key SHEET/COLUMN"
         )
-    saved = ", with the results saved for any formulas" if has_formulas else ""
-    request.notes.append(f"read the sheet '{filled[0]}'{saved}")
-    return sheets[filled[0]]
+    if others := [name for name in with_numbers if name not in found]:
+        request.notes.append(f"not taken as gains: {listing(others)} (--key chooses)")
+    return found[0]
 
 
-def _holds_numbers(cells: list[str]) -> bool:
-    return any(cell == UNCOMPUTED or is_number(cell) for cell in cells)
+def _count_numbers(row: Row) -> int:
+    return sum(cell == UNCOMPUTED or is_number(cell) for cell in row.cells)
+
+
+def _holds_data(sheet: Sheet) -> bool:
+    """Whether it is more than a list of settings, with a number or none in each row."""
+    return any(_count_numbers(row) > 1 or has_ends(row.cells) for row in sheet.rows[:HEADER_WITHIN_ROWS])
 
 
 def _inspect(file: IO[bytes]) -> bool:

@@ -167,7 +167,7 @@ def _orient(array: LabelledArray, request: Request) -> tuple[_Records, str | Non
     snapshots = [(name, axis) for name, role, axis in named if role in SNAPSHOT_ROLES]
     for name, axis in snapshots:
         if role_of(name) == "other" and shape[axis] == 2 and "complex" not in axes and not _is_complex(array):
-            _warn_of_halves(name, array, request)
+            _check_halves(name, array, request)
     record_name = None
     if (kept := kept_axis([name for name, _ in snapshots], request)) is not None:
         record_name, axes["record"] = snapshots.pop(kept)
@@ -179,12 +179,16 @@ def _is_complex(array: LabelledArray) -> bool:
     return np.iscomplexobj(array.read((slice(1),) * len(array.shape)))
 
 
-def _warn_of_halves(name: str, array: LabelledArray, request: Request) -> None:
-    if chosen_unit(request, array.unit) in ("complex", "amplitude"):
-        request.warnings.append(
-            f"the axis '{name}' has two entries, and one was taken; if they are the real and the imaginary "
-            "part, call it `complex` in --axes"
-        )
+def _check_halves(name: str, array: LabelledArray, request: Request) -> None:
+    unit = chosen_unit(request, array.unit)
+    message = (
+        f"the axis '{name}' has two entries, of which one is taken; if they are the real and the imaginary "
+        "part, call it `complex` in --axes"
+    )
+    if unit == "complex" and not request.index:
+        raise InputError(f"{message}, or else choose one with --index")
+    if unit in ("complex", "amplitude"):
+        request.warnings.append(message)
 
 
 def _axis_names(array: LabelledArray, request: Request) -> list[str]:

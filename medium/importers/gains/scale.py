@@ -74,7 +74,8 @@ def choose_scale(values: Array, unit: str | None, sent_dbm: float | Floats | Non
     unit = chosen_unit(request, unit)
     if not np.isfinite(values).any():
         raise InputError("every value is missing or infinite; check the file")
-    if np.iscomplexobj(values) and unit in (None, "amplitude", "complex"):
+    is_stated_only = request.unit is None and np.nan_to_num(values.imag).any()
+    if np.iscomplexobj(values) and (is_stated_only or unit in (None, "amplitude", "complex")):
         unit = "complex"
     elif unit is None:
         raise InputError(f"{_span(values)}, and the file does not say what they are; give --unit {CHOICES}")

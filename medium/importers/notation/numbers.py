@@ -74,7 +74,10 @@ def as_hertz(text: str) -> str | None:
     """A frequency written with its unit, such as `2.4 GHz` or `900M`, as a name in hertz."""
     if not (match := _FREQUENCY.fullmatch(text)):
         return None
-    hertz = Decimal(match[1].replace(",", ".")).scaleb(SI_POWERS[(match[2] or match[3] or "").lower()])
+    prefix = (match[2] or match[3] or "").lower()
+    # 2,412 GHz and 2,412 MHz are the same Wi-Fi channel.
+    mark = "" if prefix != "g" and _EITHER.fullmatch(match[1]) else "."
+    hertz = Decimal(match[1].replace(",", mark)).scaleb(SI_POWERS[prefix])
     return as_name(f"{hertz.normalize():f}")
 
 

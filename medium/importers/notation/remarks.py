@@ -56,7 +56,7 @@ def unit_words_in(remarks: Iterable[str]) -> str:
             names_gains(" ".join(parts)) and {"db", "dbm", "rssi", "linear"} & {*parts}
         ):
             found += parts
-    return " ".join(found)
+    return "" if {"db", "dbm"} <= set(found) else " ".join(found)
 
 
 def length_unit_in(remarks: Iterable[str]) -> str | None:

@@ -59,7 +59,7 @@ def complex_halves(names: Iterable[str]) -> list[tuple[str, str]]:
             for match in re.finditer(real, text):
                 before, after = text[: match.start()], text[match.end() :]
                 at_an_edge = not (before[-1:].isalpha() and after[:1].isalpha())
-                if at_an_edge and (other := spelled.get(before + imaginary + after)):
+                if at_an_edge and "rssi" not in text and (other := spelled.get(before + imaginary + after)):
                     pairs[name] = other
     return list(pairs.items())
 

@@ -24,18 +24,28 @@ _LOSS_WORDS = {"loss", "losses", "pathloss", "pathlosses", "pl", "attenuation"}
 _GAIN_WORDS = {"gain", "gains", "pathgain", "g", "h"}
 _AMPLITUDE_WORDS = {"amplitude", "magnitude"}
 _RSSI_WORDS = {"rssi", "rss", "rsrp"}
-_OTHER_QUANTITIES = {"tx", "noise", "antenna", "sensitivity", "threshold", "snr", "sinr"}
+_OTHER_QUANTITIES = {"tx", "noise", "antenna", "sensitivity", "threshold", "snr", "sinr", "dbi"}
 VALUE_WORDS = _LOSS_WORDS | _GAIN_WORDS | _AMPLITUDE_WORDS | _RSSI_WORDS | {"value", "db", "dbm"}
 TX_POWER = (
     r"(?<![a-z])(?<!max[ _])(?<!min[ _])(?<!maximum )"
     r"(?:(?:tx|transmit|transmitter|transmitted|transmission|output|sent)[ _.-]?(?:power|pwr|pow)s?"
-    r"|(?:p|power|pwr)[ _]?tx|p_?t|txp|tx(?=[ _(\[]*dbm))(?=(?:dbm|dbw|mw|w)?(?![a-z]))"
+    r"|(?:p|power|pwr)[ _]?tx|txp|p_?t(?=[ _(\[]*(?:dbm|mw|w\b|[=:]))|tx(?=[ _(\[]*dbm))"
+    r"(?=(?:dbm|dbw|mw|w)?(?![a-z]))"
 )
 
 
 def is_tx_power(heading: str) -> bool:
     """Whether a heading names the transmit power. A radio's power `level` is a code, not a power."""
     return bool(re.search(TX_POWER, heading.lower())) and not {"level", "index", "max"} & set(words(heading))
+
+
+def may_be_tx_power(heading: str) -> bool:
+    """Whether a heading such as `power`, `EIRP` or `PA level` could be about the power sent."""
+    found = set(words(heading))
+    is_power = found & {"power", "txpower", "pwr", "eirp", "erp", "pt"} or (
+        "level" in found and found & {"tx", "pa"}
+    )
+    return bool(is_power) and not is_rx_power(heading) and not found & {"noise", "interference", "gain"}
 
 
 def power_unit(heading: str) -> str | None:

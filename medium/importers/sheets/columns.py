@@ -11,7 +11,7 @@ from ....core.radio import Floats, Ints
 from ..notation.numbers import as_name, is_missing, is_number
 from ..notation.remarks import tx_power_in
 from ..notation.roles import role_of
-from ..notation.units import as_dbm, is_tx_power, power_unit
+from ..notation.units import as_dbm, is_tx_power, may_be_tx_power, power_unit
 from ..request import Request, count, listing, name_lines, words
 from .header import Header
 from .sheet import Row, Sheet, filled_width, split_remarks
@@ -29,19 +29,18 @@ class Columns:
     @classmethod
     def under(cls, sheet: Sheet, header: Header, request: Request) -> Self:
         """The rows of data that --where keeps. A header that comes again is passed over."""
-        heads = [row.cells for row in sheet.rows[:200] if header.line <= row.line <= header.last_line]
-        heads = [] if header.names is header.own is request.axes else heads
-        above = [row for row in sheet.rows if row.line < header.line + (not heads)]
+        heads = [row.cells for row in header.rows]
+        above = [row for row in sheet.rows if row.line <= header.last_line and row.cells not in heads]
         rows = [row for row in sheet.rows if row.line > header.last_line and row.cells not in heads]
         rows, remarks = split_remarks(rows, request)
         if not rows:
-            raise InputError(f"it has no data under the header on line {header.line}; check the file")
+            raise InputError(f"it has no data under {header.where}; check the file")
         if data := [row.line for row in above if _looks_like_data(row)]:
             request.warnings.append(
                 f"the numbers on {name_lines(data)}, above the table, were not read; if they are data, give "
                 "them the table's columns"
             )
-        table = cls(sheet, header, rows, [header.note, *sheet.texts(above + remarks)])
+        table = cls(sheet, header, rows, sheet.texts(above + remarks))
         for condition in request.where or ():
             table = table._where(condition, request)
         return table
@@ -100,8 +99,7 @@ class Columns:
                 if len(cells) > width and self.sheet.delimiter == ",":
                     fix = "if it has decimal commas, save the file with semicolons between cells"
                 raise InputError(
-                    f"line {line} has {count(len(cells), 'cell')}, but the header on line {self.header.line} "
-                    f"has {width}; {fix}"
+                    f"line {line} has {count(len(cells), 'cell')}, but {self.header.where} has {width}; {fix}"
                 )
 
     @property
@@ -131,12 +129,13 @@ class Columns:
         names = zip(self.header.names, self.header.own, strict=True)
         return [place for place, (name, own) in enumerate(names) if is_tx_power(name) or is_tx_power(own)]
 
-    def tx_power_dbm(self, request: Request) -> float | Floats | None:
-        """The transmit power of each row [row], from its column or else from the remarks."""
+    def tx_power_dbm(self, values: list[int], request: Request) -> float | Floats | None:
+        """The power behind the columns `values`: of each row [row] from its column, or else from a remark."""
         stated, places = tx_power_in(self.remarks, request), self.tx_power_places()
         if not places:
-            levels = [name for name in self.header.own if {"tx", "power"} <= set(words(name))]
-            request.unread_tx_power = f"the column '{levels[0]}'" if levels else request.unread_tx_power
+            for place, heading in enumerate(self.header.own):
+                if place not in values and may_be_tx_power(heading):
+                    request.unread_tx_power = f"the column '{heading}'"
             return stated
         # Of one power given in two units, dBm needs no conversion.
         place = min(places, key=lambda place: power_unit(self.header.own[place]) != "dbm")

@@ -1,9 +1,9 @@
 """Which layout a sheet has."""
 
 from ....core.errors import InputError
-from ..notation.roles import complex_halves
-from ..notation.units import names_gains
-from ..request import Request, listing
+from ..notation.roles import complex_halves, role_of
+from ..notation.units import names_gains, unit_in_heading
+from ..request import Request, listing, words
 from ..shapes import LabelledArray, Table
 from .columns import Columns
 from .flattened import read_flattened
@@ -22,14 +22,29 @@ def read_sheet(sheet: Sheet, request: Request, rates: int) -> LabelledArray | Ta
     table = Columns.under(sheet, header, request)
     if not has_places(header.names):
         return read_long_table(table, request)
-    measured = [*filter(names_gains, header.names), *(real for real, _ in complex_halves(header.names))]
-    if coordinate_places(table) and (measured or request.key or request.unit):
+    measured = [name for name in header.names if _is_measured(name)]
+    measured += [real for real, _ in complex_halves(header.names)]
+    if coordinate_places(table) and (measured or request.key or request.unit or _is_mesh(table)):
         return read_long_table(table, request)
     if measured:
         axes = ",".join((place_name(name) or "other").replace(" ", "_") for name in header.names)
         raise InputError(
-            f"{listing(measured)} looks measured, but the rows do not say between which two "
-            "radios; add tx and "
-            f"rx columns, or to model the gains from the positions alone, give --axes {axes}"
+            f"{listing(measured)} looks measured, but the rows do not say between which two radios; add tx "
+            f"and rx columns, or to model the gains from the positions alone, give --axes {axes}"
         )
     return read_positions(table, request, rates)
+
+
+def _is_measured(heading: str) -> bool:
+    """Beside coordinates, `h` is more likely a height than a channel, and `margin_db` no gain at all."""
+    plain = " ".join(word for word in words(heading) if word not in ("h", "g", "db"))
+    return names_gains(heading) and (names_gains(plain) or unit_in_heading(heading) == "db-gain")
+
+
+def _is_mesh(table: Columns) -> bool:
+    """Whether transmitters and receivers both recur, with a further column: a row is then a pair, no link."""
+    tx_x, tx_y, rx_x, rx_y = map(table.cells, coordinate_places(table))
+    recur = all(len(set(zip(x, y, strict=True))) < len(x) for x, y in ((tx_x, tx_y), (rx_x, rx_y)))
+    return recur and any(
+        name and not place_name(name) and role_of(name) != "other" for name in table.header.names
+    )

@@ -27,14 +27,17 @@ class Header(NamedTuple):
     """names: each column's name, followed by its unit if a row gives one.
 
     own: the file's own headings, which differ from `names` where --axes names the columns.
-    line: of the header. last_line: of the row of units, if there is one. note: units that fit no column.
+    rows: the file's header and its row of units, where it has them. The data start after `last_line`.
     """
 
-    line: int
-    last_line: int
     names: list[str]
     own: list[str]
-    note: str = ""
+    rows: list[Row]
+    last_line: int
+
+    @property
+    def where(self) -> str:
+        return f"the header on line {self.rows[0].line}" if self.names is self.own and self.rows else "--axes"
 
 
 def place_name(heading: str) -> str | None:
@@ -104,15 +107,28 @@ def _unit(cell: str) -> str | None:
 
 def _with_units(sheet: Sheet, row: Row, below: Row | None = None) -> Header:
     if not (below and is_unit_row(below)):
-        return Header(row.line, row.line, row.cells, row.cells)
-    if sheet.delimiter == " " and len(below.cells) != len(row.cells):
-        # Spaces keep no empty cells, so these units cannot be matched to columns.
-        return Header(row.line, below.line, row.cells, row.cells, f"units: {' '.join(below.cells)}")
+        return Header(row.cells, row.cells, [row], row.line)
     units = [*map(_unit, below.cells), *[None] * len(row.cells)]
+    if sheet.delimiter == " " and len(below.cells) != len(row.cells):
+        # Spaces keep no empty cells, so only a unit that all columns share can be matched to them.
+        if len(shared := set(units) - {None}) > 1:
+            raise InputError(
+                f"the units on line {below.line} cannot be matched to the columns; write - under "
+                "those with none"
+            )
+        unit = shared.pop()
+        units = [unit if _may_take(name, unit) else None for name in row.cells]
     names = [
-        f"{name} ({unit})" if unit and name else name for name, unit in zip(row.cells, units, strict=False)
+        f"{name} ({unit})" if unit and name and role_of(name) not in ("tx", "rx") else name
+        for name, unit in zip(row.cells, units, strict=False)
     ]
-    return Header(row.line, below.line, names, names)
+    return Header(names, names, [row, below], below.line)
+
+
+def _may_take(heading: str, unit: str | None) -> bool:
+    if unit in METRES:
+        return place_name(heading) in ("x", "y", *LINK_COLUMNS)
+    return names_gains(heading) or is_tx_power(heading)
 
 
 def _from_axes(sheet: Sheet, axes: list[str], request: Request) -> Header:
@@ -134,7 +150,7 @@ def _from_axes(sheet: Sheet, axes: list[str], request: Request) -> Header:
     if not (
         above and is_prose(above[0]) and sum(map(bool, above[0].cells)) == len(axes) == len(above[0].cells)
     ):
-        return Header(sheet.rows[first].line - 1, sheet.rows[first].line - 1, axes, axes)
+        return Header(axes, axes, [], sheet.rows[first].line - 1)
     own = _with_units(sheet, *above)
     for name, heading in zip(axes, own.names, strict=True):
         if {role_of(name), role_of(heading)} == {"tx", "rx"}:

@@ -24,7 +24,7 @@ from .header import place_name
 from .positions import coordinate_places, named_ends
 from .row_kinds import check_row_kinds
 
-_HERTZ = re.compile(r"[kmg]?hz\b", re.IGNORECASE)
+_HERTZ = re.compile(r"[kmg]?hz(?![a-z])", re.IGNORECASE)
 
 
 def read_long_table(table: Columns, request: Request) -> Table:
@@ -52,7 +52,7 @@ def read_long_table(table: Columns, request: Request) -> Table:
     _report_unused([names[place] for place in spare], request)
     copies = len(wide) or 1
     transmitters, receivers, points_m = named_ends(table, ends, request)
-    sent_dbm = table.tx_power_dbm(request)
+    sent_dbm = table.tx_power_dbm(places, request)
     return Table(
         "table of gains",
         np.tile(table.lines, copies),
@@ -116,12 +116,12 @@ def _subcarrier_columns(names: list[str]) -> dict[int, str]:
         frequency = re.search(r"[0-9]+(?:[.,][0-9]+)? ?[kmg]?hz", name, re.IGNORECASE)
         if numbers.is_number(bare):
             found[place] = numbers.as_name(bare)
-        elif frequency and not {"noise", "tx", "snr", "sinr"} & set(parts):
+        elif frequency and set(words(name.replace(frequency[0], " "))) <= VALUE_WORDS | {"f", "at", "path"}:
             found[place] = numbers.as_hertz(frequency[0]) or name
         elif len(parts) == 2 and role_of(parts[0]) == "subcarrier" and parts[1].isdecimal():
             found[place] = numbers.as_name(parts[1])
     # One column that names its band, as in `loss_2.4GHz`, is a plain column of values.
-    return {} if len(found) == 1 and _HERTZ.search(names[min(found)] + " ") else found
+    return {} if len(found) == 1 and _HERTZ.search(names[min(found)]) else found
 
 
 def _value_columns(table: Columns, request: Request) -> list[int]:
@@ -143,15 +143,16 @@ def _value_columns(table: Columns, request: Request) -> list[int]:
                     f"{real},{imaginary} reads both"
                 )
         return places
-    if len(halves) == 1:
+    # Beside a column of gains, `r` and `i` are more likely a distance and a count.
+    if len(halves) == 1 and (
+        "re" in halves[0][0].lower() or not any(map(names_gains, spare.keys() - halves[0]))
+    ):
         return [spare[name] for name in halves[0]]
     places = [place for place, name in enumerate(names) if name in spare]
     unplaced = [place for place in places if not place_name(names[place])]
     places = [place for place in places if names_gains(names[place])] or unplaced or places
     if not places:
-        raise InputError(
-            f"the header on line {table.header.line} has no column of values; add one, such as gain_db"
-        )
+        raise InputError(f"{table.header.where} has no column of values; add one, such as gain_db")
     if len(places) > 1:
         found = listing([names[place] for place in places])
         raise InputError(f"the values could be in any of the columns {found}; choose one with --key")
@@ -178,7 +179,9 @@ def _values(table: Columns, places: list[int], is_wide: bool, request: Request) 
             )
         request.notes.append(f"received powers were converted from {given} to dBm")
         return as_dbm(powers, given), "dbm"
-    units = {stated_unit(heading, suffix, *beside, unit_words_in(table.remarks)) for heading in headings}
+    # A title such as `RSSI survey` says nothing of a column of delivery ratios.
+    remarked = unit_words_in(table.remarks) if is_wide or names_gains(headings[0]) else ""
+    units = {stated_unit(heading, suffix, *beside, remarked) for heading in headings}
     if len(units - {None}) > 1:
         raise InputError(
             f"the columns {listing([header.names[place] for place in places])} differ in unit; "

@@ -34,11 +34,11 @@ def check_row_kinds(table: Columns, ends: list[int], spare: list[int], request: 
             continue
         column = heading if table.header.names.count(heading) == 1 and "," not in heading else place + 1
         found = f"its rows are of {len(kinds)} kinds in the column '{heading}': {listing(kinds, MAX_KINDS)}"
-        fix = f"keep one kind with --where, as in --where {column}={kinds[0]}"
+        fix = f"keep one kind with --where {column}=KIND"
         if any(map(_is_quantity, kinds)) or _differ_in_shape(table, cells, ends):
             raise InputError(f"{found}; {fix}")
         if _KIND_HEADINGS & set(words(heading)):
-            request.warnings.append(f"{found}; all were read as gains, or {fix}")
+            request.warnings.append(f"{found}; if they are not all gains, {fix}")
     for place in ends:
         cells = table.cells(place)
         names = {cell: _is_measured(cell) for cell in dict.fromkeys(cells)}
@@ -69,4 +69,4 @@ def _differ_in_shape(table: Columns, kinds: list[str], ends: list[int]) -> bool:
         (kind, filled_width(row.cells) * is_spaced, *ends) for kind, row, *ends in rows
     }:
         shapes[kind].add((width, any(map(_is_measured, names))))
-    return not set.intersection(*shapes.values())
+    return not set.intersection(*(found for kind, found in shapes.items() if not is_missing(kind)))

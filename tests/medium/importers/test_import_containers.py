@@ -1,6 +1,7 @@
 """HDF5, MATLAB's cells and sparse matrices, Octave's text, workbooks, and complex arrays stored in halves."""
 
 import io
+import struct
 import zipfile
 
 import h5py
@@ -164,6 +165,18 @@ def test_a_candidate_that_cannot_be_read_is_named(saved):
     assert "'H' is a cell array" in read(saved(H=vectors, G=POWER), unit="power").warnings[0]
 
 
+def test_a_matlab_object_spoils_no_other_variable(tmp_path):
+    def element(kind, data):
+        return struct.pack("II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    scipy.io.savemat(path := tmp_path / "h.mat", {"G": POWER})
+    names = b"".join(element(1, name) for name in (b"survey", b"MCOS", b"table"))
+    opaque = element(6, struct.pack("II", 17, 0)) + names + element(14, b"")
+    path.write_bytes(path.read_bytes() + element(14, opaque))
+    assert_gains(imported := read(path, unit="power"))
+    assert "MATLAB object" in imported.warnings[0]
+
+
 def test_variables_beside_the_gains_describe_them(saved):
     names = cell_of(["north", "south"], (1, 2))
     rssi = GAIN_DB[:, :, None] + [[10], [20]] + np.zeros(3)
@@ -191,6 +204,8 @@ def test_a_complex_axis(tmp_path):
     np.save(path := tmp_path / "h.npy", np.stack([H.real, H.imag], axis=1))
     assert_gains(read(path, "rx,complex,tx"))
     assert "call it `complex`" in read(path, "rx,other,tx", unit="amplitude").warnings[0]
+    with pytest.raises(InputError, match="call it `complex`"):
+        read(path, "rx,other,tx", unit="complex")
     assert "the values are real" in " ".join(read(path, "rx,time,tx", unit="complex").warnings)
     np.savez(path := tmp_path / "h.npz", mag=abs(H), phase=np.angle(H))
     with pytest.raises(InputError, match="magnitude alone"):
@@ -287,8 +302,9 @@ def save_workbook(path, edit=lambda xml: xml, **sheets):
 def test_workbook_sheets_and_columns(tmp_path):
     rows = [[tx, rx, -value, 3] for (rx, tx), value in np.ndenumerate(GAIN_DB)]
     table = [["Survey"], [], ["tx", "rx", "path loss", "loss"], [None, None, "dB", "dB"], *rows]
-    path = save_workbook(tmp_path / "h.xlsx", about=[["By the lab"]], matrix=GAIN_DB.tolist())
-    assert_gains(read(path, unit="db-gain"))
+    notes = [["By the lab"], ["Tx power (dBm)", 7], ["Unit", "dBm"]]
+    path = save_workbook(tmp_path / "h.xlsx", about=notes, matrix=(GAIN_DB + 7).tolist())
+    assert_gains(read(path))
     save_workbook(path, matrix=GAIN_DB.tolist(), table=table)
     with pytest.raises(InputError, match="matrix, table; choose one with --key"):
         read(path)

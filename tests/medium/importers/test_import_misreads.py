@@ -66,10 +66,34 @@ def test_an_option_overrides_the_file_and_warns_if_they_differ(read, form):
     assert "sent at 20 dBm, but --tx-power-dbm 23" in imported.warnings[0]
 
 
-@pytest.mark.parametrize("header", ["tx,rx,rssi,tx power level", "# tx power: high\ntx,rx,rssi,n"])
+@pytest.mark.parametrize(
+    "header", ["tx,rx,rssi,tx power level", "tx,rx,rssi,Pt", "# tx power: high\ntx,rx,rssi,n"]
+)
 def test_a_transmit_power_that_cannot_be_used_is_named(read, header):
     assert_gains(imported := read(table(header, lambda t, r, v: f"{t},{r},{v},31")))
     assert "give --tx-power-dbm" in imported.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("RSSI survey\ntx,rx,lqi", "give --unit"),
+        ("tx,rx,path loss (dBm)", "give --unit"),
+        ("tx rx rssi txpower\ndBm mW", "cannot be matched"),
+    ],
+)
+def test_a_unit_in_doubt_is_asked_for(read, header, message):
+    delimiter = "," if "," in header else " "
+    with pytest.raises(InputError, match=message):
+        read(table(header, lambda t, r, v: delimiter.join(map(str, (t, r, -v)))))
+
+
+def test_a_row_for_each_pair_is_never_taken_for_a_link(read):
+    text = table("tx_x,tx_y,rx_x,rx_y,level", lambda t, r, v: f"{60 * t},0,{60 * r},10,{v}")
+    with pytest.raises(InputError, match="give --unit"):
+        read(text)
+    assert_gains(read(text, unit="db-gain"))
+    assert read("tx_x,tx_y,rx_x,rx_y,h\n0,0,9,0,2").kind == "table of positions"
 
 
 def test_the_files_own_headings_still_speak_under_axes(read):
@@ -120,7 +144,7 @@ def test_lengths_in_a_row_of_units_or_a_comment(read):
 def test_rows_of_another_kind_are_named_and_can_be_left_out(read, rows):
     text = of_nodes("", lambda t, r, v: f"link {t} {r} {v}") + rows
     options = {"axes": "other,tx,rx,value", "unit": "db-gain", "links": 2}
-    with pytest.raises(InputError, match=f"link, {rows.split()[0]}; .* --where other=link"):
+    with pytest.raises(InputError, match=f"link, {rows.split()[0]}; .* --where other=KIND"):
         read(text, **options)
     assert_gains(read(text, where="other=link", **options))
 
@@ -169,6 +193,8 @@ def test_frequencies_are_ordered_by_value_whatever_their_unit(read, text):
         ("-50 -80 -90 -56\n-51 -81 -91 -57", "subcarrier,rx,tx"),
         ("tx1_rx1,tx2_rx1,tx1_rx2,tx2_rx2\n-50,-80,-90,-56\n-51,-81,-91,-57", "subcarrier,tx,rx"),
         ("-50 -80\n-90 -56\n-51 -81\n-91 -57", "subcarrier,rx,tx"),
+        ("tone 1\n-50 -80\n-90 -56\ntone 2\n-51 -81\n-91 -57", "rx,tx,subcarrier"),
+        ("-50 -80 -51 -81\n-90 -56 -91 -57", "rx,tx,subcarrier"),
         ("-50 -51\n-90 -91\n-80 -81\n-56 -57", "tx,rx,subcarrier"),
         ("0 0 -50 -80 -90 -56\n0 1 -51 -81 -91 -57", "time,subcarrier,rx,tx"),
     ],

@@ -5,7 +5,7 @@ import pytest
 
 from ofdma_emu.core.errors import InputError
 from ofdma_emu.medium.importers import import_channel
-from ofdma_emu.medium.importers.gains import from_array, from_table, link_gains
+from ofdma_emu.medium.importers.gains import from_array, from_table, link_gains, snapshots
 from ofdma_emu.medium.scenario.scenario_file import load_scenario
 from ofdma_emu.medium.scenario.world import World
 
@@ -105,9 +105,10 @@ def test_recorded_times_become_even_samples(replay, heading, times, options, rec
     assert_db(replay(text, subcarriers=1, **options).ravel(), -50 - np.array(records))
 
 
-def test_a_fine_clock_over_a_long_record_gets_a_longer_step(replay):
-    gains = replay("time,tx,rx,gain_db\n0,0,0,-50\n0.001,0,0,-51\n60000,0,0,-52", subcarriers=1)
-    assert_db(gains.ravel(), [-50, *[-51] * 5999, -52])
+def test_a_fine_clock_over_a_long_record_gets_a_longer_step(replay, monkeypatch):
+    monkeypatch.setattr(snapshots, "USUAL_MAX_SAMPLES", 100)
+    gains = replay("time,tx,rx,gain_db\n0,0,0,-50\n0.001,0,0,-51\n600,0,0,-52", subcarriers=1)
+    assert_db(gains.ravel(), [-50, *[-51] * 59, -52])
     assert "lengthened to 10 s" in replay.imported.warnings[0]
 
 
