@@ -53,7 +53,8 @@ class IwfPolicy(Policy):
         self._levels = np.zeros(link.subcarriers, dtype=np.uint8)
         self._bits = self._model.level_bits[self._levels]
         self._target = self._needed_w = self._power_w = np.zeros(link.subcarriers)
-        self._gain = self._inverse_gain = np.zeros(link.subcarriers)
+        self._gain = np.zeros(link.subcarriers)
+        self._inverse_gain = inverse_gain(self._gain)
         self._changes = ChangeDetector(link.subcarriers, link.noise_w)
         self._repair: Repair | None = None  # None during a search
         self._rate: float = 0

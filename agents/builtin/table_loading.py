@@ -26,7 +26,7 @@ def cheapest_levels(
         return np.zeros(len(price), dtype=np.uint8)
     step_w = np.where(price < np.inf, step_w, _BARRED)
     cost, power_w = _totals(np.minimum(price, _BARRED)), _totals(step_w)
-    slopes = _hull_slopes(cost, level_bits)
+    slopes = hull_slopes(cost, level_bits)
     order = slopes.argsort(axis=None, kind="stable")
     rows, steps = np.divmod(order, price.shape[1])
     short = np.diff(level_bits)[steps].cumsum().round(BITS_DECIMALS) < rate
@@ -48,7 +48,7 @@ def _totals(steps: Floats) -> Floats:
     return totals
 
 
-def _hull_slopes(cost: Floats, level_bits: Numbers) -> Floats:
+def hull_slopes(cost: Floats, level_bits: Numbers) -> Floats:
     """The price per bit of each step on the lower convex hull of `cost`. It never falls along a row."""
     span = level_bits[1:] - level_bits[:-1, None]  # [from level, to level - 1]
     upward = span > 0

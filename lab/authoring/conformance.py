@@ -9,22 +9,46 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.registry import resolve_policy
+from ...agents.policy import Policy
+from ...agents.registry import _takes, load_policy, resolve_policy
 from ...core.errors import InputError
+from ...core.judge import bits_fault
+from ...core.objective import PAPER_KIND, Objective, ProblemKind
+from ...core.rates import QAM, RATE_MODELS, SHANNON, TABLE
+from ...core.runtime.plugins import Plugin
+from ...core.runtime.user_imports import RunImports
+from ...core.store.result_document import Status
 from ...core.text import name_links
-from ...medium.scenario.scenario import Scenario, generate_scenario, make_scenario
+from ...medium.scenario.scenario import Scenario
 from ...medium.simulation.settings import RunSettings
 from ..api import run, simulate
 from ..results.result import Result, RunFailed
+from .check_networks import MOVING, awkward_networks, network, unreliable_network
 
 PROBE_SLOTS = 120
+MOVING_SLOTS = 500  # of which the second half counts
+GOOD_SHARE = 0.85  # of the bits, in a moving world
+KINDS = [  # a policy is checked in full on the first that it takes
+    ProblemKind(objective, model)
+    for objective in Objective
+    for model in ((QAM, TABLE, SHANNON) if objective.has_rates else (SHANNON, QAM, TABLE))
+]
 
 
 class Finding(NamedTuple):
-    """`fault` is None where the check passed."""
+    """`fault` is None where the check passed. `advice` fails no check."""
 
     check: str
     fault: str | None
+    advice: str | None = None
+
+
+class _Run(NamedTuple):
+    """A result, or else the fault. refused: the policy could not be loaded or started."""
+
+    result: Result | None
+    fault: str | None = None
+    refused: bool = False
 
 
 def check_policy(
@@ -33,99 +57,164 @@ def check_policy(
     """The findings, as they come. If the first run fails, the rest would only repeat it, and are left out."""
     plugin = resolve_policy(policy, params)
     RunSettings(max_slots=max_slots, slot_timeout_s=slot_timeout_s)
-    easy = _network(links=3, subcarriers=8, rate=8, coupling=1e-4)
+    return _Check(plugin, max_slots, slot_timeout_s).findings()
 
-    def attempt(
-        scenario: Scenario, processes: bool = False, **length: Any
-    ) -> tuple[Result | None, str | None]:
-        # Real processes come first: a policy that crashes or exits there cannot take this one with it.
+
+class _Check:
+    def __init__(self, plugin: Plugin, max_slots: int, slot_timeout_s: float) -> None:
+        self._plugin, self._max_slots, self._slot_timeout_s = plugin, max_slots, slot_timeout_s
+        self._kinds, self._stated = KINDS, (False, False)
+
+    def findings(self) -> Iterator[Finding]:
+        kind, first = self._start()
+        where = "" if kind == PAPER_KIND else f" on {kind}"
+        yield Finding(f"it starts{where}, and gives finite actions of the right shape, in time", first.fault)
+        if not (swarm := first.result):
+            return
+        for check, scenario in awkward_networks(kind).items():
+            yield Finding(check, self._run(scenario, slots=PROBE_SLOTS).fault)
+        yield from self._repeats(kind, swarm)
+        if kind.objective is not Objective.PROPORTIONAL_FAIR:
+            outcome = "with every rate met" if kind.objective.has_rates else "and carries bits"
+            yield Finding(f"it settles on an easy network, {outcome}", self._shortfall(kind, swarm))
+        yield self._moves(kind)
+        yield self._signals(kind, swarm)
+        if len(self._kinds) > 1:
+            yield self._other_kinds(kind)
+
+    def _run(self, scenario: Scenario, processes: bool = False, **length: Any) -> _Run:
+        length = length or (
+            {"slots": PROBE_SLOTS} if scenario.never_settles else {"max_slots": self._max_slots}
+        )
         with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
             start = partial(run, out=folder) if processes else simulate
             try:
-                result = start(scenario, plugin, slot_timeout_s=slot_timeout_s, **length)
+                result = start(scenario, self._plugin, slot_timeout_s=self._slot_timeout_s, **length)
             except RunFailed as failure:
                 result = failure.result
             except InputError as error:
-                return None, str(error)
-        faults = [event for event in result.document["events"] if event["kind"] == "link_lost"]
-        if faults:
-            return None, f"link {faults[0]['link']}, slot {faults[0]['slot']}: {faults[0]['reason']}"
-        return (None, result.document["error"]) if result.status == "failed" else (result, None)
+                return _Run(None, str(error), refused=True)
+        for lost in (event for event in result.document["events"] if event["kind"] == "link_lost"):
+            return _Run(None, f"link {lost['link']}, slot {lost['slot']}: {lost['reason']}")
+        return _Run(None, result.document["error"]) if result.status == Status.FAILED else _Run(result)
 
-    first, fault = attempt(easy, processes=True, max_slots=max_slots)
-    yield Finding("it starts, and gives finite actions of the right shape, in time", fault)
-    if first is None:
-        return
-    for check, scenario in _probes().items():
-        yield Finding(check, attempt(scenario, slots=PROBE_SLOTS)[1])
-    again, fault = attempt(easy, max_slots=max_slots)
-    yield Finding("it repeats itself", _difference(first, again) if again else fault)
-    yield Finding("it settles on an easy network, with every rate met", _unsettled(first, max_slots))
+    def _start(self) -> tuple[ProblemKind, _Run]:
+        """Real processes come first: a policy that crashes or exits there cannot take this one with it."""
+        easy = network(PAPER_KIND)
+        first = self._run(easy, processes=True)
+        gave_no_bits = str(bits_fault(None, (easy.problem.subcarriers,), easy.problem)) in (first.fault or "")
+        if first.result or first.refused or gave_no_bits:
+            with contextlib.suppress(Exception, SystemExit):  # the run has reported it
+                self._read_kinds()
+        if gave_no_bits and not any(self._stated):
+            self._kinds = [kind for kind in KINDS if not kind.objective.has_rates]
+        kind = self._kinds[0]
+        return kind, first if kind == PAPER_KIND else self._run(network(kind), processes=True)
+
+    def _read_kinds(self) -> None:
+        with RunImports() as imports, contextlib.redirect_stdout(io.StringIO()):
+            plugin = self._plugin
+            policy = load_policy(plugin) if plugin.builtin else imports.of(plugin).call(load_policy, plugin)
+        self._kinds = [kind for kind in KINDS if _takes(policy, kind)]
+        self._stated = (
+            policy.objectives is not Policy.objectives,
+            policy.rate_models is not Policy.rate_models,
+        )
+
+    def _repeats(self, kind: ProblemKind, swarm: Result) -> Iterator[Finding]:
+        (one, fault, _), (other, second_fault, _) = (self._run(network(kind)) for _ in range(2))
+        if one and other and not _same(one, other):
+            fault = "two runs with one seed differ; take random numbers from link.rng, and use no clock"
+        yield Finding("it repeats itself", fault or second_fault)
+        if one and other and not fault:
+            shared = (
+                "with --in-process and in sweeps its links share the modules that it imports, and its result "
+                "differs from the swarm's; keep all state on self, and use only link.rng"
+            )
+            yield Finding("it is the same in one process as in many", None if _same(one, swarm) else shared)
+
+    def _moves(self, kind: ProblemKind) -> Finding:
+        check = "it runs under fading, with noisy and late measurements"
+        scenario = network(kind, impairments=MOVING)
+        result, fault, _ = self._run(scenario, slots=MOVING_SLOTS, warm_up_slots=MOVING_SLOTS // 2)
+        if not result:
+            return Finding(check, fault)
+        mean = result.swarm.details["time_average"]
+        arrived = 1 - (mean["missed_share"] or 0.0)
+        share = mean["normalized_throughput"] if kind.objective.has_rates else arrived
+        if share >= GOOD_SHARE:
+            return Finding(check, None)
+        if arrived >= GOOD_SHARE:
+            remedy = "it loads too few; let it move its bits, and return to subcarriers that it gave up"
+        elif self._plugin.builtin:
+            remedy = "it needs a margin: add --param margin_db=auto"
+        else:
+            remedy = "it needs a margin: pass each observation through AdaptiveMargin(link).apply"
+        return Finding(check, None, f"only {share:.0%} of its bits arrive there, as {remedy}")
+
+    def _signals(self, kind: ProblemKind, swarm: Result) -> Finding:
+        """Only a policy that signals must cope."""
+        result, fault, _ = self._run(unreliable_network(kind), slots=PROBE_SLOTS)
+        usages = [one.swarm.details["signalling"] for one in (swarm, result) if one]
+        used = [
+            noun
+            for noun, key in (("echoes", "echo_used"), ("messages", "messages"))
+            if any(usage[key] for usage in usages)
+        ]
+        check = f"it copes with late and lost {' and '.join(used) or 'feedback'}, and with skipped slots"
+        if fault:
+            return Finding(check, fault) if used else Finding(check, None, fault)
+        hidden = self._run(network(kind, signalling={}), slots=PROBE_SLOTS).fault
+        advice = f"it needs reveal_gains = true in a scenario's [signalling]. Without that: {hidden}"
+        return Finding(check, None, hidden and advice)
+
+    def _other_kinds(self, first: ProblemKind) -> Finding:
+        """A policy that states nothing is let into every problem, but has promised only the first."""
+        faults = {}
+        for kind in self._kinds[1:]:
+            result, fault, _ = self._run(network(kind), max_slots=min(self._max_slots, PROBE_SLOTS))
+            if result and not result.swarm.details["time_average"]["sum_rate"]:
+                fault = "it carries no bits"
+            if fault:
+                faults[kind] = f"on {kind}: {fault}"
+        check = "it runs on the other problems that it takes"
+        for kind, fault in faults.items():
+            if all(stated or a == b for stated, a, b in zip(self._stated, kind, first, strict=True)):
+                return Finding(check, f"{fault}; mend that, or take it out of objectives or rate_models")
+        if not faults:
+            return Finding(check, None)
+        fit = [kind for kind in self._kinds if kind not in faults]
+        objectives = [one for one in Objective if ProblemKind(one, first.rate_model) in fit]
+        models = [model for model in RATE_MODELS if all((one, model) in fit for one in objectives)]
+        statement = f"objectives = {[one.value for one in objectives]} and rate_models = {models}"
+        advice = f"{next(iter(faults.values()))}. To have such runs refused, state {statement} in its class"
+        return Finding(check, None, advice)
+
+    def _shortfall(self, kind: ProblemKind, result: Result) -> str | None:
+        swarm = result.swarm
+        if result.status != Status.SETTLED:
+            return (
+                f"it had not settled after {self._max_slots} slots; return Action(..., settled=True) once "
+                "bits and powers stop changing, or raise --max-slots"
+            )
+        if kind == PAPER_KIND and len(over := np.flatnonzero(swarm.bits.sum(axis=1) > result.rates)):
+            return f"{name_links(over)} loaded more bits than the rate; stop at observation.rate"
+        if not swarm.feasible:
+            return (
+                "it settled on bits that are not delivered; take powers from link.power_for, and settle only "
+                "once observation.sinr reaches link.rate_model.sinr_for(bits)"
+            )
+        if len(short := np.flatnonzero(swarm.delivered_bits < result.rates)):
+            return f"{name_links(short)} settled short of an easy rate; load observation.rate bits first"
+        return None if swarm.sum_rate else "it carries no bits; without rates, observation.rate is always 0"
 
 
-def _network(links: int, subcarriers: int, rate: int, coupling: float, **keys: Any) -> Scenario:
-    """Direct gains of about 1e-5, and cross gains of `coupling` times that."""
-    ripple = 1.5 + np.sin(np.arange(subcarriers * links * links)).reshape(subcarriers, links, links)
-    gains = 1e-5 * ripple * np.where(np.eye(links), 1.0, coupling)
-    if keys.get("allow_unusable"):
-        gains[::2, 0, 0] = 0.0
-    return make_scenario(gains=gains, rates=[rate] * links, **keys)
-
-
-def _probes() -> dict[str, Scenario]:
-    events = [
-        {"slot": 20, "kind": "join", "link": 1},
-        {"slot": 50, "kind": "rate", "link": 0, "rate": 2},
-        {"slot": 80, "kind": "leave", "link": 2},
-    ]
-    return {
-        "it fits 10 links on 48 subcarriers": generate_scenario(),
-        "it fits one link on one subcarrier": _network(1, 1, rate=3, coupling=0),
-        "it keeps to max_bits when its rate cannot fit": _network(2, 3, rate=20, coupling=1e-4, max_bits=2),
-        "it keeps to a low power cap": _network(2, 4, rate=16, coupling=1e-4, max_power_w=1e-7),
-        "it keeps to the cap when interference diverges": _network(3, 2, rate=10, coupling=1),
-        "it copes with a gain of 0": _network(2, 6, rate=6, coupling=1e-4, allow_unusable=True),
-        "it copes with a rate that changes, or is 0": _network(3, 8, rate=8, coupling=1e-4, events=events),
-    }
-
-
-def _difference(first: Result, again: Result) -> str | None:
-    one, other = first.swarm, again.swarm
-    if (
+def _same(first: Result, second: Result) -> bool:
+    """In the last slot, and on the way there."""
+    one, other = first.swarm, second.swarm
+    return (
         one.slots == other.slots
         and np.array_equal(one.bits, other.bits)
         and np.array_equal(one.power_w, other.power_w)
-    ):
-        return None
-    return (
-        "two runs with one seed differ; draw random numbers from link.rng alone, use no clock, and keep "
-        "all state on self, not on the class or in a module"
+        and all(one.details[key] == other.details[key] for key in ("time_average", "signalling"))
     )
-
-
-def _unsettled(result: Result, max_slots: int) -> str | None:
-    swarm = result.swarm
-    loaded = swarm.bits.sum(axis=1)
-    if result.status != "settled":
-        return (
-            f"it had not settled after {max_slots} slots; return Action(..., settled=True) once bits "
-            "and powers stop changing, or raise --max-slots"
-        )
-    for links, fault in (
-        (
-            loaded > result.rates,
-            "loaded more bits than the rate; stop at observation.rate, as the rest is wasted",
-        ),
-        (
-            swarm.delivered_bits < loaded,
-            "settled on bits that are not delivered; take powers from link.power_for, and settle only once "
-            "observation.sinr reaches link.thresholds[bits]",
-        ),
-        (
-            loaded < result.rates,
-            "settled short of a rate that is easy to meet; load observation.rate bits first",
-        ),
-    ):
-        if links.any():
-            return f"{name_links(np.flatnonzero(links))} {fault}"
-    return None

@@ -199,3 +199,12 @@ def test_resting_changes_no_later_decision(monkeypatch, policy, impairments):
     rested = lab.simulate(scenario, f"{policy}(search_rounds=30)")
     monkeypatch.setattr("ofdma_emu.agents.builtin.iwf.SAME_ROUNDS", np.inf)
     assert_same(rested, lab.simulate(scenario, f"{policy}(search_rounds=30)"))
+
+
+@both_policies
+def test_a_link_that_starts_with_no_usable_subcarrier_loads_none(policy):
+    scenario = lab.make_scenario(
+        gains=[[[[0.0]]], [[[1e-5]]]], slots_per_sample=50, rates=[4], allow_unusable=True
+    )
+    assert lab.simulate(scenario, policy, slots=50).swarm.bits.sum() == 0
+    assert lab.simulate(scenario, f"{policy}(search_rounds=20)", slots=100).swarm.rates_met

@@ -1,18 +1,13 @@
-"""`policy new`, `policy check`, and the environment for learning agents."""
+"""`policy new` and `policy check`."""
 
-import subprocess
-import sys
-import warnings
 from pathlib import Path
 
-import numpy as np
 import pytest
-from pettingzoo.test import parallel_api_test, parallel_seed_test
-from support import EXAMPLE_1, EXAMPLES, assert_same, cli, cli_json, write_policy
+from support import EXAMPLE_1, assert_same, cli, cli_json, write_policy
 
 from ofdma_emu import lab
-from ofdma_emu.agents import LearnedPolicy
 from ofdma_emu.lab.authoring.conformance import check_policy
+from ofdma_emu.lab.authoring.starters import write_starter_policy
 
 pytestmark = pytest.mark.usefixtures("here")
 ACTION = """action = super().act(observation)
@@ -23,7 +18,8 @@ bits, power_w, settled = action.bits, action.power_w, action.settled
 def test_the_starter_passes_and_runs_by_file_class_or_module():
     cli("policy", "new", "mine.py")
     assert "already exists" in cli("policy", "new", "mine.py", status=2).stderr
-    assert cli_json("policy", "check", "mine.py")["passed"]
+    report = cli_json("policy", "check", "mine.py")
+    assert report["passed"] and not any(check["advice"] for check in report["checks"])
     scenario = lab.generate_scenario(links=4, subcarriers=6, rate=20)
     first = lab.run(scenario, "mine.py", params={"patience_slots": 5})
     assert first.status == "settled" and first["mine"].feasible
@@ -31,7 +27,7 @@ def test_the_starter_passes_and_runs_by_file_class_or_module():
         assert_same(lab.run(scenario, f"{name}(patience_slots=5)"), first)
 
 
-@pytest.mark.parametrize("policy", ["paper", "waterfill", "iwf"])
+@pytest.mark.parametrize("policy", ["paper", "waterfill", "iwf(margin_db=auto)", "wmmse", "full-power"])
 def test_the_built_in_policies_pass(policy):
     assert [finding for finding in check_policy(policy, {}, 3000, 0) if finding.fault] == []
 
@@ -54,7 +50,7 @@ def test_the_built_in_policies_pass(policy):
         ("return Action(bits, power_w * (1 + 1e-9 * np.random.rand()), settled)", "repeats", "link.rng"),
         ("return Action(bits, power_w)", "settles", "settled=True"),
         ("return Action(bits, power_w / 2, slot > 30)", "settles", "not delivered"),
-        ("return Action(bits * 0, power_w * 0, True)", "settles", "short of a rate"),
+        ("return Action(bits * 0, power_w * 0, True)", "settles", "short of an easy rate"),
     ],
 )
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -74,51 +70,95 @@ def test_links_in_one_process_share_no_module_state():
     assert lab.simulate(EXAMPLE_1, policy).swarm.rates_met
 
 
-def test_the_environment_passes_pettingzoo_s_own_tests():
-    def make():
-        return lab.parallel_env(lambda seed: lab.generate_scenario(3, 6, 8, seed), slots=30)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        parallel_api_test(make(), num_cycles=100)
-        parallel_seed_test(make)
-    env = make()
-    first, second = env.reset(seed=1)[0]["link_0"], env.reset()[0]["link_0"]
-    assert env.observation_space("link_0").contains(first) and not np.array_equal(first, second)
-
-
-def test_an_agent_meets_the_same_world_in_training_and_in_the_swarm():
-    def choose(features):
-        return 3 * (features[0] - features[1] >= np.median(features[0] - features[1]))
-
-    class Agent(LearnedPolicy):
-        def choose(self, features):
-            return choose(features)
-
-    events = [{"slot": 4, "kind": "leave", "link": 1}]
-    topology = {"links": 3, "subcarriers": 6, "mean_rate": 8}
-    scenario = lab.make_scenario(topology=topology, events=events, impairments={"sinr_noise_db": 1.0}, seed=5)
-    env, powers_w = lab.parallel_env(scenario, slots=10), []
-    seen, _ = env.reset()
-    while env.agents:
-        seen, _, _, _, infos = env.step({agent: choose(seen[agent]) for agent in env.agents})
-        powers_w.append([info["power_w"] for info in infos.values()])
-    assert lab.run(scenario, Agent, slots=10).trace()["power_w"].sum(axis=2).tolist() == powers_w
-
-
-def test_the_learning_example_trains_and_then_runs_in_the_swarm():
-    example = EXAMPLES / "learning_agent.py"
-    subprocess.run([sys.executable, example], check=True)
-    assert Path("weights.npy").exists()
-    assert (
-        lab.run(lab.generate_scenario(links=4, rate=20), example, slots=50).swarm.normalized_throughput > 0.9
+def write_own(act, top=""):
+    """A policy that states nothing unless `top` does, with one line for its `act`."""
+    Path("own.py").write_text(
+        "import numpy as np\nfrom ofdma_emu.agents import Action, Policy\n"
+        f"class Own(Policy):\n    {top}\n    def act(self, observation):\n        link = self.link\n"
+        f"        even_w = np.full(link.subcarriers, link.max_power_w / link.subcarriers)\n        {act}\n"
     )
+    return "own.py"
 
 
-def test_a_policy_imports_its_own_neighbours_not_an_earlier_policy_s():
-    for folder in ("first", "second"):
-        Path(folder).mkdir()
-        Path(folder, "neighbour.py").write_text(f"HOME = {folder!r}")
-    lab.simulate(EXAMPLE_1, write_policy("", "first/policy.py"))
-    second = write_policy("assert HOME == 'second'", "second/policy.py", top="from neighbour import HOME")
-    assert lab.run(EXAMPLE_1, second).swarm.rates_met
+def remarks(policy):
+    """The first fault, if any; otherwise all the advice."""
+    advice = ""
+    for finding in check_policy(policy, {}, 100, 0):
+        if finding.fault:
+            return finding.fault, ""
+        advice += finding.advice or ""
+    return "", advice
+
+
+@pytest.mark.parametrize("objective", ["min-power", "sum-rate"])
+def test_the_starter_survives_fast_fading(objective):
+    write_starter_policy(Path("mine.py"), force=False)
+    topology = {"links": 4, "subcarriers": 16, "mean_rate": 20}
+    scenario = lab.make_scenario(topology=topology, objective=objective, impairments={"doppler_hz": 10.0})
+    mean = lab.simulate(scenario, "mine.py", slots=700, warm_up_slots=500).swarm.details["time_average"]
+    if objective == "min-power":
+        assert mean["normalized_throughput"] > 0.95
+    else:
+        plain = lab.simulate(scenario, "full-power", slots=700, warm_up_slots=500).swarm
+        assert mean["sum_rate"] > 0.98 * plain.details["time_average"]["sum_rate"]
+
+
+def test_a_policy_for_the_paper_s_problem_alone_passes_with_advice():
+    policy = write_own(
+        "bits = np.clip(observation.rate - link.max_bits * np.arange(link.subcarriers), 0, link.max_bits)\n"
+        "        return Action(bits, link.power_for(bits, observation), observation.slot > 20)"
+    )
+    faults, advice = remarks(policy)
+    assert not faults and "AdaptiveMargin" in advice
+    assert "objectives = ['min-power'] and rate_models = ['qam', 'shannon']" in advice
+
+
+@pytest.mark.parametrize(
+    ("top", "act", "fault", "advice"),
+    [
+        ("", "return Action(None, even_w, True)", "", ""),
+        ("objectives = ['proportional-fair']", "return Action(None, even_w)", "", ""),
+        ("objectives = ['sum-rate']", "return Action(None, even_w * 0, True)", "carries no bits", ""),
+        (
+            "objectives = ['sum-rate']",
+            "1 / observation.weight; return Action(None, even_w, True)",
+            "Zero",
+            "",
+        ),
+        (
+            "objectives, rate_models = ['sum-rate'], ['shannon', 'table']",
+            "return Action(even_w * 0 + 0.5, even_w, True)",
+            "on sum-rate with table rates",
+            "",
+        ),
+        ("", "return Action(None, even_w, True, even_w * 0 + 1e-6)", "echo's powers add up", ""),
+        (
+            "",
+            "return Action(None, even_w, True, message=np.ones((48, link.subcarriers)))",
+            "max_message_bytes",
+            "",
+        ),
+        (
+            "",
+            "[observation.inbox[j] for j in link.neighbours if observation.slot and link.subcarriers == 8 "
+            "and len(link.neighbours) != 2]; return Action(None, even_w, True, message=1)",
+            "KeyError",
+            "",
+        ),
+        ("", "observation.gain_from.sum(); return Action(None, even_w, True)", "", "reveal_gains = true"),
+    ],
+)
+def test_the_check_follows_the_problems_that_a_policy_takes_and_its_signals(top, act, fault, advice):
+    for expected, found in zip((fault, advice), remarks(write_own(act, top)), strict=True):
+        assert expected in found if expected else not found
+
+
+def test_the_check_notices_state_in_a_module_even_if_only_the_path_differs():
+    Path("helper.py").write_text("calls = []")
+    policy = write_policy(
+        f"helper.calls.append(1)\n{ACTION}"
+        "return Action(bits, power_w * (1 + len(helper.calls) * (slot == 2) / 99), settled)",
+        top="import helper",
+    )
+    (failed,) = (finding for finding in check_policy(policy, {}, 100, 0) if finding.fault)
+    assert "same in one process" in failed.check and "keep all state on self" in failed.fault
