@@ -93,7 +93,7 @@ def _peak_bytes(pid: int) -> int:
     return 1024 * int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0])
 
 
-def cells(seeds: int) -> None:
+def cells(seeds: int, first_slot: int) -> None:
     """Nasir and Guo (Asilomar 2020, Table I) give the published figures."""
     from ofdma_emu import lab
     from ofdma_emu.medium.scenario.world import World
@@ -103,7 +103,7 @@ def cells(seeds: int) -> None:
     for seed in range(seeds):
         world = World(lab.preset_scenario("cells", seed=seed))
         for turn in range(5):
-            result = lab.solve(world.as_problem(500 * turn), list(published))
+            result = lab.solve(world.as_problem(first_slot + 500 * turn), list(published))
             rates[seed, turn] = [result[name].link_rates.mean() for name in published]
     heading("bit/s/Hz for each link", "ours", "standard error", "spread over seeds", "published")
     for (name, figure), means in zip(published.items(), rates.mean(axis=1).T, strict=True):
@@ -117,9 +117,10 @@ if __name__ == "__main__":
     parser.add_argument("--against")
     parser.add_argument("--gigabytes", type=float, default=2.0)
     parser.add_argument("--seeds", type=int, default=100)
+    parser.add_argument("--first-slot", type=int, default=0)
     given = parser.parse_args()
     {
         "fading": lambda: fading(given.against),
         "trace": lambda: trace(given.gigabytes),
-        "cells": lambda: cells(given.seeds),
+        "cells": lambda: cells(given.seeds, given.first_slot),
     }[given.part]()

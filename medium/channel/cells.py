@@ -58,6 +58,9 @@ class Cells:
     def outer_sides_m(self) -> Floats:
         """The sides with no cell beyond them, [side, (start, end), 2], with the inside on their left."""
         beyond_m = (self.centres_m[:, None] + self.spacing_m * _TOWARDS_SIDES).reshape(-1, 2)
-        outer = distances_m(beyond_m, self.centres_m).min(axis=1) > self.spacing_m / 2
+        step_m = self.spacing_m / 2 * np.sqrt([1, 3])
+        # Rounded to the grid and packed into complex numbers, equal centres compare as equal.
+        beyond, taken = (np.round(m / step_m) @ (1, 1j) for m in (beyond_m, self.centres_m))
+        outer = ~np.isin(beyond, taken)
         corners_m = self.corners_m
         return np.stack([corners_m, np.roll(corners_m, -1, axis=1)], axis=2).reshape(-1, 2, 2)[outer]

@@ -178,5 +178,7 @@ def _file_of(array: NDArray[Any]) -> Path | None:
             path = Path(root.filename).resolve()
             whole: Any = open_gains(path)
             same = all(getattr(whole, name) == getattr(array, name) for name in ("shape", "strides", "dtype"))
-            return path if same and whole.offset == root.offset else None
+            # Another file may have taken the name since the array was mapped.
+            if same and whole.offset == root.offset and np.array_equal(whole.flat[:64], array.flat[:64]):
+                return path
     return None

@@ -116,7 +116,11 @@ def _with(holder: Any, parts: list[str], value: Any, name: str) -> Any:
 def build_keys(keys: Mapping[str, Any]) -> Scenario:
     """As `make_scenario`, but it also reads a `gains_file`."""
     spec = parse_keys(plain_keys(keys))
-    return build_scenario(spec, None if spec.gains_file is None else open_gains(Path(spec.gains_file)))
+    gains = None if spec.gains_file is None else open_gains(Path(spec.gains_file))
+    if spec.gains_file and np.ndim(gains) == 3:  # a copy of the map would take twice the memory
+        gains = np.load(spec.gains_file, allow_pickle=False)
+        gains.flags.writeable = False
+    return build_scenario(spec, gains)
 
 
 def scenario_keys(scenario: Scenario, redraw: bool = True) -> dict[str, Any]:
@@ -149,6 +153,9 @@ def scenario_keys(scenario: Scenario, redraw: bool = True) -> dict[str, Any]:
         keys["allow_unusable"] = True
     if trace:
         keys["slots_per_sample"] = scenario.slots_per_sample
+    positions = scenario.positions
+    if scenario.network and (network or scenario.network.topology.ignores_places):
+        positions = scenario.network.given
     usual = Impairments().model_dump()
     if network:
         keys["topology"] = {"links": problem.links} | network.topology.model_dump(exclude_defaults=True)
@@ -158,7 +165,7 @@ def scenario_keys(scenario: Scenario, redraw: bool = True) -> dict[str, Any]:
     tables = {
         "impairments": {key: value for key, value in scenario.impairments if value != usual[key]},
         "signalling": scenario.signalling.model_dump(exclude_defaults=True),
-        "positions": _position_keys(network.given if network else scenario.positions),
+        "positions": _position_keys(positions),
         "events": [event.model_dump(exclude_none=True) for event in scenario.events],
     }
     return keys | {name: table for name, table in tables.items() if table}

@@ -252,7 +252,10 @@ def _gains_and_trace(gains: Any, spec: ScenarioFile) -> tuple[Any, GainTrace | N
                 "slots_per_sample has no effect without a trace, [time][subcarrier][rx][tx]; remove it, or "
                 "keep the time axis with `ofdma-emu scenario import --all-times`"
             )
-        return np.array(gains) if isinstance(gains, np.memmap) else gains, None
+        if isinstance(gains, np.memmap):  # its file may change
+            gains = np.array(gains)
+            gains.flags.writeable = False
+        return gains, None
     trace = gains if isinstance(gains, GainTrace) else GainTrace(np.asanyarray(gains))
     if trace.first_unusable and not spec.allow_unusable:
         sample, c, link = trace.first_unusable

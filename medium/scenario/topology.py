@@ -47,6 +47,11 @@ class Topology(Table):
     min_speed_mps: Speed = 0.0
     carrier_hz: float = Field(2.4e9, ge=1e6, le=1e12)
 
+    @property
+    def ignores_places(self) -> bool:
+        """Whether the gains are the same wherever the links stand, so that a map would say nothing."""
+        return not (self.path_loss_exponent or self.breakpoint_m or self.shadowing_distance_m or self.cells)
+
     def check(self) -> None:
         """Refuse keys that contradict each other, or that would be passed over."""
         given = self.model_dump(exclude_defaults=True)

@@ -28,3 +28,8 @@ def test_a_saved_network_keeps_its_cells(draw, tmp_path):
     lab.save_scenario(lab.make_scenario(topology={"links": 3, "cells": 7}), tmp_path / "s.toml")
     (cells,) = draw(lab.load_scenario(tmp_path / "s.toml"), 0, [], []).collections
     assert len(cells.get_paths()) == 7
+
+
+def test_positions_that_decide_nothing_are_not_saved_for_a_map(tmp_path):
+    lab.save_scenario(lab.preset_scenario("gaussian"), tmp_path / "s.toml")
+    assert lab.load_scenario(tmp_path / "s.toml").positions is None

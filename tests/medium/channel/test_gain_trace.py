@@ -46,13 +46,12 @@ def test_slot_t_has_sample_t_over_slots_per_sample_and_the_trace_starts_again(lo
     np.testing.assert_allclose(scenario.problem.gains, stored.astype(float).mean(axis=0))
 
 
-def test_the_medium_judges_each_slot_on_its_sample(load):
-    result = lab.simulate(load(TRACE), "iwf", slots=40).swarm
-    gains, power_w = TRACE[39 // 3 % 11], result.power_w
-    heard_w = 1e-13 + gains[:, 0, 1] * power_w[1]
-    np.testing.assert_allclose(World(load(TRACE)).as_problem(39).gains, gains)
-    needed = load(TRACE).problem.thresholds[result.bits[0]] * 0.999
-    assert result.delivered_bits[0] == result.bits[0][gains[:, 0, 0] * power_w[0] / heard_w >= needed].sum()
+def test_the_medium_judges_each_slot_on_its_sample():
+    scenario = lab.make_scenario(gains=TRACE, slots_per_sample=3, objective="sum-rate", rate_model="shannon")
+    mean = lab.simulate(scenario, "full-power", slots=40).swarm.details["time_average"]
+    heard_w = 0.1 / 3 * TRACE[np.arange(40) // 3 % 11]
+    sinr = heard_w[..., [0, 1], [0, 1]] / (1e-13 + heard_w[..., [0, 1], [1, 0]])
+    np.testing.assert_allclose(mean["link_rates"], np.log2(1 + sinr).sum(axis=1).mean(axis=0))
 
 
 def test_events_and_fading_apply_on_top():
@@ -138,6 +137,14 @@ def test_part_of_a_mapped_file_and_a_changed_private_map_are_not_taken_for_the_f
     ):
         scenario = lab.make_scenario(gains=gains, rates=[4, 6])
         assert (replayed(scenario, range(9)) == expected[:9]).all()
+
+
+def test_a_map_is_not_taken_for_a_newer_file_of_its_name(load, here):
+    load(TRACE)
+    mapped = np.load("g.npy", mmap_mode="r")
+    (here / "g.npy").unlink()
+    np.save("g.npy", 2 * TRACE)
+    assert (replayed(lab.make_scenario(gains=mapped, rates=[4, 6]), range(11)) == TRACE).all()
 
 
 def test_the_caller_may_go_on_changing_its_array():
