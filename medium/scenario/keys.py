@@ -117,8 +117,8 @@ def build_keys(keys: Mapping[str, Any]) -> Scenario:
     """As `make_scenario`, but it also reads a `gains_file`."""
     spec = parse_keys(plain_keys(keys))
     gains = None if spec.gains_file is None else open_gains(Path(spec.gains_file))
-    if spec.gains_file and np.ndim(gains) == 3:  # a copy of the map would take twice the memory
-        gains = np.load(spec.gains_file, allow_pickle=False)
+    if isinstance(gains, np.memmap) and gains.ndim == 3:  # a copy of the map would take twice the memory
+        gains = np.load(str(spec.gains_file), allow_pickle=False)
         gains.flags.writeable = False
     return build_scenario(spec, gains)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core import limits
 from ...core.errors import InputError
-from ...core.radio import Bools, Floats, Ints
+from ...core.radio import Floats, Ints
 from ...core.seeds import stream
 from ..channel import models
 from ..channel.cells import Cells, distances_m, unit_vectors
@@ -139,7 +139,7 @@ class Network:
         rx_m = np.empty((self.links, 2))
         for _ in range(_MAX_REDRAWS):
             drawn_m = rx_m[waiting] = draw(waiting)
-            wrong: Bools = ((drawn_m < 0) | (drawn_m > self._area_m)).any(axis=1) & topology.keep_inside
+            wrong = np.any((drawn_m < 0) | (drawn_m > self._area_m), axis=1) & topology.keep_inside
             if topology.min_distance_m:
                 wrong |= distances_m(drawn_m, sites_m).min(axis=1) < topology.min_distance_m
             waiting = waiting[wrong]
