@@ -67,8 +67,8 @@ class Child:
                 raise Died(self._fate)
             if (left_s := give_up_at - time.monotonic()) <= 0:
                 raise TimeoutError
-            sources = [self.forks] if self._connection.closed else [self.forks, self._connection]
-            wait([source.fileno() for source in sources], min(left_s, 3600))
+            open_ends = [] if self._connection.closed else [self._connection.fileno()]
+            wait([self.forks.fileno(), *open_ends], min(left_s, 3600))
             try:
                 self._fate = "".join(describe_exit(status) for _, status in self.forks.exits())
             except RunError as error:

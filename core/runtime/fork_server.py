@@ -211,6 +211,10 @@ class _Server:
 
 def serve(owner_descriptor: int, preload: Sequence[str]) -> NoReturn:
     server = _Server(Connection(owner_descriptor))
+    if preload and sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
+        # These children are a swarm. One that wakes now waits for the sender to finish, with fewer switches.
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     with quick_imports():
         for module in preload:
             importlib.import_module(module)

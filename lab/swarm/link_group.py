@@ -84,11 +84,8 @@ def run_group(
                     if status == BAD_INPUT:
                         raise InputError(f"link {link}: {last_line(output)}")
                     if status in (Ending.FINISHED, Ending.RUN_FAILED, Ending.INTERRUPTED):
-                        ending, reason, leave_at = (
-                            Ending(status),
-                            last_line(output),
-                            time.monotonic() + _GRACE_S,
-                        )
+                        ending, reason = Ending(status), last_line(output)
+                        leave_at = time.monotonic() + _GRACE_S
                         continue
                     failures += status == 1
                     own_words = status in (1, Ending.DROPPED) and last_line(output)
