@@ -22,6 +22,9 @@ def reproduce(
         list[str] | None,
         option("NAMES", "Run only these: examples, two-link, loads, ours, gaussian, itu-1411, cells."),
     ] = None,
+    own_topologies: Annotated[
+        int | None, option("N", "Run the part `ours` on the first N networks at each load.  [default: all]")
+    ] = None,
     seed: Seed = 0,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -43,6 +46,7 @@ def reproduce(
             out,
             quick=quick,
             parts=part or None,
+            own_topologies=own_topologies,
             seed=seed,
             jobs=jobs,
             scheduler=scheduler,

@@ -24,7 +24,7 @@ PARTS = ("examples", "two-link", "loads", "ours", *BENCHMARKS)
 
 
 class Size(NamedTuple):
-    """Our algorithms cost far more than the paper's, so they may run on the first networks alone.
+    """Our algorithms cost more than the paper's, so they may run on the first networks alone.
 
     max_slots: where the distributed algorithm is stopped if it has not settled without shedding.
     layouts: networks for each benchmark.
@@ -39,7 +39,7 @@ class Size(NamedTuple):
     layouts: tuple[int, ...] = (6, 2, 2)
 
 
-FULL = Size(10_000, 1_000, 100, 5.0, 30, 10_000, (1_000, 500, 200))
+FULL = Size(10_000, 1_000, 100, 5.0, 100, 6_000, (1_000, 500, 200))
 QUICK = Size(100, 10, 1, 1.0, layouts=(20, 6, 6))
 TWO_LINK_MAX_SLOTS = 2_000
 

@@ -10,6 +10,7 @@ from typing import Any
 from ...core.store.files import write_text
 from ...core.store.run_folder import StrPath
 from ..studies.analysis.summary import caveats, tally
+from ..studies.design.grid import whole
 from ..studies.design.study import VERSIONS, Study
 from ..studies.driver import Progress, complete, count_jobs, open_runner
 from ..studies.output.overview import FILE_TYPES
@@ -52,6 +53,7 @@ def reproduce(
     *,
     quick: bool = False,
     parts: Any = None,
+    own_topologies: int | None = None,
     seed: int = 0,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -61,9 +63,12 @@ def reproduce(
     """Regenerate the paper's tables and Figs. 5 to 8, test its claims, and run the sum-rate benchmarks.
 
     This is `ofdma-emu reproduce`. `parts` names those to run, by default all; what is written covers every
-    part that the folder holds. Calling it again resumes. `progress` gets the runs done and in all.
+    part that the folder holds. `own_topologies` keeps our algorithms to the first networks at each load.
+    Calling it again resumes. `progress` gets the runs done and in all.
     """
     size, chosen = QUICK if quick else FULL, choose_parts(parts)
+    if own_topologies is not None:
+        size = size._replace(own_topologies=whole("--own-topologies", own_topologies, 1, size.topologies))
     every = make_parts(size, seed)
     folder = Path(out if out is not None else "reproduction-quick" if quick else "reproduction").expanduser()
     with open_runner(jobs, scheduler) as runner, ExitStack() as held:
@@ -76,15 +81,15 @@ def reproduce(
             one.folder for one in every if one.name in chosen or (folder / one.folder).exists()
         )
         journals = {
-            name: held.enter_context(growing(folder / name, _whole(every, name)))[0] for name in places
+            name: held.enter_context(growing(folder / name, _joined_study(every, name)))[0] for name in places
         }
         asked = [(journals[one.folder], one.study) for one in every if one.name in chosen]
         complete(asked, runner, retry_failed, progress)
         workers = "a Dask cluster" if scheduler else f"{count_jobs(jobs)} worker process(es)"
-        return _write(folder, every, journals, _method(size, seed), workers)
+        return _write(folder, every, journals, _method(size, seed, quick), workers)
 
 
-def _whole(every: list[Part], place: str) -> Study:
+def _joined_study(every: list[Part], place: str) -> Study:
     """One study with the algorithms of all parts that share a subfolder."""
     studies = [part.study for part in every if part.folder == place]
     return replace(studies[0], algorithms=[one for study in studies for one in study.algorithms])
@@ -149,8 +154,8 @@ def _duration(seconds: float) -> str:
     return f"{minutes} min {rest} s" if minutes else f"{rest} s"
 
 
-def _method(size: Size, seed: int) -> str:
-    warning = " These samples are too small to trust a verdict; run it without --quick." * (size == QUICK)
+def _method(size: Size, seed: int, quick: bool) -> str:
+    warning = " These samples are too small to trust a verdict; run it without --quick." * bool(quick)
     return (
         f"Two-link instances: {size.two_link_instances:,}. Networks at each of {len(LOADS)} loads: "
         f"{size.topologies}, from seed {seed}; our algorithms run on the first {size.own_topologies}. "
