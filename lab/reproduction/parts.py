@@ -34,13 +34,13 @@ class Size(NamedTuple):
     waterfill_instances: int
     topologies: int
     time_limit_s: float
-    own_topologies: int = 1
-    max_slots: int = 2_000
-    layouts: tuple[int, ...] = (6, 2, 2)
+    own_topologies: int
+    max_slots: int
+    layouts: tuple[int, ...]
 
 
 FULL = Size(10_000, 1_000, 100, 5.0, 100, 6_000, (1_000, 500, 200))
-QUICK = Size(100, 10, 1, 1.0, layouts=(20, 6, 6))
+QUICK = Size(200, 20, 2, 1.0, 2, 2_000, (20, 6, 6))
 TWO_LINK_MAX_SLOTS = 2_000
 
 
