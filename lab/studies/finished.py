@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...core.errors import InputError
+from ...core.errors import InputError, explain_os_error
 from ...core.store.files import write_text
 from ...core.store.run_folder import StrPath
 from .analysis.measurements import Measurements
+from .analysis.metrics import METRICS
 from .analysis.paired import compare, paired_columns
 from .analysis.summary import cautions, caveats, summarise, summary_columns
 from .design.grid import parse_settings
@@ -23,6 +24,9 @@ if TYPE_CHECKING:
 
 SUMMARY, PAIRED = "summary.csv", "paired.csv"
 SUMMARY_TEX, PAIRED_TEX = "summary.tex", "paired.tex"
+PLOTS = [metric + ending for metric in METRICS for ending in (".png", ".pdf")]
+OUTPUTS = (SUMMARY, SUMMARY_TEX, PAIRED, PAIRED_TEX, "figures/captions.txt", *PLOTS)
+_WRITTEN = ".plotted"  # marks a folder outside a study whose OUTPUTS are ours
 
 
 @dataclass(frozen=True)
@@ -59,12 +63,16 @@ class Sweep:
         folder, data = self.folder if out is None else Path(out).expanduser(), self.measurements
         chosen = parse_settings("--at", at)
         data.matching(chosen)
-        folder.mkdir(parents=True, exist_ok=True)
+        if folder.resolve() != self.folder.resolve():
+            _claim(folder)
         write_csv(folder / SUMMARY, summary_columns(data), self.summary)
         write_text(folder / SUMMARY_TEX, latex(summary_table(data, self.summary, with_intervals=True)))
         if self.baseline is not None:
             write_csv(folder / PAIRED, paired_columns(data), self.paired)
             write_text(folder / PAIRED_TEX, latex(paired_table(data, self.paired)))
+        else:
+            for name in (PAIRED, PAIRED_TEX):
+                (folder / name).unlink(missing_ok=True)
         if plots:
             from .output.drawing import Statistics, draw_all
 
@@ -86,6 +94,17 @@ class Sweep:
         except InputError:
             parts.append(tag("p", "No run has a value to draw."))
         return str(join(*parts, *(tag("p", note) for note in self.notes)))
+
+
+def _claim(folder: Path) -> None:
+    for name in () if (folder / _WRITTEN).exists() else OUTPUTS:
+        if (folder / name).exists():
+            raise InputError(f"{folder} already holds {name}; choose another --out, so that it is kept")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / _WRITTEN).touch()
+    except OSError as error:
+        raise InputError(f"cannot use the folder ({explain_os_error(error)}); choose another --out") from None
 
 
 def from_journal(journal: Journal, baseline: str | None, notes: Sequence[str] = ()) -> Sweep:

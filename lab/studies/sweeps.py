@@ -11,20 +11,16 @@ from ...core.objective import PAPER_KIND
 from ...core.store.result_document import Status
 from ...core.store.run_folder import StrPath
 from ...medium.simulation.settings import RunSettings
-from .analysis.metrics import METRICS
 from .design.algorithms import name_algorithms
 from .design.fingerprint import digest
 from .design.grid import parse_vary, vary_hint, whole
 from .design.networks import make_networks
 from .design.study import Study, make_study
 from .driver import Progress, complete, open_runner, try_loading
-from .finished import PAIRED, PAIRED_TEX, SUMMARY, SUMMARY_TEX, Sweep, from_journal
+from .finished import OUTPUTS, PLOTS, Sweep, from_journal
 from .rows import Kind, Row
 from .store.folder import growing, plan_growth
 from .task import Limits
-
-_PLOTS = [metric + ending for metric in METRICS for ending in (".png", ".pdf")]
-_OUTPUTS = (SUMMARY, SUMMARY_TEX, PAIRED, PAIRED_TEX, "figures/captions.txt", *_PLOTS)
 
 
 def sweep(
@@ -85,12 +81,12 @@ def sweep(
     plan_growth(folder, study, baseline)  # to refuse before any worker starts
     with open_runner(jobs, scheduler) as runner:
         study = try_loading(study, runner)
-        with growing(folder, study, baseline, _OUTPUTS) as (journal, study):
+        with growing(folder, study, baseline, OUTPUTS) as (journal, study):
             before = journal.current()
             complete([(journal, study)], runner, retry_failed, progress)
             notes = [*networks.notes, *_advice(study, journal.rows())]
             changed = journal.notes or journal.current() != before
-            if changed and not plots and any((folder / name).exists() for name in _PLOTS):
+            if changed and not plots and any((folder / name).exists() for name in PLOTS):
                 notes.append(f"The plots in {folder} are from before; `ofdma-emu plot` draws them again.")
             done = from_journal(journal, journal.manifest.baseline, notes)
             done.write(plots=plots)

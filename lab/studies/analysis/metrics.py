@@ -1,5 +1,6 @@
 """The columns that get statistics, and what the figures and tables need to know of each."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -53,17 +54,21 @@ def metrics_of(rows: Sequence[Row]) -> list[str]:
     telling = {
         "outage": any(map(is_averaged, rows)),
         "sum_rate": bool({"weighted_sum_rate", "log_utility"} & columns),
-        "weighted_sum_rate": any(
-            row.get("weighted_sum_rate") not in (None, row.get("sum_rate")) for row in rows
-        ),
+        "weighted_sum_rate": any(map(_is_weighted, rows)),
         "echo_power_w": any(row.get("echo_power_w") for row in rows),
         "message_bytes": any(row.get("message_bytes") for row in rows),
     }
     return [name for name in METRICS if name in columns and telling.get(name, True)]
 
 
+def _is_weighted(row: Row) -> bool:
+    weighted = row.get("weighted_sum_rate")
+    return weighted is not None and not math.isclose(weighted, row["sum_rate"])
+
+
 def headline(metrics: Sequence[str]) -> list[str]:
-    """What the objective is scored by. Where time averages miss rates, that takes the throughput too."""
+    """What each objective is scored by. Where time averages miss rates, that takes the throughput too."""
     chosen = [POWER, *[THROUGHPUT] * ("outage" in metrics)] if THROUGHPUT in metrics else []
-    scores = ("log_utility", "weighted_sum_rate", "sum_rate")
-    return chosen + [name for name in scores if name in metrics][:1]
+    if "rate_over_bound" in metrics:
+        chosen.append("weighted_sum_rate" if "weighted_sum_rate" in metrics else "sum_rate")
+    return chosen + ["log_utility"] * ("log_utility" in metrics)

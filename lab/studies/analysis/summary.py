@@ -1,5 +1,6 @@
 """Means and medians over networks, with a count of every run left out."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -60,7 +61,7 @@ def caveats(rows: Sequence[Row]) -> list[str]:
 
 def cautions(data: Measurements) -> list[str]:
     """What a reader must know to compare the algorithms fairly, beyond `caveats`."""
-    return [*_scoring(data), *_unequal_networks(data)]
+    return [*_scoring(data), *_starved(data), *_unequal_networks(data)]
 
 
 def _scoring(data: Measurements) -> Iterator[str]:
@@ -70,6 +71,17 @@ def _scoring(data: Measurements) -> Iterator[str]:
         others = any(not is_averaged(row) and row["status"] != Status.FAILED for row in data.rows)
         which = "Rows that have averaged_from_slot are" if others else "The figures are"
         yield f"{which} time averages, from slot {first:,} on (--warm-up)."
+
+
+def _starved(data: Measurements) -> Iterator[str]:
+    scored = (
+        row for row in data.rows if "log_utility" in row and is_averaged(row) and row.get("outage") is None
+    )
+    for name, count in Counter(row["algorithm"] for row in scored if row["log_utility"] is None).items():
+        yield (
+            f"{name} gave some link nothing in {count:,} of its runs. Their sum of log rates is minus "
+            "infinity and is left out, which flatters it."
+        )
 
 
 def _unequal_networks(data: Measurements) -> Iterator[str]:

@@ -3,16 +3,17 @@
 import itertools
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ....core import limits
-from ....core.errors import InputError
+from ....core.errors import InputError, suggest
 from ....core.objective import PAPER_KIND, ProblemKind
 from ....medium.scenario.keys import build_keys, change_keys, read_keys, scenario_keys
 from ....medium.scenario.scenario import Scenario, generate_scenario
+from ....medium.scenario.schema import Impairments, ScenarioFile, Signalling
 from ....medium.scenario.topology import Topology
 from ....medium.simulation.settings import RunSettings
 from ...plan import as_scenario
@@ -73,6 +74,7 @@ def make_networks(
 ) -> Networks:
     """Each point's network is made once here, so that a bad key or size is refused before anything runs."""
     varied = {name: axis for name, axis in vary.items() if not name.startswith(PARAMETER)}
+    _check_names(varied)
     if scenario is None and loads is None and not vary:
         loads = PAPER_LOADS
     sizes = _sizes(links, subcarriers, loads)
@@ -122,6 +124,18 @@ _SAME_GAINS = (
 )
 
 
+def _check_names(varied: Iterable[str]) -> None:
+    """A bare name that is no key at the top of a scenario lacks its table, or is a policy's parameter."""
+    tables = {"topology": Topology, "impairments": Impairments, "signalling": Signalling}
+    for name in (name for name in varied if "." not in name and name not in ScenarioFile.model_fields):
+        homes = [f"write {table}.{name}" for table, keys in tables.items() if name in keys.model_fields]
+        nearest = suggest(name, ScenarioFile.model_fields)
+        other = f"write {PARAMETER}{name} for a policy's parameter. For a key, {nearest}"
+        raise InputError(
+            f"--vary names '{name}', which is no key at the top of a scenario; {(*homes, other)[0]}"
+        )
+
+
 def _sizes(links: Any, subcarriers: Any, loads: Any) -> dict[str, Axis]:
     """The options that are short for keys of [topology], where they were given."""
     given: dict[str, list[Any]] = {}
@@ -154,15 +168,7 @@ def _specimen(recipe: Callable[[int], Recipe], chosen: Row, settings: RunSetting
         specimen = recipe(0)()
         settings.check(specimen)
     except InputError as error:
-        guess = next(
-            (
-                f"; a policy's parameter is written {PARAMETER}{name}"
-                for name in chosen
-                if f"key '{name}'" in str(error)
-            ),
-            "",
-        )
-        raise InputError(f"{where and f'with {where}: '}{error}{guess}{hint}") from None
+        raise InputError(f"{where and f'with {where}: '}{error}{hint}") from None
     return specimen
 
 

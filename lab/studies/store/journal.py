@@ -94,6 +94,8 @@ class Journal:
         if self._stale:
             stale = ({"code": ""} | row for row in self._stale.values())
             write_csv(self.folder / STALE, (*self._columns, "code"), stale)
+        else:
+            (self.folder / STALE).unlink(missing_ok=True)
 
     def keep_edited_table(self) -> None:
         """If someone else has changed runs.csv, move their version aside."""

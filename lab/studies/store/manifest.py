@@ -17,8 +17,17 @@ from ..rows import FORMAT_1_COLUMNS, Kind, Row, columns_for
 STUDY = "study.json"
 FORMAT = 2
 FORMAT_1 = "format 1"  # stands for the fingerprints of a folder in that format, which covered too little
-# Their seeded results are the same in every release, so their rows in such a folder need no new run.
-_KEPT_RESULTS = ("paper", "waterfill", "iwf", "mipa", "msaa", "pcsa", "exhaustive")
+# The built-in algorithms whose seeded results are the same in every release, so that their rows in such a
+# folder need no new run. Only the fingerprint tells one from a user's file of the same name.
+_FORMAT_1_BUILT_IN = {
+    "paper": "9d526a0a48c4a163",
+    "waterfill": "3c48d570d9df4d86",
+    "iwf": "955fc1a9aa6aeb99",
+    "mipa": "6dc62bb3461eb102",
+    "msaa": "ce066a8ea89ae653",
+    "pcsa": "413f32a2895cf3a7",
+    "exhaustive": "3f451c8290447046",
+}
 _MAX_BYTES = 10_000_000
 
 
@@ -106,7 +115,10 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
 
 def _from_format_1(saved: dict[str, Any]) -> Manifest:
     entries = {
-        name: Entry(one["kind"], name, FORMAT_1, FORMAT_1) for name, one in saved["algorithms"].items()
+        name: Entry(
+            one["kind"], name, FORMAT_1, FORMAT_1, builtin=one["code"] == _FORMAT_1_BUILT_IN.get(name)
+        )
+        for name, one in saved["algorithms"].items()
     }
     slots = {"--slots": saved["slots"], "--max-slots": saved["max_slots"]}
     return Manifest(
@@ -165,8 +177,8 @@ def grow(folder: Path, saved: Manifest | None, study: Study) -> tuple[Manifest, 
 def _entry(folder: Path, algorithm: Algorithm, study: Study, before: Entry | None) -> Entry:
     plugin, code = algorithm.plugin, study.code(algorithm)
     format_1_code = before.format_1_code if before else FORMAT_1
-    same_results = plugin.builtin and plugin.name in _KEPT_RESULTS and algorithm.max_slots is None
-    if before and before.shared == FORMAT_1 and before.label == plugin.label and same_results:
+    kept = before and before.shared == FORMAT_1 and before.builtin and before.label == plugin.label
+    if kept and plugin.builtin:
         format_1_code = code
     file, options = _file(folder, algorithm), study.own_options(algorithm)
     return Entry(

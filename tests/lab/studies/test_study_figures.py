@@ -86,6 +86,15 @@ def test_a_notebook_gets_the_tables_and_a_figure_with_names_as_text(study):
     assert page.count("<table>") == 2 and 'src="data:image/png;base64,' in page
 
 
+def test_tables_written_elsewhere_replace_only_our_own(study, here):
+    for _ in range(2):
+        assert (study.write("tables", plots=False) / "paired.tex").read_text().count("total power") == 4
+    Path("summary.tex").write_text("mine")
+    with pytest.raises(lab.InputError, match=r"already holds summary\.tex"):
+        study.write(".")
+    assert Path("summary.tex").read_text() == "mine"
+
+
 def test_latex_keeps_names_as_text_and_gives_the_intervals():
     rows = [made_up(ODD_NAME, seed, power_per_bit_w=(seed + 1) * 1e-6) for seed in range(6)]
     data = Measurements(rows)

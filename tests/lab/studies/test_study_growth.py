@@ -108,6 +108,16 @@ def test_options_that_bear_on_no_row_so_far_may_come_later(ran):
     assert {place["algorithm"] for place in ran} == {"paper"}
 
 
+def test_another_time_limit_redoes_only_the_runs_that_it_bears_on(ran):
+    def silent(problem):
+        return [[0] * 3] * 3
+
+    grow(ran, None, ["mipa", silent], loads=4, topologies=1)
+    done = grow(ran, None, ["mipa", silent], loads=4, topologies=1, time_limit_s=5)
+    assert [place["algorithm"] for place in ran] == ["silent"]
+    assert "it ran with --time-limit 60 before" in done.notes[0]
+
+
 def test_the_same_command_finds_its_own_folder(ran):
     first = grow(ran, "mine.py", out=None)
     assert (grow(ran, "mine.py", out=None, loads="5.0,4").rows, ran) == (first.rows, [])
@@ -181,6 +191,15 @@ def test_a_folder_of_the_first_release_grows_and_keeps_what_is_sound(ran):
     assert {place["algorithm"] for place in ran} == {"mine"}
     assert done.notes[0].startswith("mine: an earlier release ran it")
     assert len(read_csv(Path("out/stale.csv"))) == 12
+
+
+def test_a_users_file_in_such_a_folder_is_not_taken_for_the_built_in_of_its_name(ran):
+    shutil.copytree(DATA / "study-format-1", "out")
+    saved = json.loads(Path("out/study.json").read_text())
+    saved["algorithms"]["paper"]["code"] = saved["algorithms"]["mine"]["code"]
+    Path("out/study.json").write_text(json.dumps(saved | {"versions": study.VERSIONS}))
+    lab.sweep("paper", **FORMAT_1)
+    assert len(ran) == len(read_csv(Path("out/stale.csv"))) == 12
 
 
 def test_rows_of_the_first_release_under_another_numpy_are_run_again(ran):

@@ -124,6 +124,17 @@ def test_rows_say_what_a_policy_sent_and_was_shown():
     assert (row["message_bytes"] >= 40, row["gains_revealed"], row["echo_used"]) == (True, True, False)
 
 
+def test_proportional_fairness_is_scored_by_its_utility_and_tells_of_starved_links():
+    def only_the_first(problem):
+        return lab.Allocation(None, np.array([[1.0], [0.0]]))
+
+    keys = SUM_RATE | {"gains": [[[3.0, 0.0], [0.0, 7.0]]], "objective": "proportional-fair"}
+    done = sweep("full-power", only_the_first, scenario=keys, slots=6, topologies=1)
+    assert [row["log_utility"] for row in done.rows] == [pytest.approx(np.log(2 * 3)), None]
+    assert any("only_the_first gave some link nothing in 1 of" in note for note in done.notes)
+    assert "sum of log rates" in done.figure().axes[0].get_xlabel()
+
+
 def test_one_class_with_several_settings():
     def powers(policies, out):
         rows = sweep(policies, **SMALL | {"loads": 4, "topologies": 1}, out=out).rows
@@ -178,6 +189,7 @@ def test_an_own_policy_that_fails_on_a_list_points_to_vary():
         ({"vary": "max_bits=4,99"}, "with max_bits = 99"),
         ({"vary": "seed=1,2"}, "--topologies"),
         ({"vary": "margin_db=1,2"}, r"param\.margin_db"),
+        ({"vary": "doppler_hz=1,2"}, r"write impairments\.doppler_hz"),
         ({"vary": "impairments.dopler_hz=1,2"}, "did you mean 'doppler_hz'"),
         ({"vary": "impairments.doppler_hz=0,2"}, "never settles"),
         ({"vary": "topology.links=2,3"}, "leave --links out"),
