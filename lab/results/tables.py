@@ -11,8 +11,8 @@ from .wording import FEWER_BITS, percent
 
 MISSED_SHARE_TO_REPORT = 0.03
 _SOLVED_STATES = {
-    "last-slot": "the state of the swarm's last slot",
-    "after-all-events": "its state after every event, on the mean gains if they move",
+    "last-slot": "the last slot",
+    "after-all-events": "its state after every event, with any fading or trace averaged and users at their start",
 }
 
 
@@ -167,10 +167,12 @@ def _comparison_notes(result: Result) -> list[str]:
     notes = [FEWER_BITS] if any(outcome.rates_met is False for outcome in outcomes) else []
     if state := result.record.get("solved_state"):
         notes.append(f"This scenario changes over time. The allocators solved {_SOLVED_STATES[state]}.")
-        if state == "last-slot" and not any("whole_run" in outcome.details for outcome in outcomes):
-            notes.append("`--solve-every 1` scores them over the whole run.")
-    if result.objective is Objective.PROPORTIONAL_FAIR:
-        notes.append("One slot says nothing of fairness, which the time averages score.")
+    if fair := result.objective is Objective.PROPORTIONAL_FAIR:
+        notes.append("These are one slot's sum rates. Fairness is scored on time averages.")
+    if (state or fair) and not any("whole_run" in outcome.details for outcome in outcomes):
+        notes.append(
+            f"`{'--solve-every 1' if result.has_swarm else '--slots N'}` scores them over a whole run."
+        )
     return notes
 
 

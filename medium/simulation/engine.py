@@ -123,7 +123,8 @@ class Engine:
         records = world.advance(slot) if due_slot is not None and due_slot <= slot else []
         if records:
             self._mark(records)
-        if not world.channel.still or any(record["kind"] == "gain" for record in records):
+        moved = not world.channel.still and slot % world.channel.hold_slots == 0
+        if moved or any(record["kind"] == "gain" for record in records):
             self._update_gains(slot)
         asked = self._present
         if self._update_probability < 1:

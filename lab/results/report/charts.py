@@ -11,7 +11,6 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ....core.radio import Floats, Ints, Numbers
 from ....core.text import bits_text, si
-from ....medium.channel.models import Positions
 from ..result import Result
 from ..tables import is_weighted
 from ..wording import percent
@@ -20,7 +19,6 @@ from .style import BLUE, GREY, VERMILION, drawing, label, looks, mark_log_axis
 from .timeline import Timeline
 
 WIDTH_IN = 10
-MAX_NUMBERED_LINKS = 40
 MAX_NAMED_EVENTS = 12
 _CLEAR_GROUND = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 _BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center"}
@@ -72,35 +70,6 @@ def comparison_chart(result: Result) -> Html:
         powers.set(xscale="log", xlim=(low / span**0.08, high * span**0.55))
         mark_log_axis(powers.xaxis, "W")
         return image(figure, "Throughput and total power of each algorithm; the table gives the same figures")
-
-
-def link_map(positions: Positions, short: Sequence[int], lost: Sequence[int]) -> Html:
-    """`short` are the links that miss their rate; `lost`, those off the air."""
-    links = len(positions.tx_m)
-    size = 6 if links <= MAX_NUMBERED_LINKS else 3.5
-    with drawing(*((7.5, 5) if links <= MAX_NUMBERED_LINKS else (WIDTH_IN, 7.5))) as figure:
-        axes = figure.subplots()
-        groups = (
-            ("transmitter", sorted(set(range(links)) - {*short, *lost}), BLUE, "^", 1),
-            ("transmitter, rate not met", sorted(set(short) - set(lost)), VERMILION, "s", 1.2),
-            ("transmitter, link lost", list(lost), "black", "X", 1.6),
-        )
-        for name, members, colour, marker, scale in groups:
-            if members:
-                tx_m, rx_m = positions.tx_m[members], positions.rx_m[members]
-                axes.plot(*np.stack([tx_m, rx_m]).transpose(2, 0, 1), color=colour, linewidth=1)
-                axes.plot(*tx_m.T, marker, color=colour, markersize=size * scale, label=name)
-        axes.plot(*positions.rx_m.T, "o", color=GREY, fillstyle="none", markersize=size, label="receiver")
-        numbered = range(links) if links <= MAX_NUMBERED_LINKS else dict.fromkeys([*lost, *short])
-        for link in list(numbered)[:MAX_NUMBERED_LINKS]:
-            away = np.where(positions.tx_m[link] < positions.rx_m[link], -8, 8)  # from its receiver
-            axes.annotate(str(link), positions.tx_m[link], tuple(away), ha="center", **_BESIDE)
-        axes.set(xlabel="x (m)", ylabel="y (m)")
-        axes.set_aspect("equal", "datalim")
-        axes.margins(0.07)
-        axes.grid()
-        figure.legend(loc="outside right upper")
-        return image(figure, f"Map of the transmitters and receivers of {links} links")
 
 
 def bits_chart(bits: Numbers, most_bits: float, name: str) -> Html:

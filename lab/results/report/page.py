@@ -17,6 +17,7 @@ from . import charts
 from .decisions import link_decisions
 from .events import Event, event_table, run_events
 from .headline import headline
+from .map import MAX_NUMBERED_LINKS, link_map
 from .markup import MAX_ERROR_CHARACTERS, Html, clip, figures_table, join, note, tag
 from .timeline import reduce_trace
 
@@ -97,13 +98,13 @@ def _comparison(result: Result) -> Html:
 
 
 def _map(result: Result, lead: str | None) -> Html | None:
-    positions = result.scenario.positions
-    if positions is None:
+    if result.scenario.positions is None:
         return None
+    slots = (result.swarm.slots or 0) if result.has_swarm else 0
     short = np.flatnonzero(result[lead].delivered_bits < result.rates).tolist() if lead else []
-    crowded = len(result.rates) > charts.MAX_NUMBERED_LINKS
-    text = f"Only links that miss their rate are numbered, {charts.MAX_NUMBERED_LINKS} at most."
-    return join(charts.link_map(positions, short, result.lost_links), note(text) if crowded else "")
+    crowded = len(result.rates) > MAX_NUMBERED_LINKS
+    text = f"Only links that miss their rate are numbered, {MAX_NUMBERED_LINKS} at most."
+    return join(link_map(result.scenario, slots, short, result.lost_links), note(text) if crowded else "")
 
 
 def _bits(result: Result) -> Html | None:

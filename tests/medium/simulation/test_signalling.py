@@ -7,7 +7,7 @@ from probes import GAINS, echoes_w, network, probe, seen_by, write_probe
 
 from ofdma_emu import lab
 from ofdma_emu.core.messages import pack_message, unpack_message
-from ofdma_emu.medium.simulation.signalling import choose_neighbours
+from ofdma_emu.medium.channel.neighbours import choose_neighbours
 
 pytestmark = pytest.mark.usefixtures("here")
 
