@@ -11,8 +11,8 @@ from .wording import FEWER_BITS, percent
 
 MISSED_SHARE_TO_REPORT = 0.03
 _SOLVED_STATES = {
-    "last-slot": "the last slot",
-    "after-all-events": "its state after every event, with any fading or trace averaged and users at their start",
+    "last-slot": "the state of the last slot",
+    "after-all-events": "its state after every event, on the mean gains and the starting places if they move",
 }
 
 

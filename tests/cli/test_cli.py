@@ -153,7 +153,7 @@ def test_the_summary_says_which_state_was_solved_and_what_is_pending():
     jam = {"slot": 5, "kind": "jam", "noise_w": 1e-9, "duration_slots": 100}
     lab.save_scenario(lab.make_scenario(topology={"links": 2, "mean_rate": 4}, events=[jam]), "s.toml")
     beside = invoke("up", "--scenario", "s.toml", "--slots", 20, "--compare", "mipa", "--in-process").output
-    assert "of the swarm's last slot" in beside and "before 1 of the scenario's changes" in beside
+    assert "of the last slot" in beside and "before 1 of the scenario's changes" in beside
     assert "after every event" in invoke("solve", "--scenario", "s.toml", "--allocator", "mipa").output
 
 
