@@ -77,7 +77,7 @@ def policy_check(
     slot_timeout: o.SlotTimeout = 5.0,
     as_json: o.AsJson = False,
 ) -> None:
-    """Check a policy's actions, repeatability and settling. The exit status is 1 if a check fails.
+    """Check a policy on awkward networks. The exit status is 1 if a check fails; a note is only advice.
 
     Example: ofdma-emu policy check mine.py
     """
@@ -88,9 +88,9 @@ def policy_check(
     for finding in check_policy(policy, parse_params(param or []), max_slots, slot_timeout):
         findings.append(finding)
         if not as_json:
-            say(
-                f"FAIL  {finding.check}\n      {finding.fault}" if finding.fault else f"ok    {finding.check}"
-            )
+            mark = "FAIL" if finding.fault else "note" if finding.advice else "ok"
+            remark = finding.fault or finding.advice
+            say(f"{mark:6}{finding.check}" + (f"\n      {remark}" if remark else ""))
     passed = not any(finding.fault for finding in findings)
     verdict = "Every check passed." if passed else "Fix the first failure, and check again."
     say(json.dumps({"passed": passed, "checks": [one._asdict() for one in findings]}) if as_json else verdict)
