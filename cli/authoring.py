@@ -36,6 +36,8 @@ def scenario_new(
 ) -> None:
     """Write a commented scenario file to edit. By default it is scenario.toml.
 
+    A preset has its own number of links, and one subcarrier, unless you give them.
+
     Example: ofdma-emu scenario new mine.toml --links 6
     """
     from ..lab.authoring.starters import write_preset, write_starter_scenario

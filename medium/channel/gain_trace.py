@@ -114,7 +114,8 @@ class GainTrace:
         source = self._open()[first : first + count]
         mapped, block = _shared_map(source), np.empty(source.shape, dtype)
         # In any other order than ours a sample is spread over the whole file, so it is read in parts.
-        parts = np.ndindex(source.shape[2:]) if self._strided else [()]
+        few_links = source.shape[2] < 10
+        parts = np.ndindex(source.shape[1 if few_links else 2 :]) if self._strided else [()]
         for part in parts:
             block[..., *part] = source[..., *part]
             if mapped is not None:

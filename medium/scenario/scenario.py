@@ -1,7 +1,6 @@
 """A scenario: everything that decides a run, apart from the policies."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,24 +12,22 @@ from ...core.errors import InputError
 from ...core.objective import DEFAULT_FAIRNESS_WINDOW_SLOTS, Objective
 from ...core.problem import Problem
 from ...core.radio import Floats
-from ..channel.cells import Cells
 from ..channel.channel import Channel, MovingChannel
 from ..channel.fading import DopplerFading
 from ..channel.gain_trace import GainTrace
 from ..channel.models import Positions
+from .given import check_direct_gains, count_links, gains_and_trace, given_positions
 from .network import Network
 from .schema import (
     SCENARIO_FORMAT,
     Event,
     Impairments,
-    PositionsTable,
     ScenarioFile,
     Signalling,
     parse_event,
     parse_table,
 )
 from .sizes import check_sizes
-from .topology import Topology
 from .world import World, check_events
 
 INHERITED_KEYS = {"delay_spread_s", "subcarrier_spacing_hz"}  # by [impairments], from [topology]
@@ -200,12 +197,12 @@ def build_scenario(spec: ScenarioFile, file_gains: Floats | None = None) -> Scen
     if spec.gains_file is not None and file_gains is None:
         raise InputError("gains_file belongs in a scenario file; here, pass the array as gains")
     impairments = spec.impairments or Impairments()
-    positions = _positions(spec.positions) if spec.positions else None
-    gains, trace = _gains_and_trace(spec.gains if file_gains is None else file_gains, spec)
+    positions = given_positions(spec.positions) if spec.positions else None
+    gains, trace = gains_and_trace(spec.gains if file_gains is None else file_gains, spec)
     rates: Any = spec.rates
     network = None
     if topology := spec.topology:
-        links = _count_links(topology, spec)
+        links = count_links(topology, spec)
         network = Network(topology, links, spec.seed, positions, bool(impairments.doppler_hz), rates is None)
         gains, positions = network.gains, network.positions
         rates = network.rates if rates is None else rates
@@ -218,7 +215,7 @@ def build_scenario(spec: ScenarioFile, file_gains: Floats | None = None) -> Scen
         raise InputError("every weight is 0, so nothing is scored; give some link a positive weight")
     if np.ndim(spec.noise_w) > 1:
         raise InputError("noise_w is a table; give one number, or one per link, and use a jam event for more")
-    _check_direct_gains(problem, spec.allow_unusable)
+    check_direct_gains(problem, spec.allow_unusable)
     events = tuple(parse_event(event, f"events[{i}]") for i, event in enumerate(spec.events))
     return Scenario(
         problem,
@@ -234,63 +231,5 @@ def build_scenario(spec: ScenarioFile, file_gains: Floats | None = None) -> Scen
     )
 
 
-def _positions(table: PositionsTable) -> Positions:
-    if bool(table.cells_m) != bool(table.cell_spacing_m):
-        raise InputError("positions.cells_m and positions.cell_spacing_m go together; give both, or neither")
-    cells = Cells(np.array(table.cells_m), table.cell_spacing_m) if table.cell_spacing_m else None
-    return Positions(np.array(table.tx_m), np.array(table.rx_m), cells)
-
-
-def _gains_and_trace(gains: Any, spec: ScenarioFile) -> tuple[Any, GainTrace | None]:
-    """The problem's gains, and the trace if there are several samples."""
-    if isinstance(gains, list):
-        with suppress(ValueError):  # Problem explains rows of different lengths
-            gains = np.asarray(gains)
-    if not isinstance(gains, GainTrace) and getattr(gains, "ndim", 0) != 4:
-        if spec.slots_per_sample != 1:
-            raise InputError(
-                "slots_per_sample has no effect without a trace, [time][subcarrier][rx][tx]; remove it, or "
-                "keep the time axis with `ofdma-emu scenario import --all-times`"
-            )
-        if isinstance(gains, np.memmap):  # its file may change
-            gains = np.array(gains)
-            gains.flags.writeable = False
-        return gains, None
-    trace = gains if isinstance(gains, GainTrace) else GainTrace(np.asanyarray(gains))
-    if trace.first_unusable and not spec.allow_unusable:
-        sample, c, link = trace.first_unusable
-        raise InputError(
-            f"link {link} has a zero direct gain on subcarrier {c} in sample {sample} of the trace; make it "
-            "positive, or set allow_unusable = true if the link cannot use that subcarrier then"
-        )
-    return (trace.mean_gains, trace) if trace.samples > 1 else (trace.sample(0), None)
-
-
 def _holds_bool(value: Any) -> bool:
     return any(map(_holds_bool, value)) if isinstance(value, list) else isinstance(value, bool)
-
-
-def _count_links(topology: Topology, spec: ScenarioFile) -> int:
-    counts = {"topology.links": topology.links, "rates": None if spec.rates is None else len(spec.rates)}
-    if spec.positions:
-        if spec.positions.cells_m:
-            raise InputError("positions.cells_m goes with given gains; with [topology], use topology.cells")
-        counts |= {"positions.tx_m": len(spec.positions.tx_m), "positions.rx_m": len(spec.positions.rx_m)}
-    given = {key: count for key, count in counts.items() if count is not None}
-    if len(set(given.values())) > 1:
-        found = ", ".join(f"{key} has {count}" for key, count in given.items())
-        raise InputError(f"the number of links differs: {found}; make them agree")
-    return next(iter(given.values()), 10)
-
-
-def _check_direct_gains(problem: Problem, allow_unusable: bool) -> None:
-    for link in np.flatnonzero(~problem.direct_gains.any(axis=1))[:1]:
-        raise InputError(
-            f"link {link} has a zero direct gain on every subcarrier; make gains[c][{link}][{link}] positive"
-        )
-    if not allow_unusable:
-        for link, c in np.argwhere(problem.direct_gains == 0)[:1]:
-            raise InputError(
-                f"link {link} has a zero direct gain on subcarrier {c}; make gains[{c}][{link}][{link}] "
-                "positive, or set allow_unusable = true if the link cannot use that subcarrier"
-            )

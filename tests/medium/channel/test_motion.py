@@ -94,6 +94,18 @@ def test_the_fading_s_autocorrelation_follows_speed_and_carrier(doppler_hz):
         assert np.corrcoef(start, world.gains_at(lag).ravel())[0, 1] == pytest.approx(field**2, abs=0.04)
 
 
+def test_each_user_s_fading_follows_its_own_speed():
+    topology = {"links": 120, "subcarriers": 1, "cells": 120, "path_loss_exponent": 0, "min_speed_mps": 0}
+    scenario = moving(topology, slot_s=1e-2, speed_mps=4)
+    steps_m = np.linalg.norm(np.diff(tracks_m(scenario, (0, 1)), axis=0)[0], axis=1)
+    before, after = (World(scenario).gains_at(slot)[0] for slot in (0, 1))
+    assert steps_m.min() < 0.004 and 0.036 < steps_m.max() <= 0.04
+    for users in np.split(steps_m.argsort(), 4):
+        expected = (special.j0(2 * np.pi * steps_m[users] / 0.125) ** 2).mean()
+        found = np.corrcoef(before[users].ravel(), after[users].ravel())[0, 1]
+        assert found == pytest.approx(expected, abs=0.06)
+
+
 @pytest.mark.parametrize("topology", [CELLS, RINGS])
 def test_a_slot_s_gains_depend_on_nothing_asked_before(topology, tmp_path):
     scenario = moving(topology | SHADOWED | {"delay_spread_s": 0.0}, impairments={"delay_spread_s": 1e-7})
