@@ -109,7 +109,10 @@ def serve(connection: "Connection") -> None:
         connection.send(Answer())
         while True:
             fields = connection.recv()
-            answer = solver.load() if fields is None else solver.solve(unpack_problem(fields))
+            try:
+                answer = solver.load() if fields is None else solver.solve(unpack_problem(fields))
+            except BaseException as error:  # no Ctrl-C reaches this process, so the allocator raised it
+                answer = Answer(error=plugins.explain_exception(error))
             sys.stderr.flush()
             connection.send(answer)
 
