@@ -180,6 +180,6 @@ def _file_of(array: NDArray[Any]) -> Path | None:
             whole: Any = open_gains(path)
             same = all(getattr(whole, name) == getattr(array, name) for name in ("shape", "strides", "dtype"))
             # Another file may have taken the name since the array was mapped.
-            if same and whole.offset == root.offset and np.array_equal(whole.flat[:64], array.flat[:64]):
+            if same and whole.offset == root.offset and np.array_equal(whole.flat[:8], array.flat[:8]):
                 return path
     return None
