@@ -70,4 +70,4 @@ if __name__ == "__main__":
     heading("CPU us per link and slot", "link", "medium", "ZeroMQ's threads", "in all")
     echo()
     swarm("swarm at rest", rate=60)
-    swarm("swarm in contests", rate=400)
+    swarm("overloaded swarm", rate=400)

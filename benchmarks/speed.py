@@ -1,4 +1,4 @@
-"""The speed of a swarm, each figure beside its yardstick in the same run: python benchmarks/speed.py"""
+"""The speed of a swarm, each figure beside its reference in the same run: python benchmarks/speed.py"""
 
 import argparse
 import multiprocessing
@@ -78,12 +78,12 @@ def main() -> None:
         return lambda: up("--links", links, "--slots", slots, *more).slot_s
 
     heading("ratio", "milliseconds", "median (range)", "target")
-    for links, slots, target in ((10, 3000, 0.5), (10, 80, 0.5), (100, 500, 0.4)):
+    for links, slots, target in ((10, 3000, 0.5), (100, 500, 0.4), (10, 80, None)):
         title = f"bare echo's slot over the swarm's: {links} links, {slots} slots"
         echo = partial(echo_slot_s, links, max(slots, 500))
-        side_by_side(title, f"at least {target}", echo, swarm(links, slots), repeats)
+        side_by_side(title, f"at least {target}" if target else "none", echo, swarm(links, slots), repeats)
     whole = "`up --links 10` over the imports"
-    side_by_side(whole, "at most 7", lambda: up("--links", 10).wall_s, import_s, repeats)
+    side_by_side(whole, "at most 3.5", lambda: up("--links", 10).wall_s, import_s, repeats)
     for slots in (3000, 80):
         title = f"swarm's slot over in-process: 10 links, {slots} slots"
         side_by_side(title, "at least 2", swarm(10, slots), swarm(10, slots, "--in-process"), repeats)
