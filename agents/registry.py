@@ -54,15 +54,15 @@ def describe_builtin(plugin: Plugin) -> dict[str, Any]:
 
 def check_fit(name: str, policy: type[Policy], kind: ProblemKind) -> None:
     """Refuse a policy that does not take this kind of problem, and name the built-in ones that do."""
-    if not _takes(policy, kind):
-        fitting = [one for one in BUILTIN_POLICIES if _takes(load_policy(resolve_policy(one)), kind)]
+    if not takes(policy, kind):
+        fitting = [one for one in BUILTIN_POLICIES if takes(load_policy(resolve_policy(one)), kind)]
         choice = f"{', '.join(fitting)}, or " if fitting else ""
         raise InputError(
             f"the policy {name} does not take {kind}; with --policy, choose {choice}one of your own"
         )
 
 
-def _takes(policy: type[Policy], kind: ProblemKind) -> bool:
+def takes(policy: type[Policy], kind: ProblemKind) -> bool:
     return kind.fits(
         _stated(policy.objectives, Policy.objectives), _stated(policy.rate_models, Policy.rate_models)
     )

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ..medium.scenario.scenario_file import load_scenario, save_scenario
     from .api import run, simulate, solve
     from .authoring.presets import preset_scenario
+    from .learning.batched import batched_env as batched_env
     from .learning.environment import parallel_env as parallel_env
     from .reproduction.reproduction import reproduce
     from .results.export import export_trace
@@ -29,6 +30,7 @@ _HOMES = {
     ".api": ("run", "simulate", "solve"),
     ".authoring.presets": ("preset_scenario",),
     ".results.export": ("export_trace",),
+    ".learning.batched": ("batched_env",),
     ".learning.environment": ("parallel_env",),
     ".results.report.page": ("write_report",),
     ".results.result": ("Interrupted", "Outcome", "Result", "RunFailed", "load_run"),
@@ -37,7 +39,7 @@ _HOMES = {
     ".studies.sweeps": ("sweep",),
 }
 
-# parallel_env is public too. It needs an extra, so `import *` leaves it out.
+# parallel_env and batched_env are public too. They need an extra, so `import *` leaves them out.
 __all__ = [
     "Allocation",
     "InputError",

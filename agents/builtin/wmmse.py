@@ -5,16 +5,16 @@ import numpy as np
 from ...core.link import Action, Observation
 from ...core.objective import LEAST_MEAN_RATE, Objective
 from ...core.radio import Floats
-from ...core.wmmse_step import even_power_w, loss_per_w, next_power_w, shannon_curve
+from ...core.wmmse_step import even_power_w, next_power_w, shannon_curve
 from ..policy import Link, Policy
 from ..power import checked, inverse_gain
+from ..rate_echo import RateEcho
 from .change_detector import ChangeDetector
 
 LEAST_SHARE = 1e-200  # of the cap: a step multiplies the power, so it must never reach 0
 RESUME_SHARE = 0.1  # a subcarrier resumes at this SINR, or at this share of an even power if that is less
 RESUME_GROWTH = 1.02  # once a step would raise its power by this factor
 RESTART_RISE = 2.0  # a link whose weight has risen by this factor starts again from full power
-USUAL_MEAN_RATE = 0.25  # the echo of a link whose fair weight rests on less may be clipped at its cap
 JUMP_DB = 0.5  # a smaller move of what the link hears is no event
 TOLERANCE = 1e-9
 CALM_ITERATIONS = 5
@@ -38,11 +38,8 @@ class WmmsePolicy(Policy):
         self._settle_after = checked("iterations", iterations, 1, 100_000, whole=True)
         self._gap, sinr_cap = shannon_curve(link.rate_model)
         self._most_sinr = sinr_cap / self._gap
-        # A loss per watt is at most weight / noise, and every link must use the same scale. Fair weights
-        # seldom come near their limit, and an echo scaled for that would drown in a noisy measurement.
         self._fair = link.objective is Objective.PROPORTIONAL_FAIR
-        most_weight = link.max_weight * (LEAST_MEAN_RATE / USUAL_MEAN_RATE if self._fair else 1)
-        self._echo_scale = link.reference_power_w * link.reference_noise_w / (most_weight * link.subcarriers)
+        self._echo = RateEcho(link)
         self._changes = ChangeDetector(2 * link.subcarriers, link.noise_w, memory=0.8)
         self._power_w = self._echo_w = np.zeros(link.subcarriers)
         self._echoed: tuple[object, ...] | None = None  # the first round's measurement, until the step
@@ -60,9 +57,10 @@ class WmmsePolicy(Policy):
         elif observation.measured_slot > self._measured_slot:
             self._measured_slot = observation.measured_slot
             gain = observation.gain / self._gap
-            harm_per_w = np.maximum(observation.echo_w - self.link.noise_w, 0.0) / self._echo_scale
+            harm_per_w = self._echo.harm_per_w(observation)
             self._watch(observation, gain, harm_per_w)
-            self._echo(observation)
+            # After every measurement, so that a neighbour that is out of step hears a recent echo too.
+            self._echo_w = self._echo.echo_w(observation)
             if observation.measured_slot >= self._decided_slot:
                 self._decided_slot = observation.slot
                 if not self._echoed:
@@ -102,13 +100,6 @@ class WmmsePolicy(Policy):
         if observation.sinr.max() < LEAST_MEAN_RATE:
             self._least_weight *= 0.98
         return observation.weight > RESTART_RISE * self._least_weight
-
-    def _echo(self, observation: Observation) -> None:
-        """After every measurement, so that a neighbour that is out of step hears a recent one too."""
-        heard_w = observation.interference_w
-        loss = loss_per_w(observation.weight, observation.sinr * heard_w / self._gap, heard_w)
-        echo_w = self._echo_scale * loss
-        self._echo_w = echo_w / max(1.0, echo_w.sum() / self.link.max_power_w)
 
     def _step(self, observation: Observation, gain: Floats, harm_per_w: Floats) -> None:
         self._may_resume |= self._echoed != _basis(observation)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...agents.policy import Policy
-from ...agents.registry import _takes, load_policy, resolve_policy
+from ...agents.registry import load_policy, resolve_policy, takes
 from ...core.errors import InputError
 from ...core.judge import bits_fault
 from ...core.objective import PAPER_KIND, Objective, ProblemKind
@@ -115,7 +115,7 @@ class _Check:
         with RunImports() as imports, contextlib.redirect_stdout(io.StringIO()):
             plugin = self._plugin
             policy = load_policy(plugin) if plugin.builtin else imports.of(plugin).call(load_policy, plugin)
-        self._kinds = [kind for kind in KINDS if _takes(policy, kind)]
+        self._kinds = [kind for kind in KINDS if takes(policy, kind)]
         self._stated = (
             policy.objectives is not Policy.objectives,
             policy.rate_models is not Policy.rate_models,

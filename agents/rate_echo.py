@@ -1,0 +1,39 @@
+"""The echo that prices interference under sum rate: each receiver sends what it loses for a watt more.
+
+Arrays are [subcarrier] for a Link, and have leading axes for Radios.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.link import Observation
+from ..core.objective import LEAST_MEAN_RATE, Objective
+from ..core.radio import Floats
+from ..core.wmmse_step import loss_per_w, shannon_curve
+from .policy import Link
+from .power import scale_to_cap
+from .radios import Radios
+
+USUAL_MEAN_RATE = 0.25  # the echo of a link whose fair weight rests on less may be scaled down to its cap
+
+
+class RateEcho:
+    def __init__(self, link: Link | Radios) -> None:
+        self._link, (self._gap, _) = link, shannon_curve(link.rate_model)
+        # A loss per watt is at most weight / noise, and every link must use the same scale. Fair weights
+        # seldom come near their limit, and an echo scaled for that would drown in a noisy measurement.
+        fair = link.objective is Objective.PROPORTIONAL_FAIR
+        most_weight = link.max_weight * (LEAST_MEAN_RATE / USUAL_MEAN_RATE if fair else 1)
+        self._scale: Any = link.reference_power_w * link.reference_noise_w / (most_weight * link.subcarriers)
+
+    def echo_w(self, observation: Observation) -> Floats:
+        """What to send, for the slot that was measured."""
+        heard_w = observation.interference_w
+        loss = loss_per_w(observation.weight, observation.sinr * heard_w / self._gap, heard_w)
+        return scale_to_cap(self._scale * loss, self._link.max_power_w)
+
+    def harm_per_w(self, observation: Observation) -> Floats:
+        """The weighted nats that the other links lose for each watt that this one adds."""
+        harm: Floats = np.maximum(observation.echo_w - self._link.noise_w, 0.0) / self._scale
+        return harm

@@ -1,0 +1,84 @@
+"""An environment that steps many networks as one array."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ...agents.agent_interface import GAINS, MESSAGE, Features
+from ...core.errors import InputError
+from ...core.radio import Bools, Floats, Numbers
+from .batched_engine import BatchedEngine, check_batchable
+from .episodes import Episodes, Networks, Reward, as_observation, checked_count
+
+MAX_GAINS = 50_000_000  # over all networks
+
+
+class BatchedEnv:
+    """Every array starts with [network, link]. The spaces are one agent's, and one network's state."""
+
+    def __init__(self, episodes: Episodes, networks: int) -> None:
+        self._episodes, self.networks, self.links = episodes, networks, episodes.problem.links
+        if networks > (most := MAX_GAINS // episodes.problem.gains.size):
+            raise InputError(f"networks is {networks:,}; at most {most:,} of this size fit in a batch")
+        check_batchable(episodes.first, episodes.first, MESSAGE in episodes.interface.signals)
+        self.observation_space, self.action_space = episodes.observation_space(), episodes.action_space()
+        self._engine: BatchedEngine | None = None
+
+    @property
+    def state_space(self) -> Any:
+        return self._episodes.state_space
+
+    def reset(self, seed: int | None = None, options: Any = None) -> tuple[Features, dict[str, Numbers]]:
+        """Network i is that of `parallel_env` with the seed `seed + i`. By default, the next seeds."""
+        self._engine, signals = None, self._episodes.interface.signals
+        scenarios = self._episodes.draw(seed, self.networks)
+        self._engine = BatchedEngine(scenarios, MESSAGE in signals, GAINS in signals)
+        return self._observe(self._engine), {}
+
+    def step(self, actions: Any) -> tuple[Features, Floats, Bools, Bools, dict[str, Numbers]]:
+        """Observations, rewards, terminations, truncations and infos. All episodes end together."""
+        engine, episodes, shape = self._engine, self._episodes, (self.networks, self.links)
+        if engine is None or engine.slot >= episodes.slots:
+            raise InputError("no episode is under way; call reset first")
+        if fault := episodes.interface.fault(actions, shape):
+            raise InputError(f"the actions were refused: {fault}")
+        weights = engine.weights
+        verdict = engine.step(episodes.interface.act(actions, self._observation))
+        rewards, infos = episodes.outcome(
+            verdict.delivered_bits, verdict.rates.copy(), weights, verdict.power_w
+        )
+        over = np.full(shape, engine.slot >= episodes.slots)
+        return self._observe(engine), rewards, np.zeros(shape, bool), over, infos
+
+    def state(self) -> Features:
+        """[network, ...]: each network's state, as in `parallel_env`."""
+        if (engine := self._engine) is None:
+            raise InputError("there is no state yet; call reset first")
+        features = self._episodes.interface.features(self._observation, engine.messages)
+        return self._episodes.state(engine.gains(), features)
+
+    def _observe(self, engine: BatchedEngine) -> Features:
+        engine.advance()
+        self._observation = as_observation(
+            engine.slot, engine.rates, engine.weights, engine.heard, engine.quiet_echo_w
+        )
+        return self._episodes.interface.features(self._observation, engine.messages)
+
+
+def batched_env(
+    scenario: Networks = None,
+    networks: int = 64,
+    *,
+    slots: int = 200,
+    reward: Reward | None = None,
+    team_reward: bool = False,
+    action: str | None = None,
+    signals: Iterable[str] = (),
+) -> BatchedEnv:
+    """`networks` episodes of `parallel_env` at once, with arrays [network, link, ...] in place of dicts.
+
+    The other arguments are the same, but `reward` is called with arrays [network, link].
+    """
+    networks = checked_count("networks", networks)
+    return BatchedEnv(Episodes(scenario, slots, reward, team_reward, action, signals), networks)

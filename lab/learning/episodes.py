@@ -1,0 +1,168 @@
+"""What both environments share: each episode's networks, the spaces, the rewards and the state."""
+
+import dataclasses
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ...agents.agent_interface import BITS, FEATURE_LIMIT, GAINS, MESSAGE, NO_GAINS, AgentInterface, Features
+from ...agents.radios import Radios
+from ...core.batches import Measurement
+from ...core.errors import InputError
+from ...core.link import Observation, size_fault
+from ...core.messages import pack_message
+from ...core.problem import Problem
+from ...core.radio import Floats, Numbers
+from ...medium.scenario.keys import build_keys, scenario_keys
+from ...medium.scenario.scenario import Scenario
+from ..plan import ScenarioLike, as_scenario
+
+try:
+    from gymnasium import spaces
+except ImportError:
+    raise ImportError("the environments need Gymnasium; install ofdma-emu with its extra [rl]") from None
+
+Reward = Callable[[Any, Any, Any], Any]
+Networks = ScenarioLike | Callable[[int], Scenario]
+
+
+def default_reward(delivered_bits: Any, rate: Any, power_w: Any) -> Any:
+    """The share of the rate delivered, less 0.05 for each tenfold of power above 1 nW."""
+    return delivered_bits / np.where(rate, rate, np.inf) - 0.05 * np.log10(1 + power_w / 1e-9)
+
+
+def weighted_rate(delivered_bits: Any, weight: Any, power_w: Any) -> Any:
+    return weight * delivered_bits
+
+
+def checked_count(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not (isinstance(value, Integral) and int(value) > 0):
+        raise InputError(f"{name} is {value!r}; use a positive whole number")
+    return int(value)
+
+
+def as_observation(
+    slot: int, rates: Numbers, weights: Floats, heard: Measurement, quiet_w: Floats
+) -> Observation:
+    """Every link's observation in one, as an AgentInterface takes it. `quiet_w` stands for no echo."""
+    many: list[Any] = [rates[..., None], *heard[:4], weights[..., None]]
+    return Observation(slot, *many, quiet_w if heard.echo_w is None else heard.echo_w, {}, *heard[5:])
+
+
+class Episodes:
+    """The arguments are those of `parallel_env`.
+
+    first, problem: those of the first seed. All others must have their size and kind.
+    interface: for the networks last drawn, or at first for `problem`.
+    """
+
+    def __init__(
+        self,
+        scenario: Networks,
+        slots: int,
+        reward: Reward | None,
+        team_reward: bool,
+        action: str | None,
+        signals: Iterable[str],
+    ) -> None:
+        self.slots, self._team_reward = checked_count("slots", slots), team_reward
+        self._source = scenario if callable(scenario) else as_scenario(scenario)
+        self._next_seed = 0 if callable(self._source) else self._source.seed
+        self.first = self._scenario(self._next_seed)
+        self.problem = problem = self.first.problem
+        self._own_reward = reward is not None
+        self._reward = reward or (default_reward if problem.objective.has_rates else weighted_rate)
+        self.interface = AgentInterface(Radios(problem, *_per_link(problem)), action, signals)
+        self._check(self.first)
+
+    def draw(self, seed: int | None, count: int | None = None) -> list[Scenario]:
+        """The networks of `count` seeds from `seed` on. Without a count, one with no network axis."""
+        first = self._next_seed if seed is None else int(seed)
+        scenarios = [self._scenario(first + index) for index in range(count or 1)]
+        for scenario in scenarios:
+            self._check(scenario)
+        self._next_seed = first + len(scenarios)
+        values = np.array([_per_link(scenario.problem) for scenario in scenarios]).swapaxes(0, 1)
+        radios = Radios(scenarios[0].problem, *(values if count else values[:, 0]))
+        self.interface = AgentInterface(radios, self.interface.action, self.interface.signals)
+        return scenarios
+
+    def observation_space(self) -> spaces.Box:
+        return spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, self.interface.feature_shape)
+
+    def action_space(self) -> spaces.Space[Any]:
+        shape = self.interface.action_shape
+        if self.interface.action == BITS:
+            return spaces.MultiDiscrete(np.full(shape, self.problem.rate_model.top_level + 1))
+        return spaces.Box(0.0, 1.0, shape)
+
+    @cached_property
+    def state_space(self) -> spaces.Box:
+        size = self.problem.gains.size + self.problem.links * int(np.prod(self.interface.feature_shape))
+        return spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,))
+
+    def state(self, gains: Floats, features: Features) -> Features:
+        """From gains [..., subcarrier, rx, tx] and features [..., link, feature, subcarrier]."""
+        radios, leading = self.interface.link, gains.shape[:-3]
+        snr_per_gain = np.swapaxes(radios.max_power_w, -1, -2) / radios.noise_w
+        levels = np.minimum(np.log10(1 + gains * snr_per_gain[..., None, :, :]), FEATURE_LIMIT)
+        return np.concatenate([one.reshape(*leading, -1) for one in (levels, features)], -1, dtype=np.float32)
+
+    def outcome(
+        self, delivered_bits: Numbers, rates: Numbers, weights: Floats, power_w: Floats
+    ) -> tuple[Floats, dict[str, Numbers]]:
+        """The rewards and the infos. Arrays are [..., link], and `power_w` [..., link, subcarrier]."""
+        infos = {"delivered_bits": delivered_bits, "rate": rates, "power_w": power_w.sum(axis=-1)}
+        has_rates = self.problem.objective.has_rates
+        arguments = delivered_bits, rates if has_rates else weights, infos["power_w"]
+        if not self._own_reward:
+            rewards = self._reward(*arguments)
+        elif rates.ndim == 1:
+            rewards = np.array(list(map(self._reward, *(one.tolist() for one in arguments))), np.float64)
+        else:
+            rewards = self._batch_reward(*arguments)
+        if self._team_reward:
+            rewards = np.repeat(rewards.sum(axis=-1, keepdims=True), rewards.shape[-1], axis=-1)
+        return rewards, infos if has_rates else infos | {"weight": weights}
+
+    def _batch_reward(self, *arguments: Numbers) -> Floats:
+        try:
+            return np.broadcast_to(self._reward(*arguments), arguments[0].shape).astype(np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"the reward must take and return arrays [network, link] ({error}); write it with numpy, or "
+                "wrap it in np.vectorize"
+            ) from error
+
+    def _scenario(self, seed: int) -> Scenario:
+        source = self._source
+        if callable(source):
+            return as_scenario(source(seed))
+        if source.moves:
+            return build_keys(scenario_keys(source) | {"seed": seed})
+        return dataclasses.replace(source, seed=seed)
+
+    def _check(self, scenario: Scenario) -> None:
+        if _shape(scenario.problem) != _shape(self.problem):
+            raise InputError(
+                "the spaces are fixed, so give every seed the same links, subcarriers and max_bits, and the "
+                "same objective and rate model"
+            )
+        signals, settings = self.interface.signals, scenario.signalling
+        if GAINS in signals and not settings.reveal_gains:
+            raise InputError(NO_GAINS)
+        if MESSAGE in signals:
+            message = pack_message(np.zeros(self.problem.subcarriers, np.float32))
+            if fault := size_fault(message, settings.max_message_bytes):
+                raise InputError(f"an agent cannot signal: {fault}")
+
+
+def _per_link(problem: Problem) -> tuple[Floats, Floats, Floats]:
+    return problem.caps_w, problem.noise_w[:, 0], problem.weights
+
+
+def _shape(problem: Problem) -> tuple[Any, ...]:
+    return problem.links, problem.subcarriers, problem.kind, problem.rate_model.top_level
