@@ -10,6 +10,7 @@ from ...core.errors import InputError
 
 DEFAULT_LINKS = 10
 DEFAULT_SUBCARRIERS = 48
+MAX_POWER_DBM = 200  # either side of 0
 _FORMAT_OPTIONS = ("axes", "unit", "key", "index", "time", "tx_power_dbm", "median", "where", "all_times")
 
 
@@ -39,8 +40,10 @@ class Request:
     def __post_init__(self) -> None:
         if self.time is not None and math.isnan(self.time):
             raise InputError("--time is NaN; give a time in seconds")
-        if self.tx_power_dbm is not None and not -200 <= self.tx_power_dbm <= 200:
-            raise InputError(f"--tx-power-dbm is {self.tx_power_dbm:g}; use -200 to 200")
+        if self.tx_power_dbm is not None and not abs(self.tx_power_dbm) <= MAX_POWER_DBM:
+            raise InputError(
+                f"--tx-power-dbm is {self.tx_power_dbm:g}; use -{MAX_POWER_DBM} to {MAX_POWER_DBM}"
+            )
         if self.pairs and self.links not in (None, len(self.pairs)):
             raise InputError(f"--links is {self.links}, but --pairs has {len(self.pairs)}; leave out --links")
         if self.all_times and self.time is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from ....core.errors import InputError
 from ....core.radio import Floats
 from ..notation.units import CHOICES, chosen_unit
-from ..request import Request, words
+from ..request import MAX_POWER_DBM, Request, words
 from ..shapes import Array
 
 _MEANINGS = {
@@ -101,8 +101,9 @@ def choose_scale(values: Array, unit: str | None, sent_dbm: float | Floats | Non
 def _sent_dbm(stated: float | Floats | None, request: Request) -> float | Floats:
     given = request.tx_power_dbm
     if given is None and stated is not None:
-        if not (np.abs(stated) <= 200).all():
-            raise InputError("a transmit power in it is missing or out of range; give --tx-power-dbm")
+        if not (np.abs(stated) <= MAX_POWER_DBM).all():
+            where = request.unread_tx_power or "its transmit power"
+            raise InputError(f"{where} is not a usable power; correct it, or give --tx-power-dbm")
         request.notes.append(f"values are {_MEANINGS['dbm']}, sent at {_powers(stated)}, as the file says")
         return stated
     if given is None and request.unread_tx_power:

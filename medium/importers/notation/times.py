@@ -1,6 +1,7 @@
 """Recorded times, as numbers, dates or clock times."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 from decimal import Decimal
 
@@ -12,42 +13,55 @@ from ..request import words
 from .numbers import parse
 from .roles import SECONDS
 
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = re.compile(
-    r"(?:(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)|(?P<dotted>\d\d?\.\d\d?\.\d{4}))?"
-    r"(?:(?:^|[T_ ]+)(?P<hour>\d\d?)[:.-](?P<minute>\d\d)(?:[:.-](?P<second>\d\d(?:[.,]\d{1,12})?))?)?"
-    r" ?(?:Z|UTC|(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
+    r"(?:(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"
+    r"|(?P<first>\d\d?)(?P<mark>[-/. ])(?P<second>\d\d?|[a-z]{3,9})(?P=mark)(?P<last_year>\d{4}))?"
+    r"(?:(?:^|[t_ ,]+)(?P<hour>\d\d?)[:.-](?P<minute>\d\d)(?:[:.-](?P<seconds>\d\d(?:[.,]\d{1,12})?))?)?"
+    r" ?(?P<half>[ap]m)? ?(?:z|utc|(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
 )
 
 
 def elapsed_s(heading: str, cells: list[str]) -> Floats:
-    """Seconds since the earliest of `cells`. Numbers are seconds, unless the heading has another unit."""
+    """Seconds since the earliest of `cells`. Numbers are seconds, unless the heading has another unit.
+
+    Dates such as 03/04/2024 are read if only one order of day and month fits all, or if both agree.
+    """
     scale = Decimal(next((SECONDS[word] for word in words(heading) if word in SECONDS), "1"))
-    seconds = {}
-    for cell in dict.fromkeys(cells):
-        try:
-            seconds[cell] = _seconds(cell, scale)
-        except ValueError:
-            raise InputError(
-                f"'{cell[:40]}' in '{heading}' is not a time that can be read in only one way; "
-                "write seconds, "
-                "or dates as 2024-03-31 14:05:00"
-            ) from None
-    # Decimals keep the small steps between large timestamps exact.
-    first = min(seconds.values())
-    elapsed = {cell: float(value - first) for cell, value in seconds.items()}
+    distinct = list(dict.fromkeys(cells))
+    readings, odd = [], distinct[0]
+    for day_first in (True, False) if re.match(r"\d\d?[-/]\d", odd) else (True,):
+        with suppress(ValueError):
+            seconds = [_seconds(odd := cell, scale, day_first) for cell in distinct]
+            # Decimals keep the small steps between large timestamps exact.
+            first = min(seconds)
+            readings.append([float(value - first) for value in seconds])
+    if not readings or readings[0] != readings[-1]:
+        raise InputError(
+            f"'{odd[:40]}' in '{heading}' is not a time that can be read in only one way; write seconds, or "
+            "dates as 2024-03-31 14:05:00"
+        )
+    elapsed = dict(zip(distinct, readings[0], strict=True))
     return np.array([elapsed[cell] for cell in cells])
 
 
-def _seconds(cell: str, scale: Decimal) -> Decimal:
+def _seconds(cell: str, scale: Decimal, day_first: bool) -> Decimal:
     number = parse(cell)
     if isinstance(number, float) and abs(number) < 1e30:
         return Decimal(cell if cell.isdecimal() else repr(number)) * scale
-    match = _TIME.fullmatch(cell)
-    if not match or not (match["year"] or match["dotted"] or match["hour"]):
+    match = _TIME.fullmatch(cell.lower())
+    if not match or not (match["year"] or match["last_year"] or match["hour"]):
         raise ValueError(cell)
-    date = match["dotted"].split(".")[::-1] if match["dotted"] else match.group("year", "month", "day")
-    year, month, day = map(int, date) if date[0] else (1970, 1, 1)
-    moment = datetime(year, month, day, int(match["hour"] or 0), int(match["minute"] or 0), tzinfo=UTC)
+    year, month, day = match.group("year", "month", "day") if match["year"] else ("1970", "1", "1")
+    if match["last_year"]:
+        year, month, day = match.group("last_year", "second", "first")
+        if month.isalpha():
+            month = str(_MONTHS.index(month[:3]) + 1)
+        elif not day_first:
+            month, day = day, month
+    hour = int(match["hour"] or 0)
+    hour = hour % 12 + 12 * (match["half"] == "pm") if match["half"] else hour
+    moment = datetime(int(year), int(month), int(day), hour, int(match["minute"] or 0), tzinfo=UTC)
     zone_s = 3600 * int(match["zone_hour"] or 0) + 60 * int(match["zone_minute"] or 0)
-    second = Decimal((match["second"] or "0").replace(",", "."))
-    return int(moment.timestamp()) + second + (zone_s if match["sign"] == "-" else -zone_s)
+    seconds = Decimal((match["seconds"] or "0").replace(",", "."))
+    return int(moment.timestamp()) + seconds + (zone_s if match["sign"] == "-" else -zone_s)

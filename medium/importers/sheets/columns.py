@@ -12,7 +12,7 @@ from ..notation.numbers import as_name, is_missing, is_number
 from ..notation.remarks import tx_power_in
 from ..notation.roles import role_of
 from ..notation.units import as_dbm, is_tx_power, may_be_tx_power, power_unit
-from ..request import Request, count, listing, name_lines, words
+from ..request import MAX_POWER_DBM, Request, count, listing, name_lines, words
 from .header import Header
 from .sheet import Row, Sheet, filled_width, split_remarks
 
@@ -141,19 +141,27 @@ class Columns:
         place = min(places, key=lambda place: power_unit(self.header.own[place]) != "dbm")
         heading = self.header.own[place]
         unit = power_unit(heading) or power_unit(self.header.names[place])
-        try:
-            powers = as_dbm(np.real(self.numbers([place], unit or "dbm")), unit)
-        except InputError:
-            powers = np.full(len(self.rows), np.nan)
-        if np.isnan(powers).all():
+        cells = self.cells(place)
+        if not any(map(is_number, cells)):
             request.unread_tx_power = f"the column '{heading}'"
             return stated
+        readable = [cell if is_number(cell) else "" for cell in cells]
+        powers = as_dbm(
+            np.real(self.sheet.numbers(zip(self.lines.tolist(), readable, strict=True), unit or "dbm")), unit
+        )
         if stated is not None and (np.abs(powers - stated) > 0.01).any():
             request.warnings.append(
                 f"a remark says {stated:g} dBm was sent, but the column '{heading}' differs"
             )
         request.notes.append(f"the column '{heading}' is the transmit power, taken to be in {unit or 'dbm'}")
-        return powers if stated is None else np.where(np.isnan(powers), stated, powers)
+        if stated is not None:
+            powers[[is_missing(cell) for cell in cells]] = stated
+        # A row that measures nothing needs no power.
+        is_blank = np.all([list(map(is_missing, self.cells(value))) for value in values], axis=0)
+        powers[is_blank & np.isnan(powers)] = np.fmax.reduce(powers)
+        for line in self.lines[~(np.abs(powers) <= MAX_POWER_DBM)][:1]:
+            request.unread_tx_power = f"'{heading}' on line {line}"
+        return powers
 
 
 def _looks_like_data(row: Row) -> bool:

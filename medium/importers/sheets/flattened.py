@@ -7,12 +7,12 @@ import re
 import numpy as np
 
 from ....core.errors import InputError
-from ..notation.numbers import as_hertz, as_name, is_number, numbered, parse
+from ..notation.numbers import as_hertz, as_name, is_missing, is_number, numbered, parse
 from ..notation.roles import SNAPSHOT_ROLES, axis_roles, role_of
 from ..request import Request, name_lines, words
 from ..shapes import EVERY_SUBCARRIER, Table
 from .header import is_unit_row
-from .matrix import stated_scale
+from .matrix import counts_up, stated_scale
 from .sheet import Row, Sheet, filled_width, is_prose, split_remarks
 
 Grid = list[list[tuple[int, str]]]  # each cell's line and text
@@ -35,6 +35,8 @@ def read_flattened(sheet: Sheet, request: Request) -> Table:
     labelled = len(grid[0]) - links**2
     if labelled not in (0, len(outer)) or (len(outer) > 1 and not labelled):
         raise _misfit(f"its {len(rows)} rows of {len(rows[0].cells)} values hold no square matrices", request)
+    if not labelled and len(grid) > 2 and counts_up([cells[0][1] for cells in grid]):
+        raise _misfit(f"each matrix has {len(grid[0]) - 1} values after its number", request)
     keys = _labels(grid, outer, request) if labelled else [[name] for name in numbered(len(grid))]
     ends = [dict(zip(inner, pair, strict=True)) for pair in itertools.product(numbered(links), repeat=2)]
     if in_rows and len(grid) == len(rows):
@@ -128,7 +130,11 @@ def _labels(grid: Grid, outer: list[str], request: Request) -> list[list[str]]:
     keys = [[as_hertz(text) or as_name(text) for _, text in cells[: len(outer)]] for cells in grid]
     numbers = [np.real(parse(key[0]) or 0) for key in keys if len(key) == 1 and is_number(key[0])]
     in_order = numbers in (sorted(numbers), sorted(numbers, reverse=True))
-    if len({tuple(key) for key in keys}) < len(keys) or not in_order:
+    if (
+        len({tuple(key) for key in keys}) < len(keys)
+        or not in_order
+        or any(is_missing(key[0]) for key in keys)
+    ):
         raise _misfit(f"the values before each matrix do not count the {' and '.join(outer)}", request)
     request.notes.append(f"the values before each matrix label its {' and '.join(outer)}")
     return keys

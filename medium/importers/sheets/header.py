@@ -106,6 +106,8 @@ def _unit(cell: str) -> str | None:
 
 
 def _with_units(sheet: Sheet, row: Row, below: Row | None = None) -> Header:
+    if below and all(re.fullmatch(r"[-=+: ]*", cell) for cell in below.cells):  # a rule, or no units at all
+        return Header(row.cells, row.cells, [row, below], below.line)
     if not (below and is_unit_row(below)):
         return Header(row.cells, row.cells, [row], row.line)
     units = [*map(_unit, below.cells), *[None] * len(row.cells)]

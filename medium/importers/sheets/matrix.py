@@ -145,7 +145,7 @@ def _labels_in_comment(sheet: Sheet, line: int, width: int, side: list[str] | No
     return labels if is_list and is_names and not is_data else None
 
 
-def _counts_up(cells: list[str]) -> bool:
+def counts_up(cells: list[str]) -> bool:
     names = [as_name(cell) for cell in cells]
     return len(names) > 1 and names in (numbered(len(names)), numbered(len(names) + 1)[1:])
 
@@ -154,13 +154,13 @@ def _is_number_header(rows: list[Row], width: int) -> bool:
     """Whether a first row of numbers labels the columns. Refuses where it could as well be gains."""
     first = rows[0].cells[:width]
     corner, top, side = first[0], first[1:], [row.cells[0] for row in rows[1:]]
-    if len(rows) == width + 1 and _counts_up(first):
+    if len(rows) == width + 1 and counts_up(first):
         return True
     if not all(as_name(cell).isdecimal() for cell in top):
         return False
     if parse(corner) is None:
-        return all(map(is_number, side)) or _counts_up(top) or len(rows) == width
-    if _counts_up(top) and (is_missing(corner) or (parse(corner) == 0 and _counts_up(side))):
+        return all(map(is_number, side)) or counts_up(top) or len(rows) == width
+    if counts_up(top) and (is_missing(corner) or (parse(corner) == 0 and counts_up(side))):
         return True
     if corner:
         return False
@@ -186,7 +186,7 @@ def _has_side_labels(header: list[str] | None, rows: list[Row]) -> bool:
         are_names = all(as_name(cell).isdecimal() for cell in first if is_number(cell))
         has_corner = width == len(rows) + 1 and are_names and not are_alike
         return not header[0] or len(header) == width - 1 or has_corner or "\\" in header[0]
-    return width == len(rows) + 1 and _counts_up(first)
+    return width == len(rows) + 1 and counts_up(first)
 
 
 def _axes(corner: str, side: list[str], top: list[str], request: Request) -> list[str] | None:

@@ -44,6 +44,7 @@ SELF_DESCRIBED = {
     "power in a footnote": table("tx,rx,rssi", lambda t, r, v: f"{t},{r},{v + 5}") + "Sent at 5 dBm",
     "row of units": table("tx,rx,Pt,heard\n-,-,[mW],[dBm]", lambda t, r, v: f"{t},{r},10,{v + 10}"),
     "loss and a row of units": table("tx,rx,path loss\n,,dB", lambda t, r, v: f"{t},{r},{-v}"),
+    "rule under the header": table("tx rx gain_db\n-- -- -------", lambda t, r, v: f"{t} {r} {v}"),
     "spaced row of units": table("tx rx loss\n# (dB)", lambda t, r, v: f"{t} {r} {-v}"),
     "unit in a comment": table("# noise: -95 dBm\n# units: dB\ntx,rx,gain", lambda t, r, v: f"{t},{r},{v}"),
     "unit in the cells": table("tx,rx,loss", lambda t, r, v: f"{t},{r},{-v} dB"),
@@ -94,6 +95,13 @@ def test_a_row_for_each_pair_is_never_taken_for_a_link(read):
         read(text)
     assert_gains(read(text, unit="db-gain"))
     assert read("tx_x,tx_y,rx_x,rx_y,h\n0,0,9,0,2").kind == "table of positions"
+
+
+def test_one_bad_transmit_power_stops_the_import_unless_its_row_is_blank(read):
+    text = "tx,rx,txpower,rssi\n0,0,3,-47\n1,1,3,-53\n0,1,{},{}"
+    with pytest.raises(InputError, match="'txpower' on line 4"):
+        read(text.format("#REF!", -87))
+    assert_gains(read(text.format("", "")), [[-50, -np.inf], [-np.inf, -56]])
 
 
 def test_the_files_own_headings_still_speak_under_axes(read):
@@ -203,7 +211,9 @@ def test_matrices_in_rows_in_columns_or_in_turn(read, text, axes):
     assert_gains(read(text, axes=axes, unit="db-gain"), [GAIN_DB, GAIN_DB - 1])
 
 
-@pytest.mark.parametrize("text", ["-50 -1 -2 -3 -4\n-50 -1 -2 -3 -4", "-1 -2 -3\n-4 -5 -6"])
+@pytest.mark.parametrize(
+    "text", ["-50 -1 -2 -3 -4\n-50 -1 -2 -3 -4", "-1 -2 -3\n-4 -5 -6", "1 -2 -3 -4\n2 -2 -3 -4\n3 -2 -3 -4"]
+)
 def test_rows_that_are_no_matrices_are_refused(read, text):
     with pytest.raises(InputError, match="one N x N matrix"):
         read(text, axes="subcarrier,rx,tx", unit="db-gain")

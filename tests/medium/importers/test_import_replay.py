@@ -97,6 +97,9 @@ def test_an_array_with_recorded_times(replay):
             [0, 1, 1, 2],
         ),
         ("date,time", ["31.12.2023,23:59", "01.01.2024,0:00", "01.01.2024,0:02"], {}, [0, 1, 1, 2]),
+        ("time", ["3/12/2024", "3/13/2024", "3/15/2024"], {}, [0, 1, 1, 2]),
+        ("time", ["1/2/2024 11:00 AM", "1/2/2024 12:00 PM", "1/2/2024 2:00 PM"], {}, [0, 1, 1, 2]),
+        ("time", ["28 Feb 2023", "01-Mar-2023", "3 March 2023"], {}, [0, 1, 1, 2]),
         ("layout", [1, 5, 20], {}, [0, 1, 2]),
     ],
 )
@@ -144,7 +147,7 @@ def test_an_emane_replay_equals_its_moments(replay, tmp_path):
     [
         ("tx,rx,gain_db\n0,0,-50", {}, "there is none"),
         ("tx_x,tx_y,rx_x,rx_y\n0,0,5,0", {}, "--all-times does not apply"),
-        ("time,tx,rx,gain_db\n01/02/2024,0,0,-50", {}, "only one way"),
+        ("time,tx,rx,gain_db\n01/02/2024,0,0,-50\n01/03/2024,0,0,-50", {}, "only one way"),
         ("time,tx,rx,gain_db\n,0,0,-50", {}, "line 2 has no time"),
         ("time,tx,rx,gain_db\n1,0,0,-50\n1.0,0,0,-51", {}, "lines 2 and 3 give different values"),
         ("time,tx,rx,gain_db\n0,0,0,-50\n1,0,0,-51", {"sample_time": 1e-8}, "--sample-time"),
