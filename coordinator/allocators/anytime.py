@@ -7,7 +7,7 @@ from ...core.problem import Problem
 
 _REPORT_EVERY_S = 1.0
 _GRACE_S = 0.5  # how far past the limit the baselines may run
-_CLOSING_S_PER_GAIN = 1e-8  # about what it takes to check an answer
+_CLOSING_S_PER_GAIN = 2e-8  # about what it takes to check an answer
 
 
 class OutOfTime(Exception):
