@@ -243,3 +243,11 @@ def plain_wmmse(problem, iterations):
             low, high = np.where(over, mu, low), np.where(over, high, mu)
         v = top / (high + bottom)
     return (v**2).T
+
+
+def weighted_sum_rates(problem, power_w):
+    """Shannon's weighted sum rate [point] of powers [point, link, subcarrier]."""
+    signal_w, model = problem.direct_gains * power_w, problem.rate_model
+    cross = problem.gains * (1 - np.eye(problem.links))
+    sinr = signal_w / (np.einsum("crt,ptc->prc", cross, power_w) + problem.noise_w)
+    return np.log2(1 + np.minimum(sinr, model.sinr_cap) / model.gap).sum(axis=2) @ problem.weights

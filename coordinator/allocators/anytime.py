@@ -32,12 +32,16 @@ class Clock:
             raise OutOfTime
         return left_s
 
-    def within_grace(self) -> bool:
-        """Whether a baseline may go on. On all but large networks it so finishes, whatever the limit."""
+    def within_limit(self, grace_s: float = 0.0) -> bool:
+        """`seconds_left`, for a step that must end by itself to keep what it has."""
         try:
-            return not self.time_limited and bool(self.seconds_left(_GRACE_S))
+            return not self.time_limited and bool(self.seconds_left(grace_s))
         except OutOfTime:
             return False
+
+    def within_grace(self) -> bool:
+        """Whether a baseline may go on. On all but large networks it so finishes, whatever the limit."""
+        return self.within_limit(_GRACE_S)
 
     def report(self, stage: str) -> None:
         """Tell the user what is under way, and how things stand."""

@@ -1,5 +1,6 @@
 """How the exact allocators rank allocations, and how they state what they proved."""
 
+import math
 from dataclasses import replace
 
 from ...core.problem import Allocation, Problem
@@ -16,6 +17,11 @@ def shortfall(problem: Problem, allocation: Allocation) -> float:
 def rank(problem: Problem, allocation: Allocation) -> tuple[float, float]:
     """A sort key, best first: most bits, then least power."""
     return shortfall(problem, allocation), float(allocation.power_w.sum())
+
+
+def percent_up(gap: float) -> str:
+    """A proven gap as text. It is rounded up, so that the text is true too."""
+    return f"{math.ceil(gap * 1e4) / 100:,.2f} %"
 
 
 def certified(

@@ -4,6 +4,7 @@ The method is that of Shen and Yu, "Fractional Programming for Communication Sys
 and Beamforming" (2018). With single antennas its step equals WMMSE's, written in other variables.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -15,10 +16,13 @@ from .power_iteration import DEFAULT_ITERATIONS, DEFAULT_TOLERANCE, Network, ite
 
 
 def fp(
-    problem: Problem, iterations: int = DEFAULT_ITERATIONS, tolerance: float = DEFAULT_TOLERANCE
+    problem: Problem,
+    iterations: int = DEFAULT_ITERATIONS,
+    tolerance: float = DEFAULT_TOLERANCE,
+    go_on: Callable[[], bool] = lambda: True,
 ) -> Allocation:
-    """The powers after `iterations` from full power. With `tolerance=0` it never stops early."""
-    return iterate(problem, partial(_advance, Network(problem)), iterations, tolerance)
+    """The powers after `iterations` from full power. `iterate` says when it stops sooner."""
+    return iterate(problem, partial(_advance, Network(problem)), iterations, tolerance, go_on)
 
 
 def _advance(network: Network, power_w: Floats, count: int) -> Floats:

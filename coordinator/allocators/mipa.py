@@ -17,13 +17,18 @@ def mipa(problem: Problem, go_on: Callable[[], bool] = lambda: True) -> Allocati
     Ties go to the lowest link, then the lowest subcarrier. It ends early, with what it has loaded, once
     `go_on` returns False.
     """
-    loading = Loading(problem)
+    return load_greedily(Loading(problem), go_on, np.ones(problem.links))
+
+
+def load_greedily(loading: Loading, go_on: Callable[[], bool], worth: Floats) -> Allocation:
+    """MIPA from what is already loaded. A link's prices are divided by its `worth` [link]."""
+    problem = loading.problem
     moves = (_SingleBits if problem.rate_model.name == QAM else _TableMoves)(loading)
     delta_w = np.empty(loading.levels.shape)
     least_w = np.empty(problem.subcarriers)
 
     def price_subcarrier(c: int) -> None:
-        delta_w[c] = moves.on_subcarrier(c)
+        delta_w[c] = moves.on_subcarrier(c) / worth
         least_w[c] = delta_w[c].min()
 
     for c in range(problem.subcarriers):
@@ -39,7 +44,7 @@ def mipa(problem: Problem, go_on: Callable[[], bool] = lambda: True) -> Allocati
         if not loading.load(c, link, level := moves.next_level(c, link)):
             moves.ceilings[c, link] = level - 1
         elif (link_w := moves.after_loading(link)) is not None:
-            delta_w[:, link] = link_w
+            delta_w[:, link] = link_w / worth[link]
             delta_w.min(axis=1, out=least_w)
         price_subcarrier(c)
     return loading.allocation()

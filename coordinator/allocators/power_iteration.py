@@ -15,6 +15,7 @@ DEFAULT_ITERATIONS = 100
 DEFAULT_TOLERANCE = 1e-9
 MAX_ITERATIONS = 100_000
 _CHECK_EVERY = 20  # iterations between two looks at the powers
+_LARGE_GAINS = 100_000  # past this, a look after every iteration costs next to nothing
 
 Advance = Callable[[Floats, int], Floats]  # powers [link, subcarrier], after that many more iterations
 
@@ -42,10 +43,13 @@ class Network:
         return harm
 
 
-def iterate(problem: Problem, advance: Advance, iterations: int, tolerance: float) -> Allocation:
+def iterate(
+    problem: Problem, advance: Advance, iterations: int, tolerance: float, go_on: Callable[[], bool]
+) -> Allocation:
     """Run `iterations` from full power, or stop once no power changes by more than the share `tolerance`.
 
-    A power that has fallen below that share of its start, and still falls, counts as settled too.
+    A power below that share of its start, and still falling, counts as settled too. A tolerance of 0 turns
+    the test off. It also stops once `go_on` returns False.
     """
     if isinstance(iterations, bool) or not (
         isinstance(iterations, Integral) and 0 <= iterations <= MAX_ITERATIONS
@@ -57,8 +61,8 @@ def iterate(problem: Problem, advance: Advance, iterations: int, tolerance: floa
         )
     power_w = full_power(problem).power_w
     done, small_w = 0, tolerance * power_w
-    while done < iterations:
-        count = min(_CHECK_EVERY, iterations - done)
+    while done < iterations and go_on():
+        count = min(_CHECK_EVERY if problem.gains.size <= _LARGE_GAINS else 1, iterations - done)
         before_w, power_w = power_w, advance(power_w, count)
         done += count
         if (

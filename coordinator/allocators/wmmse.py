@@ -1,5 +1,6 @@
 """Weighted sum rate by WMMSE (Shi, Razaviyayn, Luo and He, 2011). `core.wmmse_step` has the equations."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -13,13 +14,20 @@ _FEW_LINKS = 64  # past this, BLAS may split a product among threads, and round 
 
 
 def wmmse(
-    problem: Problem, iterations: int = DEFAULT_ITERATIONS, tolerance: float = DEFAULT_TOLERANCE
+    problem: Problem,
+    iterations: int = DEFAULT_ITERATIONS,
+    tolerance: float = DEFAULT_TOLERANCE,
+    go_on: Callable[[], bool] = lambda: True,
 ) -> Allocation:
-    """The powers after `iterations` from full power. With `tolerance=0` it never stops early."""
+    """The powers after `iterations` from full power. `iterate` says when it stops sooner."""
     network = Network(problem)
     plain = problem.subcarriers == 1 and problem.links <= _FEW_LINKS and network.most_sinr == np.inf
     return iterate(
-        problem, _on_one_subcarrier(network) if plain else partial(_advance, network), iterations, tolerance
+        problem,
+        _on_one_subcarrier(network) if plain else partial(_advance, network),
+        iterations,
+        tolerance,
+        go_on,
     )
 
 

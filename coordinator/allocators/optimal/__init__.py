@@ -12,6 +12,7 @@ from ....core.problem import Allocation, Problem
 from ....core.radio import Numbers
 from ....core.rates import QAM
 from ..anytime import OutOfTime
+from ..certificate import OPTIMALITY_GAP
 from ..exhaustive import is_small
 from ..mipa import mipa
 from ..msaa import msaa
@@ -26,25 +27,26 @@ def optimal(
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     progress: Callable[[str], None] | None = None,
     *,
-    gap: float = 0.01,
+    gap: float | None = None,
 ) -> Allocation:
-    """Least power: most bits first, then least power. Sum rate: the highest, until it is proved within `gap`.
+    """The most bits and then the least power; or, without rates, the highest weighted sum rate.
 
+    It stops once it is proved within the share `gap` of the optimum: by default 1e-6, or 0.01 for sum rate.
     The answer is feasible, and no worse than the baselines' unless they outlast the limit by half a second.
     The clock starts once the kernels are compiled. Unless `details["time_limited"]` is true, the result does
     not depend on the machine's speed. `progress` gets a line at each stage, and about one a second.
     """
     if not time_limit_s >= 0:
         raise InputError(f"the time limit is {time_limit_s}; use a number of seconds from 0 up, such as 60")
-    if isinstance(gap, bool) or not (isinstance(gap, Real) and gap >= 1e-6):
-        raise InputError(f"gap is {gap!r}; use a share of the sum rate from 1e-6 up, such as 0.01 for 1 %")
+    if gap is not None and not (isinstance(gap, Real) and OPTIMALITY_GAP <= gap < 1):
+        raise InputError(f"gap is {gap!r}; use a share from 1e-6 to below 1, such as 0.01 for 1 %")
     if not problem.objective.has_rates:
         from ..sum_rate import best_sum_rate
 
         return best_sum_rate(problem, time_limit_s, progress, gap)
     if needs_kernels(problem):
         warm_up(progress)
-    record = Record(problem, time_limit_s, progress)
+    record = Record(problem, time_limit_s, progress, gap)
     baselines = [mipa, msaa] if problem.rate_model.name == QAM else [mipa]
     for baseline in baselines if problem.links <= _MIPA_FIRST_LINKS else baselines[::-1]:
         if not record.time_limited:

@@ -1,0 +1,51 @@
+"""Prices on power, which let each subcarrier be searched on its own.
+
+Only the caps tie the subcarriers together. With powers as shares of the caps, and any prices mu >= 0, no
+allocation's weighted sum rate exceeds sum(mu) plus, for each subcarrier, the most of rate - mu . power.
+"""
+
+import numpy as np
+
+from ....core.radio import Floats
+from .group import Group
+
+_STEPS = 60
+_MOST_KEPT = 24
+
+
+class Choices:
+    """Powers that have been tried on each subcarrier. They tell about what other prices would buy."""
+
+    def __init__(self, group: Group) -> None:
+        self._group = group
+        self._power = np.zeros(group.noise.shape)  # [subcarrier, link, choice]; the first is silence
+        self._rates = np.zeros((len(self._power), 1))
+
+    def add(self, power: Floats) -> None:
+        """One more choice, [subcarrier, link, 1]. Past a limit, the oldest but silence is forgotten."""
+        forgotten = [1] * (self._rates.shape[1] > _MOST_KEPT)
+        self._power = np.dstack([np.delete(self._power, forgotten, axis=2), power])
+        self._rates = np.hstack([np.delete(self._rates, forgotten, axis=1), self._group.rate_sum(power)])
+
+    def best(self, prices: Floats) -> tuple[Floats, float]:
+        """Each subcarrier's best choice at `prices` [link, 1], and the bound if there were no better one."""
+        values = self._rates - prices[:, 0] @ self._power
+        power = self._power[np.arange(len(values)), :, values.argmax(axis=1), None]
+        return power, float(prices.sum() + values.max(axis=1).sum())
+
+    def better_prices(self, centre: Floats, reach: float) -> Floats:
+        """The prices within a factor `reach` of `centre` at which the known choices promise the least."""
+        power, least = self.best(centre)
+        small = 1e-3 * least / len(centre)  # from a price of 0, no factor would lead anywhere
+        prices = best = centre
+        steps, previous = np.full(centre.shape, np.log(reach) / 4), np.zeros(centre.shape)
+        for _ in range(_STEPS):
+            errors = np.sign(power.sum(axis=0) - 1)
+            steps *= np.where(errors * previous < 0, 0.7, 1.05)
+            prices = (prices + small) * np.exp(errors * np.minimum(steps, np.log(reach) / 2)) - small
+            prices = np.clip(prices, np.maximum(centre / reach - small, 0), (centre + small) * reach)
+            power, promised = self.best(prices)
+            if promised < least:
+                best, least = prices, promised
+            previous = errors
+        return best
