@@ -42,6 +42,7 @@ def _head_start(words: list[str]) -> Iterator[None]:
     if words[:1] != ["up"] or {"--in-process", "--detach", "--help", "-h"}.intersection(words):
         yield
         return
+    os.environ.update(ONE_THREAD)  # links start as copies of this process
     # A launcher runs no user's code, and makes little garbage. Looking for it slows imports and the exit.
     gc.disable()
     from ..lab.swarm.standby import medium_on_standby

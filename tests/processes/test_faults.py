@@ -70,7 +70,7 @@ def test_a_faulty_link_is_taken_off_the_air_and_the_rest_settle(fault, cause):
 
 
 def test_the_slot_timeout_runs_from_when_a_link_was_asked():
-    policy = write_policy("if slot == 1 and link:\n    time.sleep(1.5 * link - 0.5)")
+    policy = write_policy("if slot == 1 and link:\n    time.sleep(1.8 * link - 0.8)")
     options = ("--links", 5, "--rate", 5, "--slots", 3, "--policy", policy, "--slot-timeout", 2)
     assert cli_json("up", *options, status=3)["lost_links"] == [2, 3, 4]
 
@@ -208,6 +208,14 @@ def test_too_little_memory_is_refused_with_the_number_that_fits(monkeypatch):
     with pytest.raises(lab.InputError, match=r"GB is free, so \d+ links would fit"):
         lab.run(lab.generate_scenario(links=50))
     assert not Path("runs").exists()
+
+
+def test_a_link_has_one_thread_and_none_of_the_launcher_s_libraries():
+    report = "print(os.environ['OMP_NUM_THREADS'], {'typer', 'pydantic', 'psutil'} & set(sys.modules))"
+    policy = write_policy(report, top="import sys")
+    cli("up", *SMALL, "--policy", policy, "--slots", 1, env=os.environ | {"OMP_NUM_THREADS": "8"})
+    printed = [record["text"] for record in lab.load_run("run").logs() if record["event"] == "print"]
+    assert printed == ["1 set()"] * 3
 
 
 def test_a_closed_pipe_does_not_cost_the_run(start):
