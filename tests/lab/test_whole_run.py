@@ -90,6 +90,19 @@ def test_bits_chosen_on_stale_gains_are_missed():
     assert stale["missed_share"] > 0.2
 
 
+def test_an_average_has_a_bound_only_where_each_slots_bound_proves_it():
+    def averages(scenario, **options):
+        details = lab.solve(scenario, "optimal", slots=SLOTS, warm_up_slots=9, **options)["optimal"].details
+        return details["time_average"]["weighted_sum_rate"], details["whole_run"]["upper_bound"]
+
+    reached, bound = averages(moving())
+    bounds = [lab.solve(state, "optimal").upper_bound for state in list(states(moving()))[9:]]
+    assert reached <= bound == pytest.approx(np.mean(bounds))
+    assert averages(moving(), gains_delay_slots=1)[1] is None
+    assert averages(moving(), solve_every_slots=2)[1] is None
+    assert averages(moving("proportional-fair"))[1] is None
+
+
 def test_a_failure_in_some_slot_names_it_and_spares_the_others():
     def fragile(problem):
         return lab.Allocation(None, np.ones((3, 1)) * (0.1 if problem.weights.all() else -1))

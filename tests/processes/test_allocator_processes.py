@@ -130,9 +130,4 @@ def test_by_hand_only_a_coordinator_that_fits_gets_the_problem(start):
     start("agent", "run", "--link", 0, "--policy", "quiet.py")
     start("coordinator", "run")
     document = json.loads(medium.communicate()[0])
-    assert [*document["allocations"], *document["allocator_errors"]][1:] == [
-        "wmmse",
-        "fp",
-        "full-power",
-        "optimal",
-    ]
+    assert list(document["allocations"])[1:] == ["wmmse", "fp", "full-power", "optimal"]
