@@ -122,9 +122,9 @@ def from_journal(journal: Journal, baseline: str | None, notes: Sequence[str] = 
         said.append(
             f"No other algorithm ran on the networks of the baseline, {baseline}, so nothing is paired."
         )
-    if unequal := max((row["unequal_throughput"] for row in paired), default=0):
+    if any(row["unequal_throughput"] for row in paired):
         said.append(
-            f"On up to {unequal} networks at a point, an algorithm and the baseline carried unequal bits. "
+            "On some networks an algorithm and the baseline carried unequal bits (unequal_throughput). "
             "Read their power beside their throughput."
         )
     return Sweep(journal.folder, rows, summarise(data), said, journal.seconds, baseline, paired, data)

@@ -113,8 +113,8 @@ def finish(figure: Figure, stem: Path, title: str, notes: Sequence[str]) -> None
 
 
 def save(figure: Figure, stem: Path) -> None:
-    """In every file type."""
+    """In every file type, whatever the user's own matplotlib settings are."""
     for ending in FILE_TYPES:
-        with replacing(stem.with_name(stem.name + ending)) as scratch:
+        with replacing(stem.with_name(stem.name + ending)) as scratch, drawing(1, 1):
             figure.savefig(scratch)
         figure.set_layout_engine("none")  # working the layout out is half the cost of saving
