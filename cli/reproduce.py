@@ -39,7 +39,8 @@ def reproduce(
 
     Example: ofdma-emu reproduce --quick --out paper
     """
-    from ..lab.reproduction import claims, findings, reproduction
+    from ..lab.reproduction import findings, reproduction
+    from ..lab.reproduction.verdicts import NOT_MEASURED
 
     with showing_progress() as progress:
         done = reproduction.reproduce(
@@ -60,7 +61,7 @@ def reproduce(
     else:
         lines = ["The examples of section 4.3 (bits by link, then subcarrier):", "", done.tables, ""]
         lines *= bool(done.tables)
-        if any(one.verdict != claims.NOT_MEASURED for one in done.verdicts):
+        if any(one.verdict != NOT_MEASURED for one in done.verdicts):
             for number, one in enumerate(done.verdicts, 1):
                 lines += [f"{number:2}. {one.claim}: {one.verdict}", _wrap(one.measured, "      ")]
             lines += ["", findings.count_verdicts(done.verdicts), ""]

@@ -44,7 +44,8 @@ BENCHMARKS = {
         {"wmmse": 2.61, "fp": 2.45, "full-power": 0.91},
         'Nasir and Guo, "Deep Actor-Critic Learning for Distributed Power Control in Wireless Mobile '
         'Networks" (Asilomar, 2020), Table I. It seems to rest on few deployments, so it is a loose check. '
-        "We did not tune to it.",
+        "We did not tune to it. The users' motion is our own model, and our `wmmse` and `fp` allow for the "
+        "SINR cap.",
         per_link=True,
         slots=3,
     ),

@@ -7,7 +7,6 @@ import math
 import statistics
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
 
 from ...core.store.result_document import Status
 from ...core.text import si
@@ -16,17 +15,7 @@ from .evidence import FAILURE, NO_RESULT, OPTIMAL, PAPER_NAMES, PRINTED, Evidenc
 LOW, MEDIUM, HIGH = (20, 40), (60, 80), (100, 120)
 LOADS = (*LOW, *MEDIUM, *HIGH)
 POWER, THROUGHPUT, VARIANCE = "power_per_bit_w", "normalized_throughput", "throughput_variance"
-HOLDS, DOES_NOT_HOLD, NOT_MEASURED = "holds", "does not hold", "not measured"
 Finding = tuple[bool, str]
-
-
-class Verdict(NamedTuple):
-    """`verdict` is "holds", "does not hold" or, without the runs that it needs, "not measured"."""
-
-    claim: str
-    criterion: str
-    measured: str
-    verdict: str
 
 
 def _tables(evidence: Evidence) -> Finding:
@@ -78,7 +67,7 @@ def _comparable(evidence: Evidence) -> Finding:
     return distance <= 10, f"the two histograms differ in {distance:.1f} % of instances; {both}"
 
 
-def _always_feasible(evidence: Evidence) -> Finding:
+def always_feasible(evidence: Evidence) -> Finding:
     rows = [row for row in evidence.rows if row["algorithm"] == "paper" and row["status"] != Status.FAILED]
     infeasible = [row for row in rows if not row["feasible"]]
     if not infeasible:
@@ -221,7 +210,7 @@ CLAIMS: tuple[tuple[str, str, Callable[[Evidence], Finding]], ...] = (
     (
         "The distributed algorithm always ends feasible",
         "In every run of every study, each loaded bit is delivered in the last slot",
-        _always_feasible,
+        always_feasible,
     ),
     (
         "Power per bit rises with load",
@@ -274,25 +263,3 @@ CLAIMS: tuple[tuple[str, str, Callable[[Evidence], Finding]], ...] = (
         lambda evidence: _extreme(evidence, VARIANCE, "msaa", min, ("mipa",)),
     ),
 )
-
-
-def check_claims(evidence: Evidence, shedding: Evidence) -> list[Verdict]:
-    """The verdicts rest on `evidence`, where the distributed algorithm follows the paper's text alone.
-
-    What it does with our shedding is told beside a verdict that would change, and beside feasibility.
-    """
-    verdicts = []
-    for claim, criterion, test in CLAIMS:
-        (verdict, measured), (other, with_ours) = _judge(test, evidence), _judge(test, shedding)
-        if NOT_MEASURED not in (verdict, other) and (other != verdict or test is _always_feasible):
-            measured += f". With our shedding, which the text does not have, it {other}: {with_ours}"
-        verdicts.append(Verdict(claim, criterion, measured, verdict))
-    return verdicts
-
-
-def _judge(test: Callable[[Evidence], Finding], evidence: Evidence) -> tuple[str, str]:
-    try:
-        holds, measured = test(evidence)
-    except Unmeasured as cause:
-        return NOT_MEASURED, str(cause)
-    return HOLDS if holds else DOES_NOT_HOLD, measured

@@ -13,7 +13,7 @@ from ..studies.rows import Row
 # The paper's names for its four algorithms. Ours are shown under their own.
 PAPER_NAMES = {"mipa": "MIPA", "msaa": "MSAA", "pcsa": "graph", "paper": "distributed"}
 SHEDDING = "paper+shed"  # the distributed algorithm with our addition: established links give up bits too
-OURS = ("waterfill", "optimal")
+OURS = ("waterfill", "pricing", "optimal")
 REFERENCE = "exhaustive"
 EXCESS_EDGES_PERCENT = (1, 10, 25, 50, 100, 1000)
 OPTIMAL, FAILURE, NO_RESULT = "optimal", "failure", "no result"

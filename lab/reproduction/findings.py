@@ -7,8 +7,9 @@ from typing import Any
 from ...core.text import si
 from ..results.wording import percent
 from ..studies.rows import Row
-from .claims import HOLDS, LOADS, NOT_MEASURED, POWER, THROUGHPUT, VARIANCE, Verdict
+from .claims import LOADS, POWER, THROUGHPUT, VARIANCE
 from .evidence import BINS, NO_RESULT, OURS, PAPER_NAMES, PRINTED, SHEDDING, Evidence
+from .verdicts import HOLDS, NOT_MEASURED, Verdict
 
 
 def titled(name: str) -> str:

@@ -20,10 +20,11 @@ from ..studies.store.folder import growing, holding
 from ..studies.store.journal import Journal
 from ..studies.store.manifest import STUDY, check_same, read_document, write_document
 from . import benchmarks, findings
-from .claims import LOADS, Verdict, check_claims
+from .claims import LOADS
 from .evidence import gather, with_shedding
 from .figures import CURVES, write_figures
 from .parts import FULL, PARTS, QUICK, TWO_LINK_MAX_SLOTS, Part, Size, choose_parts, make_parts
+from .verdicts import Verdict, check_claims
 
 SUMMARY, TABLES, BENCHMARKS = "summary.md", "tables.csv", "benchmarks.csv"
 _FIGURES = (stem + ending for stem in ("fig5", *CURVES) for ending in (".csv", *FILE_TYPES))

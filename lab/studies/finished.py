@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...core.errors import InputError, explain_os_error
+from ...core.errors import InputError
 from ...core.store.files import write_text
 from ...core.store.run_folder import StrPath
 from .analysis.measurements import Measurements
@@ -16,7 +16,7 @@ from .design.grid import parse_settings
 from .output.tables import Table, latex, paired_table, summary_table
 from .rows import Row
 from .store.csv_files import write_csv
-from .store.folder import find_baseline, read_journal
+from .store.folder import claim, find_baseline, read_journal
 from .store.journal import Journal
 
 if TYPE_CHECKING:
@@ -64,7 +64,8 @@ class Sweep:
         chosen = parse_settings("--at", at)
         data.matching(chosen)
         if folder.resolve() != self.folder.resolve():
-            _claim(folder)
+            claim(folder, _WRITTEN, OUTPUTS)
+            (folder / _WRITTEN).touch()
         write_csv(folder / SUMMARY, summary_columns(data), self.summary)
         write_text(folder / SUMMARY_TEX, latex(summary_table(data, self.summary, with_intervals=True)))
         if self.baseline is not None:
@@ -96,17 +97,6 @@ class Sweep:
         return str(join(*parts, *(tag("p", note) for note in self.notes)))
 
 
-def _claim(folder: Path) -> None:
-    for name in () if (folder / _WRITTEN).exists() else OUTPUTS:
-        if (folder / name).exists():
-            raise InputError(f"{folder} already holds {name}; choose another --out, so that it is kept")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / _WRITTEN).touch()
-    except OSError as error:
-        raise InputError(f"cannot use the folder ({explain_os_error(error)}); choose another --out") from None
-
-
 def from_journal(journal: Journal, baseline: str | None, notes: Sequence[str] = ()) -> Sweep:
     rows, manifest = journal.rows(), journal.manifest
     data = Measurements(rows, manifest.varied, journal.curves(), list(manifest.algorithms))
@@ -114,7 +104,7 @@ def from_journal(journal: Journal, baseline: str | None, notes: Sequence[str] = 
     said = [*caveats(rows), *journal.notes, *cautions(data), *notes]
     for name in data.names:
         options = manifest.algorithms[name].options
-        if options.get("--solve-every", 1) > 1 or options.get("--gains-delay"):
+        if "--solve-every" in options:
             said.append(
                 f"{name} ran with " + " ".join(f"{flag} {value:g}" for flag, value in options.items()) + "."
             )

@@ -14,10 +14,11 @@ from ofdma_emu import lab
 from ofdma_emu.cli.app import build_app
 from ofdma_emu.lab.authoring.presets import preset_scenario
 from ofdma_emu.lab.reproduction import reproduction
-from ofdma_emu.lab.reproduction.claims import CLAIMS, LOADS, check_claims
+from ofdma_emu.lab.reproduction.claims import CLAIMS, LOADS
 from ofdma_emu.lab.reproduction.evidence import PRINTED, SHEDDING, gather, with_shedding
 from ofdma_emu.lab.reproduction.instances import EXAMPLES, two_link_instance
 from ofdma_emu.lab.reproduction.parts import FULL, make_parts
+from ofdma_emu.lab.reproduction.verdicts import check_claims
 from ofdma_emu.lab.studies.output import overview
 
 
@@ -34,20 +35,20 @@ def test_a_stopped_reproduction_resumes_and_writes_everything(tmp_path, monkeypa
     first = [row["seconds"] for row in read_csv(tmp_path / "loads" / "runs.csv")]
     ended = CliRunner().invoke(build_app(), ["reproduce", "--quick", "--jobs", "1", "--out", str(tmp_path)])
     assert ended.exit_code == 0
-    assert "3 of 134 runs done" in ended.stderr
+    assert "3 of 142 runs done" in ended.stderr
     assert [row["seconds"] for row in read_csv(tmp_path / "loads" / "runs.csv")][:3] == first
     assert "The algorithms give the tables of section 4.3: holds" in ended.stdout
 
     summary = (tmp_path / "summary.md").read_text()
     assert all(f"| {claim} |" in summary for claim, _, _ in CLAIMS)
     assert "| 6 of 6 allocations equal; powers within 0.14 % | **holds**" in summary
-    assert "The 134 runs took" in summary
+    assert "The 142 runs took" in summary
     assert "too small to trust" in summary
     for number in range(5, 9):
         assert (tmp_path / f"fig{number}.png").read_bytes().startswith(b"\x89PNG")
         names = {row["algorithm"] for row in read_csv(tmp_path / f"fig{number}.csv")}
         assert names >= {"mipa", "msaa", "paper", SHEDDING, "optimal", "waterfill"}
-    assert "| waterfill (ours) " in summary and "| 200.16 " in summary
+    assert "| pricing (ours) " in summary and "| 200.16 " in summary
     counts = {
         (r["algorithm"], r["percent_over_optimum"]): r["instances"] for r in read_csv(tmp_path / "fig5.csv")
     }

@@ -12,7 +12,7 @@ from ....core import limits
 from ....core.errors import InputError, suggest
 from ....core.objective import PAPER_KIND, ProblemKind
 from ....medium.scenario.keys import build_keys, change_keys, read_keys, scenario_keys
-from ....medium.scenario.scenario import Scenario, generate_scenario
+from ....medium.scenario.scenario import Scenario, generate_scenario, plain_keys
 from ....medium.scenario.schema import Impairments, ScenarioFile, Signalling
 from ....medium.scenario.topology import Topology
 from ....medium.simulation.settings import RunSettings
@@ -26,6 +26,10 @@ from .grid import Axis, as_cell, numbers, whole
 PAPER_LOADS = (20, 40, 60, 80, 100, 120)
 MAX_POINTS = 2_500
 _USUAL_LOAD = Topology.model_fields["mean_rate"].default
+_SAME_GAINS = (
+    "The scenario gives its gains, so every run has the same network. The intervals cover only what the seed "
+    "decides, such as fading and a policy's choices."
+)
 _SIZE_KEYS = {
     "--links": "topology.links",
     "--loads": "topology.mean_rate",
@@ -85,9 +89,7 @@ def make_networks(
             raise InputError(f"{flag} sets {key}, but {cause}; leave {flag} out")
     axes = sizes | varied
     if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
-        raise InputError(
-            f"a grid of {count:,} kinds of network is past the limit of {MAX_POINTS:,}; split it"
-        )
+        raise InputError(f"a grid of {count:,} points is past the limit of {MAX_POINTS:,}; split it")
     gains = GivenGains(folder, each_sample)
     points: dict[tuple[Any, ...], NetworkPoint] = {}
     kinds: dict[ProblemKind, None] = {}
@@ -102,10 +104,7 @@ def make_networks(
         kinds[specimen.problem.kind] = None
         depend_on_slots |= depends_on_slots(specimen)
     if scenario is None:
-        identity = {
-            "instances": "network",
-            "subcarriers": next(iter(sizes.get("topology.subcarriers", [48]))),
-        }
+        identity = {"instances": "network", "subcarriers": int(subcarriers or 48)}
     else:
         fixed = change_keys(keys, {key: next(iter(axis)) for key, axis in sizes.items()})
         free = {"seed", "format", "topology.links", "topology.mean_rate", *varied}
@@ -116,12 +115,6 @@ def make_networks(
     notes = [_SAME_GAINS] * ("topology" not in keys and not each_sample)
     samples = min(gains.samples) if each_sample else None
     return Networks(identity, list(points.values()), list(kinds), files, samples, depend_on_slots, notes)
-
-
-_SAME_GAINS = (
-    "The scenario gives its gains, so every run has the same network. The intervals cover only what the seed "
-    "decides, such as fading and a policy's choices."
-)
 
 
 def _check_names(varied: Iterable[str]) -> None:
@@ -149,7 +142,6 @@ def _sizes(links: Any, subcarriers: Any, loads: Any) -> dict[str, Axis]:
             generate_scenario(1, 1, load)
     if subcarriers is not None:
         given["--subcarriers"] = [whole("--subcarriers", subcarriers, 1, limits.MAX_SUBCARRIERS)]
-        limits.check_size(max(given.get("--links", [1])), given["--subcarriers"][0])
     return {_SIZE_KEYS[flag]: {value: value for value in values} for flag, values in given.items()}
 
 
@@ -159,7 +151,8 @@ def _base_keys(scenario: Any) -> tuple[Keys, Path]:
         return {"topology": {}}, Path()
     if isinstance(scenario, str | os.PathLike):
         return read_keys(scenario), Path(scenario).parent
-    return dict(scenario) if isinstance(scenario, Mapping) else scenario_keys(as_scenario(scenario)), Path()
+    keys = plain_keys(scenario) if isinstance(scenario, Mapping) else scenario_keys(as_scenario(scenario))
+    return keys, Path()
 
 
 def _specimen(recipe: Callable[[int], Recipe], chosen: Row, settings: RunSettings, hint: str) -> Scenario:

@@ -51,9 +51,9 @@ class Study:
         options: dict[str, Any] = {"--max-slots": algorithm.max_slots} if algorithm.max_slots else {}
         if algorithm.has_time_limit:
             options["--time-limit"] = float(self.limits.time_limit_s)
-        if algorithm.kind is Kind.ALLOCATOR and self.networks.depend_on_slots:
-            options["--solve-every"] = self.limits.solve_every_slots
-            options["--gains-delay"] = self.limits.gains_delay_slots
+        every, delay = self.limits.solve_every_slots, self.limits.gains_delay_slots
+        if algorithm.kind is Kind.ALLOCATOR and (every, delay) != (1, 0):
+            options |= {"--solve-every": every, "--gains-delay": delay}
         return options
 
     def slot_options(self) -> dict[str, Any] | None:

@@ -16,26 +16,29 @@ from .manifest import FORMAT_1, STUDY, Manifest, grow, read_manifest, write_mani
 _LOCK = ".lock"
 
 
-@contextmanager
-def holding(folder: Path, outputs: Iterable[str]) -> Iterator[None]:
-    """Own `folder`, to write the files named in `outputs`. One that has such files must be a study's."""
+def claim(folder: Path, mark: str, outputs: Iterable[str]) -> None:
+    """Make `folder`, to write `outputs`. It may hold any of them only if the file `mark` shows it is ours."""
+    for name in () if (folder / mark).exists() else outputs:
+        if (folder / name).exists():
+            raise InputError(f"{folder} already holds {name}; choose a new --out, so that it is kept")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = (folder / _LOCK).open("a")
+        (folder / _LOCK).touch()
     except OSError as error:
         raise InputError(f"cannot use the folder ({explain_os_error(error)}); choose another --out") from None
-    with lock:
+
+
+@contextmanager
+def holding(folder: Path, outputs: Iterable[str]) -> Iterator[None]:
+    """Be the one command that writes a study's `outputs` in `folder`."""
+    claim(folder, STUDY, outputs)
+    with (folder / _LOCK).open("a") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(
                 f"a study is running in {folder}; wait for it, or choose another --out"
             ) from None
-        for name in () if (folder / STUDY).exists() else outputs:
-            if (folder / name).exists():
-                raise InputError(
-                    f"{folder} holds {name} but no {STUDY}; choose a new --out, so that it is kept"
-                )
         yield
 
 

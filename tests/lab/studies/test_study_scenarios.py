@@ -71,6 +71,19 @@ def test_runs_that_never_settle_are_scored_on_time_averages_after_a_warm_up():
     assert any("time averages, from slot 10 on" in note for note in done.notes)
 
 
+def test_a_value_that_moves_the_channel_joins_a_still_study(ran):
+    for values in ([0], [0, 20], [0]):
+        done = sweep(
+            None,
+            "mipa",
+            scenario="world.toml",
+            vary={"impairments.doppler_hz": values},
+            slots=3,
+            topologies=1,
+        )
+    assert len(ran) == len(done.rows) == 2
+
+
 def test_an_allocator_faces_the_events_that_the_policy_met():
     keys = {"topology": TOPOLOGY | {"subcarriers": 3}, "events": [{"slot": 500, "kind": "leave", "link": 0}]}
     policy, allocator = sweep("paper", "exhaustive", scenario=keys, slots=60, topologies=1).rows
