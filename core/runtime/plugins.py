@@ -146,7 +146,7 @@ def split_list(text: str) -> list[str]:
 
 
 def load_with_params(plugin: Plugin, fits: Callable[[Any], bool], wanted: str) -> tuple[Any, dict[str, Any]]:
-    """Run the plugin's code. Returns the object it names, and a copy of the parameters for that object.
+    """Run the plugin's code. Returns the object it names, and the parameters for that object.
 
     A file runs afresh on each call, and a class or function is copied afresh. Where no attribute is named,
     the file must define exactly one thing that `fits`; `wanted` describes that in errors. To use a user's

@@ -44,17 +44,24 @@ def take(value: Any, search_path: Sequence[str]) -> tuple[bytes, bytes]:
 
 
 def restore(pickled: bytes, edits: bytes, params: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """Within an `Imports.call`: the value that `take` pickled, if any, and a copy of `params`.
+    """Within an `Imports.call`: the value that `take` pickled, if any, and the `params` for it.
 
-    An object among the parameters becomes one of the run's own copy of its class, so `is` and `isinstance`
-    hold. One that cannot be copied is passed as it is.
+    A parameter that holds the user's own classes or functions is copied onto the run's versions of them, so
+    `is` and `isinstance` hold. Any other is passed as it is, so a caller's list can collect data.
     """
     restorer, copies = _Restorer(), dict(params)
     restorer.apply_edits(edits)
     for name, value in params.items():
         with contextlib.suppress(Exception):
-            copies[name] = restorer.load(as_caller(_dumps, value, depth=1))
+            if as_caller(_holds_own_code, value, depth=1):
+                copies[name] = restorer.load(as_caller(_dumps, value, depth=1))
     return restorer.load(pickled) if pickled else None, copies
+
+
+def _holds_own_code(value: Any) -> bool:
+    pickler = _NotingPickler(io.BytesIO())
+    pickler.dump(value)
+    return any(name == "__main__" or is_loaded_user_module(name) for name in pickler.modules)
 
 
 class _Restorer:

@@ -81,12 +81,16 @@ def test_later_edits_to_what_a_class_uses_are_seen(variables):
     assert microwatts(policy) == microwatts(policy, run=lab.run) == 60
 
 
-def test_no_state_leaks_through_a_class_or_its_parameters(variables):
-    policy, history = variables["Mine"], []
+def test_no_state_leaks_through_a_class(variables):
+    policy = variables["Mine"]
     act = policy.act
     assert microwatts(policy, 1) == microwatts(policy, 1) > 0
-    assert microwatts(policy, history=history) == 1
-    assert policy.act is act and policy.seen == variables["calls"] == history == []
+    assert policy.act is act and policy.seen == variables["calls"] == []
+
+
+def test_a_callers_own_list_reaches_every_link_in_process(variables):
+    history = []
+    assert microwatts(variables["Mine"], history=history) == 2 and history == [1, 1]
 
 
 def test_a_parameter_may_be_an_object_of_the_callers_own_class(variables):
