@@ -29,9 +29,31 @@ FAULTS = (
     "kill the launcher",
     "interrupt",
 )
+MESSENGER = """
+import dataclasses
+from ofdma_emu.agents.builtin.paper import PaperPolicy
+
+class Messenger(PaperPolicy):
+    def act(self, observation):
+        for sender, message in observation.inbox.items():
+            assert sender in self.link.neighbours and message == [sender, observation.slot - 1], "bad inbox"
+        return dataclasses.replace(super().act(observation), message=[self.link.index, observation.slot])
+"""
 
 
-def strike(fault: str, launcher: psutil.Popen, folder: Path, rng: random.Random) -> list[psutil.Process]:
+def choose_policies(links: int, scratch: Path, rng: random.Random) -> list[str]:
+    """One for each link: all the same, or a mixture in which one link sends echoes and two send messages."""
+    (scratch / "messenger.py").write_text(MESSENGER)
+    messenger = str(scratch / "messenger.py")
+    choices = ["paper", "waterfill", "pricing", messenger]
+    if rng.random() < 0.5:
+        return [rng.choice(choices)] * links
+    return rng.sample(["pricing", messenger, messenger, *rng.choices(choices, k=links - 3)], links)
+
+
+def strike(
+    fault: str, launcher: psutil.Popen, folder: Path, policies: list[str], rng: random.Random
+) -> list[psutil.Process]:
     """Inflict a fault at a random moment, and return every process of the run."""
     give_up_at = time.monotonic() + PATIENCE_S
     while not (folder / ("trace.bin" if fault == "interrupt" else "processes.json")).exists():
@@ -64,6 +86,7 @@ def strike(fault: str, launcher: psutil.Popen, folder: Path, rng: random.Random)
         case "kill and restart a link":
             (link,) = send(signal.SIGKILL, "links")
             agent = [COMMAND, "agent", str(folder), "--link", str(link), "--start-timeout", "5"]
+            agent += ["--policy", policies[link]] * policies[link].endswith(".py")
             assert b"Traceback" not in subprocess.run(agent, capture_output=True, timeout=PATIENCE_S).stderr
         case "kill the coordinator" | "kill the medium":
             send(signal.SIGKILL, fault.split()[-1])
@@ -77,6 +100,9 @@ def check(fault: str, exit_status: int, folder: Path) -> str:
     assert (folder / "result.json").exists(), "no result.json"
     assert result.trace()["slot"].tolist() == list(range(result.swarm.slots)), "the trace has a hole"
     assert result.logs() and result.scenario, "the folder cannot be read"
+    assert not any(record["event"] == "error" and "traceback" in record for record in result.logs()), (
+        "a policy raised"
+    )
     endings = {
         "kill the medium": ("failed", 1),
         "kill the launcher": ("interrupted", -9),
@@ -92,17 +118,19 @@ def check(fault: str, exit_status: int, folder: Path) -> str:
 
 def one_run(seed: int) -> tuple[str, str]:
     rng = random.Random(seed)
-    fault, policy = rng.choice(FAULTS), rng.choice(["paper", "waterfill"])
+    fault, links = rng.choice(FAULTS), rng.randint(4, 8)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "run")
-        options = {"links": rng.randint(4, 8), "rate": rng.choice([60, 80]), "seed": seed, "policy": policy}
+        policies = choose_policies(links, Path(scratch), rng)
+        options = {"links": links, "rate": rng.choice([60, 80]), "seed": seed}
         options |= {"compare": "mipa", "slot-timeout": SLOT_TIMEOUT_S, "out": folder}
         options |= {"slot-time": 0.03 if "restart" in fault else 0.01}
         words = [f"--{name}={value}" for name, value in options.items()]
+        words += [f"--link-policy={link}={policy}" for link, policy in enumerate(policies)]
         launcher = psutil.Popen([COMMAND, "up", *words], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
         family = [launcher]
         try:
-            family = strike(fault, launcher, folder, rng)
+            family = strike(fault, launcher, folder, policies, rng)
             assert b"Traceback" not in launcher.communicate(timeout=2 * PATIENCE_S)[1], "a traceback"
             assert not psutil.wait_procs(family[1:], timeout=15)[1], "a process is left"
             return fault, check(fault, launcher.returncode, folder)
