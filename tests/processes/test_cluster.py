@@ -105,14 +105,14 @@ def write_chatty():
 
 def test_a_signalling_swarm_on_two_hosts_equals_a_local_one(cluster, launch):
     write_chatty()
-    options = ("--scenario", "talk.toml", "--policy", "code/chatty.py", "--link-policy", "4=waterfill")
+    options = ("--scenario", "talk.toml", "--policy", "code/chatty.py", "--link-policy", "4=pricing")
     launcher = launch(*UP, *options, "--slots", 30, "--compare", "mipa")
     output, error = launcher.communicate()
     assert launcher.returncode == 0 and "on 2 Dask workers" in output, error
     assert guests(cluster) == []
 
     spread = lab.load_run("run")
-    local = lab.run("talk.toml", "code/chatty.py", link_policies={4: "waterfill"}, slots=30, in_process=True)
+    local = lab.run("talk.toml", "code/chatty.py", link_policies={4: "pricing"}, slots=30, in_process=True)
     assert_same(spread, local)
     assert spread.trace().tobytes() == local.trace().tobytes()
     assert spread.swarm.details["signalling"]["messages"] > 0 and "mipa" in spread.allocations
