@@ -69,14 +69,15 @@ def pattern_power_w(problem: Problem, subcarrier: int, links: Ints, patterns: In
 class Loading:
     """A feasible allocation that grows. Its arrays are [subcarrier, link] unless they say otherwise."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, prices: Floats | float = 1.0) -> None:
+        """`prices` [link] weigh each link's power in `added_power_w`."""
         self.problem = problem
         links, subcarriers = problem.links, problem.subcarriers
         self.levels = np.zeros((subcarriers, links), dtype=np.int64)
         self.remaining = problem.rates.copy()  # [link]: the bits still wanted; below 0 past the rate
         self._link_power_w = np.zeros(links)
         self._echo, self._heard_w = normalised(problem)
-        self._weight = np.ones((subcarriers, links))
+        self._weight = np.full((subcarriers, links), prices)
         self._loop_gain = np.zeros((subcarriers, links))  # the diagonal of H
         # Updates to H wait here as factors, and are applied a batch at a time: with hundreds of links, one
         # matrix product is many times faster than as many outer products.

@@ -10,7 +10,8 @@ from ....core.radio import Floats
 from .group import Group
 
 _STEPS = 60
-_MOST_KEPT = 24
+_MOST_KEPT = 40
+_MOST_CHANGES = 40
 
 
 class Choices:
@@ -32,6 +33,25 @@ class Choices:
         values = self._rates - prices[:, 0] @ self._power
         power = self._power[np.arange(len(values)), :, values.argmax(axis=1), None]
         return power, float(prices.sum() + values.max(axis=1).sum())
+
+    def within_caps(self, prices: Floats) -> Floats:
+        """From the best choices at `prices`, change one subcarrier at a time: to fit, and then to gain."""
+        every = np.arange(len(self._rates))
+        values = self._rates - prices[:, 0] @ self._power
+        chosen = values.argmax(axis=1)
+        for _ in range(_MOST_CHANGES):
+            power = self._power[every, :, chosen, None]
+            over = np.maximum(power.sum(axis=0) - power + self._power - 1, 0).sum(axis=1)
+            relief = np.maximum(power.sum(axis=0) - 1, 0).sum() - over
+            gains = self._rates - self._rates[every, chosen, None]
+            if (relief > 1e-9).any():
+                losses = values[every, chosen, None] - values - 0.1 * gains
+                scores = np.where(relief > 1e-9, -losses / np.maximum(relief, 1e-9), -np.inf)
+            elif not (scores := gains * (over <= 1e-9)).max() > 0:
+                break
+            c, choice = np.unravel_index(scores.argmax(), scores.shape)
+            chosen[c] = choice
+        return self._power[every, :, chosen, None]
 
     def better_prices(self, centre: Floats, reach: float) -> Floats:
         """The prices within a factor `reach` of `centre` at which the known choices promise the least."""

@@ -71,7 +71,7 @@ def search_all_at_once(record: Record, prices: Floats, most_work: float) -> None
     found = _search(record, group, power[c, link, 0], record.value, allowed_slack(record), most_work)
     power[c, link, 0] = found.power
     record.prove(found.bound)
-    record.offer_power(power)
+    record.offer_power(power, prices)
 
 
 def allowed_slack(record: Record) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from ....core.judge import judge_sinr
 from ....core.problem import Allocation, Problem
 from ....core.radio import Floats
-from ....core.rates import SHANNON
+from ....core.rates import QAM, SHANNON
 from ....core.wmmse_step import shannon_curve
 from ..anytime import Clock
 from ..certificate import OPTIMALITY_GAP, percent_up
@@ -39,12 +39,24 @@ class Record(Clock):
         self.smooth = self.exact = self._group(gap, ShannonCurve(sinr_cap / gap))
         self.step = 0.0  # where it is not 0, every value is a whole number of these
         if problem.rate_model.name != SHANNON:
-            self.exact = replace(self.smooth, curve=LevelCurve(problem.rate_model, gap))
+            curve = LevelCurve(problem.rate_model, gap)
+            self.smooth.weights[curve.levels(1 / self.smooth.noise) == 0] = 0.0
+            self.exact = replace(self.smooth, curve=curve)
             worth = np.outer(np.unique(problem.weights) / self._top_weight, problem.rate_model.level_bits)
             self.step = next((1 / n for n in (1, 2, 3, 4) if (worth * n == (worth * n).round()).all()), 0.0)
         self.best = Allocation(None, np.zeros(problem.noise_w.shape))
         self.value, self.bound = 0.0, np.inf
         self.prove(self.exact.lone_values().sum())
+        if problem.rate_model.name == QAM:
+            self.prove(sum(map(self._cheapest_bits_alone, range(len(self.links)))))
+
+    def _cheapest_bits_alone(self, link: int) -> float:
+        """The most that a link's QAM bits are worth with no interference. Prices miss that bits are whole."""
+        curve = self.exact.curve
+        assert isinstance(curve, LevelCurve)
+        weights = self.exact.weights[:, link, 0]
+        costs = self.exact.noise[weights > 0, link] * np.diff(curve.thresholds)
+        return float(weights.max() * np.count_nonzero(np.sort(costs, axis=None).cumsum() <= 1))
 
     def _group(self, gap: float, curve: ShannonCurve) -> Group:
         problem, links = self.problem, self.links
@@ -84,16 +96,22 @@ class Record(Clock):
         if (value, -allocation.power_w.sum()) > (self.value, -self.best.power_w.sum()) and verdict.feasible:
             self.best, self.value = allocation, value
 
-    def offer_power(self, power: Floats) -> None:
-        """Offer powers [subcarrier, link, 1], scaled down into the caps. Levels are rounded first."""
-        power, power_w = power / np.maximum(power.sum(axis=0), 1), np.zeros(self.problem.noise_w.shape)
+    def offer_power(self, power: Floats, prices: Floats) -> None:
+        """Offer powers [subcarrier, link, 1], brought within the caps. `prices` guide any rounding."""
+        problem, links = self.problem, self.links
         if isinstance(curve := self.exact.curve, LevelCurve):
-            levels = np.zeros(power_w.T.shape, dtype=np.int64)
-            levels[:, self.links] = curve.levels(power / self.exact.heard(power))[:, :, 0]
-            for allocation in rounded_to_levels(self.problem, levels, self.within_limit):
+            levels, prices_per_w = np.zeros(problem.noise_w.T.shape, dtype=np.int64), 1 / problem.caps_w
+            levels[:, links] = (curve.levels(power / self.exact.heard(power)) * (self.exact.weights > 0))[
+                :, :, 0
+            ]
+            prices_per_w[links] *= prices[:, 0] + (0.1 * prices.mean() or 1.0)
+            for allocation in rounded_to_levels(problem, levels, prices_per_w, self.within_limit):
                 self.offer(allocation)
         else:
-            power_w[self.links] = power[:, :, 0].T * self.problem.caps_w[self.links, None]
+            power_w = np.zeros(problem.noise_w.shape)
+            power_w[links] = (power / np.maximum(power.sum(axis=0), 1))[:, :, 0].T * problem.caps_w[
+                links, None
+            ]
             self.offer(Allocation(None, power_w))
 
     def prove(self, bound: float) -> None:

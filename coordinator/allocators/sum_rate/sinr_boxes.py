@@ -24,7 +24,7 @@ _ROUNDING = 1e-11  # SINRs are taken as this much lower when testing them, so th
 
 
 class SinrBoxes:
-    """The fields of a box: low and high; the last powers and prices, to start from; and looseness."""
+    """The fields of a box: low and high; the last powers, prices and slopes, to start from; looseness."""
 
     def __init__(self, group: Group) -> None:
         self._group, self._curve = group, group.curve
@@ -32,7 +32,7 @@ class SinrBoxes:
     def root(self) -> Floats:
         group = self._group
         high, zeros = self._curve.rounded_down(1 / group.noise), np.zeros((group.links, 1))
-        return np.array([zeros, high, zeros, group.prices, zeros])
+        return np.array([zeros, high, zeros, group.prices, zeros, zeros])
 
     def work(self, count: int) -> float:
         links = self._group.links
@@ -40,7 +40,7 @@ class SinrBoxes:
 
     def bound(self, boxes: Floats, to_beat: float) -> Bounded:
         curve, weights = self._curve, self._group.weights
-        low, high, power, _, looseness = boxes
+        low, high, power, _, _, looseness = boxes
         feasible, least, heard, echo = self._least_powers(low)
         by_moves = self._by_lone_moves(boxes, least, heard, echo)
         bottom, top = weights * curve.rate(low), weights * curve.rate(high)
@@ -62,7 +62,7 @@ class SinrBoxes:
 
     def _by_lone_moves(self, boxes: Floats, least: Floats, heard: Floats, echo: Floats) -> Floats:
         """Lower `high` to what the caps allow, and return the first bound, [box]. `echo` is overwritten."""
-        group, (low, high, _, prices, _) = self._group, boxes
+        group, (low, high, _, prices, _, _) = self._group, boxes
         own = np.arange(group.links)
         loop_gain = echo[own, own]
         response = np.multiply(echo, low[:, None], out=echo)  # [link, j, box]: to a unit that link j injects
@@ -103,7 +103,7 @@ class SinrBoxes:
         self, boxes: Floats, least: Floats, least_heard: Floats, rise: Floats
     ) -> tuple[Floats, Floats]:
         """Each link's term, and the second bound [box]. `rise` is what a link gains from low to high."""
-        group, curve, (low, high, start, prices, looseness) = self._group, self._curve, boxes
+        group, curve, (low, high, start, prices, _, looseness) = self._group, self._curve, boxes
         on = low > 0
         ends = np.where(on, low, 1.0), np.where(on, high, 1.0)
         slopes, power = self._plane(boxes, least, on * rise / (np.log(ends[1] / ends[0]) + 1e-12), ends)
@@ -129,9 +129,11 @@ class SinrBoxes:
         A slope is the chord's while the link's SINR is within its `ends`, and moves to push it back inside.
         The powers answer to the slopes as they will be a step later, which damps the swings between the two.
         """
-        group, (low, high, start, prices, _) = self._group, boxes
+        group, (low, _, start, prices, last, _) = self._group, boxes
         power = np.fmax(start, least) * (low > 0)
-        slopes = chords + 0.1 * group.weights * ((low > 0) & (low == high))
+        slopes = np.where(last > 0, np.minimum(last, 10 * group.weights), chords + 0.1 * group.weights) * (
+            low > 0
+        )
         under, over = np.sqrt(np.sqrt(ends))
         for _ in range(_STEPS):
             heard = group.heard(power)
@@ -142,10 +144,11 @@ class SinrBoxes:
             power = np.minimum(np.maximum(ahead / (group.harm(ahead / heard) + prices + TINY), least), 1)
             if group.owners is not None:
                 prices *= np.sqrt(np.clip(group.owners.T @ self._totals(power), 0.7, 2))
+        last[:] = slopes
         return ahead, power
 
     def split(self, boxes: Floats) -> Floats:
-        link = boxes[4].argmax(axis=0)
+        link = boxes[5].argmax(axis=0)
         low, high = boxes[:2, link, np.arange(len(link))]
         middle = np.where(low > 0, np.sqrt(low * high), np.minimum(high / 2, _NEARLY_SILENT))
         return halves(boxes, link, *self._curve.split(middle, high))

@@ -16,8 +16,8 @@ _LEAST_WORK, _MOST_WORK = 15e6, 1e9  # a short limit may cut the proof off, but 
 _LOCAL_SHARE = 0.3  # of the work
 _FIRST_SIZE = 12  # links in a cluster
 _GROWTH = 1.6  # of the work, for each link more in a cluster
-_LOCAL_ROUNDS, _PROOF_ROUNDS = 16, 6  # of prices
-_ALL_AT_ONCE = 16  # links x subcarriers
+_LOCAL_ROUNDS, _PROOF_ROUNDS = 16, 20  # of prices
+_ALL_AT_ONCE = 24  # pairs of a link and a subcarrier that it can use
 _STALLED = 0.95  # the share of the gap that a round leaves
 
 
@@ -44,7 +44,7 @@ class Stages:
         self._prove()
         if self._priced and not record.finished and np.count_nonzero(record.exact.weights) <= _ALL_AT_ONCE:
             record.report("searching all subcarriers at once")
-            search_all_at_once(record, self._prices, self._work_left / 4)
+            search_all_at_once(record, self._prices, self._work_left / 8)
 
     def _spend_locally(self, work: float) -> bool:
         self._local_work_left -= work
@@ -58,7 +58,7 @@ class Stages:
         else:
             power = switch_links(smooth, climb(smooth, power, 30), self._random, 3, self._spend_locally)
             power = climb(smooth, power, 100)
-        record.offer_power(power)
+        record.offer_power(power, self._prices)
 
     def _find_prices(self) -> None:
         """Search each subcarrier locally at the prices, and move those, until the two agree."""
@@ -105,9 +105,9 @@ class Stages:
             self._work_left -= work
             if size == links:
                 self._choices.add(power)
-                record.offer_power(power)
+                record.offer_power(self._choices.within_caps(prices), prices)
             record.seconds_left()
-            if self._priced or size < links:
+            if size < links or (self._priced and not rounds):
                 self._improve(power)
             record.seconds_left()
             rounds += size == links
@@ -118,9 +118,11 @@ class Stages:
                 )
                 size, work = larger, work * _GROWTH ** min(larger - size, 100)
             elif self._priced and rounds < _PROOF_ROUNDS:
-                prices = self._choices.better_prices(prices, 1.5)
-                promised = self._choices.best(prices)[1] + slack
-                stalled = promised - record.value > _STALLED * (record.bound - record.value)
+                if self._choices.best(prices)[1] < self._choices.best(self._prices)[1]:
+                    self._prices = prices
+                prices = self._choices.better_prices(self._prices, 2.0)
+                hope = self._choices.best(self._prices)[1] - self._choices.best(prices)[1]
+                stalled = hope < 0.02 * (record.bound - record.value)
             else:
                 return
             if stalled or not closed or work > self._work_left:
