@@ -26,7 +26,7 @@ def steps_per_s(links: int, subcarriers: int, networks: int = 0, redraw: bool = 
         return lab.generate_scenario(links, subcarriers, min(60, 2 * subcarriers), seed)
 
     scenario = draw if redraw else draw(0)
-    bits = np.random.default_rng(0).integers(0, 4, (10, networks or 1, links, subcarriers))
+    bits = np.random.default_rng(0).integers(0, 9, (10, networks or 1, links, subcarriers))
     if networks:
         env, actions = lab.batched_env(scenario, networks, slots=SLOTS), list(bits)
     else:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from support import EXAMPLE_1, assert_same, cli, cli_json, write_policy
+from support import EXAMPLE_1, EXAMPLES, assert_same, cli, cli_json, write_policy
 
 from ofdma_emu import lab
 from ofdma_emu.lab.authoring.conformance import check_policy
@@ -162,3 +162,10 @@ def test_the_check_notices_state_in_a_module_even_if_only_the_path_differs():
     )
     (failed,) = (finding for finding in check_policy(policy, {}, 100, 0) if finding.fault)
     assert "same in one process" in failed.check and "keep all state on self" in failed.fault
+
+
+def test_the_example_that_exchanges_prices_comes_level_with_wmmse():
+    scenario = lab.load_scenario(EXAMPLES / "price_messages.toml")
+    priced, plain = (lab.simulate(scenario, policy) for policy in (EXAMPLES / "price_messages.py", "wmmse"))
+    assert priced.status == "settled" and priced.swarm.details["signalling"]["messages"]
+    assert priced.swarm.sum_rate > 0.98 * plain.swarm.sum_rate
