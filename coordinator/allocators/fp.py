@@ -4,7 +4,6 @@ The method is that of Shen and Yu, "Fractional Programming for Communication Sys
 and Beamforming" (2018). With single antennas its step equals WMMSE's, written in other variables.
 """
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -12,17 +11,18 @@ import numpy as np
 from ...core.problem import Allocation, Problem
 from ...core.radio import Floats
 from ...core.wmmse_step import capped_power_w, ceiling_w
-from .power_iteration import DEFAULT_ITERATIONS, DEFAULT_TOLERANCE, Network, iterate
+from .power_iteration import DEFAULT_ITERATIONS, DEFAULT_TOLERANCE, Advance, Network, iterate
 
 
 def fp(
-    problem: Problem,
-    iterations: int = DEFAULT_ITERATIONS,
-    tolerance: float = DEFAULT_TOLERANCE,
-    go_on: Callable[[], bool] = lambda: True,
+    problem: Problem, iterations: int = DEFAULT_ITERATIONS, tolerance: float = DEFAULT_TOLERANCE
 ) -> Allocation:
     """The powers after `iterations` from full power. `iterate` says when it stops sooner."""
-    return iterate(problem, partial(_advance, Network(problem)), iterations, tolerance, go_on)
+    return iterate(problem, fp_steps(problem), iterations, tolerance)
+
+
+def fp_steps(problem: Problem) -> Advance:
+    return partial(_advance, Network(problem))
 
 
 def _advance(network: Network, power_w: Floats, count: int) -> Floats:

@@ -44,7 +44,11 @@ class Network:
 
 
 def iterate(
-    problem: Problem, advance: Advance, iterations: int, tolerance: float, go_on: Callable[[], bool]
+    problem: Problem,
+    advance: Advance,
+    iterations: int = DEFAULT_ITERATIONS,
+    tolerance: float = DEFAULT_TOLERANCE,
+    go_on: Callable[[], bool] = lambda: True,
 ) -> Allocation:
     """Run `iterations` from full power, or stop once no power changes by more than the share `tolerance`.
 

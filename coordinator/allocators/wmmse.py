@@ -1,6 +1,5 @@
 """Weighted sum rate by WMMSE (Shi, Razaviyayn, Luo and He, 2011). `core.wmmse_step` has the equations."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -14,21 +13,16 @@ _FEW_LINKS = 64  # past this, BLAS may split a product among threads, and round 
 
 
 def wmmse(
-    problem: Problem,
-    iterations: int = DEFAULT_ITERATIONS,
-    tolerance: float = DEFAULT_TOLERANCE,
-    go_on: Callable[[], bool] = lambda: True,
+    problem: Problem, iterations: int = DEFAULT_ITERATIONS, tolerance: float = DEFAULT_TOLERANCE
 ) -> Allocation:
     """The powers after `iterations` from full power. `iterate` says when it stops sooner."""
+    return iterate(problem, wmmse_steps(problem), iterations, tolerance)
+
+
+def wmmse_steps(problem: Problem) -> Advance:
     network = Network(problem)
     plain = problem.subcarriers == 1 and problem.links <= _FEW_LINKS and network.most_sinr == np.inf
-    return iterate(
-        problem,
-        _on_one_subcarrier(network) if plain else partial(_advance, network),
-        iterations,
-        tolerance,
-        go_on,
-    )
+    return _on_one_subcarrier(network) if plain else partial(_advance, network)
 
 
 def _advance(network: Network, power_w: Floats, count: int) -> Floats:
@@ -66,6 +60,7 @@ def _on_one_subcarrier(network: Network) -> Advance:
     multiply, divide, fmin = np.multiply, np.divide, np.fmin
 
     def advance(power_w: Floats, count: int) -> Floats:
+        shares[:] = power_w[on, 0] / caps_w
         with np.errstate(all="ignore"):  # a link that nobody is left to hear gets 0 / 0, and so its cap
             for _ in range(count):
                 hear(state, both)

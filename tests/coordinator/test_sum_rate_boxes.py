@@ -21,7 +21,8 @@ def drawn(seed, model):
         "qam": {"rate_model": "qam"},
         "table": {"rate_model": "table", "rate_table": random_table(rng, 6)},
     }[model]
-    group = Record(random_sum_rate_problem(seed, 4, 1, **keys), np.inf, None, 0.01).exact.subcarriers(0)
+    problem = random_sum_rate_problem(seed, 4, 1, **keys)
+    group = Record(problem.replace(noise_w=problem.noise_w / 20), np.inf, None, 0.01).exact.subcarriers(0)
     group = group.among(np.flatnonzero(group.weights))
     group = group.priced(rng.exponential(size=(group.links, 1)) * (seed % 2))
     power = 10 ** np.minimum(rng.uniform(-3, 1, (group.links, POINTS)), 0)

@@ -31,7 +31,7 @@ def optimal(
 ) -> Allocation:
     """The most bits and then the least power; or, without rates, the highest weighted sum rate.
 
-    It stops once it is proved within the share `gap` of the optimum: by default 1e-6, or 0.01 for sum rate.
+    For sum rate, it stops once the optimum is proved to be at most the share `gap` higher.
     The answer is feasible, and no worse than the baselines' unless they outlast the limit by half a second.
     The clock starts once the kernels are compiled. Unless `details["time_limited"]` is true, the result does
     not depend on the machine's speed. `progress` gets a line at each stage, and about one a second.
@@ -46,7 +46,7 @@ def optimal(
         return best_sum_rate(problem, time_limit_s, progress, gap)
     if needs_kernels(problem):
         warm_up(progress)
-    record = Record(problem, time_limit_s, progress, gap)
+    record = Record(problem, time_limit_s, progress)
     baselines = [mipa, msaa] if problem.rate_model.name == QAM else [mipa]
     for baseline in baselines if problem.links <= _MIPA_FIRST_LINKS else baselines[::-1]:
         if not record.time_limited:

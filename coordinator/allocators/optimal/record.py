@@ -34,15 +34,8 @@ class Record(Clock):
     floor_w [link]: what the last of those bits costs; a lower price never buys the link's rate.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        time_limit_s: float,
-        progress: Callable[[str], None] | None,
-        wanted_gap: float | None = None,
-    ) -> None:
+    def __init__(self, problem: Problem, time_limit_s: float, progress: Callable[[str], None] | None) -> None:
         super().__init__(problem, time_limit_s, progress)
-        self._wanted_gap = wanted_gap or 0.0
         self.level_bits, self.whole_bits = problem.rate_model.level_bits, problem.rate_model.name == QAM
         self._rounding_bits = 0 if self.whole_bits else _BITS_ROUNDING
         self.ceilings = level_ceilings(problem).T.copy()  # [subcarrier, link]
@@ -112,12 +105,6 @@ class Record(Clock):
 
     @property
     def finished(self) -> bool:
-        return self._optimal or (
-            not self.missing_bits and self.gap * (1 + self._wanted_gap) <= self._wanted_gap
-        )
-
-    @property
-    def _optimal(self) -> bool:
         return self.exact or self.gap <= OPTIMALITY_GAP / 2
 
     def offer(self, allocation: Allocation) -> None:
@@ -150,7 +137,7 @@ class Record(Clock):
         return certified(
             self.problem,
             self.best,
-            exact=self.exact or (self._optimal and self.impossible and self.whole_bits),
+            exact=self.exact or (self.finished and self.impossible and self.whole_bits),
             bound_w=self.bound_w,
             impossible=self.impossible,
             time_limited=self.time_limited,

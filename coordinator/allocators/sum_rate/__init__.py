@@ -8,9 +8,10 @@ import numpy as np
 from ....core.problem import Allocation, Problem
 from ..anytime import OutOfTime
 from ..certificate import OPTIMALITY_GAP
-from ..fp import fp
+from ..fp import fp_steps
 from ..full_power import full_power
-from ..wmmse import wmmse
+from ..power_iteration import iterate
+from ..wmmse import wmmse_steps
 from .record import Record
 from .stages import Stages
 
@@ -29,10 +30,10 @@ def best_sum_rate(
     with np.errstate(all="ignore"), suppress(OutOfTime):
         record = Record(problem, time_limit_s, progress, gap)
         record.offer(full_power(problem))
-        for baseline in (wmmse, fp):
+        for name, steps in (("WMMSE", wmmse_steps), ("FP", fp_steps)):
             if not record.time_limited:
-                record.report(f"running {baseline.__name__.upper()}")
-                record.offer(baseline(problem, go_on=record.within_grace))
+                record.report(f"running {name}")
+                record.offer(iterate(problem, steps(problem), go_on=record.within_grace))
         if record.bound:
             record.seconds_left()
             Stages(record, time_limit_s).run()
