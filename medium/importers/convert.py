@@ -15,16 +15,18 @@ from ...core.objective import Objective
 from ...core.problem import DEFAULT_NOISE_W
 from ...core.store.files import check_file
 from ..scenario.scenario import make_scenario
-from .checks import suspicions
+from .checks import gain_ranges, suspicions
 from .formats.detect import read_file
 from .gains.from_array import network_of_array
 from .gains.from_table import network_of_table
-from .gains.link_gains import Tallies, link_gains
+from .gains.link_gains import link_gains
 from .gains.pairs import choose_pairs
 from .imported import Imported
 from .request import DEFAULT_SUBCARRIERS, Request, count
 from .shapes import LabelledArray, Table
 from .sheets import positions
+from .sheets.detect import read_sheet
+from .sheets.sheet import Sheet
 
 MAX_FILE_BYTES = 100_000_000_000
 
@@ -84,27 +86,26 @@ def import_channel(
         needs_rates=Objective(objective).has_rates,
     )
     keys: dict[str, Any] = {"noise_w": noise_w, "seed": seed, "objective": str(objective)}
-    tallies = Tallies()
     try:
         with ExitStack() as open_files:
-            data = read_file(request, open_files, len(rates))
+            found = read_file(request, open_files)
+            data = read_sheet(found, request, len(rates)) if isinstance(found, Sheet) else found
             if isinstance(data, positions.Layout):
                 kind, names, rates = positions.KIND, data.pairs, data.rates or rates
                 keys |= _modelled(data, request, seed)
             else:
                 folder = None if scratch_dir is None else Path(scratch_dir)
-                kind, (names, channel) = data.kind, _measured(data, request, rates, tallies, folder)
+                kind, (names, channel) = data.kind, _measured(data, request, rates, folder)
                 keys |= channel
-        if np.ndim(keys.get("gains")) == 4 and len(keys["gains"]) > 1:
+        if all_times and len(keys["gains"]) > 1:
             keys["slots_per_sample"] = slots_per_sample
             request.notes.append(f"each sample lasts {count(slots_per_sample, 'slot')} (--slots-per-sample)")
         scenario = make_scenario(**keys, **_rate_keys(rates, len(names), request))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    if not tallies.direct.total:
-        tallies.add(scenario.problem.gains)
-    warnings = [*dict.fromkeys(request.warnings), *suspicions(scenario.problem, tallies)]
-    return Imported(scenario, path, kind, names, request.notes, warnings, tallies)
+    ranges = gain_ranges(scenario)
+    warnings = [*dict.fromkeys(request.warnings), *suspicions(scenario.problem, ranges)]
+    return Imported(scenario, path, kind, names, request.notes, warnings, ranges)
 
 
 def _items(option: str, value: Any) -> list[str] | None:
@@ -160,7 +161,7 @@ def _modelled(layout: positions.Layout, request: Request, seed: int) -> dict[str
 
 
 def _measured(
-    data: LabelledArray | Table, request: Request, rates: list[float], tallies: Tallies, folder: Path | None
+    data: LabelledArray | Table, request: Request, rates: list[float], folder: Path | None
 ) -> tuple[list[tuple[str, str]], dict[str, Any]]:
     """The names of each link's two ends, and the scenario's keys for the channel between the links."""
     network = network_of_table(data, request) if isinstance(data, Table) else network_of_array(data, request)
@@ -169,10 +170,8 @@ def _measured(
     if network.series:
         # A long trace should not be converted only to be refused for its rates.
         _rate_keys(rates, len(names), request)
-    keys: dict[str, Any] = {
-        "gains": link_gains(network, chosen, request, tallies, folder),
-        "allow_unusable": True,
-    }
+    gains = link_gains(network, chosen, request, folder)
+    keys: dict[str, Any] = {"gains": gains, "allow_unusable": True}
     points_m = network.points_m
     if all(("tx", tx) in points_m and ("rx", rx) in points_m for tx, rx in names):
         keys["positions"] = {

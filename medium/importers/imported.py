@@ -10,7 +10,6 @@ from ...core.store.files import check_new_file
 from ...core.text import printable
 from ..scenario.scenario import Scenario
 from ..scenario.scenario_file import save_scenario
-from .gains.link_gains import Tallies
 from .request import count
 
 LINKS_SHOWN = 20
@@ -26,24 +25,21 @@ class Imported:
     pairs: list[tuple[str, str]]
     notes: list[str]
     warnings: list[str]
-    _tallies: Tallies
+    _ranges: dict[str, Any]
 
     def facts(self) -> dict[str, Any]:
         """What was understood, ready for JSON. Ranges are [lowest, highest], or None if no gain is there."""
-        problem, direct, cross = self.scenario.problem, self._tallies.direct, self._tallies.cross
+        problem, trace = self.scenario.problem, self.scenario.trace
         return {
             "source": str(self.source),
             "kind": self.kind,
             "links": problem.links,
             "subcarriers": problem.subcarriers,
-            "samples": direct.total // (problem.links * problem.subcarriers),
+            "samples": trace.samples if trace else 1,
             "objective": str(problem.objective),
             "pairs": [{"tx": tx, "rx": rx} for tx, rx in self.pairs],
             "rates": problem.rates.tolist() if problem.objective.has_rates else None,
-            "direct_gain_db": direct.range_db,
-            "cross_gain_db": cross.range_db,
-            "missing_direct": direct.missing,
-            "missing_cross": cross.missing,
+            **self._ranges,
             "notes": self.notes,
             "warnings": self.warnings,
         }
@@ -51,7 +47,7 @@ class Imported:
     def summary(self) -> str:
         """What was understood, for people. The warnings are not part of it."""
         facts = self.facts()
-        links, cells = facts["links"], self._tallies.direct.total
+        links, cells = facts["links"], facts["links"] * facts["subcarriers"] * facts["samples"]
         lines = [f"{self.source}: {self.kind}", *(f"  {note}" for note in self.notes)]
         samples = f", {count(facts['samples'], 'sample')}" if facts["samples"] > 1 else ""
         lines.append(f"{count(links, 'link')}, {count(facts['subcarriers'], 'subcarrier')}{samples}")

@@ -51,10 +51,10 @@ class Request:
         if self.sample_time is not None and not 0 < self.sample_time < math.inf:
             raise InputError(f"--sample-time is {self.sample_time:g}; give a number of seconds above 0")
 
-    def allow_only(self, kind: str, *options: str) -> None:
+    def allow_only(self, kind: str, options: str) -> None:
         """Refuse an option that this `kind` of data cannot honour, rather than ignore it."""
         for option in _FORMAT_OPTIONS:
-            if option not in options and getattr(self, option) is not None:
+            if option not in options.split() and getattr(self, option) is not None:
                 fix = "use --index" if option == "time" and "index" in options else "leave it out"
                 raise InputError(f"--{option.replace('_', '-')} does not apply to {kind}; {fix}")
 

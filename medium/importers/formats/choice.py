@@ -11,7 +11,8 @@ from ....core.errors import InputError, suggest
 from ....core.radio import Floats
 from ..notation.numbers import as_name
 from ..notation.remarks import tx_power_in, unit_words_in
-from ..notation.roles import SECONDS, complex_halves, role_of, split_key
+from ..notation.roles import complex_halves, lone_half, role_of, split_key
+from ..notation.times import seconds_in
 from ..notation.units import as_dbm, chosen_unit, is_tx_power, power_unit, stated_unit
 from ..request import Request, listing, words
 from ..shapes import Array, LabelledArray
@@ -30,26 +31,15 @@ def choose_array(container: str, entries: Entries, request: Request, matlab: boo
     if not entry.read:
         raise InputError(f"it {entry.problem or 'holds no numbers'}; save one array of numbers")
     if "" not in entries:
-        parts = (
-            f"'{keys[0]}'" if len(keys) == 1 else f"'{keys[0]}' and '{keys[1]}' as real and imaginary parts"
-        )
-        request.notes.append(f"read the array {parts}{f', {entry.layout}' if entry.layout else ''}")
+        parts = "' and the imaginary part '".join(keys)
+        request.notes.append(f"read the array '{parts}'{f', {entry.layout}' if entry.layout else ''}")
+        request.key = None
     if entry.columns or (len(entry.shape) == 2 and names_columns(request.axes)):
-        if "" not in entries:
-            request.key = None
         return _as_sheet(entry)
-    request.allow_only(
-        f"this {kind}",
-        "axes",
-        "unit",
-        "index",
-        "tx_power_dbm",
-        "all_times",
-        *(() if "" in entries else ["key"]),
-    )
+    request.allow_only(f"this {kind}", "axes unit index tx_power_dbm all_times")
     # MATLAB drops trailing axes of length 1.
     padding = (1,) * (len(request.axes or ()) - len(entry.shape)) if matlab else ()
-    reads = [read for key in keys if (read := entries[key].read)]
+    reads = [part for key in keys if (part := entries[key].read)]
 
     def read(index: tuple[slice, ...]) -> Array:
         with damage_reported(container):
@@ -61,7 +51,11 @@ def choose_array(container: str, entries: Entries, request: Request, matlab: boo
 
     array = LabelledArray(kind, entry.shape + padding, read, is_sparse=entry.is_sparse)
     array = _labelled(array, keys[0], dict(_beside(keys, entries)) | entry.attributes, request)
-    _check_halves(keys, entries, array, request)
+    alike = [key for key, other in entries.items() if other.read and other.shape == entry.shape]
+    if half := lone_half(keys, alike):
+        if chosen_unit(request, array.unit) in (None, "complex"):
+            raise InputError(half)
+        request.warnings.append(half)
     return array
 
 
@@ -117,17 +111,6 @@ def _given_key(name: str, entries: Entries, numeric: list[str]) -> str:
     return key
 
 
-def _check_halves(keys: list[str], entries: Entries, array: LabelledArray, request: Request) -> None:
-    for pair in complex_halves(entries) if len(keys) == 1 else ():
-        if keys[0] in pair and all(
-            entries[key].read and entries[key].shape == entries[keys[0]].shape for key in pair
-        ):
-            message = f"'{keys[0]}' looks like half of a complex array; --key {pair[0]},{pair[1]} reads both"
-            if chosen_unit(request, array.unit) in (None, "complex"):
-                raise InputError(message)
-            request.warnings.append(message)
-
-
 def _beside(keys: list[str], entries: Entries) -> Iterator[tuple[str, Entry]]:
     """The entries in the same struct or group, or in one above it, by their last names; nearest last."""
     for key in sorted(entries, key=lambda key: len(re.split(r"[./]", key))):
@@ -138,7 +121,9 @@ def _beside(keys: list[str], entries: Entries) -> Iterator[tuple[str, Entry]]:
 
 def _labelled(array: LabelledArray, key: str, facts: Entries, request: Request) -> LabelledArray:
     """`array` with the unit, transmit power, axes and names that `facts` state."""
-    remarks, labels, axes, per_tx = [], {}, None, None
+    labels: dict[str, list[str]] = {}
+    per_tx: float | Floats | None = None
+    remarks, axes = [], None
     for name, fact in facts.items():
         size = math.prod(fact.shape)
         if fact.text and name.lower() in ("axes", "dims", "dimensions", "dimension_labels"):
@@ -148,7 +133,8 @@ def _labelled(array: LabelledArray, key: str, facts: Entries, request: Request) 
         elif fact.text and len(fact.text) == 1:
             remarks.append(f"{name}: {fact.text[0]}")
         elif fact.read and not fact.columns and is_tx_power(name) and size in (1, *array.shape):
-            per_tx = _powers_dbm(name, fact)
+            dbm = as_dbm(fact.whole().real.astype(float).ravel(), power_unit(_own_unit(name, fact)))
+            per_tx = dbm if size > 1 else float(dbm[0])
         elif fact.read and is_tx_power(name):
             request.unread_tx_power = name
         else:
@@ -165,15 +151,8 @@ def _labelled(array: LabelledArray, key: str, facts: Entries, request: Request) 
 
 def _own_unit(name: str, fact: Entry) -> str:
     """`name`, followed by the unit attached to its entry."""
-    units = [
-        entry.text[0] for key, entry in fact.attributes.items() if key in ("unit", "units") and entry.text
-    ]
-    return " ".join([name, *units])
-
-
-def _powers_dbm(name: str, fact: Entry) -> float | Floats:
-    dbm = as_dbm(fact.whole().real.astype(float).ravel(), power_unit(_own_unit(name, fact)))
-    return float(dbm[0]) if dbm.size == 1 else dbm
+    unit = fact.attributes.get("unit") or fact.attributes.get("units") or Entry()
+    return " ".join([name, *(unit.text or ())])
 
 
 def _labels(name: str, fact: Entry, shape: tuple[int, ...], request: Request) -> dict[str, list[str]]:
@@ -195,6 +174,5 @@ def _labels(name: str, fact: Entry, shape: tuple[int, ...], request: Request) ->
         return {role: [as_name(text) for text in fact.text] for role in roles}
     values = fact.whole().ravel()
     if role == "time":
-        scale = next((SECONDS[word] for word in words(_own_unit(name, fact)) if word in SECONDS), "1")
-        values = (values - values.min()) * float(scale)
+        values = (values - values.min()) * float(seconds_in(_own_unit(name, fact)))
     return {role: [as_name(as_text(value)) for value in values] for role in roles}

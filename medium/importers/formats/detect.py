@@ -6,15 +6,14 @@ from contextlib import ExitStack
 from ....core.errors import InputError
 from ..request import Request
 from ..shapes import LabelledArray, Table
-from ..sheets.detect import read_sheet
-from ..sheets.header import find_header
-from ..sheets.positions import Layout
+from ..sheets.k7 import with_whole_lists
 from ..sheets.sheet import Sheet
-from . import emane, k7, octave
 from .choice import choose_array
+from .emane import is_eel, read_eel
 from .entries import damage_reported
 from .matlab import mat_entries
 from .numpy_files import npy_entries, npz_entries
+from .octave import is_octave, octave_entries
 from .text import read_lines, split_sheet
 from .workbook import read_workbook
 
@@ -22,32 +21,31 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _BY_SUFFIX = {".npy": "npy", ".npz": "npz", ".h5": "HDF5", ".hdf5": "HDF5", ".xlsx": "xlsx", ".xlsm": "xlsx"}
 
 
-def read_file(request: Request, open_files: ExitStack, rates: int) -> LabelledArray | Table | Layout:
-    """An array can be read for as long as `open_files` is. `rates` is how many rates were given."""
+def read_file(request: Request, open_files: ExitStack) -> LabelledArray | Table | Sheet:
+    """An array can be read for as long as `open_files` is. A sheet's layout is still to be found."""
     with request.path.open("rb") as file:
         head = file.read(4104)
     if container := _container(head, request):
         with damage_reported(container):
-            data = _read_container(container, head, request, open_files)
-        return read_sheet(data, request, rates) if isinstance(data, Sheet) else data
+            if container == "xlsx":
+                return read_workbook(request)
+            is_matlab = container == "mat" or head.startswith(b"MATLAB 7.3")
+            if container == "HDF5":
+                from .hdf5 import hdf5_entries
+
+                entries = hdf5_entries(request.path, open_files, is_matlab)
+            elif container == "npz":
+                entries = npz_entries(request.path, open_files)
+            else:
+                entries = mat_entries(request.path) if is_matlab else npy_entries(request.path)
+            return choose_array("mat" if is_matlab else container, entries, request, is_matlab)
     lines = read_lines(request.path)
     if request.path.suffix.lower() in (".toml", ".json"):
         raise InputError("a scenario file needs no import; run it with `ofdma-emu up --scenario`")
-    if octave.is_octave(lines):
+    if is_octave(lines):
         with damage_reported("Octave"):
-            data = choose_array("Octave", octave.octave_entries(lines), request, matlab=True)
-        return read_sheet(data, request, rates) if isinstance(data, Sheet) else data
-    if emane.is_eel(lines, request):
-        return emane.read_eel(lines, request)
-    sheet = split_sheet(k7.with_whole_lists(lines))
-    header = find_header(sheet, request)
-    if header and k7.is_k7(header):
-        return k7.read_k7(lines, sheet, header, request)
-    if not header and ".k7" in request.path.suffixes:
-        raise InputError(
-            "it has no k7 header; line 2 should be datetime,src,dst,channel,mean_rssi,pdr,tx_count"
-        )
-    return read_sheet(sheet, request, rates)
+            return choose_array("Octave", octave_entries(lines), request, matlab=True)
+    return read_eel(lines, request) if is_eel(lines, request) else split_sheet(with_whole_lists(lines))
 
 
 def _container(head: bytes, request: Request) -> str | None:
@@ -70,22 +68,3 @@ def _container(head: bytes, request: Request) -> str | None:
         is_text = head.startswith((b"\x1f\x8b", b"\xff\xfe", b"\xfe\xff")) or b"\0\0" not in head
         return None if is_text and head and not b"MATLAB".startswith(head[:6]) else "mat"
     return _BY_SUFFIX.get(suffix)
-
-
-def _read_container(
-    container: str, head: bytes, request: Request, open_files: ExitStack
-) -> LabelledArray | Sheet:
-    if container == "xlsx":
-        return read_workbook(request)
-    is_matlab = container == "mat" or head.startswith(b"MATLAB")
-    if container == "HDF5":
-        import h5py
-
-        from .hdf5 import hdf5_entries
-
-        entries = hdf5_entries(
-            open_files.enter_context(h5py.File(request.path, "r", locking=False)), is_matlab
-        )
-    else:
-        entries = {"npy": npy_entries, "npz": npz_entries, "mat": mat_entries}[container](request.path)
-    return choose_array("mat" if is_matlab else container, entries, request, is_matlab)

@@ -25,7 +25,7 @@ def is_eel(lines: list[str], request: Request) -> bool:
 
 def read_eel(lines: list[str], request: Request) -> Table:
     """The path losses up to --time, or all of them, in order of time."""
-    request.allow_only("an EMANE event log", "unit", "time", "all_times")
+    request.allow_only("an EMANE event log", "unit time all_times")
     if chosen_unit(request, "db-loss") != "db-loss":
         raise InputError("this EMANE event log holds db-loss by definition; leave out --unit")
     events = sorted(_path_loss_events(lines, request), key=lambda event: event[0])

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from ....core import limits
 from ....core.errors import InputError
 from ..notation.roles import complex_halves
 from ..shapes import Array, Read
@@ -18,6 +17,7 @@ from ..shapes import Array, Read
 MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_ARRAYS = 10_000
 MAX_CELL_ELEMENTS = 100_000
+MAX_SPARSE_CELLS = 25_000_000
 MAX_TEXT_ITEMS = 100_000
 MAX_LISTED_ELEMENTS = 20
 
@@ -106,8 +106,8 @@ def as_text(value: Any) -> str:
 
 def sparse_entry(shape: tuple[int, ...], load: Callable[[], tuple[Array, Array, Array]]) -> Entry:
     """`load` gives the rows, columns and values. The rest is missing: in dB a zero would be a gain."""
-    if math.prod(shape) > limits.MAX_GAIN_CELLS:
-        return Entry(shape, problem=f"is a sparse matrix past the limit of {limits.MAX_GAIN_CELLS:,} gains")
+    if math.prod(shape) > MAX_SPARSE_CELLS:
+        return Entry(shape, problem=f"is a sparse matrix past the limit of {MAX_SPARSE_CELLS:,} cells")
 
     def full() -> Array:
         rows, columns, values = load()

@@ -2,6 +2,8 @@
 
 import dataclasses
 import math
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -10,17 +12,7 @@ import numpy as np
 from ....core.errors import InputError
 from ..shapes import Array
 from . import entries as listed
-from .entries import (
-    Entries,
-    Entry,
-    array_entry,
-    as_text,
-    cell_entries,
-    entry_of,
-    fits,
-    sparse_entry,
-    too_large,
-)
+from .entries import Entries, Entry, array_entry, as_text, entry_of, fits, too_large
 from .matlab import OBJECT
 
 MAX_COMPRESSION = 100  # of a data set too large to load whole
@@ -29,10 +21,9 @@ MAX_ATTRIBUTES = 200
 _ELSEWHERE = "keeps its data in another file or data set, which is never opened; copy the data into it"
 
 
-def hdf5_entries(file: h5py.File, is_matlab: bool) -> Entries:
-    """The entries are read only while `file` is open."""
-    found = _Walk(is_matlab).members(file, "", 0)
-    return _attributes(file) | found
+def hdf5_entries(path: Path, open_files: ExitStack, is_matlab: bool) -> Entries:
+    file = open_files.enter_context(h5py.File(path, "r", locking=False))
+    return _attributes(file) | _Walk(is_matlab).members(file, "", 0)
 
 
 def _attributes(node: Any) -> Entries:
@@ -124,17 +115,20 @@ class _Walk:
             return oversized
         file = data.file
         elements = [self.entries("", file[ref], depth + 1) if ref else {} for ref in np.ravel(data[()])]
-        return cell_entries(name, shape, elements)
+        return listed.cell_entries(name, shape, elements)
 
 
 def _problem(data: h5py.Dataset) -> str | None:
     if data.is_virtual or data.external:
         return f"is a virtual or external data set: it {_ELSEWHERE}"
-    # A data set may declare any shape and store nothing.
+    # A data set may declare any shape and store next to nothing.
+    stored_bytes = data.id.get_storage_size()
     size_bytes = math.prod(data.shape) * data.dtype.itemsize
-    is_backed = fits(size_bytes) or size_bytes <= MAX_COMPRESSION * data.id.get_storage_size()
+    is_backed = fits(size_bytes) or size_bytes <= MAX_COMPRESSION * stored_bytes
     if not (is_backed and fits(math.prod(data.chunks or ()) * data.dtype.itemsize)):
         return too_large()
+    if size_bytes and not stored_bytes:
+        return "was declared, but never written"
     settings = data.id.get_create_plist()
     if not all(h5py.h5z.filter_avail(settings.get_filter(n)[0]) for n in range(settings.get_nfilters())):
         return "is compressed by a plug-in that h5py lacks (gzip can be read)"
@@ -165,4 +159,4 @@ def _sparse(rows: int, parts: Entries) -> Entry:
         columns = np.searchsorted(starts, np.arange(len(values)), "right") - 1
         return parts["ir"].whole().ravel().astype(np.int64), columns, values
 
-    return sparse_entry((rows, math.prod(parts["jc"].shape) - 1), load)
+    return listed.sparse_entry((rows, math.prod(parts["jc"].shape) - 1), load)

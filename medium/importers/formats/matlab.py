@@ -8,18 +8,8 @@ from typing import IO, Any
 import numpy as np
 
 from ....core.errors import InputError
-from .entries import (
-    Entries,
-    Entry,
-    cell_entries,
-    check_count,
-    entry_of,
-    fits,
-    oversized_cell,
-    scipy_sparse_parts,
-    sparse_entry,
-    too_large,
-)
+from . import entries as listed
+from .entries import Entries, Entry, cell_entries, check_count, entry_of, fits, oversized_cell, too_large
 
 OBJECT = Entry(problem="is a MATLAB object, such as a table (table2array makes it an array)")
 _NUMBERS = {"double", "single"} | {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
@@ -68,7 +58,7 @@ def _variables(file: IO[bytes]) -> Entries:
 def _entries(name: str, value: Any) -> Entries:
     """A variable, or each field of a struct as `name.field`."""
     if hasattr(value, "tocoo"):
-        return {name: sparse_entry(value.shape, lambda: scipy_sparse_parts(value))}
+        return {name: listed.sparse_entry(value.shape, lambda: listed.scipy_sparse_parts(value))}
     if type(value) is not np.ndarray:
         return {name: OBJECT if type(value).__name__ in ("MatlabOpaque", "MatlabObject") else Entry()}
     if not value.dtype.hasobject:

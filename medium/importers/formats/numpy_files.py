@@ -4,6 +4,7 @@ import math
 import mmap
 import struct
 import zipfile
+from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -11,17 +12,8 @@ import numpy as np
 
 from ....core.errors import InputError
 from ..shapes import Array, Read
-from .entries import (
-    Entries,
-    Entry,
-    array_entry,
-    check_count,
-    fits,
-    loaded_once,
-    scipy_sparse_parts,
-    sparse_entry,
-    too_large,
-)
+from . import entries as listed
+from .entries import Entries, Entry, array_entry, check_count, fits, loaded_once, too_large
 
 MAPPED_BYTES = 32_000_000  # of a file, in memory at a time
 
@@ -84,13 +76,13 @@ def _copy(part: Array, copy: Array, pages: mmap.mmap) -> None:
         _copy(*halves, pages)
 
 
-def npz_entries(path: Path) -> Entries:
-    with zipfile.ZipFile(path) as archive:
-        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        if not members:
-            raise InputError("this zip archive holds no npy array; unpack it, and import the file inside")
-        check_count(len(members))
-        entries = {member.filename.removesuffix(".npy"): _member(path, archive, member) for member in members}
+def npz_entries(path: Path, open_files: ExitStack) -> Entries:
+    archive = open_files.enter_context(zipfile.ZipFile(path))
+    members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+    if not members:
+        raise InputError("this zip archive holds no npy array; unpack it, and import the file inside")
+    check_count(len(members))
+    entries = {member.filename.removesuffix(".npy"): _member(path, archive, member) for member in members}
     if {"format", "shape", "data"} <= set(entries) and entries["shape"].shape == (2,):
         return {"": _scipy_sparse(path, entries["shape"], sum(member.file_size for member in members))}
     return entries
@@ -100,12 +92,8 @@ def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> En
     """An odd member spoils only itself."""
 
     def load() -> Array:
-        with zipfile.ZipFile(path) as again, again.open(member.filename) as file:
-            return np.lib.format.read_array(file, allow_pickle=False)
-
-    def load_text(index: tuple[slice, ...]) -> Array:
         with archive.open(member) as file:
-            return np.asarray(np.lib.format.read_array(file, allow_pickle=False)[index])
+            return np.lib.format.read_array(file, allow_pickle=False)
 
     try:
         with archive.open(member) as file:
@@ -117,7 +105,7 @@ def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> En
         ):
             read = _mapped(path, header, _data_offset(path, member) + header_bytes)
         elif fits(header.size_bytes):
-            read = load_text if header.dtype.kind in "US" else loaded_once(load)
+            read = loaded_once(load)
         else:
             return Entry(header.shape, problem=too_large())
         return array_entry(header.shape, header.dtype, read)
@@ -138,4 +126,6 @@ def _scipy_sparse(path: Path, shape: Entry, size_bytes: int) -> Entry:
 
     if not fits(size_bytes):
         return Entry(problem=too_large())
-    return sparse_entry(tuple(shape.whole().tolist()), lambda: scipy_sparse_parts(load_npz(path)))
+    return listed.sparse_entry(
+        tuple(shape.whole().tolist()), lambda: listed.scipy_sparse_parts(load_npz(path))
+    )

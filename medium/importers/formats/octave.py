@@ -71,10 +71,8 @@ def _entries(name: str, variable: _Variable, remaining: Iterator[_Variable]) -> 
         return entries
     if kind in ("sparse matrix", "sparse complex matrix"):
         return {name: sparse_entry(shape, lambda: _sparse_parts(lines, int(variable.keywords["nnz"])))}
-    if kind in ("range", "double_range"):
-        return {name: _range(*map(float, lines[0].split()[:3]))}
     if not _NUMBERS.fullmatch(kind):
-        is_plain = re.search("bool|null|function|permutation", kind)
+        is_plain = re.search("bool|null|range|function|permutation", kind)
         return {name: Entry((0,), problem=None if is_plain else f"is of Octave's type '{kind[:40]}'")}
     if not fits(16 * math.prod(shape)):
         return {name: Entry(shape, problem=too_large())}
@@ -98,10 +96,3 @@ def _sparse_parts(lines: list[str], entries: int) -> tuple[Array, Array, Array]:
     triples = _numbers(" ".join(lines).split()).reshape(entries, 3)
     rows, columns = triples[:, :2].real.astype(np.int64).T - 1
     return rows, columns, triples[:, 2]
-
-
-def _range(first: float, last: float, step: float) -> Entry:
-    length = max(0, math.floor((last - first) / step + 1e-9) + 1) if step else 0
-    if not fits(8 * length):
-        return Entry()
-    return Entry((1, length), lambda index: (first + step * np.arange(length))[None][index])

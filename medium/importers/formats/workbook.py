@@ -85,9 +85,8 @@ def _inspect(file: IO[bytes]) -> bool:
         parts = archive.infolist()
         if len(parts) > MAX_PARTS or sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
             raise InputError(
-                f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB or "
-                f"{MAX_PARTS:,} parts "
-                "for a workbook; save only the sheet you need, as CSV"
+                f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB or {MAX_PARTS:,} "
+                "parts for a workbook; save only the sheet you need, as CSV"
             )
         has_formulas = False
         for part in parts:

@@ -72,8 +72,8 @@ def network_of_array(array: LabelledArray, request: Request) -> Network:
             f"each; check --axes against the shape {array.shape}, or choose links with --pairs or --links"
         )
     sent_dbm = array.tx_power_dbm
-    if np.ndim(sent_dbm) and np.size(sent_dbm) != transmitters:
-        sent_dbm, request.unread_tx_power = None, f"{np.size(sent_dbm)} values"
+    if isinstance(sent_dbm, np.ndarray) and sent_dbm.size != transmitters:
+        request.unread_tx_power, sent_dbm = f"{sent_dbm.size} values", None
     values = records.first_values()
     scale = choose_scale(values, array.unit, sent_dbm, request)
     series = None
@@ -132,7 +132,7 @@ def _series(records: _Records, name: str, first: Array, scale: Scale, request: R
             gains, last = scale.gains(levels), levels[-1]
             yield from [gains] if bounds is None else _spread(gains, bounds[done : done + len(gains) + 1])
             done += len(gains)
-        scale.warn_of_zeros(*counts.tolist(), request)
+        scale.warn_of_zeros(int(counts[0]), int(counts[1]), request)
 
     return Series(length if bounds is None else int(bounds[-1]), blocks)
 

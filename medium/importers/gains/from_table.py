@@ -8,7 +8,7 @@ import numpy as np
 
 from ....core.errors import InputError
 from ....core.radio import Floats, Ints
-from ..notation.numbers import as_name, in_order, is_missing
+from ..notation.numbers import as_names, in_order
 from ..notation.roles import role_of
 from ..notation.times import elapsed_s
 from ..request import Request, count, listing
@@ -68,12 +68,7 @@ def _by_subcarrier(planes: Floats) -> Floats:
 
 def _names(table: Table, column: int) -> list[str]:
     heading, cells = table.snapshots[column]
-    names = {cell: as_name(cell) for cell in set(cells)}
-    for cell in filter(is_missing, names):
-        raise InputError(
-            f"line {table.lines[cells.index(cell)]} has no {heading}; fill it in, or remove the row"
-        )
-    return [names[cell] for cell in cells]
+    return as_names(cells, table.lines, heading)
 
 
 def _one_snapshot(table: Table, kept: int | None, request: Request) -> Table:
@@ -156,12 +151,13 @@ def _series(
 ) -> Series:
     heading, names = table.snapshots[kept][0], _names(table, kept)
     is_time = role_of(heading) == "time"
+    records: Ints
     if is_time:
         times_s, records = np.unique(elapsed_s(heading, names), return_inverse=True)
-        starts = first_samples(times_s, request)
+        starts: Ints = first_samples(times_s, request)
     else:
         records = _places(names, in_order(names))
-        starts = np.arange(records.max() + 1)
+        starts = np.arange(int(records.max()) + 1, dtype=np.int64)
         one_sample_each(heading, len(starts), request)
     size, length = math.prod(shape), int(starts[-1]) + 1
     keys, levels = _combined(table, records * size + cells, levels, scale, request)

@@ -4,7 +4,6 @@ import math
 import shutil
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -22,42 +21,7 @@ from .snapshots import BLOCK_CELLS
 MAX_BYTES_IN_MEMORY = 50_000_000
 
 
-@dataclass
-class Tally:
-    """The range of some gains, and how many of them are missing."""
-
-    lowest: float = math.inf
-    highest: float = 0.0
-    missing: int = 0
-    total: int = 0
-
-    def add(self, gains: Floats, copies: int) -> None:
-        self.lowest = min(self.lowest, gains.min(where=gains > 0, initial=math.inf))
-        self.highest = max(self.highest, gains.max(initial=0))
-        self.missing += copies * int(gains.size - np.count_nonzero(gains))
-        self.total += copies * gains.size
-
-    @property
-    def range_db(self) -> list[float] | None:
-        return (
-            [round(10 * math.log10(end), 6) for end in (self.lowest, self.highest)] if self.highest else None
-        )
-
-
-@dataclass
-class Tallies:
-    direct: Tally = field(default_factory=Tally)
-    cross: Tally = field(default_factory=Tally)
-
-    def add(self, gains: Floats, copies: int = 1) -> None:
-        """Count `gains` [..., rx, tx], each of which stands for `copies` subcarriers."""
-        self.direct.add(gains.diagonal(axis1=-2, axis2=-1), copies)
-        self.cross.add(gains[..., ~np.eye(gains.shape[-1], dtype=bool)], copies)
-
-
-def link_gains(
-    network: Network, pairs: list[Pair], request: Request, tallies: Tallies, scratch_dir: Path | None
-) -> Floats:
+def link_gains(network: Network, pairs: list[Pair], request: Request, scratch_dir: Path | None) -> Floats:
     """Read-only gains [subcarrier, rx, tx], or [sample, subcarrier, rx, tx] of a series. Zero if missing."""
     samples = network.series.samples if network.series else 1
     shape = samples, _count_subcarriers(network, len(pairs), request), len(pairs), len(pairs)
@@ -65,7 +29,7 @@ def link_gains(
         check_trace_size(shape)
     except InputError as error:
         raise InputError(f"{error} (--links, --subcarriers, --sample-time)") from None
-    blocks = _checked_blocks(network, pairs, shape[1], tallies)
+    blocks = _checked_blocks(network, pairs)
     if network.series and 8 * math.prod(shape) > MAX_BYTES_IN_MEMORY:
         return _mapped(blocks, shape, scratch_dir or Path(tempfile.gettempdir()))
     gains, done = np.empty(shape), 0
@@ -93,9 +57,7 @@ def _count_subcarriers(network: Network, links: int, request: Request) -> int:
     return subcarriers
 
 
-def _checked_blocks(
-    network: Network, pairs: list[Pair], subcarriers: int, tallies: Tallies
-) -> Iterator[Floats]:
+def _checked_blocks(network: Network, pairs: list[Pair]) -> Iterator[Floats]:
     """Blocks [sample, plane, rx, tx]. Refuses, in the file's own names, what no scenario can hold."""
     tx, rx = np.transpose(pairs)
     series = network.series
@@ -113,7 +75,6 @@ def _checked_blocks(
                 "(loss or gain)"
             )
         reached |= gains.diagonal(axis1=2, axis2=3).any(axis=(0, 1))
-        tallies.add(gains, subcarriers // gains.shape[1])
         done += len(gains)
         yield gains
     for link in np.flatnonzero(~reached)[:1]:

@@ -31,7 +31,8 @@ def choose_pairs(network: Network, request: Request, rates: int) -> list[Pair]:
         request.notes.append("the diagonal is 0 dB throughout, so rows and columns were taken as nodes")
         of_links = False
     if request.pairs:
-        pairs = _given_pairs(network, request.pairs, request)
+        given = request.pairs, network.tx, network.rx
+        pairs = named_or_counted_pairs(*given, request) if network.by_position else named_pairs(*given)
         of_nodes = not (of_links or two_sets or set(pairs) <= set(own))
         check_disjoint(pairs, network.tx, network.rx, of_nodes)
         return pairs
@@ -57,16 +58,21 @@ def choose_pairs(network: Network, request: Request, rates: int) -> list[Pair]:
     return own
 
 
-def _given_pairs(network: Network, items: list[str], request: Request) -> list[Pair]:
-    """By name, or failing that by position, where an array has names beside it."""
+def knows_pairs(items: list[str] | None, tx: list[str], rx: list[str]) -> bool:
+    """Whether there are `items`, and they use only these names."""
     try:
-        return named_pairs(items, network.tx, network.rx)
+        return bool(items and named_pairs(items, tx, rx))
     except InputError:
-        if not (network.by_position and all(re.fullmatch(r"[\d\s]+:[\d\s]+", item) for item in items)):
-            raise
-    pairs = named_pairs(items, numbered(len(network.tx)), numbered(len(network.rx)))
+        return False
+
+
+def named_or_counted_pairs(items: list[str], tx: list[str], rx: list[str], request: Request) -> list[Pair]:
+    """By name, or failing that by position."""
+    positions = numbered(len(tx)), numbered(len(rx))
+    if knows_pairs(items, tx, rx) or not knows_pairs(items, *positions):
+        return named_pairs(items, tx, rx)
     request.notes.append("--pairs does not use the file's names, so it was taken as positions from 0")
-    return pairs
+    return named_pairs(items, *positions)
 
 
 def first_links(available: int, request: Request) -> range:

@@ -51,9 +51,8 @@ def zero_placeholders(cells: Ints, values: Array, lines: Ints, scale: Scale, req
     if found.any():
         request.warnings.append(
             f"left out {count(int(found.sum()), 'value')} of exactly "
-            f"{'0 dBm' if scale.unit == 'dbm' else '0 dB'} "
-            f"({name_lines(lines[found].tolist())}) as placeholders: other rows measure those "
-            "gains far from 0"
+            f"{'0 dBm' if scale.unit == 'dbm' else '0 dB'} ({name_lines(lines[found].tolist())}) as "
+            "placeholders: other rows measure those gains far from 0"
         )
     return found
 
@@ -81,8 +80,7 @@ def fit_for_median(cells: Ints, levels: Floats, lines: Ints, scale: Scale, reque
         )
     if (above := gains > 1).any():
         request.warnings.append(
-            f"the median took in {count(int(above.sum()), 'value')} above 0 dB, more power "
-            "received than sent "
-            f"({name_lines(lines[above].tolist())}); check the unit, and for placeholders"
+            f"the median took in {count(int(above.sum()), 'value')} above 0 dB, more power received than "
+            f"sent ({name_lines(lines[above].tolist())}); check the unit, and for placeholders"
         )
     return np.where(mixed, np.nan, levels)

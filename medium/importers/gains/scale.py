@@ -57,10 +57,8 @@ class Scale:
         if zeros and self.in_db:
             request.warnings.append(
                 f"{zeros:,} of the {values:,} values read are exactly "
-                f"{'0 dBm' if self.unit == 'dbm' else '0 dB'}"
-                ", which often stands for 'no data'; they are kept as written, and are the "
-                "strongest coupling, "
-                "not the weakest"
+                f"{'0 dBm' if self.unit == 'dbm' else '0 dB'}, which often stands for 'no data'; they are "
+                "kept as written, and are the strongest coupling, not the weakest"
             )
 
 

@@ -74,9 +74,8 @@ def first_samples(times_s: Floats, request: Request) -> Ints:
     if samples is None:
         samples = np.ceil(times_s / step_s - 1e-6).astype(np.int64)
     request.notes.append(
-        f"{count(len(times_s), 'recorded time')} became {count(int(samples[-1]) + 1, 'sample')}: "
-        "sample k has "
-        f"the latest values at k x {step_s:g} s after the first time (--sample-time)"
+        f"{count(len(times_s), 'recorded time')} became {count(int(samples[-1]) + 1, 'sample')}: sample k "
+        f"has the latest values at k x {step_s:g} s after the first time (--sample-time)"
     )
     return samples
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from ....core.errors import InputError
+from ....core.radio import Ints
 
 UNCOMPUTED = "=formula"  # stands in a workbook cell whose formula has no saved result
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "none", "null", "-", "--", "\u2014"}
@@ -63,6 +64,14 @@ def as_name(text: str) -> str:
     if not isinstance(number, float) or not abs(number) < 1e15:
         return text
     return str(int(number)) if number.is_integer() else _tidy(text)[0].replace(",", ".")
+
+
+def as_names(cells: list[str], lines: Ints, what: str) -> list[str]:
+    """A column with no blanks, as names of nodes, subcarriers or times."""
+    names = {cell: as_name(cell) for cell in dict.fromkeys(cells)}
+    for cell in filter(is_missing, names):
+        raise InputError(f"line {lines[cells.index(cell)]} has no {what}; fill it in, or remove the row")
+    return [names[cell] for cell in cells]
 
 
 def suffix_of(text: str) -> str:

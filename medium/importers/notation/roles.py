@@ -64,6 +64,14 @@ def complex_halves(names: Iterable[str]) -> list[tuple[str, str]]:
     return list(pairs.items())
 
 
+def lone_half(chosen: list[str], names: Iterable[str]) -> str | None:
+    """What to tell the user, if the one name `chosen` has its other half among `names`."""
+    pairs = (",".join(pair) for pair in complex_halves(names) if len(chosen) == 1 and chosen[0] in pair)
+    return next(
+        (f"'{chosen[0]}' looks like half of a complex array; --key {key} reads both" for key in pairs), None
+    )
+
+
 def split_key(key: str) -> list[str]:
     """One name, or the names of a real and an imaginary part."""
     names = [name.strip() for name in key.split(",")]

@@ -22,13 +22,17 @@ _TIME = re.compile(
 )
 
 
+def seconds_in(heading: str) -> Decimal:
+    """The length of the unit in a heading such as `time_ms`; by default a second."""
+    return Decimal(next((SECONDS[word] for word in words(heading) if word in SECONDS), "1"))
+
+
 def elapsed_s(heading: str, cells: list[str]) -> Floats:
     """Seconds since the earliest of `cells`. Numbers are seconds, unless the heading has another unit.
 
     Dates such as 03/04/2024 are read if only one order of day and month fits all, or if both agree.
     """
-    scale = Decimal(next((SECONDS[word] for word in words(heading) if word in SECONDS), "1"))
-    distinct = list(dict.fromkeys(cells))
+    scale, distinct = seconds_in(heading), list(dict.fromkeys(cells))
     readings, odd = [], distinct[0]
     for day_first in (True, False) if re.match(r"\d\d?[-/]\d", odd) else (True,):
         with suppress(ValueError):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....core.errors import InputError, suggest
 from ....core.radio import Floats, Ints
-from ..notation.numbers import as_name, is_missing, is_number
+from ..notation.numbers import as_name, as_names, is_missing, is_number
 from ..notation.remarks import tx_power_in
 from ..notation.roles import role_of
 from ..notation.units import as_dbm, is_tx_power, may_be_tx_power, power_unit
@@ -116,14 +116,7 @@ class Columns:
         return self.sheet.numbers(cells, unit)
 
     def names(self, place: int, what: str) -> list[str]:
-        """A column, as names of nodes or subcarriers."""
-        cells = self.cells(place)
-        names = {cell: as_name(cell) for cell in dict.fromkeys(cells)}
-        for cell in filter(is_missing, names):
-            raise InputError(
-                f"line {self.rows[cells.index(cell)].line} has no {what}; fill it in, or remove the row"
-            )
-        return [names[cell] for cell in cells]
+        return as_names(self.cells(place), self.lines, what)
 
     def tx_power_places(self) -> list[int]:
         names = zip(self.header.names, self.header.own, strict=True)

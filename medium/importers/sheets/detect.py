@@ -8,6 +8,7 @@ from ..shapes import LabelledArray, Table
 from .columns import Columns
 from .flattened import read_flattened
 from .header import find_header, has_places, place_name
+from .k7 import is_k7, read_k7
 from .long_table import read_long_table
 from .matrix import read_matrix
 from .positions import Layout, coordinate_places, read_positions
@@ -17,9 +18,13 @@ from .sheet import Sheet
 def read_sheet(sheet: Sheet, request: Request, rates: int) -> LabelledArray | Table | Layout:
     """`rates` is how many rates were given."""
     header = find_header(sheet, request)
+    if header is None and ".k7" in request.path.suffixes:
+        raise InputError("it has no k7 header; line 2 should be datetime,src,dst,channel,mean_rssi,pdr")
     if header is None:
         return read_flattened(sheet, request) if len(request.axes or ()) > 2 else read_matrix(sheet, request)
     table = Columns.under(sheet, header, request)
+    if is_k7(header):
+        return read_k7(table, request)
     if not has_places(header.names):
         return read_long_table(table, request)
     measured = [name for name in header.names if _is_measured(name)]

@@ -21,7 +21,7 @@ Ends = list[dict[str, str]]  # the `tx` and `rx` of each value in a matrix
 
 def read_flattened(sheet: Sheet, request: Request) -> Table:
     """Of tx and rx, the later in --axes changes fastest: with `tx,rx` a matrix starts tx0 rx0, tx0 rx1."""
-    request.allow_only("a table of matrices", "axes", "unit", "index", "tx_power_dbm", "median", "all_times")
+    request.allow_only("a table of matrices", "axes unit index tx_power_dbm median all_times")
     axes = request.axes or []
     roles = axis_roles(axes)
     in_rows = set(roles[-2:]) == {"tx", "rx"}

@@ -7,7 +7,7 @@ import numpy as np
 from ....core.errors import InputError
 from ..notation import numbers
 from ..notation.remarks import unit_words_in
-from ..notation.roles import SNAPSHOT_ROLES, complex_halves, role_of, split_key
+from ..notation.roles import SNAPSHOT_ROLES, complex_halves, lone_half, role_of, split_key
 from ..notation.units import (
     VALUE_WORDS,
     as_dbm,
@@ -28,9 +28,7 @@ _HERTZ = re.compile(r"[kmg]?hz(?![a-z])", re.IGNORECASE)
 
 
 def read_long_table(table: Columns, request: Request) -> Table:
-    request.allow_only(
-        "a table of gains", "axes", "unit", "key", "index", "tx_power_dbm", "median", "where", "all_times"
-    )
+    request.allow_only("a table of gains", "axes unit key index tx_power_dbm median where all_times")
     names = table.header.names
     tx, rx, subcarrier = map(table.place_of, ("tx", "rx", "subcarrier"))
     ends = [place for place in (tx, rx) if place is not None]
@@ -132,16 +130,9 @@ def _value_columns(table: Columns, request: Request) -> list[int]:
     spare = {name: place for name, place in spare.items() if name and place not in taken}
     halves = complex_halves(spare)
     if request.key is not None:
-        is_one = any(words(name) == words(request.key) for name in names)
-        places = [
-            table.place_named(key, "--key") for key in ([request.key] if is_one else split_key(request.key))
-        ]
-        for real, imaginary in halves:
-            if places in ([spare[real]], [spare[imaginary]]):
-                request.warnings.append(
-                    f"'{names[places[0]]}' looks like half of a complex number; --key "
-                    f"{real},{imaginary} reads both"
-                )
+        keys = [request.key] if words(request.key) in map(words, names) else split_key(request.key)
+        places = [table.place_named(key, "--key") for key in keys]
+        request.warnings += filter(None, [lone_half([names[place] for place in places], spare)])
         return places
     # Beside a column of gains, `r` and `i` are more likely a distance and a count.
     if len(halves) == 1 and (

@@ -22,7 +22,7 @@ _FORMS = (
 
 
 def read_matrix(sheet: Sheet, request: Request) -> LabelledArray:
-    request.allow_only("a matrix", "axes", "unit", "tx_power_dbm")
+    request.allow_only("a matrix", "axes unit tx_power_dbm")
     header, rows, remarks = _split_header(sheet, request)
     side = None
     corner = ""
@@ -48,9 +48,7 @@ def read_matrix(sheet: Sheet, request: Request) -> LabelledArray:
         )
     if side and top and corner and not set(side) & set(top):
         request.notes.append(f"the first column, under '{corner}', was taken as the labels {listing(side)}")
-    matched_by_label = bool(side and (top or is_square)) or bool(
-        top and is_square and all(map(is_number, top))
-    )
+    by_label = bool(top or is_square) if side else bool(top and is_square and all(map(is_number, top)))
     if top and side:
         spellings = {name.casefold(): name for name in side}
         top = [name if name in side else spellings.get(name.casefold(), name) for name in top]
@@ -68,16 +66,8 @@ def read_matrix(sheet: Sheet, request: Request) -> LabelledArray:
         matrix, top = matrix[:, [places[name] for name in side]], side
     axes = _axes(corner, side, top, request)
     rx, tx = (top, side) if axes and axis_roles(axes)[0] == "tx" else (side, top)
-    return LabelledArray(
-        "matrix",
-        matrix.shape,
-        matrix.__getitem__,
-        axes,
-        {"tx": tx, "rx": rx},
-        matched_by_label,
-        unit,
-        sent_dbm,
-    )
+    names = {"tx": tx, "rx": rx}
+    return LabelledArray("matrix", matrix.shape, matrix.__getitem__, axes, names, by_label, unit, sent_dbm)
 
 
 def stated_scale(

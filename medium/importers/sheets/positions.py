@@ -8,7 +8,15 @@ from ....core.errors import InputError
 from ....core.radio import Floats
 from ...channel.models import Positions
 from ..gains.network import Network, check_cells
-from ..gains.pairs import Pair, check_disjoint, choose_pairs, first_links, named_pairs
+from ..gains.pairs import (
+    Pair,
+    check_disjoint,
+    choose_pairs,
+    first_links,
+    knows_pairs,
+    named_or_counted_pairs,
+    named_pairs,
+)
 from ..notation.numbers import as_name, is_missing, is_number, numbered
 from ..notation.remarks import length_unit_in
 from ..notation.roles import role_of
@@ -51,14 +59,9 @@ def named_ends(table: Columns, ends: list[int], request: Request) -> tuple[list[
         except InputError as error:
             request.warnings.append(f"the coordinates were not used, so there is no map: {error}")
             return tx, rx, {}
-    points: Points = {}
-    moved = False
-    for role, names, columns_m in (("tx", tx, points_m[:, :2]), ("rx", rx, points_m[:, 2:])):
-        distinct, first, group = np.unique(names, return_index=True, return_inverse=True)
-        points |= {(role, name): columns_m[row] for name, row in zip(distinct.tolist(), first, strict=True)}
-        moved = moved or bool((columns_m[first[group]] != columns_m).any())
-    request.notes.append(f"the {'first ' * moved}coordinates draw the map; the gains are the measured ones")
-    return tx, rx, points
+    request.notes.append("each radio's first coordinates draw the map; the gains are the measured ones")
+    rows = list(zip(tx, rx, points_m, strict=True))[::-1]
+    return tx, rx, {("tx", t): at[:2] for t, _, at in rows} | {("rx", r): at[2:] for _, r, at in rows}
 
 
 def _named_by_place(points_m: Floats, request: Request) -> tuple[list[str], list[str]]:
@@ -71,16 +74,15 @@ def _named_by_place(points_m: Floats, request: Request) -> tuple[list[str], list
         for points in (tx_m, rx_m)
     )
     request.warnings.append(
-        f"it has no tx and rx columns, so {'nodes' if of_nodes else 'transmitters and receivers'} "
-        "were numbered "
-        "from 0 as their places first appear, and only the pairs in its rows are coupled; "
-        "--pairs chooses links"
+        f"it has no tx and rx columns, so {'nodes' if of_nodes else 'transmitters and receivers'} were "
+        "numbered from 0 as their places first appear, and only the pairs in its rows are coupled; --pairs "
+        "chooses links"
     )
     return [tx[point] for point in tx_m], [rx[point] for point in rx_m]
 
 
 def read_positions(table: Columns, request: Request, rates_given: int) -> Layout:
-    request.allow_only(f"a {KIND}", "axes", "where")
+    request.allow_only(f"a {KIND}", "axes where")
     headings = table.header.names
     places: dict[str, int] = {}
     for place, heading in enumerate(headings):
@@ -119,24 +121,15 @@ def read_positions(table: Columns, request: Request, rates_given: int) -> Layout
 
 def _node_place(table: Columns, places: dict[str, int], request: Request) -> int | None:
     """The column of names: one headed so, or else any of distinct words. --pairs decides among them."""
-    headings = table.header.names
-    found = [place for place, heading in enumerate(headings) if place_name(heading) == "node"]
-    for place in range(len(headings)):
-        cells = table.cells(place)
-        is_names = len(set(cells) - {""}) == len(cells) and (place == 0 or not any(map(is_number, cells)))
-        if is_names and place not in (*found, *places.values()) and (headings[place] or not found):
-            # A first column of numbers may only count the rows, so it must be called for.
-            found += [place] if not is_number(cells[0]) or _mentioned(cells, request) else []
-    return max(found, key=lambda place: _mentioned(table.cells(place), request), default=None)
-
-
-def _mentioned(cells: list[str], request: Request) -> bool:
-    """Whether --pairs is given, and uses only these names."""
-    names = list(map(as_name, cells))
-    try:
-        return bool(request.pairs and named_pairs(request.pairs, names, names))
-    except InputError:
-        return False
+    ranked = []
+    for place, heading in enumerate(table.header.names):
+        names = list(map(as_name, table.cells(place)))
+        is_headed, is_called = place_name(heading) == "node", knows_pairs(request.pairs, names, names)
+        # A first column of numbers may only count the rows, so it must be called for.
+        is_names = (place == 0 and is_called) or not any(map(is_number, names))
+        if is_headed or (is_names and len({*names} - {""}) == len(names) and place not in places.values()):
+            ranked.append((not is_called, not is_headed, place))
+    return min(ranked)[-1] if ranked else None
 
 
 def _report_unused(table: Columns, places: dict[str, int], request: Request) -> None:
@@ -192,9 +185,8 @@ def _pair_nodes(
         items = [f"{node}:{peer}" for node, peer in zip(nodes, peers, strict=True) if not is_missing(peer)]
         items = [items[link] for link in first_links(len(items), request)]
     if items:
-        rows = numbered(len(nodes))
-        counts_rows = not _mentioned(nodes, request) and not is_number(nodes[0]) and _mentioned(rows, request)
-        pairs = named_pairs(items, rows, rows) if counts_rows else named_pairs(items, nodes, nodes)
+        given = items, nodes, nodes
+        pairs = named_pairs(*given) if is_number(nodes[0]) else named_or_counted_pairs(*given, request)
         check_disjoint(pairs, nodes, nodes, of_nodes=True)
         return pairs
     if not request.links:

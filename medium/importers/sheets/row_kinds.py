@@ -65,8 +65,8 @@ def _differ_in_shape(table: Columns, kinds: list[str], ends: list[int]) -> bool:
     shapes = defaultdict(set)
     is_spaced = table.sheet.delimiter == " "
     rows = zip(kinds, table.rows, *(table.cells(place) for place in ends), strict=True)
-    for kind, width, *names in {
-        (kind, filled_width(row.cells) * is_spaced, *ends) for kind, row, *ends in rows
+    for kind, width, names in {
+        (kind, filled_width(row.cells) * is_spaced, tuple(ends)) for kind, row, *ends in rows
     }:
         shapes[kind].add((width, any(map(_is_measured, names))))
     return not set.intersection(*(found for kind, found in shapes.items() if not is_missing(kind)))

@@ -1,6 +1,5 @@
 """k7 connectivity traces: a JSON header line, then the RSSI between nodes on each channel."""
 
-import json
 import re
 
 import numpy as np
@@ -12,9 +11,9 @@ from ..notation.roles import role_of
 from ..notation.units import chosen_unit
 from ..request import Request, count
 from ..shapes import EVERY_SUBCARRIER, Table
-from ..sheets.columns import Columns
-from ..sheets.header import Header
-from ..sheets.sheet import MAX_CELLS, Sheet
+from .columns import Columns
+from .header import Header
+from .sheet import MAX_CELLS
 
 _LIST = re.compile(r"\[[0-9,; -]*\]")
 
@@ -33,11 +32,11 @@ def with_whole_lists(lines: list[str]) -> list[str]:
     ]
 
 
-def read_k7(lines: list[str], sheet: Sheet, header: Header, request: Request) -> Table:
-    request.allow_only("a k7 trace", "unit", "tx_power_dbm", "median", "where", "all_times")
+def read_k7(table: Columns, request: Request) -> Table:
+    request.allow_only("a k7 trace", "unit tx_power_dbm median where all_times")
     if chosen_unit(request, "dbm") != "dbm":
         raise InputError("this k7 trace holds dbm by definition; leave out --unit")
-    table = Columns.under(sheet, header, request)
+    header = table.header
     places = {name.lower().split(" (")[0]: place for place, name in enumerate(header.names)}
     src, dst, rssi, channel = places["src"], places["dst"], places["mean_rssi"], table.place_of("subcarrier")
     table.check_widths([src, dst, rssi, channel or 0])
@@ -87,7 +86,7 @@ def read_k7(lines: list[str], sheet: Sheet, header: Header, request: Request) ->
         table.tx_power_dbm([rssi], request),
         [(name, table.cells(place)) for place, name in enumerate(header.names) if role_of(name) == "time"],
         "median",
-        [] if is_flat else _listed_channels(lines[: header.last_line]),
+        [] if is_flat else _listed_channels(table.remarks),
         of_nodes=True,
     )
 
@@ -107,14 +106,7 @@ def _channels(cell: str) -> list[str]:
     return found
 
 
-def _listed_channels(lines: list[str]) -> list[str]:
+def _listed_channels(remarks: list[str]) -> list[str]:
     """The channels in the JSON header line. One that no row mentions still counts as a subcarrier."""
-    for line in lines:
-        try:
-            listed = json.loads(line[line.index("{") : line.rindex("}") + 1])["channels"]
-        except (ValueError, KeyError, TypeError, RecursionError):
-            continue
-        if isinstance(listed, list | str):
-            items = listed[: limits.MAX_SUBCARRIERS + 1] if isinstance(listed, list) else [listed]
-            return list({name for item in set(map(str, items)) for name in _channels(item) if name})
-    return []
+    found = re.search(r'\bchannels"?: *(\[[^\]]*\])', " ".join(remarks))
+    return _channels(found[1].replace('"', "")) if found else []
