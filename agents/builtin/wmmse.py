@@ -44,8 +44,9 @@ class WmmsePolicy(Policy):
         self._power_w = self._echo_w = np.zeros(link.subcarriers)
         self._echoed: tuple[object, ...] | None = None  # the first round's measurement, until the step
         self._decided_slot = self._measured_slot = -1
-        self._iterations = self._calm_iterations = 0
+        self._iterations = self._jump_iteration = self._calm_iterations = 0
         self._least_weight = 0.0  # since the last start
+        self._first_gain = b""
         self._on_air = self._may_resume = self._settled = False
 
     def act(self, observation: Observation) -> Action:
@@ -69,7 +70,10 @@ class WmmsePolicy(Policy):
                     self._start(observation)
                 else:
                     self._step(observation, gain, harm_per_w)
-        settled = self._iterations >= self._settle_after or self._calm_iterations >= CALM_ITERATIONS
+        settled = (
+            self._iterations - self._jump_iteration >= self._settle_after
+            or self._calm_iterations >= CALM_ITERATIONS
+        )
         if settled and not self._settled:
             self.link.log("settled", iterations=self._iterations, power_w=float(self._power_w.sum()))
         self._settled = settled
@@ -77,13 +81,13 @@ class WmmsePolicy(Policy):
 
     def _start(self, observation: Observation) -> None:
         self._power_w = even_power_w(observation.gain > 0, self.link.max_power_w)
-        self._least_weight = observation.weight
+        self._least_weight, self._first_gain = observation.weight, observation.gain.tobytes()
         self._echo_w, self._echoed = np.zeros(self.link.subcarriers), None
         self._on_air, self._decided_slot = True, observation.slot
-        self._iterations = self._calm_iterations = 0
+        self._iterations = self._jump_iteration = self._calm_iterations = 0
 
     def _watch(self, observation: Observation, gain: Floats, harm_per_w: Floats) -> None:
-        """The iteration moves the measurements smoothly, so a jump is an event."""
+        """The iteration moves the measurements smoothly, so a jump is most likely an event."""
         heard, interference_w = self._changes, observation.interference_w
         stakes = harm_per_w + observation.weight * gain / interference_w
         heard.hear(np.concatenate((interference_w, np.maximum(stakes, 1e-300))))
@@ -91,7 +95,7 @@ class WmmsePolicy(Policy):
         if move_db > 1e-6:
             self._calm_iterations = 0
         if self._iterations and move_db > 3 * heard.usual_db + JUMP_DB:
-            self._iterations, self._may_resume = 0, True
+            self._jump_iteration = self._iterations
             self.link.log("searching", reason=f"what it hears has jumped by {move_db:.1f} dB")
 
     def _is_starved(self, observation: Observation) -> bool:
@@ -102,7 +106,10 @@ class WmmsePolicy(Policy):
         return observation.weight > RESTART_RISE * self._least_weight
 
     def _step(self, observation: Observation, gain: Floats, harm_per_w: Floats) -> None:
-        self._may_resume |= self._echoed != _basis(observation)
+        # A neighbour whose power grows quickly is a jump too, so a jump never alters the first iterates.
+        jumped = self._jump_iteration > 0 and self._iterations >= self._settle_after
+        changed = self._echoed != _basis(observation) or observation.gain.tobytes() != self._first_gain
+        self._may_resume |= jumped or changed
         self._echoed = None
         weight, heard_w, cap_w = observation.weight, observation.interference_w, self.link.max_power_w
 

@@ -106,3 +106,10 @@ def test_full_power_is_the_allocator_of_that_name():
 def test_a_least_power_scenario_is_refused(policy):
     with pytest.raises(lab.InputError, match="does not take min-power"):
         lab.simulate(lab.generate_scenario(2, 2, 2), policy)
+
+
+@pytest.mark.parametrize("slots_per_sample", [20, 21])
+def test_a_subcarrier_that_becomes_usable_in_a_trace_is_taken_up_soon(slots_per_sample):
+    gains = np.reshape([[5.0, 0.0], [5.0, 5.0]], (2, 2, 1, 1))
+    scenario = network(gains=gains, slots_per_sample=slots_per_sample, allow_unusable=True)
+    assert lab.simulate(scenario, "wmmse", slots=39).swarm.power_w[0] == pytest.approx([0.5, 0.5], abs=0.05)
