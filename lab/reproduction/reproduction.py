@@ -87,7 +87,7 @@ def reproduce(
         asked = [(journals[one.folder], one.study) for one in every if one.name in chosen]
         complete(asked, runner, retry_failed, progress)
         workers = "a Dask cluster" if scheduler else f"{count_jobs(jobs)} worker process(es)"
-        return _write(folder, every, journals, _method(size, seed, quick), workers)
+        return _write(folder, every, journals, _method(size, seed), workers, quick)
 
 
 def _joined_study(every: list[Part], place: str) -> Study:
@@ -110,7 +110,7 @@ def _finished_rows(every: list[Part], journals: dict[str, Journal]) -> Iterator[
 
 
 def _write(
-    folder: Path, every: list[Part], journals: dict[str, Journal], method: str, workers: str
+    folder: Path, every: list[Part], journals: dict[str, Journal], method: str, workers: str, quick: bool
 ) -> Reproduction:
     rows: dict[str, list[Row]] = {}
     for part, found in _finished_rows(every, journals):
@@ -141,10 +141,11 @@ def _write(
         write_csv(folder / BENCHMARKS, benchmarks.COLUMNS, sums)
     seconds, counts = sum(journal.seconds for journal in journals.values()), tally(joined(rows))
     versions = ", ".join(f"{name} {version}" for name, version in VERSIONS.items())
-    method += (
-        f" The {counts['runs']:,} runs took {_duration(seconds)} on {workers} ({versions}, Python "
+    method = method * bool(evidence.rows) + (
+        f"The {counts['runs']:,} runs took {_duration(seconds)} on {workers} ({versions}, Python "
         f"{platform.python_version()})."
     )
+    method += " These samples are too small to trust; run it without --quick." * bool(quick)
     write_text(folder / SUMMARY, findings.markdown(evidence, verdicts, sums, method, notes))
     examples = findings.examples_table(evidence) if tables else ""
     return Reproduction(folder, verdicts, examples, method, notes, counts["failed"], seconds, sums)
@@ -155,13 +156,12 @@ def _duration(seconds: float) -> str:
     return f"{minutes} min {rest} s" if minutes else f"{rest} s"
 
 
-def _method(size: Size, seed: int, quick: bool) -> str:
-    warning = " These samples are too small to trust a verdict; run it without --quick." * bool(quick)
+def _method(size: Size, seed: int) -> str:
     return (
         f"Two-link instances: {size.two_link_instances:,}. Networks at each of {len(LOADS)} loads: "
         f"{size.topologies}, from seed {seed}; our algorithms run on the first {size.own_topologies}. "
         "`paper` follows the paper's text alone (retry=false, shed=false), since our copy lacks its flow "
         f"chart, and is stopped after {size.max_slots:,} slots ({TWO_LINK_MAX_SLOTS:,} on two links). "
         "`paper+shed` adds our shedding by established links, and decides no verdict. `optimal` has "
-        f"{size.time_limit_s:g} s a network.{warning}"
+        f"{size.time_limit_s:g} s a network. "
     )
