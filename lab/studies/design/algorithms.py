@@ -72,7 +72,8 @@ def _specs(given: Any, kind: Kind) -> Iterator[tuple[str | None, Any, dict[str, 
             raise InputError(f"{name!r} cannot name a {kind}; write {{'a name': the {kind}}}")
         spec, settings = spec if _is_pair(spec) else (spec, {})
         if isinstance(spec, functools.partial) and not spec.args and isinstance(spec.func, type):
-            settings, spec = {**spec.keywords, **settings}, spec.func
+            settings = spec.keywords | dict(settings)
+            spec = spec.func
         if isinstance(spec, str) and spec in others and spec not in own:
             (flag,) = (flag for other, flag in _FLAGS.items() if other is not kind)
             raise InputError(f"{spec} is in the wrong list; give it with {flag}")

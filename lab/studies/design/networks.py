@@ -119,7 +119,7 @@ def make_networks(
 
 def _check_names(varied: Iterable[str]) -> None:
     """A bare name that is no key at the top of a scenario lacks its table, or is a policy's parameter."""
-    tables = {"topology": Topology, "impairments": Impairments, "signalling": Signalling}
+    tables: Keys = {"topology": Topology, "impairments": Impairments, "signalling": Signalling}
     for name in (name for name in varied if "." not in name and name not in ScenarioFile.model_fields):
         homes = [f"write {table}.{name}" for table, keys in tables.items() if name in keys.model_fields]
         nearest = suggest(name, ScenarioFile.model_fields)
