@@ -12,7 +12,7 @@ from ..core.objective import Objective
 from ..core.radio import Floats
 from ..core.rates import RATE_MODELS, SHANNON
 from ..core.seeds import generator
-from .power import fit_to_cap, inverse_gain
+from .power import power_for_sinr
 
 
 class Link:
@@ -58,8 +58,7 @@ class Link:
             sinr = np.minimum(model.sinr_for(bits), min(model.sinr_cap, 1e30))
         else:
             sinr = self.thresholds[model.levels(bits)]  # a policy may have raised these by a margin
-        needed_w = sinr * (observation.interference_w * inverse_gain(observation.gain))
-        return fit_to_cap(needed_w * (observation.gain > 0), self.max_power_w)
+        return power_for_sinr(sinr, observation, self.max_power_w)
 
 
 class Policy:

@@ -114,7 +114,11 @@ def test_a_plain_up_loads_no_heavy_library(here):
 
 
 def test_no_folder_hides_a_public_name():
-    assert not {path.stem for path in (ROOT / "lab").iterdir()} & {*lab.__all__, "parallel_env"}
+    assert not {path.stem for path in (ROOT / "lab").iterdir()} & {
+        *lab.__all__,
+        "parallel_env",
+        "batched_env",
+    }
 
 
 def test_the_citation_names_this_version():
@@ -123,7 +127,7 @@ def test_the_citation_names_this_version():
 
 def test_every_public_name_loads_and_is_documented():
     manual = (ROOT / "docs" / "api.md").read_text()
-    for module, names in ((lab, [*lab.__all__, "parallel_env"]), (agents, agents.__all__)):
+    for module, names in ((lab, [*lab.__all__, "parallel_env", "batched_env"]), (agents, agents.__all__)):
         for name in names:
             (definition,) = ast.parse(inspect.getsource(getattr(module, name))).body  # not a made-up __doc__
             assert ast.get_docstring(definition) and re.search(rf"`{name}\b", manual), name
