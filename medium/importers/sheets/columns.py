@@ -135,13 +135,15 @@ class Columns:
         heading = self.header.own[place]
         unit = power_unit(heading) or power_unit(self.header.names[place])
         cells = self.cells(place)
-        if not any(map(is_number, cells)):
+        readable = [cell if is_number(cell) else "" for cell in cells]
+        numbers = self.sheet.numbers(zip(self.lines.tolist(), readable, strict=True), unit or "dbm")
+        powers = as_dbm(np.real(numbers), unit)
+        # A cell may have a unit of its own, as `100 mW` does.
+        spelled = {cell: tx_power_in([f"txpower {cell}"], request) for cell in {*cells} - {*readable, ""}}
+        powers = np.array([spelled.get(cell, dbm) for cell, dbm in zip(cells, powers, strict=True)], float)
+        if np.isnan(powers).all():
             request.unread_tx_power = f"the column '{heading}'"
             return stated
-        readable = [cell if is_number(cell) else "" for cell in cells]
-        powers = as_dbm(
-            np.real(self.sheet.numbers(zip(self.lines.tolist(), readable, strict=True), unit or "dbm")), unit
-        )
         if stated is not None and (np.abs(powers - stated) > 0.01).any():
             request.warnings.append(
                 f"a remark says {stated:g} dBm was sent, but the column '{heading}' differs"

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ....core.errors import InputError
 from ..notation.numbers import is_missing, is_number
+from ..notation.remarks import tx_power_in
 from ..notation.roles import SECONDS, axis_roles, complex_halves, role_of
 from ..notation.units import METRES, POWER_UNITS, is_tx_power, names_gains
 from ..request import Request, words
@@ -19,7 +20,7 @@ _PLACE_NAMES = {
     "rate": "rate rates bits demand",
     "role": "role type kind end",
     "link": "link pair",
-    "node": "node nodeid id name label mac address addr eui uid mote device host hostname sensor station",
+    "node": "node nodeid id name label mac address addr eui uid mote",
 }
 
 
@@ -144,7 +145,7 @@ def _from_axes(sheet: Sheet, axes: list[str], request: Request) -> Header:
         place
         for place, row in enumerate(sheet.rows)
         if not row.is_comment and len(row.cells) >= len(axes) and any(map(is_number, row.cells))
-        if 2 * sum(map(bool, row.cells)) > len(axes) and not any(map(is_tx_power, row.cells[:1]))
+        if 2 * sum(map(bool, row.cells)) > len(axes) and tx_power_in(sheet.texts([row]), request) is None
     )
     first = next(data, 0)
     above = sheet.rows[max(0, first - 2) : first]

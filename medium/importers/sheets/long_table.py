@@ -24,6 +24,7 @@ from .header import place_name
 from .positions import coordinate_places, named_ends
 from .row_kinds import check_row_kinds
 
+_REAL, _IMAGINARY = {"re", "real"}, {"im", "imag", "imaginary"}
 _HERTZ = re.compile(r"[kmg]?hz(?![a-z])", re.IGNORECASE)
 
 
@@ -128,7 +129,8 @@ def _value_columns(table: Columns, request: Request) -> list[int]:
     taken = {*table.tx_power_places(), *coordinate_places(table)}
     spare = {name: place for place, name in enumerate(names) if role_of(name) in (None, "value", "complex")}
     spare = {name: place for name, place in spare.items() if name and place not in taken}
-    halves = complex_halves(spare)
+    parts = [[name for name in spare if {*words(name)} & found] for found in (_REAL, _IMAGINARY)]
+    halves = [(parts[0][0], parts[1][0])] if len(parts[0]) == len(parts[1]) == 1 else complex_halves(spare)
     if request.key is not None:
         keys = [request.key] if words(request.key) in map(words, names) else split_key(request.key)
         places = [table.place_named(key, "--key") for key in keys]
@@ -158,10 +160,14 @@ def _values(table: Columns, places: list[int], is_wide: bool, request: Request) 
         table.cells(place)[0] for place, name in enumerate(header.own) if name.lower() in ("unit", "units")
     ]
     suffix = numbers.suffix_of(next(filter(numbers.is_number, table.cells(places[0])), ""))
-    watts = {
-        power_unit(" ".join([heading, *beside])) if is_rx_power(heading) else None for heading in headings
-    }
-    if len(watts) == 1 and watts < {"mw", "w", "dbw"} and chosen_unit(request, "dbm") == "dbm":
+    is_power = is_rx_power(headings[0]) or words(headings[0])[:1] == ["power"]
+    watts = {power_unit(" ".join([heading, *beside])) for heading in headings}
+    if (
+        len(watts) == 1
+        and watts < {"mw", "w", "dbw"}
+        and chosen_unit(request, None) in (None, "dbm")
+        and is_power
+    ):
         given = watts.pop()
         powers = np.real(table.numbers(places, given))
         for row in np.flatnonzero((powers < 0) & (given != "dbw"))[:1]:

@@ -34,6 +34,7 @@ def read_matrix(sheet: Sheet, request: Request) -> LabelledArray:
     width = len(rows[0].cells)
     if header and len(header) != width:
         raise InputError(f"the header has {len(header)} labels over {width} columns of values; {_FORMS}")
+    is_numbered = bool(header and all(map(is_number, header)))
     header = header or _labels_in_comment(sheet, rows[0].line, width, side)
     columns = [place for place in range(width) if not (header and is_summary(header[place]))]
     top = [as_name(header[place]) for place in columns] if header else None
@@ -48,7 +49,7 @@ def read_matrix(sheet: Sheet, request: Request) -> LabelledArray:
         )
     if side and top and corner and not set(side) & set(top):
         request.notes.append(f"the first column, under '{corner}', was taken as the labels {listing(side)}")
-    by_label = bool(top or is_square) if side else bool(top and is_square and all(map(is_number, top)))
+    by_label = bool(top or is_square) if side else is_square and is_numbered
     if top and side:
         spellings = {name.casefold(): name for name in side}
         top = [name if name in side else spellings.get(name.casefold(), name) for name in top]
@@ -130,6 +131,7 @@ def _labels_in_comment(sheet: Sheet, line: int, width: int, side: list[str] | No
     # Words between spaces are more likely a sentence, unless they are alike, as `n1 n2` or `a b` are.
     are_alike = len({re.sub(r"\d+", "0", cell) if len(cell) > 1 else "0" for cell in labels}) == 1
     is_list = is_announced or (len(cells) == width and (are_alike or sheet.delimiter != " "))
+    is_list = is_list and " " not in "".join(labels)
     is_data = all(map(is_number, labels)) and not all(cell.isdecimal() for cell in labels)
     is_names = len(set(labels)) == width and not any(names_gains(cell) for cell in labels if len(cell) > 1)
     return labels if is_list and is_names and not is_data else None

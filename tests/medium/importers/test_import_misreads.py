@@ -38,6 +38,9 @@ def assert_gains(imported, gain_db=GAIN_DB):
 SELF_DESCRIBED = {
     "power column": table("src,dst,txpower,rssi", lambda t, r, v: f"{t},{r},{t - 17},{v + t - 17}"),
     "power in mW": table("tx,rx,Tx Power (mW),Rx Power (dBm)", lambda t, r, v: f"{t},{r},100,{v + 20}"),
+    "power with a unit": table("tx,rx,txpower,rssi", lambda t, r, v: f"{t},{r},100 mW,{v + 20}"),
+    "real and imaginary": table("tx,rx,real part,imaginary", lambda t, r, v: f"{t},{r},0,{10 ** (v / 20)}"),
+    "received mW": table("tx,rx,power\n,,mW", lambda t, r, v: f"{t},{r},{10 ** (v / 10)}"),
     "powers in W": table("tx,rx,ptx_w,prx_w", lambda t, r, v: f"{t},{r},2,{2 * 10 ** (v / 10)}"),
     "power in a comment": table("# tx_power_dbm: -17\ntx,rx,rssi", lambda t, r, v: f"{t},{r},{v - 17}"),
     "power in a title": table("Transmit power;0,1;W\ntx;rx;rssi", lambda t, r, v: f"{t};{r};{v + 20}"),
@@ -107,6 +110,8 @@ def test_one_bad_transmit_power_stops_the_import_unless_its_row_is_blank(read):
 def test_the_files_own_headings_still_speak_under_axes(read):
     text = table("a,b,txpower,rssi", lambda t, r, v: f"{t},{r},3,{v + 3}")
     assert_gains(read(text, axes="tx,rx,other,value"))
+    text = table("Tx power: 3 dBm", lambda t, r, v: f"{t} {r} {v + 3}")
+    assert_gains(read(text, axes="tx,rx,value", unit="dbm"))
 
 
 @pytest.mark.parametrize(("ends", "row"), [("tx,rx,", "{t},{r},"), ("", "")])
