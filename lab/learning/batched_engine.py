@@ -44,7 +44,7 @@ class BatchedEngine:
         self.quiet_echo_w = np.repeat(self._noise_w[..., :1], subcarriers, axis=-1)
         fair = first.problem.objective is Objective.PROPORTIONAL_FAIR
         self._fair = FairWeights(first.fairness_window_slots) if fair else None
-        self._near = np.array(list(map(_neighbour_mask, scenarios))) if talks or reveals_gains else None
+        self._near = np.array([_neighbour_mask(one) for one in scenarios if talks or reveals_gains])
         self.messages: Floats | None = np.zeros((networks, links, 0, subcarriers)) if talks else None
         self.heard = self._measurement(
             -1, self._noise_w.copy(), np.zeros_like(self._direct), self.quiet_echo_w
@@ -80,12 +80,13 @@ class BatchedEngine:
     def step(self, action: Action) -> Verdict:
         """Run the slot. `action` holds every link's, well-formed and within the caps."""
         on_air = self._on_air
-        bits, power_w = None if action.bits is None else action.bits * on_air, action.power_w * on_air
+        bits = None if action.bits is None else np.asarray(action.bits) * on_air
+        power_w = np.asarray(action.power_w) * on_air
         heard_w = self._over_the_air(interference_w, power_w, self._noise_w)
         verdict = judge_sinr(self._problem, self.rates, bits, power_w, self._direct * power_w / heard_w)
         echo_w, heard_echo_w = None, self.quiet_echo_w
         if action.echo_w is not None:
-            echo_w = action.echo_w * on_air
+            echo_w = np.asarray(action.echo_w) * on_air
             heard_echo_w = self._over_the_air(echo_heard_w, echo_w, self.quiet_echo_w)
         if action.message is not None:
             self.messages = (action.message * on_air).astype(np.float64)[:, None] * self._near

@@ -44,7 +44,7 @@ class _SwarmEnv(ParallelEnv):
         return self._episodes.state_space
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
-        self._engine = Engine(*self._episodes.draw(seed))
+        self._engine = Engine(self._episodes.draw(seed)[0])
         self.agents = self.possible_agents.copy()
         return self._observe(), {name: {} for name in self.agents}
 

@@ -48,8 +48,12 @@ def as_observation(
     slot: int, rates: Numbers, weights: Floats, heard: Measurement, quiet_w: Floats
 ) -> Observation:
     """Every link's observation in one, as an AgentInterface takes it. `quiet_w` stands for no echo."""
-    many: list[Any] = [rates[..., None], *heard[:4], weights[..., None]]
-    return Observation(slot, *many, quiet_w if heard.echo_w is None else heard.echo_w, {}, *heard[5:])
+    per_link: tuple[Any, Any, Any] = rates[..., None], heard.slot, weights[..., None]
+    rate, measured_slot, weight = per_link
+    echo_w = quiet_w if heard.echo_w is None else heard.echo_w
+    return Observation(
+        slot, rate, measured_slot, *heard[1:4], weight, echo_w, {}, heard.gain_from, heard.gain_to
+    )
 
 
 class Episodes:

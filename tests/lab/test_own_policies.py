@@ -6,6 +6,7 @@ import pytest
 from support import EXAMPLE_1, EXAMPLES, assert_same, cli, cli_json, write_policy
 
 from ofdma_emu import lab
+from ofdma_emu.lab.authoring import conformance
 from ofdma_emu.lab.authoring.conformance import check_policy
 from ofdma_emu.lab.authoring.starters import write_starter_policy
 
@@ -27,7 +28,7 @@ def test_the_starter_passes_and_runs_by_file_class_or_module():
         assert_same(lab.run(scenario, f"{name}(patience_slots=5)"), first)
 
 
-@pytest.mark.parametrize("policy", ["paper", "waterfill", "iwf(margin_db=auto)", "wmmse", "full-power"])
+@pytest.mark.parametrize("policy", ["paper", "waterfill", "iwf(margin_db=auto)", "pricing", "wmmse"])
 def test_the_built_in_policies_pass(policy):
     assert [finding for finding in check_policy(policy, {}, 3000, 0) if finding.fault] == []
 
@@ -80,6 +81,12 @@ def write_own(act, top=""):
     return "own.py"
 
 
+@pytest.fixture
+def without_processes(monkeypatch):
+    """For speed. The tests above start real ones."""
+    monkeypatch.setattr(conformance, "run", lambda *arguments, out, **keys: lab.simulate(*arguments, **keys))
+
+
 def remarks(policy):
     """The first fault, if any; otherwise all the advice."""
     advice = ""
@@ -103,7 +110,7 @@ def test_the_starter_survives_fast_fading(objective):
         assert mean["sum_rate"] > 0.98 * plain.details["time_average"]["sum_rate"]
 
 
-def test_a_policy_for_the_paper_s_problem_alone_passes_with_advice():
+def test_a_policy_for_the_paper_s_problem_alone_passes_with_advice(without_processes):
     policy = write_own(
         "bits = np.clip(observation.rate - link.max_bits * np.arange(link.subcarriers), 0, link.max_bits)\n"
         "        return Action(bits, link.power_for(bits, observation), observation.slot > 20)"
@@ -148,7 +155,9 @@ def test_a_policy_for_the_paper_s_problem_alone_passes_with_advice():
         ("", "observation.gain_from.sum(); return Action(None, even_w, True)", "", "reveal_gains = true"),
     ],
 )
-def test_the_check_follows_the_problems_that_a_policy_takes_and_its_signals(top, act, fault, advice):
+def test_the_check_follows_the_problems_that_a_policy_takes_and_its_signals(
+    without_processes, top, act, fault, advice
+):
     for expected, found in zip((fault, advice), remarks(write_own(act, top)), strict=True):
         assert expected in found if expected else not found
 
