@@ -42,9 +42,9 @@ Row = dict[str, object]
 FIRST_USE = """
 import time, numba, scipy.optimize
 from ofdma_emu import lab
-scenario, started_s = lab.generate_scenario(links=6, rate=20), time.process_time()
+scenario, started_s = lab.generate_scenario(links=6, rate=20), time.perf_counter()
 lab.solve(scenario, "optimal")
-print(time.process_time() - started_s)
+print(time.perf_counter() - started_s)
 """
 
 
@@ -167,7 +167,7 @@ def limit_rows(options: argparse.Namespace) -> Iterator[Row]:
 
 
 def compile_rows(options: argparse.Namespace) -> Iterator[Row]:
-    """The first use of `optimal`, with an empty cache: the least CPU time of three runs"""
+    """The first use of `optimal`, with an empty cache: the least wall-clock time of three runs"""
 
     def first_use_s(python: str) -> float:
         with tempfile.TemporaryDirectory() as cache:

@@ -77,6 +77,10 @@ def ceiling_w(gain: Floats, interference_w: Floats, most_sinr: float) -> Floats 
 
 def capped_power_w(numerator: Floats, denominator: Floats, cap_w: Any, most_w: Floats | None) -> Floats:
     """min(most_w, (numerator / (mu + denominator))^2), for each link's least mu >= 0 that meets its cap."""
+    if numerator.shape[-1] == 1:
+        most_w = np.minimum(cap_w, np.inf if most_w is None else most_w)
+        amplitude = np.minimum(numerator / np.maximum(denominator, 1e-150), 1e100)
+        return np.minimum(amplitude * amplitude, most_w)
     if most_w is None:
         return _within_budget_w(numerator, denominator, cap_w)
     # What one subcarrier cannot use goes to the others. That lowers mu, so a full subcarrier stays full.
@@ -92,7 +96,7 @@ def capped_power_w(numerator: Floats, denominator: Floats, cap_w: Any, most_w: F
 def _within_budget_w(numerator: Floats, denominator: Floats, budget_w: Any) -> Floats:
     """Find mu by Newton's method on 1 / sqrt(total power), which is concave: the steps never overshoot."""
     numerator = numerator / np.sqrt(budget_w)
-    # No subcarrier takes more than the whole budget, so mu is at least this. With one, it is exactly this.
+    # No subcarrier takes more than the whole budget, so mu is at least this.
     mu = np.maximum((numerator - denominator).max(axis=-1, keepdims=True), 0.0)
     denominator = np.maximum(denominator + mu, 1e-300)
     for _ in range(_NEWTON_STEPS):

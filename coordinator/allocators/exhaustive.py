@@ -22,7 +22,7 @@ _CHUNK_CELLS = 500_000  # numbers held at once
 def is_small(problem: Problem) -> bool:
     """Whether the problem is within MAX_CELLS. Quick at any size."""
     rates = problem.rates[problem.rates > 0].tolist()
-    cells = problem.subcarriers * len(rates)
+    cells = float(problem.subcarriers * len(rates))
     for rate in rates:
         cells *= _count_splits(problem, rate, MAX_CELLS / cells)
         if cells > MAX_CELLS:
@@ -108,13 +108,13 @@ def _splits(problem: Problem, rate: float) -> tuple[Ints, Floats]:
 
 def _count_splits(problem: Problem, rate: float, most: float) -> float:
     """The number of `_splits`, or any number past `most` if there are that many."""
-    carried, counts = np.zeros(1), np.ones(1)
+    carried, counts = np.zeros(1), np.ones(1, dtype=np.int64)
     for _ in range(problem.subcarriers):
         parent, _, carried = _next_levels(problem.rate_model, rate, carried)
         if (total := float(counts[parent].sum())) > most:
             break
         carried, same = np.unique(carried.round(12), return_inverse=True)
-        counts = np.bincount(same, counts[parent])
+        counts = np.bincount(same, counts[parent]).astype(np.int64)
     return total
 
 

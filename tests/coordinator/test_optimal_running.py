@@ -1,6 +1,7 @@
 """`optimal` as a program: its time limit, its progress lines and its compiled code."""
 
 import errno
+import gc
 import itertools
 import os
 import runpy
@@ -8,6 +9,7 @@ from types import SimpleNamespace
 
 import numba
 import numpy as np
+import psutil
 import pytest
 from optimal_checks import by_prices_alone, case
 from oracles import random_table_problem
@@ -23,6 +25,7 @@ from ofdma_emu.coordinator.allocators.optimal import (
     search,
     warm_up,
 )
+from ofdma_emu.coordinator.allocators.optimal.descent import Descent
 from ofdma_emu.coordinator.allocators.optimal.record import Record
 from ofdma_emu.core.judge import judge
 
@@ -106,7 +109,7 @@ def test_nothing_is_compiled_after_the_warm_up():
 
 @pytest.fixture
 def first_use(tmp_path, monkeypatch):
-    """Calls a small kernel as a new process would. Returns its answer and the progress lines."""
+    """Calls a small kernel as a new process would. Returns its answer, and 1 if that took compiling."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     (tmp_path / "script.py").write_text("def double(x): return 2 * x\n")
     double = runpy.run_path(str(tmp_path / "script.py"))["double"]
@@ -114,7 +117,7 @@ def first_use(tmp_path, monkeypatch):
 
     def first_use():
         lines = []
-        with jit.compiling(lines.append):
+        with jit.before_compiling(lambda: lines.append("compiling")):
             return jit.kernel(double)(21), len(lines)
 
     return first_use
@@ -147,3 +150,22 @@ def test_kernels_run_where_no_cache_can_be_written(first_use, tmp_path, monkeypa
     for name in ("HOME", "XDG_CACHE_HOME"):
         monkeypatch.setenv(name, str(tmp_path / "cache"))
     assert [first_use(), first_use()] == [(42, 1), (42, 1)]
+
+
+def test_an_interrupted_first_use_says_why_it_waited_and_leaves_no_process(first_use, monkeypatch):
+    def compile_until_interrupted(*_):
+        first_use()
+        children.extend(set(psutil.Process().children()) - earlier)
+        raise KeyboardInterrupt
+
+    lines, children, earlier = [], [], set(psutil.Process().children())
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
+    monkeypatch.setattr(Descent, "run", compile_until_interrupted)
+    monkeypatch.setattr("ofdma_emu.coordinator.allocators.optimal.first_use.is_ready", lambda _: False)
+    with pytest.raises(KeyboardInterrupt):
+        warm_up(lines.append)
+    [line], [child] = lines, children
+    assert "compiling" in line
+    assert "first use" in line
+    assert not child.is_running()
+    assert gc.isenabled()

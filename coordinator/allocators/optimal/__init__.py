@@ -77,8 +77,6 @@ def needs_kernels(problem: Problem) -> bool:
 
 def warm_up(progress: Callable[[str], None] | None = None) -> None:
     """Compile the kernels, or load them from numba's cache, so that a timed call does not have to."""
-    from .jit import compiling
-    from .stages import use_every_kernel
+    from . import first_use, stages  # noqa: F401  (scipy, which the stages need, is slow to import too)
 
-    with compiling(progress):
-        use_every_kernel()
+    first_use.use_every_kernel(progress)

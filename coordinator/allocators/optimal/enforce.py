@@ -7,6 +7,7 @@ rates, while the others just pay their prices. That raises the bound. Then the l
 are enforced too, until none misses or the work runs out.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -14,7 +15,6 @@ import numpy as np
 
 from ....core.radio import Floats, Ints
 from ..rank_one import normalised
-from .descent import Descent
 from .paths import PATH, Paths, extend, hash_room, list_vectors
 from .pricing import Quote
 from .record import ROUNDING, Record
@@ -32,6 +32,8 @@ _WORK_PER_CALL = 5_000_000  # between looks at the clock
 _WORK_PER_LINK_AND_NODE = 0.4
 _WORK_PER_PATH = 20
 
+Descend = Callable[[Ints, Floats], None]  # `Descent.run`
+
 
 class _OutOfWork(Exception):
     """What is left of the gap is not worth more work."""
@@ -47,12 +49,12 @@ class _Menu:
     excess_w: Floats
 
 
-def enforce_rates(record: Record, descent: Descent, quote: Quote) -> None:
+def enforce_rates(record: Record, descend: Descend, quote: Quote) -> None:
     """Improve the record's allocation and bound, starting from a quote near the best prices."""
     units = BitUnits(record)
     if record.problem.noise_w.size * units.cells <= _MAX_TABLE_CELLS:
         with suppress(_OutOfWork):
-            _Search(record, quote, units).run(descent)
+            _Search(record, quote, units).run(descend)
 
 
 class _Search:
@@ -64,7 +66,7 @@ class _Search:
         self._links = asking[(-quote.prices_w[asking]).argsort(kind="stable")]
         self._enforced, self._work = 1, 0.0
 
-    def run(self, descent: Descent) -> None:
+    def run(self, descend: Descend) -> None:
         record, quote, subcarriers = self._record, self._quote, self._record.problem.subcarriers
         self._enforce_misses(quote.levels)
         reach_w, too_far_w = min(self._slack_w / 4, quote.prices_w.max() / 2), np.inf
@@ -80,7 +82,7 @@ class _Search:
             least_w = min(found_w, dropped_w, reach_w)
             record.prove(quote.value_w + least_w - ROUNDING * record.best.power_w.sum())
             if levels is not None:
-                descent.run(levels, quote.weights)
+                descend(levels, quote.weights)
             if levels is not None and self._enforce_misses(levels):
                 menus = None
                 continue

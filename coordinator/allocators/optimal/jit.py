@@ -4,9 +4,8 @@ A kernel allocates nothing: its caller passes room to work in. numba can then le
 and with it most of the code that it would compile. Without fastmath, every processor rounds alike.
 """
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -36,27 +35,24 @@ def kernel(function: Function) -> Function:
     return cast(Function, _Kernel(function))
 
 
-@contextmanager
-def compiling(progress: Callable[[str], None] | None) -> Iterator[None]:
-    """Say why we wait, if anything is compiled in the block. The collector, which would slow that, rests."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        with event.install_listener("numba:compile", _Announcer(progress)):
-            yield
-    finally:
-        if collecting:
-            gc.enable()
+def is_ready(compiled: Callable[..., Any]) -> bool:
+    """Whether a kernel has been compiled or loaded in this process."""
+    return hasattr(compiled, "signatures")
 
 
-class _Announcer(event.Listener):
-    def __init__(self, progress: Callable[[str], None] | None) -> None:
-        self._progress = progress
+def before_compiling(action: Callable[[], object]) -> AbstractContextManager[None]:
+    """A block in which `action` is called once, if numba has to compile anything."""
+    block: AbstractContextManager[None] = event.install_listener("numba:compile", _Once(action))
+    return block
+
+
+class _Once(event.Listener):
+    def __init__(self, action: Callable[[], object]) -> None:
+        self._actions = [action]
 
     def on_start(self, _: Any) -> None:
-        if self._progress:
-            self._progress("compiling its search for this machine: about 10 s, on first use only")
-        self._progress = None
+        if self._actions:
+            self._actions.pop()()
 
     def on_end(self, _: Any) -> None:
         pass

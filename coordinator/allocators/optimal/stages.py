@@ -1,11 +1,9 @@
 """The order of work: improve the allocation and raise the bound in turn, until they meet or stall."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ....core.problem import Problem
 from ....core.radio import Ints
 from ..levels import levels_of
 from .ascent import ascend
@@ -56,17 +54,8 @@ def close_gap(record: Record) -> None:
         descent.run(levels, quote.weights)
         if pricer.whole and not record.finished:
             record.report("enforcing rates")
-            enforce_rates(record, descent, quote)
+            enforce_rates(record, descent.run, quote)
             return
-
-
-@cache
-def use_every_kernel() -> None:
-    """Solve a tiny problem, for the sake of compiling. No other problem needs other argument types."""
-    record = Record(Problem([[[1e-4, 1e-7], [1e-7, 1e-4]]], [1, 1]), np.inf, None)
-    descent = Descent(record)
-    descent.run(np.ones((1, 2), dtype=np.int64), np.ones(2))
-    enforce_rates(record, descent, Pricer(record, 2, 100, 0.0).quote(record.floor_w, np.ones(2)))
 
 
 def _find_prices(record: Record, pricer: Pricer, earlier: Quote | None) -> tuple[Quote, Ints]:

@@ -28,16 +28,21 @@ class Choices:
         self._power = np.dstack([np.delete(self._power, forgotten, axis=2), power])
         self._rates = np.hstack([np.delete(self._rates, forgotten, axis=1), self._group.rate_sum(power)])
 
-    def best(self, prices: Floats) -> tuple[Floats, float]:
-        """Each subcarrier's best choice at `prices` [link, 1], and the bound if there were no better one."""
-        values = self._rates - prices[:, 0] @ self._power
-        power = self._power[np.arange(len(values)), :, values.argmax(axis=1), None]
-        return power, float(prices.sum() + values.max(axis=1).sum())
+    def _values(self, prices: Floats) -> Floats:
+        values: Floats = self._rates - prices[:, 0] @ self._power
+        return values
+
+    def best(self, prices: Floats) -> Floats:
+        """Each subcarrier's best choice at `prices` [link, 1]."""
+        return self._power[np.arange(len(self._power)), :, self._values(prices).argmax(axis=1), None]
+
+    def promise(self, prices: Floats) -> float:
+        """The bound that `prices` would give if there were no better choices."""
+        return float(prices.sum() + self._values(prices).max(axis=1).sum())
 
     def within_caps(self, prices: Floats) -> Floats:
         """From the best choices at `prices`, change one subcarrier at a time: to fit, and then to gain."""
-        every = np.arange(len(self._rates))
-        values = self._rates - prices[:, 0] @ self._power
+        every, values = np.arange(len(self._rates)), self._values(prices)
         chosen = values.argmax(axis=1)
         for _ in range(_MOST_CHANGES):
             power = self._power[every, :, chosen, None]
@@ -53,19 +58,18 @@ class Choices:
             chosen[c] = choice
         return self._power[every, :, chosen, None]
 
-    def better_prices(self, centre: Floats, reach: float) -> Floats:
-        """The prices within a factor `reach` of `centre` at which the known choices promise the least."""
-        power, least = self.best(centre)
+    def better_prices(self, centre: Floats) -> Floats:
+        """The prices within a factor of 2 of `centre` at which the known choices promise the least."""
+        least = self.promise(centre)
         small = 1e-3 * least / len(centre)  # from a price of 0, no factor would lead anywhere
         prices = best = centre
-        steps, previous = np.full(centre.shape, np.log(reach) / 4), np.zeros(centre.shape)
+        steps, previous = np.full(centre.shape, 0.17), np.zeros(centre.shape)
         for _ in range(_STEPS):
-            errors = np.sign(power.sum(axis=0) - 1)
+            errors = np.sign(self.best(prices).sum(axis=0) - 1)
             steps *= np.where(errors * previous < 0, 0.7, 1.05)
-            prices = (prices + small) * np.exp(errors * np.minimum(steps, np.log(reach) / 2)) - small
-            prices = np.clip(prices, np.maximum(centre / reach - small, 0), (centre + small) * reach)
-            power, promised = self.best(prices)
-            if promised < least:
+            prices = (prices + small) * np.exp(errors * np.minimum(steps, 0.35)) - small
+            prices = np.clip(prices, np.maximum(centre / 2 - small, 0), (centre + small) * 2)
+            if (promised := self.promise(prices)) < least:
                 best, least = prices, promised
             previous = errors
         return best

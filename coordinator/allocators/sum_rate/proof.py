@@ -15,6 +15,7 @@ from .sinr_boxes import SinrBoxes
 from .tree import Boxes, Found, search
 
 _LOW_SNR = 1e3  # up to about this, boxes of powers are the quicker
+_QUICK_SIZE = 14  # links
 _LEAST_WORK = 100_000  # that any one search is allowed
 
 
@@ -37,8 +38,10 @@ def search_subcarriers(
     bounds = exact.lone_values()[:, :, 0]  # [subcarrier, link]: only their sum over a cluster means anything
     power, closed, work = start.copy(), True, 0.0
     share = 1 / np.count_nonzero(exact.weights)
+    # On many subcarriers, a better cut is not worth its time until the searches take far more.
+    try_cuts = record.within_limit if len(power) <= 4 or size > _QUICK_SIZE else lambda: False
     for c in range(len(power)):
-        for members in clusters(smooth.subcarriers(c), size):
+        for members in clusters(smooth.subcarriers(c), start[c], size, try_cuts):
             group = exact.subcarriers(c).among(members)
             known = start[c, members]
             known = np.hstack([known, climb(smooth.subcarriers(c).among(members), known, 10)])

@@ -46,7 +46,7 @@ class Record(Clock):
             self.step = next((1 / n for n in (1, 2, 3, 4) if (worth * n == (worth * n).round()).all()), 0.0)
         self.best = Allocation(None, np.zeros(problem.noise_w.shape))
         self.value, self.bound = 0.0, np.inf
-        self.prove(self.exact.lone_values().sum())
+        self.prove_without_interference(self.exact.prices)
         if problem.rate_model.name == QAM:
             self.prove(sum(map(self._cheapest_bits_alone, range(len(self.links)))))
 
@@ -117,6 +117,9 @@ class Record(Clock):
     def prove(self, bound: float) -> None:
         """Keep a proven bound if it is the lowest yet."""
         self.bound = min(self.bound, self.whole_steps(float(bound) * (1 + _ROUNDING)))
+
+    def prove_without_interference(self, prices: Floats) -> None:
+        self.prove(prices.sum() + self.exact.priced(prices).lone_values().sum())
 
     def whole_steps(self, bound: float) -> float:
         """A bound on a sum of rates, rounded down to a value that the sum can have."""

@@ -18,7 +18,8 @@ _FIRST_SIZE = 12  # links in a cluster
 _GROWTH = 1.6  # of the work, for each link more in a cluster
 _LOCAL_ROUNDS, _PROOF_ROUNDS = 16, 20  # of prices
 _ALL_AT_ONCE = 24  # pairs of a link and a subcarrier that it can use
-_STALLED = 0.95  # the share of the gap that a round leaves
+_AGREED = 2e-4  # of the value
+_STALLED = 0.02  # new prices must promise to close this share of the gap
 
 
 class Stages:
@@ -66,67 +67,68 @@ class Stages:
         even = (smooth.weights > 0) / record.problem.subcarriers
         best, prices = climb_within_caps(smooth, even, 40, record.within_limit)
         self._prices = prices
-        record.prove(prices.sum() + record.exact.priced(prices).lone_values().sum())
+        record.prove_without_interference(prices)
         choices.add(best)
         for _ in range(_LOCAL_ROUNDS):
             if not self._spend_locally(0):
                 break
-            power, promised = choices.best(prices)
-            group = smooth.priced(prices)
-            choices.add(switch_links(group, climb(group, power, 20), self._random, 1, self._spend_locally))
-            power, reached = choices.best(prices)
-            if reached <= choices.best(self._prices)[1]:
-                self._prices = prices
-            power = climb_within_caps(smooth, power, 20, record.within_limit)[0]
+            group, promised = smooth.priced(prices), choices.promise(prices)
+            power = climb(group, choices.best(prices), 20)
+            choices.add(switch_links(group, power, self._random, 1, self._spend_locally))
+            surprise = choices.promise(prices) - promised
+            self._prices = min(prices, self._prices, key=choices.promise)
+            power = climb_within_caps(smooth, choices.best(prices), 20, record.within_limit)[0]
             choices.add(power)
             best = max(best, power, key=lambda power: smooth.rate_sum(power).sum())
-            prices = choices.better_prices(self._prices, 2.0)
-            if (
-                max(reached - promised, choices.best(self._prices)[1] - choices.best(prices)[1])
-                < 2e-4 * reached
-            ):
+            prices = choices.better_prices(self._prices)
+            if max(surprise, choices.promise(self._prices) - choices.promise(prices)) < _AGREED * promised:
                 break
         self._improve(best)
-        self._choices.add(choices.best(self._prices)[0])
-        record.prove(self._prices.sum() + record.exact.priced(self._prices).lone_values().sum())
+        self._choices.add(choices.best(self._prices))
+        record.prove_without_interference(self._prices)
 
     def _prove(self) -> None:
-        """Search ever larger clusters. Once they hold every link, move the prices instead."""
-        record, links, prices = self._record, self._record.exact.links, self._prices
-        size, rounds = _even_size(links, _FIRST_SIZE), 0
-        while not record.finished:
-            record.report("bounding" if size == links else f"bounding clusters of up to {size} links")
-            self._choices.add(record.power)
-            start, promised = self._choices.best(prices)
-            lost = promised - record.value if size == links else record.bound - record.value
-            slack = max(allowed_slack(record) - lost, 0.3 * allowed_slack(record))
-            before = record.bound - record.value
-            power, closed, work = search_subcarriers(record, prices, start, size, slack, self._work_left)
-            self._work_left -= work
-            if size == links:
-                self._choices.add(power)
-                record.offer_power(self._choices.within_caps(prices), prices)
-            record.seconds_left()
-            if size < links or (self._priced and not rounds):
+        """Search ever larger clusters, while the work fits. Once they hold every link, move the prices."""
+        record, links = self._record, self._record.exact.links
+        size, work = _even_size(links, _FIRST_SIZE), 0.0
+        while size < links and not record.finished and work <= self._work_left:
+            record.report(f"bounding clusters of up to {size} links")
+            power, work = self._search(self._prices, size)
+            self._improve(power)
+            larger = next(s for step in range(3, links + 3) if (s := _even_size(links, size + step)) > size)
+            size, work = larger, work * _GROWTH ** min(larger - size, 100)
+        prices = self._prices
+        for number in range(_PROOF_ROUNDS):
+            if record.finished or work > self._work_left:
+                return
+            record.report("bounding")
+            power, work = self._search(prices, links)
+            if not self._priced:
+                return
+            if not number:
                 self._improve(power)
-            record.seconds_left()
-            rounds += size == links
-            stalled = record.bound - record.value > _STALLED * before
-            if size < links:
-                larger = next(
-                    s for step in range(3, links + 3) if (s := _even_size(links, size + step)) > size
-                )
-                size, work = larger, work * _GROWTH ** min(larger - size, 100)
-            elif self._priced and rounds < _PROOF_ROUNDS:
-                if self._choices.best(prices)[1] < self._choices.best(self._prices)[1]:
-                    self._prices = prices
-                prices = self._choices.better_prices(self._prices, 2.0)
-                hope = self._choices.best(self._prices)[1] - self._choices.best(prices)[1]
-                stalled = hope < 0.02 * (record.bound - record.value)
-            else:
+            self._prices = min(self._prices, prices, key=self._choices.promise)
+            prices = self._choices.better_prices(self._prices)
+            hope = self._choices.promise(self._prices) - self._choices.promise(prices)
+            if hope < _STALLED * (record.bound - record.value):
                 return
-            if stalled or not closed or work > self._work_left:
-                return
+
+    def _search(self, prices: Floats, size: int) -> tuple[Floats, float]:
+        """One round of the proof. Returns its best powers, and its work: infinite if it could not finish."""
+        record, choices, whole = self._record, self._choices, size == self._record.exact.links
+        record.seconds_left()
+        choices.add(record.power)
+        lost = choices.promise(prices) - record.value if whole else np.inf  # whatever the searches prove
+        slack = max(allowed_slack(record) - lost, 0.3 * allowed_slack(record))
+        power, closed, work = search_subcarriers(
+            record, prices, choices.best(prices), size, slack, self._work_left
+        )
+        self._work_left -= work
+        if whole:
+            choices.add(power)
+            record.offer_power(choices.within_caps(prices), prices)
+        record.seconds_left()
+        return power, work if closed else np.inf
 
 
 def _even_size(links: int, most: int) -> int:

@@ -9,7 +9,7 @@ from ....core.radio import Floats, Ints
 
 _BATCH_CELLS = 6_000  # links x boxes split at once: small enough to stay in the processor's cache
 _MAX_CELLS = 30_000_000  # numbers held for open boxes
-_FIRST_CHECK = 500_000  # work
+_FIRST_CHECK = 5e5  # work
 _STALLED = 0.9  # the share of the gap that is left
 
 
