@@ -14,6 +14,7 @@ from ..margin_parameter import read_margin
 from ..repair import Repair
 from .curve import Curve
 from .search import Search
+from .surprises import Surprise, Surprises
 from .trading import Trader
 
 TRADE_PROBABILITY = 0.55  # in a round, so that neighbours do not always move together
@@ -24,10 +25,6 @@ NEW_PRICE = 2e-3  # a price that has moved by less than this share is not worth 
 SLOW_ROUNDS = 100  # after this long without a move, powers need only change by less than SHORT
 SHORT_PATIENCE_ROUNDS = 30  # a link that lacks bits and finds no trade for this long repairs
 PATIENCE_ROUNDS = 500  # and so does one whose powers find no rest
-REST_ROUNDS = (
-    60  # the rest needed before a jump of the interference counts; the n-th needs n squared times this
-)
-JUMP = 1.25
 SEARCH_HEADROOM = 1.15  # over the threshold of the bits sent in a search, while interference is rising
 
 
@@ -54,6 +51,7 @@ class PricingPolicy(Policy):
         self._model, self._targets = link.rate_model, link.thresholds * factor
         self._curve = Curve(self._targets, self._model.level_bits)
         self._trader = Trader(link, self._curve, self._targets)
+        self._surprises = Surprises()
         self._search: Search | None = None
         self._repair: Repair | None = None
 
@@ -61,13 +59,13 @@ class PricingPolicy(Policy):
         self._levels = np.zeros(link.subcarriers, dtype=np.uint8)
         self._bits = self._model.level_bits[self._levels]
         self._target = self._needed_w = self._power_w = self._echo_w = self._looked_at_w = silence
-        self._heard_w = self._others_w = self._inverse_gain = self._log_quiet_cost = silence
+        self._others_w = self._inverse_gain = self._log_quiet_cost = silence
         self._gain = b""
         self._rate: float = 0
         self._loaded: float = 0
         self._measured_slot = self._decided_slot = self._gain_slot = -1
         self._round_slots = math.inf  # the shortest time that feedback has taken
-        self._quiet_rounds = self._stuck_rounds = self._settled_slot = self._jumps = self._gain_changes = 0
+        self._quiet_rounds = self._stuck_rounds = self._settled_slot = self._gain_changes = 0
         self._content = self._settled = self._moving = self._starved = self.resting = False
         self._last_seen: tuple[object, ...] = ()
         self._noted_w = -1.0  # the power last logged as settled; negative once the bits have changed
@@ -101,11 +99,13 @@ class PricingPolicy(Policy):
         self._follow_gain(observation)
         if observation.rate != self._rate:
             self._follow_rate(observation)
+        if self._rate:
+            self._follow_interference(observation)
         others_w = observation.echo_w - link.noise_w
         if self._moving:
             others_w = (others_w + self._others_w) / 2
         self._others_w = others_w
-        back_w = np.maximum(others_w, 0.0) + self._trader.own_weight * link.reference_noise_w
+        back_w = np.maximum(others_w, 0.0) + link.reference_noise_w
         cost_w = observation.interference_w * self._inverse_gain
         if self._rate:
             self._decide(observation, cost_w, back_w / link.reference_noise_w)
@@ -136,9 +136,7 @@ class PricingPolicy(Policy):
             if is_round:
                 self._go_on_searching(self._search, observation, weight)
             return
-        if self._settled:
-            self._watch_interference(observation)
-        self._heard_w, price_w = observation.interference_w, cost_w * weight
+        price_w = cost_w * weight
         if self._content and np.count_nonzero(abs(price_w - self._looked_at_w) > NEW_PRICE * price_w):
             self._content = False
         if not is_round:
@@ -146,7 +144,7 @@ class PricingPolicy(Policy):
         self._quiet_rounds += 1
         self._stuck_rounds += not (self._moving or self._settled)
         if self._repair:
-            self._mend(self._repair, cost_w, price_w)
+            self._mend(self._repair, observation.interference_w, cost_w, price_w)
         elif self._stuck_rounds > (SHORT_PATIENCE_ROUNDS if self._loaded < self._rate else PATIENCE_ROUNDS):
             self._repair, self._content = Repair(self.link, self._levels, self._targets), False
             reason = (
@@ -178,22 +176,18 @@ class PricingPolicy(Policy):
         if self._moving:
             trader.forget(0.01)
         levels = trader.reload(before, cost_w, price_w, wanted, MOVING_LOYALTY if self._moving else LOYALTY)
-        is_same = levels.tobytes() == before.tobytes()
-        if not is_same:
+        if levels.tobytes() != before.tobytes():
             trader.note_move(before, levels)
             self._take(levels)
-        capped = self._loaded < wanted and np.add.reduce(self._target * cost_w) > self.link.max_power_w / 2
-        if not is_same:
             added, taken = (levels > before).nonzero()[0], (levels < before).nonzero()[0]
-            reason = self._why_traded(had, wanted, capped)
+            reason = self._why_traded(had, wanted, cost_w)
             self.link.log("traded", bits=self._loaded, more_on=added, fewer_on=taken, reason=reason)
-        elif capped and trader.ask_for_room():
-            self._stuck_rounds = 0
         elif self._loaded >= self._rate:
             self._content, self._looked_at_w = True, price_w
 
-    def _why_traded(self, had: float, wanted: float, capped: bool) -> str:
+    def _why_traded(self, had: float, wanted: float, cost_w: Floats) -> str:
         if self._loaded < wanted:
+            capped = (self._target * cost_w).sum() > self.link.max_power_w / 2
             return "the power cap pays for no more" if capped else "more bits would cost the network too much"
         if had < self._rate:
             return "raising the load to the rate"
@@ -201,16 +195,16 @@ class PricingPolicy(Policy):
             return "lowering the load to the rate"
         return "other subcarriers cost the network less"
 
-    def _mend(self, repair: Repair, cost_w: Floats, price_w: Floats) -> None:
+    def _mend(self, repair: Repair, heard_w: Floats, cost_w: Floats, price_w: Floats) -> None:
         before, needed_w = self._levels.tobytes(), self._target * cost_w
         repair.check(needed_w, self._power_w, self._needed_w)
         self._content, self._looked_at_w = repair.trial is None, price_w
         if self._content and bits_of(self._model, self._levels) < self._rate:
-            candidates = repair.candidates(self._heard_w, cost_w)
+            candidates = repair.candidates(heard_w, cost_w)
             self._content = not len(candidates)
             if len(candidates) and self.link.rng.random() < 0.3:
                 prices_w = price_w[candidates] * self._curve.slopes[self._levels[candidates]]
-                repair.try_bit(int(candidates[prices_w.argmin()]), self._heard_w, cost_w)
+                repair.try_bit(int(candidates[prices_w.argmin()]), heard_w, cost_w)
             elif self._content and needed_w.sum() > self.link.max_power_w / 4 and self._quiet_rounds > 10:
                 repair.stretch_cap(cost_w, self._rate)
         if self._levels.tobytes() != before:
@@ -226,16 +220,14 @@ class PricingPolicy(Policy):
         return self._curve.water_level(self._log_quiet_cost, self._rate)
 
     def _follow_rate(self, observation: Observation) -> None:
-        was_off, self._rate, self._jumps = not self._rate, observation.rate, 0
+        was_off, self._rate, self._surprises = not self._rate, observation.rate, Surprises()
         self.link.log("rate", rate=self._rate, reason="the demand has changed")
         self._trade_again("the rate is new")
         if not self._rate:
             self._search = None
             self._take(np.zeros_like(self._levels))
         elif was_off:
-            self._search = Search(self._curve, observation.slot, self._log_quiet_cost, self._rate)
-            self._gain_changes = 0
-            self.link.log("searching", reason="the link has come on the air")
+            self._start_search(observation.slot, "the link has come on the air")
 
     def _follow_gain(self, observation: Observation) -> None:
         if (gain := observation.gain.tobytes()) != self._gain:
@@ -247,14 +239,21 @@ class PricingPolicy(Policy):
             self._gain, self._gain_slot = gain, observation.slot
             self._gain_changes += 1
 
-    def _watch_interference(self, observation: Observation) -> None:
-        """A neighbour's reaction can be a jump too. Each needs a longer rest, so none echoes for ever."""
-        rest_rounds = (observation.slot - self._settled_slot) / self._round_slots
-        if rest_rounds >= REST_ROUNDS * (self._jumps + 1) ** 2:
-            change = observation.interference_w / self._heard_w
-            if (jump := max(change.max(), 1 / change.min())) > JUMP:
-                self._jumps += 1
-                self._trade_again(f"interference has changed by {10 * math.log10(jump):.0f} dB")
+    def _follow_interference(self, observation: Observation) -> None:
+        rest_rounds = (observation.slot - self._settled_slot) / self._round_slots if self._settled else None
+        surprise = self._surprises.hear(observation.interference_w, rest_rounds)
+        if not surprise or self._search:
+            return
+        # A search interrupts the link's service, so only one that the jam has hurt already starts over.
+        is_hurt = self._loaded < self._rate or self._trader.price_limit_w < math.inf
+        self._trade_again(surprise.value)
+        if surprise is Surprise.JAM_ENDED and is_hurt:
+            self._start_search(observation.slot, surprise.value)
+
+    def _start_search(self, slot: int, reason: str) -> None:
+        self._search = Search(self._curve, slot, self._log_quiet_cost, self._rate)
+        self._trader, self._gain_changes = Trader(self.link, self._curve, self._targets), 0
+        self.link.log("searching", reason=reason)
 
     def _trade_again(self, reason: str, share: float = 1.0) -> None:
         if self._repair:

@@ -15,7 +15,6 @@ PENALTY_GROWTH = 1.5
 BARRING_PENALTY = 20.0
 CAP_OVER_LIMIT = 300.0  # the price limit never falls under the power cap over this,
 LIMIT_OVER_QUIET = 16.0  # nor under this many times the last bit's price on a silent band
-MAX_OWN_WEIGHT = 100.0
 
 
 class Trader:
@@ -26,13 +25,11 @@ class Trader:
     gets a growing surcharge, so trading ends. And a link whose power has run into its cap limits the price
     that it pays: if all insisted on rates that cannot be met, they would jam each other on every subcarrier.
 
-    price_limit_w: that limit, for a bit. own_weight: what the link's own power counts, beside 1 for the
-    others'. It rises while the cap pays for too few bits.
+    price_limit_w: that limit, for a bit.
     """
 
     def __init__(self, link: Link, curve: Curve, targets: Floats) -> None:
         self.price_limit_w = math.inf
-        self.own_weight = 1.0
         self._link, self._curve = link, curve
         self._steps = np.diff(targets)
         bits = link.rate_model.level_bits
@@ -55,8 +52,7 @@ class Trader:
         is_up = self._is_up.take(levels, axis=0)
         unit_w = np.where(is_up, (price_w * self._surcharge)[:, None], (price_w / loyalty)[:, None])
         price = self._damped_steps.take(levels, axis=0) * unit_w
-        if self.price_limit_w < math.inf:
-            limit_w = self.price_limit_w * self.own_weight
+        if (limit_w := self.price_limit_w) < math.inf:
             price[unit_w * self._curve.slopes > np.where(is_up, limit_w, 2 * limit_w)] = np.inf
         step_w = cost_w[:, None] * self._steps
         return load(self._link.rate_model, price, step_w, rate, self._link.max_power_w)
@@ -74,14 +70,8 @@ class Trader:
         least_w = max(cap_w / CAP_OVER_LIMIT, LIMIT_OVER_QUIET * quiet_price_w)
         self.price_limit_w = max(min(self.price_limit_w, cap_w) / 2, least_w)
 
-    def ask_for_room(self) -> bool:
-        """Count the link's own power for more, in its prices and in its echo. False if it can no further."""
-        before, self.own_weight = self.own_weight, min(self.own_weight * 1.2, MAX_OWN_WEIGHT)
-        return self.own_weight > before
-
     def forget(self, share: float) -> None:
         """The world has changed, so undo a share (0 to 1) of what it taught."""
         self._penalty = np.minimum(self._penalty, BARRING_PENALTY) * (1 - share)
         self._surcharge = np.exp2(self._penalty)
         self.price_limit_w *= 16**share
-        self.own_weight **= 1 - share
