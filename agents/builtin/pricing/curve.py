@@ -14,6 +14,7 @@ class Curve:
     """
 
     def __init__(self, targets: Floats, level_bits: Numbers) -> None:
+        self.targets = targets
         self.slopes: Floats = hull_slopes(targets[None], level_bits)[0]
         is_corner = np.concatenate(([True], self.slopes[1:] > self.slopes[:-1] * (1 + 1e-9), [True]))
         self._corners = is_corner.nonzero()[0].astype(np.uint8)
@@ -38,7 +39,7 @@ class Curve:
         return np.interp(bits + log_slope, self._sums, self._grid)
 
     def water_level(self, log_cost: Floats, rate: float) -> float:
-        """The log2 price of the last bit of `rate`, where a unit of SINR costs 2 ** `log_cost`."""
+        """The price of the last bit of `rate`, where a unit of SINR costs 2 ** `log_cost`."""
         turns = np.sort(np.add.outer(log_cost, self._log_slopes), axis=None)
         low, high = 0, len(turns) - 1
         while low < high:
@@ -47,4 +48,4 @@ class Curve:
                 low = middle + 1
             else:
                 high = middle
-        return float(turns[low])
+        return float(2 ** turns[low])

@@ -1,31 +1,22 @@
-"""The policy: power control forwards and backwards, and the three stages that choose its bits."""
+"""The policy: power control forwards and backwards, and the choice of when to search and when to trade."""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ....core.judge import within_cap
 from ....core.link import Action, Observation
-from ....core.radio import Floats
 from ...policy import Link, Policy
 from ...power import SHORT, STILL, checked, fit_to_cap, inverse_gain
-from ..loading import bits_of
 from ..margin_parameter import read_margin
-from ..repair import Repair
 from .curve import Curve
+from .load import Load, Prices
 from .search import Search
 from .surprises import Surprise, Surprises
-from .trading import Trader
 
-TRADE_PROBABILITY = 0.55  # in a round, so that neighbours do not always move together
-LOYALTY = 1.014  # how many times cheaper another place must be for a bit to move
-MOVING_LOYALTY = 1.3  # the same under fading or noise, where each move costs the neighbours bits
-RAMP_ROUNDS = 30  # in which a higher rate is loaded
-NEW_PRICE = 2e-3  # a price that has moved by less than this share is not worth a new look
-SLOW_ROUNDS = 100  # after this long without a move, powers need only change by less than SHORT
-SHORT_PATIENCE_ROUNDS = 30  # a link that lacks bits and finds no trade for this long repairs
-PATIENCE_ROUNDS = 500  # and so does one whose powers find no rest
 SEARCH_HEADROOM = 1.15  # over the threshold of the bits sent in a search, while interference is rising
+FADING_CHANGES = 3  # a search is given up after this many changes of the direct gain
+FADING_GAP_SLOTS = 50  # changes of the gain that are further apart than this are separate events
 
 
 class PricingPolicy(Policy):
@@ -34,8 +25,8 @@ class PricingPolicy(Policy):
     Each receiver echoes on a subcarrier by the rule of power control, run backwards. What the link's
     transmitter hears, over the reference noise, is then the watts that the network spends for each watt that
     the link sends there. A link that comes on the air searches with fractional bits, then trades whole ones.
-    If that leaves it short of its rate, it repairs as `iwf` does. A round is one slot, or with delayed
-    feedback the time until the link hears the effect of its last decision.
+    A round is one slot, or with delayed feedback the time until the link hears the effect of its last
+    decision.
 
     search_rounds: how long the search lasts.
     margin_db: how far above the SINR threshold to aim, or "auto" to adapt that to the channel.
@@ -48,27 +39,21 @@ class PricingPolicy(Policy):
         super().__init__(link)
         self._search_rounds = checked("search_rounds", search_rounds, 1, 100_000, whole=True)
         factor, self._margin = read_margin(link, margin_db)
-        self._model, self._targets = link.rate_model, link.thresholds * factor
-        self._curve = Curve(self._targets, self._model.level_bits)
-        self._trader = Trader(link, self._curve, self._targets)
+        self._curve = Curve(link.thresholds * factor, link.rate_model.level_bits)
+        self._load = Load(link, self._curve)
         self._surprises = Surprises()
         self._search: Search | None = None
-        self._repair: Repair | None = None
 
-        silence = np.zeros(link.subcarriers)
-        self._levels = np.zeros(link.subcarriers, dtype=np.uint8)
-        self._bits = self._model.level_bits[self._levels]
-        self._target = self._needed_w = self._power_w = self._echo_w = self._looked_at_w = silence
-        self._others_w = self._inverse_gain = self._log_quiet_cost = silence
+        self._bits = self._load.bits
+        self._target = self._power_w = self._echo_w = self._others_w = np.zeros(link.subcarriers)
+        self._inverse_gain = self._log_quiet_cost = np.zeros(link.subcarriers)
         self._gain = b""
-        self._rate: float = 0
-        self._loaded: float = 0
-        self._measured_slot = self._decided_slot = self._gain_slot = -1
+        self._measured_slot = self._decided_slot = -1
+        self._gain_slot = -FADING_GAP_SLOTS
         self._round_slots = math.inf  # the shortest time that feedback has taken
-        self._quiet_rounds = self._stuck_rounds = self._settled_slot = self._gain_changes = 0
-        self._content = self._settled = self._moving = self._starved = self.resting = False
+        self._settled_slot = self._gain_changes = 0
+        self._settled = self._moving = self.resting = False
         self._last_seen: tuple[object, ...] = ()
-        self._noted_w = -1.0  # the power last logged as settled; negative once the bits have changed
 
     def act(self, observation: Observation) -> Action:
         self.resting = self._is_resting(observation)
@@ -86,194 +71,104 @@ class PricingPolicy(Policy):
         return before == self._last_seen
 
     def _update(self, observation: Observation) -> None:
-        link, margin = self.link, self._margin
+        link, load, margin = self.link, self._load, self._margin
         if margin:
             observation = margin.apply(observation)
             self._moving = margin.active
-        is_new, self._measured_slot = (
-            observation.measured_slot > self._measured_slot,
-            observation.measured_slot,
-        )
-        if is_new:
+        if is_new := observation.measured_slot > self._measured_slot:
+            self._measured_slot = observation.measured_slot
             self._round_slots = min(self._round_slots, observation.slot - observation.measured_slot)
-        self._follow_gain(observation)
-        if observation.rate != self._rate:
-            self._follow_rate(observation)
-        if self._rate:
-            self._follow_interference(observation)
-        others_w = observation.echo_w - link.noise_w
-        if self._moving:
-            others_w = (others_w + self._others_w) / 2
-        self._others_w = others_w
-        back_w = np.maximum(others_w, 0.0) + link.reference_noise_w
-        cost_w = observation.interference_w * self._inverse_gain
-        if self._rate:
-            self._decide(observation, cost_w, back_w / link.reference_noise_w)
+        prices = self._follow_world(observation)
+        if load.rate:
+            self._decide(observation, prices)
+        if not self._search:
+            self._bits, self._target = load.bits, load.target
 
-        sent_w, self._needed_w = self._power_w, self._target * cost_w
-        self._power_w = fit_to_cap(
-            self._needed_w, link.max_power_w, self._repair.trial if self._repair else None
-        )
-        echo_w = self._target * self._inverse_gain * back_w
-        if margin and self._moving:
-            echo_w *= 10 ** (margin.margin_db / 10)
-        self._echo_w = fit_to_cap(echo_w, link.max_power_w)
-        self._starved = self._power_w is not self._needed_w
-        may_settle = self._content and not self._moving and (is_new or self._settled)
-        settled = not self._rate or (may_settle and self._has_converged(sent_w))
+        sent_w, needed_w = self._power_w, self._target * prices.own_w
+        self._power_w = fit_to_cap(needed_w, link.max_power_w)
+        if self._power_w is not needed_w and not within_cap(total_w := needed_w.sum(), link.max_power_w):
+            load.note_over_cap(total_w, self._decided_slot == observation.slot)
+        echo_w = self._target * self._inverse_gain * prices.weight
+        scale = link.reference_noise_w * (10 ** (margin.margin_db / 10) if margin else 1.0)
+        self._echo_w = echo_w * (scale / max(scale * float(np.add.reduce(echo_w)) / link.max_power_w, 1.0))
+
+        settled = not load.rate
+        if load.rate and load.content and not self._moving and (is_new or self._settled):
+            # Near the edge of feasibility convergence is very slow, so a long rest relaxes the test.
+            tolerance = SHORT if load.has_rested else STILL
+            settled = not np.count_nonzero(abs(self._power_w - sent_w) > tolerance * sent_w)
         if settled and not self._settled:
-            self._note_settled(observation.slot)
+            self._settled_slot = observation.slot
+            load.note_settled(float(self._power_w.sum()))
         self._settled = settled
 
-    def _decide(self, observation: Observation, cost_w: Floats, weight: Floats) -> None:
-        """`weight` [subcarrier]: the watts that the network spends for each of the link's."""
-        is_round = observation.measured_slot >= self._decided_slot
-        if is_round:
-            self._decided_slot = observation.slot
-            if self._starved and not self._repair:
-                self._trader.note_cap_reached(2 ** min(self._quiet_log_price(), 100.0))
-        if self._search:
-            if is_round:
-                self._go_on_searching(self._search, observation, weight)
-            return
-        price_w = cost_w * weight
-        if self._content and np.count_nonzero(abs(price_w - self._looked_at_w) > NEW_PRICE * price_w):
-            self._content = False
-        if not is_round:
-            return
-        self._quiet_rounds += 1
-        self._stuck_rounds += not (self._moving or self._settled)
-        if self._repair:
-            self._mend(self._repair, observation.interference_w, cost_w, price_w)
-        elif self._stuck_rounds > (SHORT_PATIENCE_ROUNDS if self._loaded < self._rate else PATIENCE_ROUNDS):
-            self._repair, self._content = Repair(self.link, self._levels, self._targets), False
-            reason = (
-                "no trade brings the missing bits" if self._loaded < self._rate else "power finds no rest"
-            )
-            self.link.log("repairing", bits=self._loaded, rate=self._rate, reason=reason)
-        elif not self._content and self.link.rng.random() < TRADE_PROBABILITY:
-            self._trade(cost_w, price_w)
+    def _follow_world(self, observation: Observation) -> Prices:
+        """Work out this slot's prices, and answer any change of the gain, the rate or the interference."""
+        link, load, slot = self.link, self._load, observation.slot
+        is_changed = self._follow_gain(observation)
+        others_w = observation.echo_w - link.noise_w
+        self._others_w = (others_w + self._others_w) / 2 if self._moving else others_w
+        weight = np.maximum(self._others_w, 0.0) / link.reference_noise_w + 1.0
+        prices = Prices(observation.interference_w * self._inverse_gain, weight, self._log_quiet_cost)
 
-    def _go_on_searching(self, search: Search, observation: Observation, weight: Floats) -> None:
+        search_reason = None
+        if observation.rate != load.rate:
+            link.log("rate", rate=observation.rate, reason="the demand has changed")
+            search_reason = None if load.rate else "the link has come on the air"
+            load.set_rate(observation.rate)
+            is_changed, self._surprises = True, Surprises()
+        if not load.rate:
+            self._search = None
+            return prices
+        rest_rounds = (slot - self._settled_slot) / self._round_slots if self._settled else None
+        if surprise := self._surprises.hear(observation.interference_w, rest_rounds):
+            is_changed = True
+            # A search interrupts the link's service, so only one that the jam has hurt starts over.
+            if surprise is Surprise.JAM_ENDED and load.has_struggled:
+                search_reason = surprise.value
+        if search_reason:
+            link.log("searching", reason=search_reason)
+            self._search, self._gain_changes = Search(self._curve, slot, self._log_quiet_cost, load.rate), 0
+            load.clear()
+        if is_changed:
+            load.trade_afresh(prices)
+        return prices
+
+    def _follow_gain(self, observation: Observation) -> bool:
+        """Whether the direct gain has changed at a stroke, and not as a part of fading."""
+        if (gain := observation.gain.tobytes()) == self._gain:
+            return False
+        self._inverse_gain = inverse_gain(observation.gain)
+        self._log_quiet_cost = np.log2(self.link.noise_w * self._inverse_gain)
+        share = (observation.slot - self._gain_slot) / FADING_GAP_SLOTS
+        self._gain, self._gain_slot = gain, observation.slot
+        self._gain_changes += 1
+        if share < 1:
+            self._load.forget(share)
+        return share >= 1
+
+    def _decide(self, observation: Observation, prices: Prices) -> None:
+        if is_round := observation.measured_slot >= self._decided_slot:
+            self._decided_slot = observation.slot
+        if not self._search:
+            self._load.look(prices)
+            if is_round:
+                self._load.trade(prices, self._power_w, self._moving, self._settled)
+        elif is_round:
+            self._go_on_searching(self._search, observation, prices)
+
+    def _go_on_searching(self, search: Search, observation: Observation, prices: Prices) -> None:
         """Progress is by the clock, so that links that started together stay in step."""
         round_slots = min(self._round_slots, 2) if self._moving else self._round_slots
         progress = (observation.slot - search.start_slot) / (round_slots * self._search_rounds)
-        if progress < 1 and self._gain_changes < 3:
-            rise = observation.interference_w * weight / self.link.noise_w
-            top = math.log2(min(self._trader.price_limit_w, 1e30))
-            self._target = search.step(progress, self._log_quiet_cost, rise, self._rate, top)
-            carried = self._targets.searchsorted(self._target / SEARCH_HEADROOM, "right") - 1
-            self._bits = self._model.level_bits.take(carried)
+        curve, load = self._curve, self._load
+        if progress < 1 and self._gain_changes < FADING_CHANGES:
+            rise = observation.interference_w * prices.weight / self.link.noise_w
+            self._target = search.step(progress, self._log_quiet_cost, rise, load.rate, load.price_limit_w)
+            carried = curve.targets.searchsorted(self._target / SEARCH_HEADROOM, "right") - 1
+            self._bits = self.link.rate_model.level_bits.take(carried)
             return
         self._search = None
-        self._take(self._curve.nearest_levels(search.bits))
+        load.take(curve.nearest_levels(search.bits))
         reason = "the search is over" if progress >= 1 else "the gain changes too fast for a search"
-        self.link.log("trading", bits=self._loaded, used=np.count_nonzero(self._levels), reason=reason)
-
-    def _trade(self, cost_w: Floats, price_w: Floats) -> None:
-        trader, before, had = self._trader, self._levels, self._loaded
-        wanted = min(self._rate, math.ceil(had + self._rate / RAMP_ROUNDS))
-        if self._moving:
-            trader.forget(0.01)
-        levels = trader.reload(before, cost_w, price_w, wanted, MOVING_LOYALTY if self._moving else LOYALTY)
-        if levels.tobytes() != before.tobytes():
-            trader.note_move(before, levels)
-            self._take(levels)
-            added, taken = (levels > before).nonzero()[0], (levels < before).nonzero()[0]
-            reason = self._why_traded(had, wanted, cost_w)
-            self.link.log("traded", bits=self._loaded, more_on=added, fewer_on=taken, reason=reason)
-        elif self._loaded >= self._rate:
-            self._content, self._looked_at_w = True, price_w
-
-    def _why_traded(self, had: float, wanted: float, cost_w: Floats) -> str:
-        if self._loaded < wanted:
-            capped = (self._target * cost_w).sum() > self.link.max_power_w / 2
-            return "the power cap pays for no more" if capped else "more bits would cost the network too much"
-        if had < self._rate:
-            return "raising the load to the rate"
-        if had >= self._loaded + 1:
-            return "lowering the load to the rate"
-        return "other subcarriers cost the network less"
-
-    def _mend(self, repair: Repair, heard_w: Floats, cost_w: Floats, price_w: Floats) -> None:
-        before, needed_w = self._levels.tobytes(), self._target * cost_w
-        repair.check(needed_w, self._power_w, self._needed_w)
-        self._content, self._looked_at_w = repair.trial is None, price_w
-        if self._content and bits_of(self._model, self._levels) < self._rate:
-            candidates = repair.candidates(heard_w, cost_w)
-            self._content = not len(candidates)
-            if len(candidates) and self.link.rng.random() < 0.3:
-                prices_w = price_w[candidates] * self._curve.slopes[self._levels[candidates]]
-                repair.try_bit(int(candidates[prices_w.argmin()]), heard_w, cost_w)
-            elif self._content and needed_w.sum() > self.link.max_power_w / 4 and self._quiet_rounds > 10:
-                repair.stretch_cap(cost_w, self._rate)
-        if self._levels.tobytes() != before:
-            self._take(self._levels)
-
-    def _take(self, levels: NDArray[np.uint8]) -> None:
-        self._levels, self._loaded = levels, bits_of(self._model, levels)
-        self._target, self._bits = self._targets.take(levels), self._model.level_bits.take(levels)
-        self._quiet_rounds = self._stuck_rounds = 0
-        self._content, self._noted_w = False, -1.0
-
-    def _quiet_log_price(self) -> float:
-        return self._curve.water_level(self._log_quiet_cost, self._rate)
-
-    def _follow_rate(self, observation: Observation) -> None:
-        was_off, self._rate, self._surprises = not self._rate, observation.rate, Surprises()
-        self.link.log("rate", rate=self._rate, reason="the demand has changed")
-        self._trade_again("the rate is new")
-        if not self._rate:
-            self._search = None
-            self._take(np.zeros_like(self._levels))
-        elif was_off:
-            self._start_search(observation.slot, "the link has come on the air")
-
-    def _follow_gain(self, observation: Observation) -> None:
-        if (gain := observation.gain.tobytes()) != self._gain:
-            self._inverse_gain = inverse_gain(observation.gain)
-            self._log_quiet_cost = np.log2(self.link.noise_w * self._inverse_gain)
-            self._trade_again(
-                "the direct gain has changed", min((observation.slot - self._gain_slot) / 50, 1)
-            )
-            self._gain, self._gain_slot = gain, observation.slot
-            self._gain_changes += 1
-
-    def _follow_interference(self, observation: Observation) -> None:
-        rest_rounds = (observation.slot - self._settled_slot) / self._round_slots if self._settled else None
-        surprise = self._surprises.hear(observation.interference_w, rest_rounds)
-        if not surprise or self._search:
-            return
-        # A search interrupts the link's service, so only one that the jam has hurt already starts over.
-        is_hurt = self._loaded < self._rate or self._trader.price_limit_w < math.inf
-        self._trade_again(surprise.value)
-        if surprise is Surprise.JAM_ENDED and is_hurt:
-            self._start_search(observation.slot, surprise.value)
-
-    def _start_search(self, slot: int, reason: str) -> None:
-        self._search = Search(self._curve, slot, self._log_quiet_cost, self._rate)
-        self._trader, self._gain_changes = Trader(self.link, self._curve, self._targets), 0
-        self.link.log("searching", reason=reason)
-
-    def _trade_again(self, reason: str, share: float = 1.0) -> None:
-        if self._repair:
-            self.link.log("trading", reason=reason)
-        self._trader.forget(share)
-        self._repair, self._content, self._stuck_rounds = None, False, 0
-
-    def _has_converged(self, sent_w: Floats) -> bool:
-        """Near the edge of feasibility convergence is very slow, so a long rest relaxes the test."""
-        tolerance = STILL if self._quiet_rounds < SLOW_ROUNDS else SHORT
-        changing = abs(self._power_w - sent_w) > tolerance * sent_w
-        return not (self._starved or np.count_nonzero(changing))
-
-    def _note_settled(self, slot: int) -> None:
-        """Log it once, and again only when the bits or the power have really changed since."""
-        self._settled_slot, self._stuck_rounds = slot, 0
-        total_w = float(self._power_w.sum())
-        if abs(total_w - self._noted_w) > 0.01 * total_w:
-            self._noted_w = total_w
-            reason = (
-                "no move lowers the network's power" if self._loaded >= self._rate else "no more bits fit"
-            )
-            self.link.log("settled", bits=self._loaded, rate=self._rate, power_w=total_w, reason=reason)
+        self.link.log("trading", bits=load.total, used=np.count_nonzero(load.bits), reason=reason)

@@ -6,6 +6,8 @@ links aim far under their thresholds, where they hardly disturb each other, and 
 As both rise, each subcarrier goes to those that gain most from it.
 """
 
+import math
+
 import numpy as np
 
 from ....core.radio import Floats
@@ -18,18 +20,20 @@ RISING_SHARE = 0.9  # of the search; the rest is on the real problem
 
 
 class Search:
-    """bits: the load [subcarrier]. Prices are log2 of watts for a bit."""
+    """bits: the load [subcarrier]."""
 
     def __init__(self, curve: Curve, start_slot: int, log_quiet_cost: Floats, rate: float) -> None:
         self.start_slot = start_slot
         self.bits: Floats = np.zeros(len(log_quiet_cost))
         self._curve = curve
-        self._log_price = curve.water_level(log_quiet_cost, rate)
+        self._log_price = math.log2(curve.water_level(log_quiet_cost, rate))
 
-    def step(self, progress: float, log_quiet_cost: Floats, rise: Floats, rate: float, top: float) -> Floats:
+    def step(
+        self, progress: float, log_quiet_cost: Floats, rise: Floats, rate: float, limit_w: float
+    ) -> Floats:
         """Move the bits once, and return the SINR [subcarrier] to aim at. `progress` runs from 0 to 1.
 
-        A unit of SINR costs the network `rise` times 2 ** `log_quiet_cost` watts. `top` limits the price.
+        A unit of SINR costs the network `rise` times 2 ** `log_quiet_cost` watts; a bit may cost `limit_w`.
         """
         curve, left = self._curve, max(1 - progress / RISING_SHARE, 0.0)
         heed = 1 - (1 - START_HEED) * left**1.9
@@ -38,6 +42,6 @@ class Search:
         trial = curve.approach(start, self._log_price)
         free = np.count_nonzero(trial) - np.count_nonzero(trial == curve.top_bits)
         change = 2 * (rate - float(np.add.reduce(trial))) / max(free, 1)
-        self._log_price = min(self._log_price + min(max(change, -1.0), 1.0), top)
+        self._log_price = min(self._log_price + min(max(change, -1.0), 1.0), math.log2(limit_w))
         self.bits = curve.approach(start, self._log_price)
         return curve.sinr(self.bits) * float(10 ** (-START_DB / 10 * left**2.5))

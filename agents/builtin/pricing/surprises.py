@@ -1,4 +1,4 @@
-"""Tells a change of the world from the neighbours' own moves, so that links do not stir each other for ever."""
+"""Tells a change of the world from the neighbours' moves, so that links do not stir each other for ever."""
 
 from enum import Enum
 
@@ -18,7 +18,7 @@ class Surprise(Enum):
 
 
 class Surprises:
-    """The end of a jam that began during a rest always counts, though the link has had no rest since."""
+    """A jam that begins while the link is settled always counts, and so does its end."""
 
     def __init__(self) -> None:
         self._heard_w: Floats | None = None
@@ -40,5 +40,5 @@ class Surprises:
             self._jammed = False
             return Surprise.JAM_ENDED
         if rest_rounds is not None and np.count_nonzero(change > JAM_JUMP) >= max(wide, 3):
-            self._jammed = True
+            self._jammed = rested = True
         return Surprise.JUMP if rested else None
