@@ -58,7 +58,7 @@ class Stages:
             power = climb_within_caps(smooth, power, 40, record.within_limit)[0]
         else:
             power = switch_links(smooth, climb(smooth, power, 30), self._random, 3, self._spend_locally)
-            power = climb(smooth, power, 100)
+            power = max(power, climb(smooth, power, 100), key=lambda power: smooth.value(power).item())
         record.offer_power(power, self._prices)
 
     def _find_prices(self) -> None:
@@ -103,10 +103,10 @@ class Stages:
                 return
             record.report("bounding")
             power, work = self._search(prices, links)
-            if not self._priced:
-                return
             if not number:
                 self._improve(power)
+            if not self._priced:
+                return
             self._prices = min(self._prices, prices, key=self._choices.promise)
             prices = self._choices.better_prices(self._prices)
             hope = self._choices.promise(self._prices) - self._choices.promise(prices)
