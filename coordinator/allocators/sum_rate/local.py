@@ -1,6 +1,7 @@
 """Local search on the Shannon curve: climb to a local optimum, switch a link on or off, and climb again."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from .group import Group
 
 _TRIAL_STEPS = 12
 _TRIAL_CELLS = 1_000_000  # subcarriers x links x trials held at once
+_LARGE_GAINS = 100_000  # past this, the steps of one climb take long enough to look at the clock
 _LEAST_GAIN = 1e-5  # of the value
 
 
-def climb(group: Group, power: Floats, steps: int) -> Floats:
+def climb(group: Group, power: Floats, steps: int, go_on: Callable[[], bool] = lambda: True) -> Floats:
     """Replace each rate by its tangent in log(SINR), and each log(interference) by its own, and maximise.
 
     At high SINR this moves much further in a step than WMMSE. A silent link stays silent. A link at the SINR
@@ -30,6 +32,8 @@ def climb(group: Group, power: Floats, steps: int) -> Floats:
             scale = costs if slopes is None else np.maximum(costs, slopes)
             tangents = slopes = np.minimum(tangents, top * heard * scale)
         power = np.minimum(tangents / costs, 1)
+        if group.coupling.size > _LARGE_GAINS and not go_on():
+            break
     return power
 
 
@@ -71,7 +75,6 @@ def switch_links(
     subcarriers, links = power.shape[:2]
     power, values = power.copy(), group.value(power)[:, 0]
     full = group.full_power()
-    rival = group.coupling * group.coupling.swapaxes(1, 2)
     size = max(2, min(_TRIAL_CELLS // power.size, 128 if links > 64 else 3 * links))
     failures = np.zeros(subcarriers, dtype=int)
     while len(open_ := np.flatnonzero(failures < patience)):
@@ -84,12 +87,13 @@ def switch_links(
             shaken = random.random(trials.shape) < (failures[open_, None, None] > 0) * min(0.3, 3 / links)
             trials = np.where(shaken, full[open_] * (trials < 0.05 * full[open_]), trials)
             # Move 0 silences a link. Move 1 gives it full power, and 2 also silences its worst rival.
-            worst = (rival[open_[:, None], link] * power[open_, None, :, 0]).argmax(axis=2)
+            rivalry = part.coupling[:, link] * part.coupling[:, :, link].swapaxes(1, 2)
+            worst = (rivalry * power[open_, None, :, 0]).argmax(axis=2)
             trials[np.arange(len(open_))[:, None], worst, column] *= kind < 2
             trials[:, link, column] = full[open_[:, None], link, 0] * (kind > 0)
-            trials = climb(part, trials, _TRIAL_STEPS)
+            trials = climb(part, trials, _TRIAL_STEPS, partial(go_on, 0))
             best = trials[np.arange(len(open_)), :, part.value(trials).argmax(axis=1)][:, :, None]
-            best = climb(part, best, 2 * _TRIAL_STEPS)
+            best = climb(part, best, 2 * _TRIAL_STEPS, partial(go_on, 0))
             reached = part.value(best)[:, 0]
             better = reached > values[open_]
             power[open_[better]], values[open_[better]] = best[better], reached[better]

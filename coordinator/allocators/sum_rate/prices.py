@@ -4,6 +4,8 @@ Only the caps tie the subcarriers together. With powers as shares of the caps, a
 allocation's weighted sum rate exceeds sum(mu) plus, for each subcarrier, the most of rate - mu . power.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ....core.radio import Floats
@@ -17,8 +19,8 @@ _MOST_CHANGES = 40
 class Choices:
     """Powers that have been tried on each subcarrier. They tell about what other prices would buy."""
 
-    def __init__(self, group: Group) -> None:
-        self._group = group
+    def __init__(self, group: Group, go_on: Callable[[], bool]) -> None:
+        self._group, self._go_on = group, go_on
         self._power = np.zeros(group.noise.shape)  # [subcarrier, link, choice]; the first is silence
         self._rates = np.zeros((len(self._power), 1))
 
@@ -56,6 +58,8 @@ class Choices:
                 break
             c, choice = np.unravel_index(scores.argmax(), scores.shape)
             chosen[c] = choice
+            if not self._go_on():
+                break
         return self._power[every, :, chosen, None]
 
     def better_prices(self, centre: Floats) -> Floats:
@@ -72,4 +76,6 @@ class Choices:
             if (promised := self.promise(prices)) < least:
                 best, least = prices, promised
             previous = errors
+            if not self._go_on():
+                break
         return best

@@ -101,18 +101,15 @@ class Record(Clock):
         problem, links = self.problem, self.links
         if isinstance(curve := self.exact.curve, LevelCurve):
             levels, prices_per_w = np.zeros(problem.noise_w.T.shape, dtype=np.int64), 1 / problem.caps_w
-            levels[:, links] = (curve.levels(power / self.exact.heard(power)) * (self.exact.weights > 0))[
-                :, :, 0
-            ]
+            reached = curve.levels(power / self.exact.heard(power)) * (self.exact.weights > 0)
+            levels[:, links] = reached[:, :, 0]
             prices_per_w[links] *= prices[:, 0] + (0.1 * prices.mean() or 1.0)
             for allocation in rounded_to_levels(problem, levels, prices_per_w, self.within_limit):
                 self.offer(allocation)
         else:
-            power_w = np.zeros(problem.noise_w.shape)
-            power_w[links] = (power / np.maximum(power.sum(axis=0), 1))[:, :, 0].T * problem.caps_w[
-                links, None
-            ]
-            self.offer(Allocation(None, power_w))
+            shares = np.zeros(problem.noise_w.shape)
+            shares[links] = (power / np.maximum(power.sum(axis=0), 1))[:, :, 0].T
+            self.offer(Allocation(None, shares * problem.caps_w[:, None]))
 
     def prove(self, bound: float) -> None:
         """Keep a proven bound if it is the lowest yet."""
@@ -128,7 +125,7 @@ class Record(Clock):
     def standing(self) -> str:
         if not self.value:
             return ""
-        line = f"weighted sum rate {self.value * self._top_weight:,.5g}"
+        line = f"weighted sum rate {self.value * self._top_weight:,.7g}"
         if self.gap <= OPTIMALITY_GAP:
             return f"{line}, proved optimal"
         return f"{line}, and the optimum is at most {percent_up(self.gap)} higher"

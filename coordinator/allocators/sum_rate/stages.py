@@ -32,7 +32,7 @@ class Stages:
         self._random = np.random.Generator(np.random.PCG64(0))
         self._prices = record.exact.prices
         self._priced = record.problem.subcarriers > 1
-        self._choices = Choices(record.exact)
+        self._choices = Choices(record.exact, record.within_limit)
 
     def run(self) -> None:
         record = self._record
@@ -53,27 +53,31 @@ class Stages:
 
     def _improve(self, power: Floats) -> None:
         """Offer what a local search reaches from `power` [subcarrier, link, 1]."""
-        record, smooth = self._record, self._record.smooth
+        record, smooth, go_on = self._record, self._record.smooth, self._record.within_limit
         if self._priced:
-            power = climb_within_caps(smooth, power, 40, record.within_limit)[0]
+            power = climb_within_caps(smooth, power, 40, go_on)[0]
         else:
-            power = switch_links(smooth, climb(smooth, power, 30), self._random, 3, self._spend_locally)
-            power = max(power, climb(smooth, power, 100), key=lambda power: smooth.value(power).item())
+            power = climb(smooth, power, 30, go_on)
+            power = switch_links(smooth, power, self._random, 3, self._spend_locally)
+            power = max(power, climb(smooth, power, 100, go_on), key=lambda power: smooth.value(power).item())
         record.offer_power(power, self._prices)
 
     def _find_prices(self) -> None:
         """Search each subcarrier locally at the prices, and move those, until the two agree."""
-        record, smooth, choices = self._record, self._record.smooth, Choices(self._record.smooth)
+        record, smooth = self._record, self._record.smooth
+        choices = Choices(smooth, record.within_limit)
         even = (smooth.weights > 0) / record.problem.subcarriers
         best, prices = climb_within_caps(smooth, even, 40, record.within_limit)
         self._prices = prices
         record.prove_without_interference(prices)
+        record.offer_power(best, prices)
         choices.add(best)
+        record.seconds_left()
         for _ in range(_LOCAL_ROUNDS):
             if not self._spend_locally(0):
                 break
             group, promised = smooth.priced(prices), choices.promise(prices)
-            power = climb(group, choices.best(prices), 20)
+            power = climb(group, choices.best(prices), 20, record.within_limit)
             choices.add(switch_links(group, power, self._random, 1, self._spend_locally))
             surprise = choices.promise(prices) - promised
             self._prices = min(prices, self._prices, key=choices.promise)
@@ -84,6 +88,7 @@ class Stages:
             if max(surprise, choices.promise(self._prices) - choices.promise(prices)) < _AGREED * promised:
                 break
         self._improve(best)
+        record.seconds_left()
         self._choices.add(choices.best(self._prices))
         record.prove_without_interference(self._prices)
 
