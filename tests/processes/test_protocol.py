@@ -110,7 +110,7 @@ def test_a_stranger_cannot_change_a_slot(noise):
 @given(st.lists(messages(wire.FROM_COORDINATOR | wire.FROM_OPERATOR), max_size=4))
 def test_every_control_request_gets_an_answer(requests):
     bench = Bench()
-    control = Control(bench.recorder, bench.sessions, CoordinatorSession(), "run", held=False)
+    control = Control(bench.recorder, bench.sessions, CoordinatorSession(bench.recorder), "run", held=False)
     control.offer_problem()
     for data in requests:
         assert wire.decode(control.reply(data, None), wire.TO_CLIENT)["type"] in ("reply", "refused")
@@ -173,7 +173,7 @@ def test_a_key_speaks_for_its_own_role_alone():
     bench = Bench()
     bench.act(0, role="link-001")
     assert bench.sessions.awaited == {0, 1}
-    control = Control(bench.recorder, bench.sessions, CoordinatorSession(), "run", held=False)
+    control = Control(bench.recorder, bench.sessions, CoordinatorSession(bench.recorder), "run", held=False)
     control.offer_problem()
     for role, request, allowed in [
         ("coordinator", "problem", True),
