@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ...core import limits
 from ...core.errors import InputError
 from ...core.objective import DEFAULT_FAIRNESS_WINDOW_SLOTS, Objective
 from ...core.problem import Problem
-from ...core.radio import Floats
+from ...core.radio import Floats, Ints
 from ..channel.channel import Channel, MovingChannel
 from ..channel.fading import DopplerFading
 from ..channel.gain_trace import GainTrace
@@ -117,16 +117,16 @@ class Scenario:
             )
         if network:
             return MovingChannel(
-                lambda slot: network.mean_gains_at(slot * slot_s),
+                partial(_moving_gains, network, slot_s),
                 fading,
-                (lambda slot: network.positions_at(slot * slot_s).sites) if cells else None,
+                partial(_moving_sites, network, slot_s) if cells else None,
             )
         if not (trace or fading):
             return Channel()
         return MovingChannel(
-            (lambda slot: trace.sample(max(slot, 0) // hold_slots)) if trace else None,
+            partial(_recorded_gains, trace, hold_slots) if trace else None,
             fading,
-            (lambda _: positions.sites) if positions and cells else None,
+            partial(_fixed_sites, positions) if positions and cells else None,
             hold_slots,
         )
 
@@ -146,6 +146,23 @@ class Scenario:
         world = World(self)
         world.advance(slots - 1)
         return world.as_problem()
+
+
+# A channel is pickled with a learning environment, so it is given these and not lambdas.
+def _moving_gains(network: Network, slot_s: float, slot: int) -> Floats:
+    return network.mean_gains_at(slot * slot_s)
+
+
+def _moving_sites(network: Network, slot_s: float, slot: int) -> Ints:
+    return network.positions_at(slot * slot_s).sites
+
+
+def _recorded_gains(trace: GainTrace, hold_slots: int, slot: int) -> Floats:
+    return trace.sample(max(slot, 0) // hold_slots)
+
+
+def _fixed_sites(positions: Positions, slot: int) -> Ints:
+    return positions.sites
 
 
 def generate_scenario(links: int = 10, subcarriers: int = 48, rate: float = 60, seed: int = 0) -> Scenario:
