@@ -84,9 +84,10 @@ class Solver:
             function, params = plugins.load_with_params(self._plugin, callable, WANTED)
             if self._plugin.name == "optimal":
                 from .allocators.optimal import needs_kernels, warm_up
+                from .second_compiler import second_compiler
 
                 if needs_kernels(problem):
-                    warm_up(progress)
+                    warm_up(progress, second_compiler)
                 params = params | {"time_limit_s": limit_s, "progress": None if quiet else progress}
             started = time.perf_counter()
             answer = Answer(function(problem, **params), time.perf_counter() - started)

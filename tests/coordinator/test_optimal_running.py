@@ -27,6 +27,7 @@ from ofdma_emu.coordinator.allocators.optimal import (
 )
 from ofdma_emu.coordinator.allocators.optimal.descent import Descent
 from ofdma_emu.coordinator.allocators.optimal.record import Record
+from ofdma_emu.coordinator.second_compiler import second_compiler
 from ofdma_emu.core.judge import judge
 
 
@@ -163,7 +164,7 @@ def test_an_interrupted_first_use_says_why_it_waited_and_leaves_no_process(first
     monkeypatch.setattr(Descent, "run", compile_until_interrupted)
     monkeypatch.setattr("ofdma_emu.coordinator.allocators.optimal.first_use.is_ready", lambda _: False)
     with pytest.raises(KeyboardInterrupt):
-        warm_up(lines.append)
+        warm_up(lines.append, second_compiler)
     [line], [child] = lines, children
     assert "compiling" in line
     assert "first use" in line

@@ -1,7 +1,7 @@
 """The best allocation that can be found, with a proven bound. `docs/allocators.md` describes the methods."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from numbers import Real
 
 import numpy as np
@@ -75,8 +75,14 @@ def needs_kernels(problem: Problem) -> bool:
     return not _is_greedy(problem, problem.rates) and not is_small(problem)
 
 
-def warm_up(progress: Callable[[str], None] | None = None) -> None:
-    """Compile the kernels, or load them from numba's cache, so that a timed call does not have to."""
+def warm_up(
+    progress: Callable[[str], None] | None = None,
+    meanwhile: Callable[[], AbstractContextManager[None]] = nullcontext,
+) -> None:
+    """Compile the kernels, or load them from numba's cache, so that a timed call does not have to.
+
+    `meanwhile` is entered while the first half of them compiles.
+    """
     from . import first_use, stages  # noqa: F401  (scipy, which the stages need, is slow to import too)
 
-    first_use.use_every_kernel(progress)
+    first_use.use_every_kernel(progress, meanwhile)
