@@ -16,6 +16,8 @@ MAX_MARGIN_DB = 12.0
 WINDOW = 200  # measurements that the margin rests on
 REFRESH = 5  # measurements between new values of the margin
 RISE_OVER_FALL = 2.0  # how much larger than the falls of the needed power its rises are believed to be
+EXPLAINED = 3.0  # the margin is at most this many times what its own fading and the noise call for,
+UNEXPLAINED_DB = 1.0  # and this much more
 SMOOTHING = 0.25  # the weight of a new noisy measurement
 JUMP_SIGMAS = 2.5  # from here to twice this, the weight grows to 1: the interference has really changed
 FADING_CHANGES = 4  # the gain is fading after this many changes,
@@ -31,9 +33,9 @@ class AdaptiveMargin:
     `link.power_for` gives enough power, and its `sinr` is smoothed.
 
     The error of a slot is the power that a subcarrier in use needed, over the power expected. The margin is
-    the error that only `miss_share` of the recent ones passed. A moving channel gives errors both ways.
-    Links that ask for more than is feasible give only rises, which no margin can mend. So the margin is
-    also limited by the size of the falls.
+    the error that only `miss_share` of the recent ones passed. Links that ask for more than is feasible make
+    errors too, which a margin would only feed. So it is limited by the size of the errors the other way,
+    and by what the movement of the link's own gain and the measurement noise can explain.
 
     margin_db: the margin now. active: whether the world moves or is measured with noise. While it does, a
     policy should not say that it is settled.
@@ -63,7 +65,7 @@ class AdaptiveMargin:
             return observation
         if is_new:
             self._learn(observation)
-        self._expected.append((observation.slot, self._log_cost))
+        self._expected.append((observation.slot, self._log_heard, self._log_loss))
         return dataclasses.replace(
             observation,
             interference_w=self._interference_w * math.exp(self.margin_db / _DB),
@@ -72,7 +74,8 @@ class AdaptiveMargin:
 
     def _restart(self) -> None:
         self._errors: deque[Floats] = deque(maxlen=WINDOW)
-        self._expected: deque[tuple[int, Floats]] = deque()  # (slot, log of the cost expected for it)
+        self._expected: deque[tuple[int, Floats, Floats]] = deque()  # slot, log interference, log loss
+        self._gain_variance = 0.0
         self._smoother = _Smoother()
         self._learned = 0
         self._logged_db = 0.0
@@ -83,11 +86,16 @@ class AdaptiveMargin:
         while len(expected) > 1 and expected[1][0] <= observation.measured_slot:
             expected.popleft()
         if expected and expected[0][0] <= observation.measured_slot:
-            self._errors.append((heard + log_loss - expected[0][1])[observation.sinr > 0])
+            used = observation.sinr > 0
+            faded = (log_loss - expected[0][2])[used]
+            self._errors.append((heard - expected[0][1])[used] + faded)
+            variance = float((faded * faded).sum()) / max(len(faded), 1)
+            self._gain_variance += (variance - self._gain_variance) / len(self._errors)
         if self._motion.noisy or self._motion.erratic:
             heard = self._smoother.smooth(heard)
         self._interference_w: Floats = np.exp(heard)
-        self._log_cost: Floats = heard + log_loss
+        self._log_heard: Floats = heard
+        self._log_loss: Floats = log_loss
         self._learned += 1
         if self._errors and self._learned % REFRESH == 0:
             self._refresh()
@@ -99,11 +107,12 @@ class AdaptiveMargin:
         passing = int(self._miss_share * len(errors))
         errors.partition((passing, len(errors) - 1 - passing))
         margin = max(0.0, min(float(errors[-1 - passing]), -RISE_OVER_FALL * float(errors[passing])))
+        noise, left = self._sigmas * self._smoother.sigma, SMOOTHING / (2 - SMOOTHING)
         if self._motion.noisy:
             # The noise of the measurement that showed an error is in that error, but lost no bits.
-            noise = self._sigmas * self._smoother.sigma
-            margin = math.sqrt(max(margin**2 - noise**2, noise**2 * SMOOTHING / (2 - SMOOTHING)))
-        self.margin_db = min(margin * _DB, MAX_MARGIN_DB)
+            margin = math.sqrt(max(margin**2 - noise**2, noise**2 * left))
+        explained = math.sqrt(self._sigmas**2 * self._gain_variance + noise**2 * left)
+        self.margin_db = min(margin * _DB, EXPLAINED * explained * _DB + UNEXPLAINED_DB, MAX_MARGIN_DB)
         if abs(self.margin_db - self._logged_db) > 0.5:
             way = "larger" if self.margin_db > self._logged_db else "smaller"
             self._logged_db = self.margin_db
@@ -140,7 +149,8 @@ class _MotionDetector:
             self._turn_share = 0.0
         else:
             rose = heard_w > self._heard_w
-            self._turn_share += 0.02 * (np.count_nonzero(rose != self._rose) / len(rose) - self._turn_share)
+            turned = int(np.count_nonzero(rose != self._rose))
+            self._turn_share += 0.02 * (turned / len(rose) - self._turn_share)
             self._rose = rose
             self.erratic = self._turn_share > (0.45 if self.erratic else 0.62)
             self.noisy = self.noisy or heard_w.item(heard_w.argmin()) < self._floor_w

@@ -40,7 +40,7 @@ class Search:
         start = self.bits * (1 + START_PACKING * left**0.5) - heed * np.log2(rise) - log_quiet_cost
         # One Newton step finds the price at which the bits add up to the rate.
         trial = curve.approach(start, self._log_price)
-        free = np.count_nonzero(trial) - np.count_nonzero(trial == curve.top_bits)
+        free = int(np.count_nonzero(trial) - np.count_nonzero(trial == curve.top_bits))
         change = 2 * (rate - float(np.add.reduce(trial))) / max(free, 1)
         self._log_price = min(self._log_price + min(max(change, -1.0), 1.0), math.log2(limit_w))
         self.bits = curve.approach(start, self._log_price)
