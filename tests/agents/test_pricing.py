@@ -133,7 +133,7 @@ def test_it_delivers_in_a_moving_world(impairments):
 def test_every_record_says_why(tmp_path):
     scenario = crowd(events=[{"slot": 300, "kind": "rate", "link": 1, "rate": 40}])
     records = lab.run(scenario, "pricing", out=tmp_path / "run", in_process=True).logs(1)
-    own = [record for record in records if record["event"] not in ("link_ready", "started", "stopped")]
+    own = [record for record in records if record["source"] == 1][1:-1]  # less started and stopped
     assert {"searching", "trading", "traded", "settled"} <= {record["event"] for record in own}
     assert all(record["reason"] for record in own)
     assert "raising the load to the rate" in {record["reason"] for record in own if record["slot"] >= 300}
