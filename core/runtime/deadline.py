@@ -29,7 +29,7 @@ class CallLimit:
 
     A call only notes when it is due. One alarm serves the whole block: when it rings early, it is set
     again for the call then running. There is no limit for 0 seconds, outside the main thread, or outside
-    the block. An alarm that was set before the block still rings on time.
+    the block. An alarm that was set before the block still rings on time, and may set itself again.
     """
 
     def __init__(self, seconds: float) -> None:
@@ -38,8 +38,7 @@ class CallLimit:
 
     def __enter__(self) -> Self:
         if 0 < self.seconds < _LONGEST_S and threading.current_thread() is threading.main_thread():
-            outer_s, self._outer_interval_s = signal.setitimer(signal.ITIMER_REAL, 0)
-            self._outer_due_at = monotonic() + (outer_s or math.inf)
+            self._take_timer()
             self._outer_handler = signal.signal(signal.SIGALRM, self._ring)
             self._allowed_s = self.seconds
             self._set_alarm(self.seconds)
@@ -65,6 +64,10 @@ class CallLimit:
         finally:
             self._due_at = math.inf
 
+    def _take_timer(self) -> None:
+        outer_s, self._outer_interval_s = signal.setitimer(signal.ITIMER_REAL, 0)
+        self._outer_due_at = monotonic() + (outer_s or math.inf)
+
     def _set_alarm(self, seconds: float) -> None:
         signal.setitimer(signal.ITIMER_REAL, max(min(seconds, self._outer_due_at - monotonic()), 1e-6))
 
@@ -73,12 +76,16 @@ class CallLimit:
             return
         if isinstance(getattr(sys.gettrace(), "__self__", None), bdb.Bdb):  # leave a debugger in peace
             self._due_at = math.inf
-        now = monotonic()
-        if outer_is_due := now >= self._outer_due_at:
-            self._outer_due_at = now + (self._outer_interval_s or math.inf)
-        left_s = min(self._due_at - now, self.seconds)
-        self._set_alarm(left_s if left_s > 0 else _REPEAT_S)
-        if outer_is_due and callable(self._outer_handler):
-            self._outer_handler(number, frame)
+        outer_is_due = monotonic() >= self._outer_due_at
+        try:
+            if outer_is_due:
+                signal.setitimer(signal.ITIMER_REAL, self._outer_interval_s, self._outer_interval_s)
+                if callable(self._outer_handler):
+                    self._outer_handler(number, frame)
+        finally:
+            if outer_is_due:
+                self._take_timer()
+            left_s = min(self._due_at - monotonic(), self.seconds)
+            self._set_alarm(left_s if left_s > 0 else _REPEAT_S)
         if left_s <= 0:
             raise Overdue

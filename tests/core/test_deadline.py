@@ -48,3 +48,12 @@ def test_an_earlier_alarm_rings_on_time_and_is_put_back():
     with CallLimit(0.05) as outer, pytest.raises(Overdue):
         outer.call(inner)
     assert signal.getsignal(signal.SIGALRM) == handler
+
+
+@pytest.mark.timeout(30, method="thread")
+@pytest.mark.parametrize(("outer_s", "inner_s", "hung"), [(0.1, 600, 0), (600, 0.1, 1), (0.1, 0.1, 0)])
+def test_two_limits_share_the_alarm(outer_s, inner_s, hung):
+    with CallLimit(outer_s) as outer, CallLimit(inner_s) as inner:
+        time.sleep(0.02)  # so that the first ring is early
+        with pytest.raises(Overdue):
+            (outer, inner)[hung].call(time.sleep, 600)

@@ -90,6 +90,13 @@ def test_a_policy_that_fails_on_import_names_the_link_and_the_cause(how):
     assert lab.load_run("run").status == "failed"
 
 
+@pytest.mark.parametrize("how", [(), ("--in-process",)])
+def test_a_policy_that_hangs_as_it_starts_meets_the_start_timeout(how):
+    top = "PaperPolicy.__init__ = lambda self, link: time.sleep(600)"
+    options = ("--policy", write_policy("", top=top), "--start-timeout", 0.5)
+    assert "--start-timeout" in cli("up", *SMALL, *options, *how, status=1).stderr
+
+
 @pytest.mark.parametrize(
     ("code", "timeout_s", "cause"),
     [("import time; time.sleep(600)", 3, "--start-timeout"), ('exit("no licence")', 0, "no licence")],
