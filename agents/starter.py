@@ -38,7 +38,8 @@ class MyPolicy(Policy):
                 self.link.log("gave_way", subcarrier=c)  # see it with `ofdma-emu logs`
         if self.margin.active and self.link.rng.random() < 0.01:
             self.top[:] = len(self.bits) - 1  # the channel has moved on
-        self.move_a_bit(observation.rate, self.cost_w(observation))
+        for _ in range(3 if self.margin.active else 1):  # one a slot cannot keep up with fading
+            self.move_a_bit(observation.rate, self.cost_w(observation))
 
         # power_for gives the least power that carries these bits, within the cap. The run ends when
         # every link is settled.

@@ -100,8 +100,8 @@ def remarks(policy):
 @pytest.mark.parametrize("objective", ["min-power", "sum-rate"])
 def test_the_starter_survives_fast_fading(objective):
     write_starter_policy(Path("mine.py"), force=False)
-    topology = {"links": 4, "subcarriers": 16, "mean_rate": 20}
-    scenario = lab.make_scenario(topology=topology, objective=objective, impairments={"doppler_hz": 10.0})
+    crowded = {"topology": {"links": 10}, "seed": 2}
+    scenario = lab.make_scenario(**crowded, objective=objective, impairments={"doppler_hz": 10.0})
     mean = lab.simulate(scenario, "mine.py", slots=700, warm_up_slots=500).swarm.details["time_average"]
     if objective == "min-power":
         assert mean["normalized_throughput"] > 0.95
