@@ -106,9 +106,8 @@ def up(
         if plan.placement:
             workers = len(plan.placement.shares)
             where += f" on {workers} Dask worker{'s' * (workers != 1)}"
-        swarm = (
-            f"{problem.links} link{'s' * (problem.links > 1)}, {where}, on {problem.subcarriers} subcarriers"
-        )
+        band = f"{problem.subcarriers} subcarrier{'s' * (problem.subcarriers > 1)}"
+        swarm = f"{problem.links} link{'s' * (problem.links > 1)}, {where}, on {band}"
         say(f"Running {swarm}: policy {'mixed' if any(exceptions) else policy}, seed {world.seed}.")
     with watching(as_json) as watch:
         result = reached(lambda: api.execute(world, plan, folder, in_process, watch))

@@ -216,9 +216,8 @@ def _checked_weights(values: ArrayLike | None, links: int, objective: Objective)
 
 def _checked_caps(values: ArrayLike, links: int) -> Floats:
     caps_w = _numbers("max_power_w", values)
-    caps_w = _per_link("max_power_w", caps_w, links) if caps_w.ndim else np.full(links, caps_w)
     _check_watts("max_power_w", caps_w)
-    return caps_w
+    return _per_link("max_power_w", caps_w, links) if caps_w.ndim else np.full(links, caps_w)
 
 
 def _checked_noise(values: ArrayLike, links: int, subcarriers: int) -> Floats:
@@ -230,7 +229,8 @@ def _checked_noise(values: ArrayLike, links: int, subcarriers: int) -> Floats:
 
 
 def _check_watts(name: str, watts: Floats) -> None:
-    for value in watts[~((watts >= limits.MIN_POWER_W) & (watts <= limits.MAX_POWER_W))][:1]:
+    for place in np.argwhere(~((watts >= limits.MIN_POWER_W) & (watts <= limits.MAX_POWER_W)))[:1]:
         raise InputError(
-            f"{name} is {value:g}; use watts (not dBm), from {limits.MIN_POWER_W:g} to {limits.MAX_POWER_W:g}"
+            f"{name}{''.join(f'[{i}]' for i in place)} is {watts[tuple(place)]:g}; use watts (not dBm), from "
+            f"{limits.MIN_POWER_W:g} to {limits.MAX_POWER_W:g}"
         )

@@ -90,7 +90,7 @@ def test_the_lte_table_has_the_standard_s_efficiencies():
         ({"objective": "sum-rate", "weights": [0, 0]}, "every weight is 0"),
         ({"objective": "sum-rate", "weights": [1]}, "1 values for 2 links"),
         ({"weights": [1, 2]}, "no effect on min-power"),
-        ({"max_power_w": [1, 0]}, "max_power_w is 0"),
+        ({"max_power_w": [1, 0]}, r"max_power_w\[1\] is 0"),
         ({"max_power_w": [1, 1, 1]}, "3 values for 2 links"),
         ({"rates": [1.5, 1]}, "whole number"),
         (
