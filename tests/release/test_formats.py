@@ -1,4 +1,4 @@
-"""A run folder of format 1 must open, whole, in every later release. Never rewrite tests/data/format-1."""
+"""A released run folder must open, whole, in every later release. Never rewrite tests/data/format-*."""
 
 import shutil
 
@@ -12,6 +12,12 @@ from ofdma_emu import lab
 @pytest.fixture
 def old(here):
     return lab.load_run(shutil.copytree(ROOT / "tests" / "data" / "format-1", here / "run"))
+
+
+@pytest.fixture
+def fractional(here):
+    """Trace format 2, with weights, signalling and allocators that were scored over the whole run."""
+    return lab.load_run(shutil.copytree(ROOT / "tests" / "data" / "format-2", here / "run"))
 
 
 def test_its_result_trace_and_logs_open(old):
@@ -35,3 +41,21 @@ def test_its_scenario_repeats_the_run(old):
     again = lab.run(old.folder, slots=24, in_process=True).trace()
     for field in ("rates", "bits", "power_w", "sinr"):
         np.testing.assert_allclose(again[field], old.trace()[field], rtol=1e-9)
+
+
+def test_a_run_with_fractional_bits_opens(fractional):
+    assert (fractional.objective, list(fractional.allocations)) == ("sum-rate", ["wmmse", "fp", "optimal"])
+    assert fractional.upper_bound == pytest.approx(57.6974)
+    assert fractional.swarm.details["signalling"]["gains_revealed"]
+    assert fractional["fp"].details["whole_run"]["solves"] == 4
+    trace = fractional.trace()
+    assert trace["slot"].tolist() == list(range(16))
+    shannon = np.log2(1 + np.minimum(trace["sinr"], 10**4.5) / 10**0.2)
+    np.testing.assert_allclose(trace["bits"], shannon, atol=1e-9)
+    assert lab.write_report(fractional.folder).exists() and lab.export_trace(fractional.folder).exists()
+
+
+def test_its_scenario_repeats_a_run_with_fractional_bits(fractional):
+    again = lab.run(fractional.folder, "wmmse", slots=16, in_process=True).trace()
+    for field in ("bits", "power_w", "sinr"):
+        np.testing.assert_allclose(again[field], fractional.trace()[field], rtol=1e-6, atol=1e-20)
