@@ -19,7 +19,7 @@ from .design.study import Study, make_study
 from .driver import Progress, complete, open_runner, try_loading
 from .finished import OUTPUTS, PLOTS, Sweep, from_journal
 from .rows import Kind, Row
-from .store.folder import growing, plan_growth
+from .store.folder import find_format_1, growing, plan_growth
 from .task import Limits
 
 
@@ -98,7 +98,8 @@ def _default_folder(study: Study) -> Path:
     names = [(one.name, one.plugin.path) for one in study.algorithms]
     places = [point.place for point in study.networks.points]
     asked = [study.networks.identity, study.networks.files, places, study.varied, study.slot_options()]
-    return Path("sweeps", digest([*asked, names, study.seeds])[:8])
+    folder = Path("sweeps", digest([*asked, names, study.seeds])[:8])
+    return folder if folder.exists() else find_format_1(folder.parent, study) or folder
 
 
 def _advice(study: Study, rows: list[Row]) -> Iterator[str]:

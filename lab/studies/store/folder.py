@@ -3,7 +3,7 @@
 import fcntl
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from ....core.errors import InputError, explain_os_error, suggest
 from ..design.study import Study
 from ..rows import Row
 from .journal import JOURNAL, RUNS, STALE, Journal
-from .manifest import FORMAT_1, STUDY, Manifest, grow, read_manifest, write_manifest
+from .manifest import FORMAT_1, STUDY, Manifest, format_1_command, grow, read_manifest, write_manifest
 
 _LOCK = ".lock"
 
@@ -46,6 +46,16 @@ def read_journal(folder: Path) -> Journal:
     if not (folder / STUDY).is_file():
         raise InputError(f"{folder} holds no {STUDY}; give the folder that `ofdma-emu sweep` wrote")
     return Journal(folder, read_manifest(folder))
+
+
+def find_format_1(parent: Path, study: Study) -> Path | None:
+    """The folder in `parent` that the command of `study` began in format 1, which named folders otherwise."""
+    for path in sorted(parent.glob(f"*/{STUDY}")):
+        with suppress(InputError):
+            if read_manifest(path.parent).format_1_command == format_1_command(study):
+                plan_growth(path.parent, study, None)  # refuses the options that format 1 did not have
+                return path.parent
+    return None
 
 
 def plan_growth(folder: Path, study: Study, baseline: str | None) -> tuple[Manifest | None, Manifest, Study]:

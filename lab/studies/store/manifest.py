@@ -54,6 +54,7 @@ class Manifest:
     """networks, slots: what every command on the folder must agree on. files: digests of varied gains files.
 
     varied: each varied name's values so far. shared: as in Entry, for the latest command.
+    format_1_command: what the folder was made for, if that was in format 1.
     """
 
     networks: dict[str, Any]
@@ -66,6 +67,7 @@ class Manifest:
     shared: str = FORMAT_1
     versions: dict[str, str] = field(default_factory=VERSIONS.copy)
     format: int = FORMAT
+    format_1_command: dict[str, Any] | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -128,7 +130,24 @@ def _from_format_1(saved: dict[str, Any]) -> Manifest:
         algorithms=entries,
         versions=saved["versions"],
         format=1,
+        format_1_command={key: value for key, value in saved.items() if key != "versions"}
+        | {"algorithms": sorted(entries)},
     )
+
+
+def format_1_command(study: Study) -> dict[str, Any]:
+    """`study` as format 1 would have recorded it."""
+    places, settings = [point.place for point in study.networks.points], study.limits.settings
+    return study.networks.identity | {
+        "links": in_order([place["links"] for place in places]),
+        "loads": in_order([place["load"] or 0 for place in places]),
+        "seed": study.seeds.start,
+        "topologies": len(study.seeds),
+        "slots": settings.slots,
+        "max_slots": settings.max_slots,
+        "time_limit_s": study.limits.time_limit_s,
+        "algorithms": sorted(one.name for one in study.algorithms),
+    }
 
 
 def check_same(folder: Path, saved: dict[str, Any], wanted: dict[str, Any]) -> None:
@@ -169,6 +188,7 @@ def grow(folder: Path, saved: Manifest | None, study: Study) -> tuple[Manifest, 
         entries,
         saved.baseline,
         study.shared,
+        format_1_command=saved.format_1_command,
     )
     renamed = [replace(one, name=name) for name, one in zip(names, study.algorithms, strict=True)]
     return manifest, replace(study, algorithms=renamed)

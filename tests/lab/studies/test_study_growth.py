@@ -193,6 +193,18 @@ def test_a_folder_of_the_first_release_grows_and_keeps_what_is_sound(ran):
     assert len(read_csv(Path("out/stale.csv"))) == 12
 
 
+def test_a_command_of_the_first_release_resumes_in_its_default_folder(ran):
+    old = Path(shutil.copytree(DATA / "study-format-1", "sweeps/old"))
+    saved = json.loads((old / "study.json").read_text())
+    (old / "study.json").write_text(json.dumps(saved | {"versions": study.VERSIONS}))
+    for expected in ({"mine"}, set()):
+        ran.clear()
+        assert lab.sweep("paper,mine.py", "exhaustive", **FORMAT_1 | {"out": None}).folder == old
+        assert {place["algorithm"] for place in ran} == expected
+    for other in ({"topologies": 1}, {"vary": {"max_power_w": [1]}}):
+        assert lab.sweep("paper,mine.py", "exhaustive", **FORMAT_1 | {"out": None} | other).folder != old
+
+
 def test_a_users_file_in_such_a_folder_is_not_taken_for_the_built_in_of_its_name(ran):
     shutil.copytree(DATA / "study-format-1", "out")
     saved = json.loads(Path("out/study.json").read_text())
