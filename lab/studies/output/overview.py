@@ -7,6 +7,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 
 from ....core.store.files import replacing
 from ....core.store.result_document import Status
@@ -114,6 +115,9 @@ def finish(figure: Figure, stem: Path, title: str, notes: Sequence[str]) -> None
 
 def save(figure: Figure, stem: Path) -> None:
     """In every file type, whatever the user's own matplotlib settings are."""
+    for text in figure.findobj(Text):
+        if hasattr(text, "set_fontfeatures"):  # matplotlib 3.11 embeds the font once more for a ligature
+            text.set_fontfeatures(["-liga"])
     for ending in FILE_TYPES:
         with replacing(stem.with_name(stem.name + ending)) as scratch, drawing(1, 1):
             figure.savefig(scratch)

@@ -1,5 +1,6 @@
 """Single panels for a paper: one column wide, with no title or caption."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..rows import Kind, Row
 from .axes import XAxis, draw_series, falls_short, intervals, metric_title, scale_metric
 
 _MARKS_ON_A_LINE = 6
+_Y_LABEL_CHARACTERS = 32  # a longer line is cut off at the top
 
 
 def summary_panel(data: Measurements, summary: Sequence[Row], metric: str, line: list[Point]) -> Figure:
@@ -22,7 +24,8 @@ def summary_panel(data: Measurements, summary: Sequence[Row], metric: str, line:
     statistic = METRICS[metric].statistic
     with column_panel() as (figure, axes):
         along = _draw_estimates(figure, axes, data, summary, metric, line, statistic)
-        axes.set(**{f"{along}label": metric_title(metric, statistic)})
+        title = metric_title(metric, statistic)
+        axes.set(**{f"{along}label": textwrap.fill(title, _Y_LABEL_CHARACTERS) if along == "y" else title})
         scale_metric([axes], metric, along)
     return figure
 

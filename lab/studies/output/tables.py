@@ -1,6 +1,7 @@
 """A study's main figures as tables: for the terminal, a notebook and LaTeX."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -28,7 +29,18 @@ _LATEX = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     "\n": " ",
+    **{
+        letter: f"$\\{name}$"
+        for letter, name in zip(
+            "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
+            "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+            "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
+            strict=True,
+        )
+    },
 }
+# What pdflatex can set with no package. Any other character would stop it, so is written as its code point.
+_SETTABLE = re.compile("[ -~ßøØłŁæÆµ°±\u00d7]|[a-zA-Z][\u0300-\u0303\u0308\u030a\u030c\u0327]")
 
 
 class Table(NamedTuple):
@@ -128,4 +140,8 @@ def latex(table: Table) -> str:
 
 
 def _escape(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in printable(text)).replace("--", "-{}-")
+    def written(character: str) -> str:
+        is_settable = character < "\u0180" and _SETTABLE.fullmatch(unicodedata.normalize("NFD", character))
+        return _LATEX.get(character, character if is_settable else f"(U+{ord(character):04X})")
+
+    return re.sub("-(?=-)", "-{}", "".join(map(written, printable(text))))

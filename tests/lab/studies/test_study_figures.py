@@ -108,6 +108,11 @@ def test_latex_keeps_names_as_text_and_gives_the_intervals():
     ]
 
 
+def test_latex_holds_no_character_that_stops_pdflatex():
+    data = Measurements([made_up("naïve(λ≤2)")])
+    assert r"naïve($\lambda$(U+2264)2) & 1 & " in latex(summary_table(data, summarise(data)))
+
+
 def test_one_command_redraws_a_study_of_the_first_release(here, monkeypatch):
     shutil.copytree(DATA / "study-format-1", "old")
     monkeypatch.setattr(overview, "save", lambda figure, stem: Path(f"{stem}.pdf").touch())
