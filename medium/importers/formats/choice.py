@@ -13,7 +13,7 @@ from ..notation.numbers import as_name
 from ..notation.remarks import tx_power_in, unit_words_in
 from ..notation.roles import complex_halves, lone_half, role_of, split_key
 from ..notation.times import seconds_in
-from ..notation.units import as_dbm, chosen_unit, is_tx_power, power_unit, stated_unit
+from ..notation.units import as_dbm, chosen_unit, is_tx_power, may_be_tx_power, power_unit, stated_unit
 from ..request import Request, listing, words
 from ..shapes import Array, LabelledArray
 from ..sheets.header import names_columns
@@ -135,7 +135,7 @@ def _labelled(array: LabelledArray, key: str, facts: Entries, request: Request) 
         elif fact.read and not fact.columns and is_tx_power(name) and size in (1, *array.shape):
             dbm = as_dbm(fact.whole().real.astype(float).ravel(), power_unit(_own_unit(name, fact)))
             per_tx = dbm if size > 1 else float(dbm[0])
-        elif fact.read and is_tx_power(name):
+        elif fact.read and (is_tx_power(name) or (size == 1 and may_be_tx_power(name))):
             request.unread_tx_power = name
         else:
             labels |= _labels(name, fact, array.shape, request)

@@ -103,11 +103,13 @@ class _Walk:
         if kind == "char" or data.dtype.hasobject:
             return {name: _text(data, kind)}
 
-        def read(index: tuple[slice, ...]) -> Array:
-            return np.asarray(data[index[::-1]]).T if is_reversed else np.asarray(data[index])
+        attributes = {} if kind else _attributes(data)
 
-        entry = array_entry(shape, data.dtype, read)
-        return {name: entry if kind else dataclasses.replace(entry, attributes=_attributes(data))}
+        def read(index: tuple[slice, ...]) -> Array:
+            values = np.asarray(data[index[::-1]]).T if is_reversed else np.asarray(data[index])
+            return _unpacked(values, attributes) if values.dtype.kind in "iuf" else values
+
+        return {name: dataclasses.replace(array_entry(shape, data.dtype, read), attributes=attributes)}
 
     def _cell(self, name: str, shape: tuple[int, ...], data: h5py.Dataset, depth: int) -> Entries:
         self.elements += data.size
@@ -116,6 +118,18 @@ class _Walk:
         file = data.file
         elements = [self.entries("", file[ref], depth + 1) if ref else {} for ref in np.ravel(data[()])]
         return listed.cell_entries(name, shape, elements)
+
+
+def _unpacked(values: Array, attributes: Entries) -> Array:
+    """By the conventions of netCDF-4, whose files are HDF5: a fill value is missing, and the rest scaled."""
+    stated = {name: entry.whole().ravel() for name, entry in attributes.items() if entry.read}
+    for name in {"_FillValue", "missing_value"} & stated.keys():
+        values = np.where(np.isin(values, stated[name]), np.nan, values)
+    if {"scale_factor", "add_offset"} & stated.keys():
+        values = (
+            values.astype(np.float64) * stated.get("scale_factor", [1])[0] + stated.get("add_offset", [0])[0]
+        )
+    return values
 
 
 def _problem(data: h5py.Dataset) -> str | None:

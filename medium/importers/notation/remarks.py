@@ -8,12 +8,13 @@ import numpy as np
 from ....core.errors import InputError
 from ..request import Request, listing, words
 from .numbers import parse
-from .units import METRES, TX_POWER, as_dbm, is_tx_power, names_gains
+from .units import METRES, TX_POWER, as_dbm, is_tx_power, may_be_tx_power, names_gains
 
 MAX_REMARK_LENGTH = 10_000
 _POWER_UNIT = r"(dbm|dbw|mw|w)(?:atts?)?(?![a-z])"
 _SENT = re.compile(
-    rf"(?:{TX_POWER}|(?:sent|transmitted|transmitting) at)[ _(\[]{{0,3}}(?:in )?(?:{_POWER_UNIT})?"
+    rf"(?:{TX_POWER}|(?:sent|sends?|transmit(?:s|ted|ting)?) (?:at|with))"
+    rf"[ _(\[]{{0,3}}(?:in )?(?:{_POWER_UNIT})?"
     r"""[\s)\]"':=,;|]{0,20}(?:(?:of|is|was) )?([-+\u2212]?[0-9]+(?:[.,][0-9]+)?(?:e[-+]?[0-9]+)?)"""
     rf"(?![0-9.]*\s*(?:,\s+|to\s+|/)?[-+]?[0-9])[\s,;|]{{0,5}}(?:{_POWER_UNIT})?"
 )
@@ -29,11 +30,19 @@ def tx_power_in(remarks: Iterable[str], request: Request) -> float | None:
         found = _SENT.findall(text)
         for before, number, after in found:
             powers.add(float(as_dbm(np.real(np.array(parse(number))), after or before or None)))
-        if not found and re.search(TX_POWER, text) and request.tx_power_dbm is None:
+        if not found and _may_state_tx_power(text) and request.tx_power_dbm is None:
             request.unread_tx_power = remark[:60]
     if len(powers) > 1 and request.tx_power_dbm is None:
         request.unread_tx_power = f"{listing([f'{power:g}' for power in sorted(powers)])} dBm"
     return powers.pop() if len(powers) == 1 else None
+
+
+def _may_state_tx_power(text: str) -> bool:
+    """Whether a remark names the transmit power, or gives one that could be it, as `EIRP 14 dBm` does."""
+    return bool(re.search(TX_POWER, text)) or any(
+        re.search(rf"[0-9]\s*{_POWER_UNIT}|[:=]\s*[-+]?[0-9]", phrase) and may_be_tx_power(phrase)
+        for phrase in re.split(r"[;|]|[,.] ", text)
+    )
 
 
 def _phrases(remarks: Iterable[str]) -> list[str]:

@@ -338,3 +338,16 @@ def test_bad_workbooks(tmp_path, monkeypatch, old, new, message):
     path = save_workbook(tmp_path / "h.xlsx", lambda xml: xml.replace(old, new), gains=GAIN_DB.tolist())
     with pytest.raises(InputError, match=message):
         read(path, unit="db-gain")
+
+
+def test_packed_netcdf_values_are_scaled_and_their_fill_value_is_missing(tmp_path):
+    with h5py.File(tmp_path / "g.nc", "w") as file:
+        file["gain_db"] = np.array([[1000, 32767], [-3000, 400]], "i2")
+        file["gain_db"].attrs.update(scale_factor=[0.01], add_offset=[-60.0], _FillValue=np.int16([32767]))
+    assert_gains(read(tmp_path / "g.nc"), POWER * [[1, 0], [1, 1]])
+
+
+def test_a_variable_that_may_be_the_transmit_power_is_named(tmp_path):
+    scipy.io.savemat(tmp_path / "g.mat", {"rssi": GAIN_DB, "Pt": 20.0, "noise_power": -95.0})
+    (warning,) = read(tmp_path / "g.mat").warnings
+    assert "a transmit power (Pt)" in warning

@@ -44,6 +44,7 @@ SELF_DESCRIBED = {
     "powers in W": table("tx,rx,ptx_w,prx_w", lambda t, r, v: f"{t},{r},2,{2 * 10 ** (v / 10)}"),
     "power in a comment": table("# tx_power_dbm: -17\ntx,rx,rssi", lambda t, r, v: f"{t},{r},{v - 17}"),
     "power in a title": table("Transmit power;0,1;W\ntx;rx;rssi", lambda t, r, v: f"{t};{r};{v + 20}"),
+    "power in a sentence": table("All transmit at 5 dBm\ntx,rx,rssi", lambda t, r, v: f"{t},{r},{v + 5}"),
     "power in a footnote": table("tx,rx,rssi", lambda t, r, v: f"{t},{r},{v + 5}") + "Sent at 5 dBm",
     "row of units": table("tx,rx,Pt,heard\n-,-,[mW],[dBm]", lambda t, r, v: f"{t},{r},10,{v + 10}"),
     "loss and a row of units": table("tx,rx,path loss\n,,dB", lambda t, r, v: f"{t},{r},{-v}"),
@@ -71,7 +72,11 @@ def test_an_option_overrides_the_file_and_warns_if_they_differ(read, form):
 
 
 @pytest.mark.parametrize(
-    "header", ["tx,rx,rssi,tx power level", "tx,rx,rssi,Pt", "# tx power: high\ntx,rx,rssi,n"]
+    "header",
+    [
+        *("tx,rx,rssi,tx power level", "tx,rx,rssi,Pt"),
+        *(f"# {remark}\ntx,rx,rssi,n" for remark in ("tx power: high", "power: 14", "EIRP 14 dBm")),
+    ],
 )
 def test_a_transmit_power_that_cannot_be_used_is_named(read, header):
     assert_gains(imported := read(table(header, lambda t, r, v: f"{t},{r},{v},31")))
