@@ -104,6 +104,8 @@ def import_(
     else:
         say(imported.summary())
         say(f"wrote {out} and {gains_file}")
-        say(f"next: ofdma-emu up --scenario {shlex.quote(str(out))}")
+        more = "" if imported.scenario.problem.objective.has_rates else " --policy wmmse"
+        more += " --slots 500" * imported.scenario.never_settles
+        say(f"next: ofdma-emu up --scenario {shlex.quote(str(out))}{more}")
     for warning in imported.warnings:
         remark(f"warning: {warning}")

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from ofdma_emu.cli.app import build_app
 from ofdma_emu.core.errors import InputError
 from ofdma_emu.medium.importers import import_channel
 from ofdma_emu.medium.importers.gains import from_array, from_table, link_gains, snapshots
@@ -163,3 +165,14 @@ def test_an_emane_replay_equals_its_moments(replay, tmp_path):
 def test_what_cannot_be_replayed_is_refused(replay, content, options, message):
     with pytest.raises(InputError, match=message):
         replay(content, **options)
+
+
+@pytest.mark.parametrize("goal", ["--rate 4", "--objective sum-rate"])
+def test_the_command_suggested_after_an_import_runs(here, goal):
+    np.save("h.npy", RECORDING)
+    command = (
+        f"scenario import h.npy --axes time,subcarrier,rx,tx --unit power --all-times {goal} --out s.toml"
+    )
+    suggested = CliRunner().invoke(build_app(), command).stdout.partition("next: ofdma-emu ")[2]
+    ran = CliRunner().invoke(build_app(), suggested.strip().replace("500", "5") + " --in-process")
+    assert (ran.exit_code, "Completed 5 slots" in ran.stdout) == (0, True)
