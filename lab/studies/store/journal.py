@@ -179,8 +179,11 @@ def _is_row(row: Row, manifest: Manifest) -> bool:
 
 
 def _with_bounds(row: Row, proofs: list[Row]) -> Row:
-    """`row` beside the best bounds of `proofs`. A bound on one slot does not hold for a time average."""
-    proofs = [proof for proof in proofs if is_averaged(proof) == is_averaged(row)]
+    """`row` beside the best bounds of `proofs`. A bound on a time average does not hold for one slot.
+
+    Beside a time average, an allocator solves one slot only if all slots pose that problem: its bound holds.
+    """
+    proofs = [proof for proof in proofs if is_averaged(row) or not is_averaged(proof)]
     if not proofs or row["status"] == Status.FAILED:
         return row
     lower_w = max((proof["lower_bound_w"] for proof in proofs if proof["lower_bound_w"]), default=None)

@@ -56,6 +56,21 @@ def test_a_grid_of_a_key_and_a_parameter_on_networks_drawn_for_each_seed():
     assert "does not reach paper(margin_db=3), mipa" in done.notes[-1]
 
 
+def test_a_key_in_dbm_can_be_varied_and_replaces_its_twin_in_watts():
+    keys = SUM_RATE | {"topology": {"links": 2, "subcarriers": 1}}
+    done = sweep(None, "full-power", scenario=keys, vary=["max_power_dbm=0,20"], topologies=1)
+    assert [row["total_power_w"] for row in done.rows] == pytest.approx([0.002, 0.2])
+
+
+def test_on_a_still_channel_a_time_average_stands_beside_the_bound():
+    keys = SUM_RATE | {"gains": [[[4, 1], [1, 4]]]}
+    policy, optimal = sweep(
+        "full-power", "optimal", scenario=keys, slots=4, warm_up_slots=2, topologies=1
+    ).rows
+    assert policy["averaged_from_slot"] == 2
+    assert policy["rate_over_bound"] == pytest.approx(2 * np.log2(3) / optimal["upper_bound"])
+
+
 def test_runs_that_never_settle_are_scored_on_time_averages_after_a_warm_up():
     vary = {"impairments.doppler_hz": [0, 20]}
     done = sweep("iwf", "mipa", scenario="world.toml", vary=vary, slots=30, topologies=1, gains_delay_slots=2)
