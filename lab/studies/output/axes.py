@@ -13,7 +13,7 @@ from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import METRICS, THROUGHPUT
 from ..rows import PARAMETER, Row
 
-_UNITS = {"hz": "Hz", "db": "dB", "dbm": "dBm", "w": "W", "m": "m", "s": "s", "slots": "slots"}
+_UNITS = {"hz": "Hz", "db": "dB", "dbm": "dBm", "w": "W", "m": "m", "s": "s", "mps": "m/s", "slots": "slots"}
 _MAX_TICKS = 8
 
 
@@ -58,11 +58,14 @@ class XAxis:
 
     def mark(self, axes: Axes) -> None:
         axes.set_xlabel(axis_title(self.column))
+        every_x = self.places([{self.column: one} for one in self._values], 0, 1)
+        axes.update_datalim([(x, 0) for x in every_x], updatey=False)  # also values with nothing to draw
         if self._log:
             axes.set_xscale("log")
             mark_log_axis(axes.xaxis)
         elif not self._numeric:
-            axes.set_xticks(range(len(self._values)), [label(str(one), 14) for one in self._values])
+            count = len(self._values)
+            axes.set_xticks(range(count), [label(str(one), max(14, 40 // count)) for one in self._values])
         elif len(self._values) <= _MAX_TICKS and min(np.diff(self._values), default=1) >= (
             np.ptp(self._values) / 12
         ):
