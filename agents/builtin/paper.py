@@ -12,6 +12,7 @@ from ...core.radio import Floats
 from ..policy import Link, Policy
 from ..power import GROWING, SHORT, STILL, checked, checked_flag, fit_to_cap, inverse_gain
 from .margin_parameter import read_margin
+from .resting import Repeats
 from .retry_schedule import LOOK_ROUNDS, RetrySchedule
 
 SWELLING = 10  # a retried bit whose power grows this much is given up at once
@@ -77,13 +78,14 @@ class PaperPolicy(Policy):
         self._next_shed_round = 0 if checked_flag("shed", shed) else math.inf
         self._calm_rounds = self._drift_slots = 0
         self._settled = self.resting = False
-        self._last_seen: tuple[object, ...] = ()
+        self._repeats = Repeats()
         self._noted_w = -1.0  # the power last logged as settled; negative once the bits have changed
 
     def act(self, observation: Observation) -> Action:
         if self._margin:
             observation = self._margin.apply(observation)
-        if self._is_resting(observation):
+        measured = observation.gain, observation.interference_w, observation.sinr
+        if self._repeats.is_repeat(self._settled and not self._forbidden, observation.rate, *measured):
             self.resting = not self._margin  # an adaptive margin must hear every slot
             return Action(self._bit_array, self._power_w, True)
         self.resting = False
@@ -111,15 +113,6 @@ class PaperPolicy(Policy):
             self._note_settled(total_w)
         self._power_w, self._total_w, self._settled = power_w, total_w, settled
         return Action(self._bit_array, power_w, settled)
-
-    def _is_resting(self, observation: Observation) -> bool:
-        """Whether a settled link with nothing forbidden observes just what it did a slot ago."""
-        if not self._settled or self._forbidden:
-            self._last_seen = ()
-            return False
-        arrays = observation.gain, observation.interference_w, observation.sinr
-        before, self._last_seen = self._last_seen, (observation.rate, *map(np.ndarray.tobytes, arrays))
-        return before == self._last_seen
 
     def _note_settled(self, total_w: float) -> None:
         """Say so once, and again only when the bits or the power have really changed since."""

@@ -37,7 +37,7 @@ def test_impossible_rates_settle_on_a_feasible_part(seed, cap_w):
     assert result.swarm.power_w.sum(axis=1).max() <= cap_w * (1 + 1e-9)
 
 
-def test_a_contest_is_logged_with_q_and_its_reason(here):
+def test_backing_off_is_logged_with_q_and_its_reason(here):
     records = lab.run(
         lab.make_scenario(**RIVALS | {"gains": RIVALS["gains"] * 2, "rates": [12, 12]}), in_process=True
     ).logs()

@@ -9,6 +9,7 @@ from ....core.link import Action, Observation
 from ...policy import Link, Policy
 from ...power import SHORT, STILL, checked, fit_to_cap, inverse_gain
 from ..margin_parameter import read_margin
+from ..resting import Repeats
 from .curve import Curve
 from .load import Load, Prices
 from .search import Search
@@ -53,22 +54,14 @@ class PricingPolicy(Policy):
         self._round_slots = math.inf  # the shortest time that feedback has taken
         self._settled_slot = self._gain_changes = 0
         self._settled = self._moving = self.resting = False
-        self._last_seen: tuple[object, ...] = ()
+        self._repeats = Repeats()
 
     def act(self, observation: Observation) -> Action:
-        self.resting = self._is_resting(observation)
+        measured = observation.gain, observation.interference_w, observation.echo_w
+        self.resting = self._repeats.is_repeat(self._settled, observation.rate, *measured)
         if not self.resting:
             self._update(observation)
         return Action(self._bits, self._power_w, self._settled, self._echo_w)
-
-    def _is_resting(self, observation: Observation) -> bool:
-        """Whether a settled link observes just what it did a slot ago."""
-        if not self._settled:
-            self._last_seen = ()
-            return False
-        arrays = observation.gain, observation.interference_w, observation.echo_w
-        before, self._last_seen = self._last_seen, (observation.rate, *map(np.ndarray.tobytes, arrays))
-        return before == self._last_seen
 
     def _update(self, observation: Observation) -> None:
         link, load, margin = self.link, self._load, self._margin
