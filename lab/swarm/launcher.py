@@ -93,7 +93,7 @@ class _Supervisor:
         self._forks.remove_at_end(self._sockets)
         context = zmq.Context()
         stack.callback(context.destroy, 0)
-        self._control = context.socket(zmq.DEALER)
+        self._control = stack.enter_context(context.socket(zmq.DEALER))
         self._control.sndhwm, self._control.linger = 0, 0
         self._links: dict[str, int] = {}  # those that run on this host, by job name
 

@@ -87,12 +87,13 @@ def test_a_link_process_holds_no_cross_gain():
     assert b"/scenario.toml" not in memory and b"/gains.npy" not in memory
 
 
-def test_many_runs_from_one_interpreter_leak_nothing():
+def test_many_runs_from_one_interpreter_leak_nothing(recwarn):
     me = psutil.Process()
     lab.run(EXAMPLE_1, slots=0)
     before = me.num_fds(), me.num_threads(), me.children()
     results = [lab.run(EXAMPLE_1, slots=slots) for slots in (0, 0, 1, 2, 3)]
     assert (me.num_fds(), me.num_threads(), me.children()) == before
+    assert not [warning.message for warning in recwarn if warning.category is ResourceWarning]
     assert [(one.status, len(one.trace())) for one in results] == [("completed", n) for n in (0, 0, 1, 2, 3)]
 
 
