@@ -40,6 +40,8 @@ def describe_record(record: Mapping[str, Any]) -> str:
     fields = {
         key: _value(key, value) for key, value in record.items() if key not in ("slot", "event", "source")
     }
+    if event == "link_ready":  # its other fields only repeat the policy, for programs
+        fields = {key: value for key, value in fields.items() if key not in ("name", "builtin")}
     trace = fields.pop("traceback", "")
     parts = []
     if event in _RECORDS and _NAMED_FIELDS[event] <= fields.keys():

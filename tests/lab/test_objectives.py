@@ -103,9 +103,18 @@ def test_a_result_gives_figures_and_keeps_its_scenario():
     assert mipa.get_ydata()[0] == result["mipa"].total_power_w
     kept = lab.simulate(scenario)
     assert kept.scenario is scenario is lab.solve(scenario, "mipa").scenario
-    assert kept.figure().axes[0].lines[0].get_ydata() == pytest.approx(kept.swarm.power_w.sum(axis=1))
+    assert kept.figure().axes[0].lines[0].get_ydata() == pytest.approx(
+        kept.swarm.power_w.sum(axis=1), rel=1e-6, abs=0
+    )
 
 
 def test_a_notebook_shows_a_user_s_text_as_text():
     html = lab.simulate(network(), write_probe(name="<b>x.py"), slots=2)._repr_html_()
     assert "&lt;b&gt;x" in html and "<b>x" not in html
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_power_that_never_changes_is_reported_plainly():
+    scenario = lab.make_scenario(topology={"links": 1, "subcarriers": 6}, objective="sum-rate")
+    page = lab.write_report(lab.run(scenario, "full-power", slots=30, in_process=True)).read_text()
+    assert "is ready, with the policy full-power<" in page

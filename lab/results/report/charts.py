@@ -107,6 +107,9 @@ def time_chart(timeline: Timeline, events: Sequence[Mapping[str, Any]], bound_w:
             since = max([edges[0], *(event["slot"] for event in events)])
             power.plot([since, edges[-1]], [bound_w] * 2, "--", color=GREY, label="lower bound")
         if timeline.power_w.any():
+            drawn_w = np.append(timeline.power_w, bound_w or 0)
+            # Left to itself, the axis of a power that never changes would span only its rounding errors.
+            power.set_ylim(drawn_w[drawn_w > 0].min() / 1.5, drawn_w.max() * 1.5)
             power.set(yscale="log", ylabel="total power (log scale)")
             mark_log_axis(power.yaxis, "W")
         else:
