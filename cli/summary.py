@@ -83,6 +83,8 @@ def _swarm(result: Result, swarm: Outcome) -> list[list[str]]:
     if mean and (result.status != Status.SETTLED or result.record["events"] or mean.get("first_slot")):
         figures = ", ".join(f"{name} {value}" for name, value in average_figures(result, mean).items())
         lines.append(f"That is the last slot. {average_span(mean)}: {figures}.")
+    elif not mean and result.status == Status.SETTLED:
+        lines.append("It settled within the warm-up, so it has no time averages; give --slots to run on.")
     lines = [f"{ending} {verdict}", *lines, *swarm_notes(swarm), *_losses(result)]
     return [_links(result, swarm), lines, _events(result)]
 

@@ -90,6 +90,12 @@ def test_a_run_that_lacks_a_margin_names_the_remedy():
     assert "margin_db=auto" in "\n".join(summary(bare)) and "margin" not in "\n".join(summary(safe))
 
 
+def test_a_run_that_settles_within_its_warm_up_says_so():
+    for warm_up_slots in (0, 5000):
+        result = lab.simulate(lab.generate_scenario(links=2, rate=5), warm_up_slots=warm_up_slots)
+        assert ("no time averages" in " ".join(summary(result))) == bool(warm_up_slots)
+
+
 def test_a_warm_up_must_leave_some_slots():
     with pytest.raises(lab.InputError, match="--warm-up leaves none"):
         lab.simulate(slots=5, warm_up_slots=5)
