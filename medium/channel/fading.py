@@ -15,6 +15,9 @@ _TILE_PAIRS, _TILE_SUBCARRIERS = 32, 48
 # Paths are turned on from the slot before, which is far quicker than their sines. They always start afresh
 # at a multiple of this, so a slot's fading does not depend on which slots were asked for earlier.
 _RESTART_SLOTS = 64
+# Those quick ways round differently from the plain sum, and competing links can amplify the last digit into
+# other bits. So up to this size, where the sum is affordable, a seed keeps the very run that it gave in 0.1.0.
+PLAIN_SUM_LINKS = 20
 
 
 class DopplerFading:
@@ -47,13 +50,17 @@ class DopplerFading:
         if motion_hz is not None:
             cosine = np.cos(rng.uniform(0, 2 * np.pi, size))
             turn += 2 * np.pi * slot_duration_s * motion_hz[:, None, None] * cosine
-        self._phase, self._phase_per_slot = _tiled(phase), _tiled(turn)
-        self._turn = np.exp(1j * self._phase_per_slot)
-        self._latest: tuple[int, NDArray[Any]] = (-_RESTART_SLOTS - 2, self._turn)  # before any slot
-
         delay_s = -delay_spread_s * np.log1p(-(np.arange(PATHS) + 0.5) / PATHS)
         offset_hz = np.arange(subcarriers) * subcarrier_spacing_hz
         response = np.exp(-2j * np.pi * np.outer(delay_s, offset_hz)) / np.sqrt(PATHS)
+        self._plain_response = None
+        if links <= PLAIN_SUM_LINKS and sites is None and motion_hz is None:
+            self._phase, self._phase_per_slot, self._plain_response = phase, turn, response.T.copy()
+            return
+
+        self._phase, self._phase_per_slot = _tiled(phase), _tiled(turn)
+        self._turn = np.exp(1j * self._phase_per_slot)
+        self._latest: tuple[int, NDArray[Any]] = (-_RESTART_SLOTS - 2, self._turn)  # before any slot
         # Rows for each path's real and imaginary part, so that the products are of real matrices.
         rows = np.stack([response, 1j * response], axis=1).reshape(2 * PATHS, subcarriers)
         self._responses = [
@@ -62,7 +69,10 @@ class DopplerFading:
         ]
 
     def at(self, slot: int) -> Floats:
-        """The fading in one slot, [subcarrier, rx, site]. In memory it is [rx, site, subcarrier]."""
+        """The fading in one slot, [subcarrier, rx, site], in any memory order."""
+        if self._plain_response is not None:
+            field = np.einsum("cp,rtp->crt", self._plain_response, self._paths_afresh(slot))
+            return np.asarray(field.real**2 + field.imag**2)
         links, sites, subcarriers = self._shape
         paths = self._paths(slot).view(np.float64)
         fading = np.empty((links * sites, subcarriers))
@@ -78,11 +88,14 @@ class DopplerFading:
         known, paths = self._latest
         restart = slot - slot % _RESTART_SLOTS
         if not restart <= known <= slot:
-            known, paths = restart, np.exp(1j * (self._phase + restart * self._phase_per_slot))
+            known, paths = restart, self._paths_afresh(restart)
         for _ in range(slot - known):
             paths = paths * self._turn
         self._latest = (slot, paths)
         return paths
+
+    def _paths_afresh(self, slot: int) -> NDArray[Any]:
+        return np.exp(1j * (self._phase + slot * self._phase_per_slot))
 
 
 def _tiled(values: Floats) -> Floats:

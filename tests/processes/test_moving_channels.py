@@ -25,7 +25,7 @@ print(digest.hexdigest())
 
 
 def test_the_number_of_blas_threads_changes_no_bit(here):
-    scenario = lab.make_scenario(topology={"links": 13, "subcarriers": 96}, impairments={"doppler_hz": 5.0})
+    scenario = lab.make_scenario(topology={"links": 21, "subcarriers": 96}, impairments={"doppler_hz": 5.0})
     swarm, digests = lab.run(scenario, "iwf", slots=70, out="run").swarm, set()
     for threads in ("1", "4"):
         variables = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), threads)

@@ -1,13 +1,15 @@
-"""The quick way to the fading gives what its formula does."""
+"""Both ways to the fading give what its formula does."""
 
 import numpy as np
 import pytest
 
 from ofdma_emu.core.seeds import stream
-from ofdma_emu.medium.channel.fading import PATHS, DopplerFading
+from ofdma_emu.medium.channel.fading import PATHS, PLAIN_SUM_LINKS, DopplerFading
 
 
-@pytest.mark.parametrize(("links", "subcarriers"), [(1, 1), (7, 48), (9, 101)])
+@pytest.mark.parametrize(
+    ("links", "subcarriers"), [(1, 1), (7, 48), (PLAIN_SUM_LINKS + 1, 1), (PLAIN_SUM_LINKS + 3, 101)]
+)
 def test_fading_is_the_sum_of_its_paths(links, subcarriers):
     phase, angle = stream(4, "doppler").uniform(0, 2 * np.pi, (2, links, links, PATHS))
     delay_s = -1e-7 * np.log(1 - (np.arange(PATHS) + 0.5) / PATHS)
