@@ -16,7 +16,7 @@ _TILE_PAIRS, _TILE_SUBCARRIERS = 32, 48
 # at a multiple of this, so a slot's fading does not depend on which slots were asked for earlier.
 _RESTART_SLOTS = 64
 # Those quick ways round differently from the plain sum, and competing links can amplify the last digit into
-# other bits. So up to this size, where the sum is affordable, a seed keeps the very run that it gave in 0.1.0.
+# other bits. So up to this size, where the sum is affordable, a seed keeps the run that it gave in 0.1.0.
 PLAIN_SUM_LINKS = 20
 
 
