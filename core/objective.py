@@ -43,19 +43,22 @@ PAPER_KIND = ProblemKind()
 class FairWeights:
     """Proportional fairness: each link's weight over a moving mean of its rate, which starts at 1 bit.
 
+    Until a window has passed it is the plain mean, so that a weak link need not wait for that bit to decay.
     Arrays are [..., link]. The mean of a link that is off the air, at weight 0, stands still.
     """
 
     def __init__(self, window_slots: int = DEFAULT_FAIRNESS_WINDOW_SLOTS) -> None:
         self._window_slots = window_slots
         self._mean_rates: Floats = np.ones(1)
+        self._samples: Floats = np.ones(1)
 
     def scale(self, weights: Floats) -> Floats:
         """The weights for the coming slot."""
         return weights / np.maximum(self._mean_rates, LEAST_MEAN_RATE)
 
     def update(self, weights: Floats, delivered_bits: Numbers) -> None:
-        step = (delivered_bits - self._mean_rates) / self._window_slots
+        self._samples = np.minimum(self._samples + (weights > 0), self._window_slots)
+        step = (delivered_bits - self._mean_rates) / self._samples
         self._mean_rates = self._mean_rates + step * (weights > 0)
 
 

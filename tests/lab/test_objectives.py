@@ -37,10 +37,20 @@ def test_fair_weights_are_the_inverse_of_a_moving_mean():
     rates, mean = result.trace()["delivered_bits"], 1.0
     for slot, record in seen_by(result, 2).items():
         assert record["weight"] == pytest.approx(3 / mean)
-        mean = 0.8 * mean + 0.2 * rates[slot, 2]
+        mean = (
+            (1 + rates[: slot + 1, 2].sum()) / (slot + 2) if slot < 4 else 0.8 * mean + 0.2 * rates[slot, 2]
+        )
     utility = np.log(rates.mean(axis=0)) @ SUM_RATE["weights"]
     assert result.swarm.details["time_average"]["log_utility"] == pytest.approx(utility)
     assert f"sum of log rates {utility:.3f}" in "\n".join(summary(result))
+
+
+def test_a_short_fair_run_serves_the_weak_links_too():
+    gains = lab.preset_scenario("gaussian", seed=1).problem.gains
+    keys = {"objective": "proportional-fair", "rate_model": "shannon", "noise_w": 1, "max_power_w": 1}
+    result = lab.simulate(lab.make_scenario(gains=gains, **keys), "full-power", compare="wmmse", slots=150)
+    swarm, central = (one.details["time_average"]["log_utility"] for one in result.allocations.values())
+    assert central > swarm
 
 
 def test_nothing_speaks_of_unmet_rates_where_there_are_none():
