@@ -13,6 +13,7 @@ from ..lab.results.tables import (
     average_figures,
     average_span,
     averages_table,
+    averages_title,
     comparison_table,
     event_costs,
     is_weighted,
@@ -54,10 +55,10 @@ def finish(result: Result, as_json: bool) -> NoReturn:
 def summary(result: Result) -> list[str]:
     swarm = result.swarm if result.has_swarm else None
     blocks = _swarm(result, swarm) if swarm else []
-    if len(result.allocations) > bool(swarm):
-        blocks.append(_lines(comparison_table(result)))
+    if len(result.allocations) > bool(swarm) and (comparison := comparison_table(result)):
+        blocks.append(_lines(comparison))
     if averages := averages_table(result):
-        blocks.append(["Means over the whole run:", *_lines(averages)])
+        blocks.append([f"{averages_title(result)}:", *_lines(averages)])
     blocks += [_allocator_errors(result), _next_steps(result, swarm)]
     return [line for block in blocks if block for line in ["", *block]][0 if swarm else 1 :]
 
@@ -69,7 +70,10 @@ def _lines(table: Table) -> list[str]:
 
 def _swarm(result: Result, swarm: Outcome) -> list[list[str]]:
     took = f" in {si(swarm.seconds, 's')}" if swarm.seconds else ""
-    ending = _ENDINGS[Status(result.status)].format(slots=f"{swarm.slots:,} slots") + f"{took}."
+    ending = (
+        _ENDINGS[Status(result.status)].format(slots=f"{swarm.slots:,} slot{'s' * (swarm.slots != 1)}")
+        + f"{took}."
+    )
     if not swarm.slots:
         return [[ending]]
     verdict, *lines = _verdict(result, swarm)

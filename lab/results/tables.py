@@ -32,8 +32,13 @@ def is_weighted(result: Result) -> bool:
     return any(weight not in (0, 1) for weight in result.record.get("weights", ()))
 
 
-def comparison_table(result: Result) -> Table:
-    """Every allocation, on one state of the world."""
+def comparison_table(result: Result) -> Table | None:
+    """Every allocation, on one state of the world.
+
+    None where the averages show fairness: a fair policy gives up sum rate in any one slot, on purpose.
+    """
+    if result.objective is Objective.PROPORTIONAL_FAIR and averages_table(result):
+        return None
     weighted = is_weighted(result)
 
     def figures(one: Outcome) -> dict[str, str]:
@@ -75,6 +80,11 @@ def averages_table(result: Result) -> Table | None:
     return _table(rows, notes)
 
 
+def averages_title(result: Result) -> str:
+    means = (one.details.get("time_average") for one in result.allocations.values())
+    return f"Means {average_span(next(filter(None, means), {})).lower()}"
+
+
 def average_figures(result: Result, mean: Mapping[str, Any]) -> dict[str, str]:
     """The figures of a `time_average` entry that its objective calls for, by name."""
     if result.objective.has_rates:
@@ -107,8 +117,8 @@ def swarm_notes(swarm: Outcome) -> list[str]:
     if (missed := mean.get("missed_share") or 0.0) > MISSED_SHARE_TO_REPORT:
         notes.append(
             f"{percent(missed)} of the loaded bits missed their SINR threshold in this changing world. They "
-            "need a margin: `--param margin_db=auto` or a larger number for a built-in policy, or "
-            "`AdaptiveMargin` in your own."
+            "need a margin: `--param margin_db=auto` for a built-in policy, or `AdaptiveMargin` in your own. If "
+            "that is in use, as `pricing` has it, try a fixed one such as `margin_db=3`, or lower rates."
         )
     return notes
 
@@ -119,6 +129,8 @@ def event_costs(result: Result, event: Mapping[str, Any], is_last: bool) -> dict
         rates = {f"sum rate {when}": event.get(f"sum_rate_{when}") for when in ("before", "after")}
         return {name: "not recorded" if rate is None else bits_text(rate) for name, rate in rates.items()}
     slots, outage = event.get("slots_to_recover"), event.get("outage_link_slots")
+    if event["kind"] == "link_lost" and event["link"] in result.lost_links and slots is not None:
+        return {"slots to recover": f"{slots:,} (the others)", "outage (link-slots)": f"{outage:,}"}
     never = "not recorded" if outage is None else "not recovered" if is_last else "not by the next event"
     return {
         "slots to recover": never if slots is None else f"{slots:,}",
@@ -140,12 +152,17 @@ def _score_name(result: Result) -> str:
     return "weighted sum rate" if is_weighted(result) else "sum rate"
 
 
-def _remarks(outcome: Outcome) -> str:
-    details, used = outcome.details, outcome.details.get("signalling") or {}
+def _distributed(swarm: Outcome) -> str:
+    used = swarm.details.get("signalling") or {}
     signals = {"echo": "echo_used", "messages": "messages", "revealed gains": "gains_revealed"}
     means = " and ".join(name for name, key in signals.items() if used.get(key))
+    return "distributed" + (means and f", with {means}")
+
+
+def _remarks(outcome: Outcome) -> str:
+    details = outcome.details
     applying = {
-        "distributed" + (means and f", with {means}"): details["kind"] == "policy",
+        _distributed(outcome): details["kind"] == "policy",
         "some loaded bits are not delivered": not outcome.feasible,
         "proved optimal": details.get("proved_optimal"),
         "meeting every rate is proved impossible": details.get("feasibility") == "proved-impossible",
@@ -157,7 +174,7 @@ def _remarks(outcome: Outcome) -> str:
 
 def _run_remarks(outcome: Outcome) -> str:
     if outcome.details["kind"] == "policy":
-        return "distributed"
+        return _distributed(outcome)
     return "stopped at its time limit" if outcome.details["whole_run"].get("time_limited") else ""
 
 

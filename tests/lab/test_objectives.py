@@ -51,6 +51,8 @@ def test_a_short_fair_run_serves_the_weak_links_too():
     result = lab.simulate(lab.make_scenario(gains=gains, **keys), "full-power", compare="wmmse", slots=150)
     swarm, central = (one.details["time_average"]["log_utility"] for one in result.allocations.values())
     assert central > swarm
+    text = "\n".join(summary(result))
+    assert "Means over all slots" in text and "of the bound" not in text and "one slot's" not in text
 
 
 def test_nothing_speaks_of_unmet_rates_where_there_are_none():

@@ -53,7 +53,7 @@ def headline(result: Result, lead: str | None, is_swarm: bool) -> Html:
             tiles = {f"{name}, {span.lower()}": value for name, value in figures.items()}
             tiles["slots run"] = f"{outcome.slots:,}"
             setting += "" if mean.get("first_slot") else " The means include start-up."
-            setting += " The comparison, map and bits below are the last slot's."
+            setting += " Below, all but the means and the chart over slots are the last slot's."
         else:
             listed = ", ".join(f"{name} {value}" for name, value in figures.items())
             setting += f" The figures above are the last slot's. {span}: {listed}."

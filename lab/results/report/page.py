@@ -11,7 +11,7 @@ from ....core.store.files import write_text
 from ....core.text import bits_text, si
 from ..export import RunLike, check_target, open_run
 from ..result import Outcome, Result
-from ..tables import averages_table, comparison_table
+from ..tables import averages_table, averages_title, comparison_table
 from ..wording import percent
 from . import charts
 from .decisions import link_decisions
@@ -64,7 +64,7 @@ def _sections(result: Result, folder: Path) -> list[Html]:
     parts = {
         "result": ("Result", headline(result, lead, bool(swarm))),
         "comparison": ("Comparison", _comparison(result)),
-        "averages": ("Comparison over the whole run", averages and figures_table(averages)),
+        "averages": (averages_title(result), averages and figures_table(averages)),
         "map": ("Map of links", _map(result, lead)),
         "bits": ("Bits by link and subcarrier", _bits(result)),
         "slots": ("Power and delivered bits over slots", swarm and _over_slots(result, events)),
@@ -84,15 +84,16 @@ def _rank(outcome: Outcome) -> tuple[float, float]:
 
 def _comparison(result: Result) -> Html:
     outcomes, errors = result.allocations, result.record["allocator_errors"]
-    figures = comparison_table(result)
-    if result.objective.has_rates:
-        figures.notes.insert(0, "The variance is over links, of delivered bits over rate. Lower is fairer.")
-    if "optimal" not in (*outcomes, *errors):
-        figures.notes.append("The `optimal` allocator (`--compare all`) adds a proven bound.")
     failures = [
         tag("p", f"{name} gave no allocation: {clip(why, MAX_ERROR_CHARACTERS)}", class_="alert")
         for name, why in errors.items()
     ]
+    if not (figures := comparison_table(result)):
+        return join(*failures)
+    if result.objective.has_rates:
+        figures.notes.insert(0, "The variance is over links, of delivered bits over rate. Lower is fairer.")
+    if "optimal" not in (*outcomes, *errors):
+        figures.notes.append("The `optimal` allocator (`--compare all`) adds a proven bound.")
     chart = charts.comparison_chart(result) if len(outcomes) > 1 else ""
     return join(chart, figures_table(figures) if outcomes else "", *failures)
 
