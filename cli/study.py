@@ -185,7 +185,10 @@ def _tables(done: "Sweep") -> Iterator[str]:
     ):
         yield FEWER_BITS
     if done.paired:
-        yield f"\nAgainst {done.baseline}, network by network, with 95 % confidence intervals:"
+        from ..lab.studies.analysis.estimates import MIN_RUNS
+
+        intervals = f"95 % confidence intervals from {MIN_RUNS} networks up"
+        yield f"\nAgainst {done.baseline}, network by network, with {intervals}:"
         yield from lines(paired_table(done.measurements, done.paired))
 
 

@@ -70,10 +70,8 @@ def _lines(table: Table) -> list[str]:
 
 def _swarm(result: Result, swarm: Outcome) -> list[list[str]]:
     took = f" in {si(swarm.seconds, 's')}" if swarm.seconds else ""
-    ending = (
-        _ENDINGS[Status(result.status)].format(slots=f"{swarm.slots:,} slot{'s' * (swarm.slots != 1)}")
-        + f"{took}."
-    )
+    slots = f"{swarm.slots:,} slot{'s' * (swarm.slots != 1)}"
+    ending = _ENDINGS[Status(result.status)].format(slots=slots) + f"{took}."
     if not swarm.slots:
         return [[ending]]
     verdict, *lines = _verdict(result, swarm)

@@ -117,8 +117,8 @@ def swarm_notes(swarm: Outcome) -> list[str]:
     if (missed := mean.get("missed_share") or 0.0) > MISSED_SHARE_TO_REPORT:
         notes.append(
             f"{percent(missed)} of the loaded bits missed their SINR threshold in this changing world. They "
-            "need a margin: `--param margin_db=auto` for a built-in policy, or `AdaptiveMargin` in your own. If "
-            "that is in use, as `pricing` has it, try a fixed one such as `margin_db=3`, or lower rates."
+            "need a margin: `--param margin_db=auto` for a built-in policy, or `AdaptiveMargin` in your own. "
+            "If that is in use, as in `pricing`, try a fixed one such as `margin_db=3`, or lower rates."
         )
     return notes
 

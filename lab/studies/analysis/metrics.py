@@ -61,6 +61,11 @@ def metrics_of(rows: Sequence[Row]) -> list[str]:
     return [name for name in METRICS if name in columns and telling.get(name, True)]
 
 
+def is_starved(row: Row) -> bool:
+    """Whether the run gave some link nothing, so that its sum of log rates is minus infinity."""
+    return is_averaged(row) and row.get("outage") is None and row.get("log_utility", 0) is None
+
+
 def _is_weighted(row: Row) -> bool:
     weighted = row.get("weighted_sum_rate")
     return weighted is not None and not math.isclose(weighted, row["sum_rate"])

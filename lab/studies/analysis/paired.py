@@ -12,7 +12,7 @@ from ....core.store.result_document import Status
 from ..rows import Row, is_averaged
 from .estimates import bracket_share, estimate
 from .measurements import Measurements
-from .metrics import METRICS, THROUGHPUT
+from .metrics import METRICS, THROUGHPUT, is_starved
 
 TIE_TOLERANCE = 1e-9  # relative; room for rounding
 EQUAL_MEAN_THROUGHPUT = 0.01  # time averages are hardly ever equal, so those this close count as equal
@@ -45,6 +45,10 @@ def _compare(both_ran: list[tuple[Row, Row]], metric: str) -> Row:
     pairs = [pair for pair in both_ran if all(_has(row, metric) for row in pair)]
     own, theirs = (np.array([pair[side][metric] for pair in pairs], np.float64) for side in (0, 1))
     outcomes = Counter(_outcome(*pair, metric) for pair in pairs)
+    if metric == "log_utility":  # minus infinity has no place in a mean, but it does lose
+        ended = (pair for pair in both_ran if all(row["status"] != Status.FAILED for row in pair))
+        starved = ([*map(is_starved, pair)] for pair in ended)
+        outcomes.update(other - one for one, other in starved if one or other)
     found: Row = dict.fromkeys(_FIGURES) | {
         "pairs": len(pairs),
         "left_out": len(both_ran) - len(pairs),
@@ -53,9 +57,10 @@ def _compare(both_ran: list[tuple[Row, Row]], metric: str) -> Row:
         "tied": outcomes[0],
         "lost": outcomes[-1],
     }
-    if pairs:
-        shares = (outcomes[1] / len(pairs), *bracket_share(outcomes[1], len(pairs)))
+    if ranked := outcomes.total():
+        shares = (outcomes[1] / ranked, *bracket_share(outcomes[1], ranked))
         found |= {f"share_won{end}": share for end, share in zip(_ENDS, shares, strict=True)}
+    if pairs:
         differences = estimate(own - theirs)
         found |= {f"mean_difference{end}": differences[f"mean{end}"] for end in _ENDS}
         if (theirs > 0).all() and metric != "log_utility":  # a logarithm has no zero to take ratios from

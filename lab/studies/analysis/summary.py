@@ -9,6 +9,7 @@ from ....core.store.result_document import Status
 from ..rows import Row, is_averaged
 from .estimates import ESTIMATES, estimate
 from .measurements import Measurements
+from .metrics import is_starved
 
 COUNTS = ("runs", "failed", "slot_limited", "time_limited", "counted")
 
@@ -61,10 +62,10 @@ def caveats(rows: Sequence[Row]) -> list[str]:
 
 def cautions(data: Measurements) -> list[str]:
     """What a reader must know to compare the algorithms fairly, beyond `caveats`."""
-    return [*_scoring(data), *_starved(data), *_unequal_networks(data)]
+    return [*scoring_notes(data), *_starved(data), *_unequal_networks(data)]
 
 
-def _scoring(data: Measurements) -> Iterator[str]:
+def scoring_notes(data: Measurements) -> Iterator[str]:
     averaged = [row for row in data.rows if is_averaged(row)]
     if averaged:
         first = averaged[0]["averaged_from_slot"]
@@ -74,13 +75,10 @@ def _scoring(data: Measurements) -> Iterator[str]:
 
 
 def _starved(data: Measurements) -> Iterator[str]:
-    scored = (
-        row for row in data.rows if "log_utility" in row and is_averaged(row) and row.get("outage") is None
-    )
-    for name, count in Counter(row["algorithm"] for row in scored if row["log_utility"] is None).items():
+    for name, count in Counter(row["algorithm"] for row in data.rows if is_starved(row)).items():
         yield (
             f"{name} gave some link nothing in {count:,} of its runs. Their sum of log rates is minus "
-            "infinity and is left out, which flatters it."
+            "infinity and is left out of means, which flatters it."
         )
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ....core.text import printable, si
 from ...results.wording import percent
 from ..analysis.measurements import Measurements
-from ..analysis.metrics import METRICS, POWER, THROUGHPUT, headline
+from ..analysis.metrics import METRICS, POWER, THROUGHPUT, headline, is_starved
 from ..analysis.summary import signals_used
 from ..rows import Row
 
@@ -63,6 +63,8 @@ def summary_table(data: Measurements, summary: Sequence[Row], with_intervals: bo
             counts = by_place[name, point, POWER]
             runs = f"{counts['runs'] - counts['failed']} of " * bool(counts["failed"]) + str(counts["runs"])
             cells = [_estimate(by_place[name, point, metric], with_intervals) for metric in shown]
+            if "log_utility" in shown and (starved := sum(map(is_starved, data.groups[name, point]))):
+                cells[shown.index("log_utility")] = f"-inf (in {starved})"
             used = [signals_used(data.groups[name, point]) or "-" for _ in signals]
             rows.append([*(_plain(counts[column]) for column in places), name, runs, *cells, *used])
     titles = [f"{METRICS[one].statistic} {_SHORT_TITLES.get(one, METRICS[one].title)}" for one in shown]
@@ -78,7 +80,8 @@ def paired_table(data: Measurements, paired: Sequence[Row]) -> Table:
             METRICS[row["metric"]].title,
             _with_interval(row, "mean_difference", _writer(row["metric"], difference=True)),
             _with_interval(row, "median_ratio", "{:.4g}".format),
-            f"{row['won']} of {row['pairs']}" + f" ({row['tied']} tied)" * bool(row["tied"]),
+            f"{row['won']} of {row['won'] + row['tied'] + row['lost']}"
+            + f" ({row['tied']} tied)" * bool(row["tied"]),
         ]
         for row in paired
         if row["metric"] in shown

@@ -8,6 +8,8 @@ from study_support import made_up
 from ofdma_emu.lab.studies.analysis.estimates import bracket_share, estimate
 from ofdma_emu.lab.studies.analysis.measurements import Measurements
 from ofdma_emu.lab.studies.analysis.paired import compare
+from ofdma_emu.lab.studies.analysis.summary import summarise
+from ofdma_emu.lab.studies.output.tables import latex, summary_table
 
 
 def paired(rows, metric="total_power_w"):
@@ -86,3 +88,16 @@ def test_a_column_that_follows_a_varied_key_is_no_axis():
     ]
     assert Measurements(rows, {"topology.links": [2, 4]}).axes == ["topology.links", "load"]
     assert Measurements(rows).axes == ["load", "links"]
+
+
+def test_a_run_that_starves_a_link_loses_and_shows_in_the_table():
+    utilities = {"base": [1.0, None, None, 5.0], "new": [2.0, -9.0, None, None]}
+    rows = [
+        made_up(name, seed, "proportional-fair", sum_rate=1.0, log_utility=utility, averaged_from_slot=0)
+        for name, values in utilities.items()
+        for seed, utility in enumerate(values)
+    ]
+    expected = {"pairs": 1, "won": 2, "tied": 1, "lost": 1, "share_won": 0.5, "mean_difference": 1}
+    assert paired(rows, "log_utility").items() >= expected.items()
+    data = Measurements(rows)
+    assert latex(summary_table(data, summarise(data), with_intervals=True)).count("-inf (in 2)") == 2
