@@ -57,8 +57,10 @@ def check_fit(name: str, policy: type[Policy], kind: ProblemKind) -> None:
     if not takes(policy, kind):
         fitting = [one for one in BUILTIN_POLICIES if takes(load_policy(resolve_policy(one)), kind)]
         choice = f"{', '.join(fitting)}, or " if fitting else ""
+        other_model = kind.objective in _stated(policy.objectives, Policy.objectives)
         raise InputError(
             f"the policy {name} does not take {kind}; with --policy, choose {choice}one of your own"
+            + ", or change the scenario's rate_model" * other_model
         )
 
 

@@ -141,7 +141,10 @@ class Runner:
                 reason = f"its policy took more than {limit.seconds:g} s to start; raise --start-timeout"
             raise self._failure(reason, PolicyOverdue, traceback=traceback.format_exc()) from None
         except (Exception, SystemExit) as error:
-            raise self._failure(explain_exception(error), traceback=traceback.format_exc()) from None
+            reason = explain_exception(error)
+            if "NoneType" in reason and (".gain_to" in reason or ".gain_from" in reason):
+                reason += "; neighbours' gains need reveal_gains = true in the scenario's [signalling]"
+            raise self._failure(reason, traceback=traceback.format_exc()) from None
         finally:
             if printed:
                 (sys.stdout, sys.stderr), sys.breakpointhook = self._terminal, hook

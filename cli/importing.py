@@ -105,6 +105,8 @@ def import_(
         say(imported.summary())
         say(f"wrote {out} and {gains_file}")
         more = "" if imported.scenario.problem.objective.has_rates else " --policy wmmse"
+        if more:
+            say(f'rates are whole QAM bits; for log2(1 + SINR), put rate_model = "shannon" first in {out}')
         more += " --slots 500" * imported.scenario.never_settles
         say(f"next: ofdma-emu up --scenario {shlex.quote(str(out))}{more}")
     for warning in imported.warnings:

@@ -86,6 +86,13 @@ def chosen_scenario(
         raise InputError(
             f"--{next(iter(size))} describes a generated network; with --scenario, set it in the file"
         )
+    if not path.exists():
+        from ..lab.authoring.presets import PRESETS
+
+        if str(path) in PRESETS:
+            raise InputError(
+                f"{path} is a preset; write it with `ofdma-emu scenario new FILE --preset {path}`"
+            )
     return load_scenario(path, seed)
 
 

@@ -85,6 +85,8 @@ def resolve(
         )
     if place and attribute:
         return Plugin(attribute, params, module=place, attribute=attribute, search_path=_search_path())
+    if "," in text:
+        raise InputError(f"'{text}' names more than one {kind}; give one, or compare several with `sweep`")
     if os.path.isfile(f"{text}.py"):
         raise InputError(f"unknown {kind} '{text}'; did you mean '{text}.py'?")
     raise InputError(

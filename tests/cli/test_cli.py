@@ -164,6 +164,8 @@ def test_the_summary_says_which_state_was_solved_and_what_is_pending():
         ("def one(problem): pass", ["solve", "--allocator", "mine.py(most=3)"], "no parameter 'most'"),
         ("def one(p): pass\ndef two(p): pass", ["solve", "--allocator", "mine.py"], "choose one"),
         ("", ["up", "--policy", "mine"], "did you mean 'mine.py'"),
+        ("", ["up", "--policy", "paper,pricing"], "compare several with `sweep`"),
+        ("", ["up", "--scenario", "gaussian"], "--preset gaussian"),
     ],
 )
 def test_a_wrong_file_of_the_user_s_is_bad_input(source, arguments, cause):

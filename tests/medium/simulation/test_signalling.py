@@ -174,3 +174,12 @@ def test_arrays_keep_their_type_and_shape():
 def test_a_false_array_is_refused(inner):
     with pytest.raises(ValueError):
         unpack_message(msgpack.packb(msgpack.ExtType(1, msgpack.packb(inner))))
+
+
+def test_a_policy_that_needs_hidden_gains_is_told_how_to_reveal_them():
+    class Needy(Policy):
+        def act(self, observation):
+            return Action(None, observation.gain_to[0])
+
+    with pytest.raises(lab.RunFailed, match="reveal_gains = true"):
+        lab.simulate(lab.generate_scenario(links=2), Needy)
