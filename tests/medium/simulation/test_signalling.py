@@ -6,6 +6,7 @@ import pytest
 from probes import GAINS, echoes_w, network, probe, seen_by, write_probe
 
 from ofdma_emu import lab
+from ofdma_emu.agents import Action, Policy
 from ofdma_emu.core.messages import pack_message, unpack_message
 from ofdma_emu.medium.channel.neighbours import choose_neighbours
 
