@@ -223,4 +223,6 @@ def explain_exception(error: BaseException) -> str:
     text = f"{type(error).__name__}: {error}"[:500]
     if not frames:
         return text
+    if not frames[-1].line:  # a copied class has no file
+        return f"{text} (in {frames[-1].name}, line {frames[-1].lineno})"
     return f"{text} (at {frames[-1].filename}, line {frames[-1].lineno}: {frames[-1].line})"

@@ -129,6 +129,8 @@ def event_costs(result: Result, event: Mapping[str, Any], is_last: bool) -> dict
         rates = {f"sum rate {when}": event.get(f"sum_rate_{when}") for when in ("before", "after")}
         return {name: "not recorded" if rate is None else bits_text(rate) for name, rate in rates.items()}
     slots, outage = event.get("slots_to_recover"), event.get("outage_link_slots")
+    if len(result.lost_links) == len(result.rates) and is_last:
+        slots = None
     if event["kind"] == "link_lost" and event["link"] in result.lost_links and slots is not None:
         return {"slots to recover": f"{slots:,} (the others)", "outage (link-slots)": f"{outage:,}"}
     never = "not recorded" if outage is None else "not recovered" if is_last else "not by the next event"

@@ -110,6 +110,8 @@ def _map(result: Result, lead: str | None) -> Html | None:
 
 def _bits(result: Result) -> Html | None:
     outcomes, model = result.allocations, result.scenario.problem.rate_model
+    if not comparison_table(result):  # the allocators' last slot was solved without the fairness weights
+        outcomes = {name: one for name, one in outcomes.items() if one.details["kind"] == "policy"}
     most = model.level_bits[-1] or max((one.bits.max() for one in outcomes.values()), default=0) or 1.0
 
     def caption(name: str, one: Outcome) -> Html:

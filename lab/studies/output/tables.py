@@ -78,7 +78,8 @@ def paired_table(data: Measurements, paired: Sequence[Row]) -> Table:
             *(_plain(row[column]) for column in places),
             row["algorithm"],
             METRICS[row["metric"]].title,
-            _with_interval(row, "mean_difference", _writer(row["metric"], difference=True)),
+            _with_interval(row, "mean_difference", _writer(row["metric"], difference=True))
+            + f" (of {row['pairs']})" * bool(row["pairs"] and row["left_out"]),
             _with_interval(row, "median_ratio", "{:.4g}".format),
             f"{row['won']} of {row['won'] + row['tied'] + row['lost']}"
             + f" ({row['tied']} tied)" * bool(row["tied"]),

@@ -4,9 +4,9 @@ import msgpack
 import numpy as np
 import pytest
 from probes import GAINS, echoes_w, network, probe, seen_by, write_probe
+from support import write_policy
 
 from ofdma_emu import lab
-from ofdma_emu.agents import Action, Policy
 from ofdma_emu.core.messages import pack_message, unpack_message
 from ofdma_emu.medium.channel.neighbours import choose_neighbours
 
@@ -178,9 +178,5 @@ def test_a_false_array_is_refused(inner):
 
 
 def test_a_policy_that_needs_hidden_gains_is_told_how_to_reveal_them():
-    class Needy(Policy):
-        def act(self, observation):
-            return Action(None, observation.gain_to[0])
-
     with pytest.raises(lab.RunFailed, match="reveal_gains = true"):
-        lab.simulate(lab.generate_scenario(links=2), Needy)
+        lab.simulate(lab.generate_scenario(links=2), write_policy("observation.gain_to[0]"))
