@@ -31,9 +31,12 @@ def mat_entries(path: Path) -> Entries:
     for name, part in parts:
         try:
             entries |= _variables(part)
-        except Exception:
+        except Exception as error:
+            # An object has no shape, which scipy's listing trips over. Before 1.18 it gets no name either.
+            is_object = isinstance(error, TypeError) and "NoneType" in str(error)
             damaged = Entry(problem="is damaged, cut short or of a kind that cannot be read")
-            entries |= {"(an object)": OBJECT} if name == "None" else {name: damaged} if name else {}
+            if name:
+                entries["(an object)" if name == "None" else name] = OBJECT if is_object else damaged
     return entries
 
 

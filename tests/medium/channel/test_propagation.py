@@ -31,7 +31,7 @@ def test_shadowing_is_normal_in_db_with_the_spread_asked_for(distance_m):
         links=150, area_m=1e5, path_loss_exponent=0, shadowing_db=8, shadowing_distance_m=distance_m
     )
     assert found.std() == pytest.approx(8, rel=0.03)
-    assert stats.kstest(found.ravel(), "norm", (0, 8)).statistic < 0.015
+    assert stats.kstest(found.ravel(), stats.norm(0, 8).cdf).statistic < 0.015
     assert abs(np.corrcoef(found[:-1].ravel(), found[1:].ravel())[0, 1]) < 0.03
 
 
