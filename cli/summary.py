@@ -6,7 +6,7 @@ from typing import NoReturn
 import typer
 
 from ..core.store.result_document import Status, exit_status, result_text
-from ..core.text import bits_text, name_links, si
+from ..core.text import bits_text, count, name_links, si
 from ..lab.results.result import Interrupted, Outcome, Result, RunFailed
 from ..lab.results.tables import (
     Table,
@@ -70,8 +70,7 @@ def _lines(table: Table) -> list[str]:
 
 def _swarm(result: Result, swarm: Outcome) -> list[list[str]]:
     took = f" in {si(swarm.seconds, 's')}" if swarm.seconds else ""
-    slots = f"{swarm.slots:,} slot{'s' * (swarm.slots != 1)}"
-    ending = _ENDINGS[Status(result.status)].format(slots=slots) + f"{took}."
+    ending = _ENDINGS[Status(result.status)].format(slots=count(swarm.slots or 0, "slot")) + f"{took}."
     if not swarm.slots:
         return [[ending]]
     verdict, *lines = _verdict(result, swarm)

@@ -7,6 +7,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from ..core.runtime.resources import usable_cores
+
 _PATIENCE_S = 60  # with the second process, once this one has done its half
 
 
@@ -14,8 +16,7 @@ _PATIENCE_S = 60  # with the second process, once this one has done its half
 def second_compiler() -> Iterator[None]:
     """It runs during the block, is waited for at its end, and never outlives it."""
     process, quiet = None, subprocess.DEVNULL
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if cores > 1 and sys.executable:
+    if usable_cores() > 1 and sys.executable:
         with suppress(OSError):
             process = subprocess.Popen(
                 [sys.executable, "-Pm", __name__], stdin=quiet, stdout=quiet, stderr=quiet

@@ -39,6 +39,11 @@ def csv_text(text: str) -> str:
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
+def count(number: int, noun: str) -> str:
+    """`1 slot` or `2,000 slots`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def name_links(links: Iterable[int]) -> str:
     """`link 3` or `links 0, 1, 4`, cut short after ten."""
     numbers = [str(link) for link in links]

@@ -1,10 +1,15 @@
-"""The limit on open files, which a medium needs one of for each link."""
+"""What this process may use: cores, and open files, which a medium needs one of for each link."""
 
+import os
 import resource
 
 from ..errors import InputError
 
 SPARE_DESCRIPTORS = 48
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def check_descriptors(links: int) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ...core.objective import Objective
-from ...core.text import bits_text, si
+from ...core.text import bits_text, count, si
 from .result import Outcome, Result
 from .wording import FEWER_BITS, percent
 
@@ -73,7 +73,7 @@ def averages_table(result: Result) -> Table | None:
     every, delay = runs[0]["solve_every_slots"], runs[0]["gains_delay_slots"]
     notes = [
         f"Allocators solved {'each slot' if every == 1 else f'once in {every:,} slots'}, on "
-        + (f"the gains of {delay:,} slot{'s' * (delay > 1)} before." if delay else "that slot's gains.")
+        + (f"the gains of {count(delay, 'slot')} before." if delay else "that slot's gains.")
     ]
     if bounds := [run["upper_bound"] for run in runs if run.get("upper_bound")]:
         notes.append(f"Proven upper bound on the mean {_score_name(result)}: {bits_text(min(bounds))}.")

@@ -1,6 +1,5 @@
 """Do the runs that a study still lacks."""
 
-import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
@@ -8,6 +7,7 @@ from threading import Event
 from typing import Any
 
 from ...core.errors import InputError
+from ...core.runtime.resources import usable_cores
 from ...core.store.result_document import Status
 from .cluster import ClusterRunner
 from .design.grid import whole
@@ -36,7 +36,7 @@ def count_jobs(jobs: Any) -> int:
     """By default, the cores that this process may use."""
     if jobs is not None:
         return whole("--jobs", jobs, 1, MAX_JOBS)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return usable_cores()
 
 
 def try_loading(study: Study, runner: Runner) -> Study:

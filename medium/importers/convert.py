@@ -14,6 +14,7 @@ from ...core.errors import InputError, suggest
 from ...core.objective import Objective
 from ...core.problem import DEFAULT_NOISE_W
 from ...core.store.files import check_file
+from ...core.text import count
 from ..scenario.scenario import make_scenario
 from .checks import gain_ranges, suspicions
 from .formats.detect import read_file
@@ -22,7 +23,7 @@ from .gains.from_table import network_of_table
 from .gains.link_gains import link_gains
 from .gains.pairs import choose_pairs
 from .imported import Imported
-from .request import DEFAULT_SUBCARRIERS, Request, count
+from .request import DEFAULT_SUBCARRIERS, Request
 from .shapes import LabelledArray, Table
 from .sheets import positions
 from .sheets.detect import read_sheet

@@ -7,10 +7,9 @@ from typing import Any
 
 from ...core.errors import InputError
 from ...core.store.files import check_new_file
-from ...core.text import printable
+from ...core.text import count, printable
 from ..scenario.scenario import Scenario
 from ..scenario.scenario_file import save_scenario
-from .request import count
 
 LINKS_SHOWN = 20
 

@@ -74,7 +74,3 @@ def listing(names: Sequence[object], most: int = 8) -> str:
 def name_lines(lines: Sequence[object]) -> str:
     """`line 3` or `lines 3, 4, 9`."""
     return f"line{'s' * (len(lines) > 1)} {listing(lines)}"
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

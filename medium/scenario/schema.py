@@ -137,7 +137,7 @@ T = TypeVar("T", bound=Table)
 _TABLES: dict[str, type[Table]] = {"topology": Topology, "impairments": Impairments, "signalling": Signalling}
 
 
-def _names(model: type[Table]) -> list[str]:
+def key_names(model: type[Table]) -> list[str]:
     return [*model.model_fields, *(dbm for dbm, watts in DBM_KEYS.items() if watts in model.model_fields)]
 
 
@@ -171,14 +171,14 @@ def parse_table(model: type[T], data: Any, prefix: str = "") -> T:
         "."
     )
     if error["type"] == "extra_forbidden":
-        if len(place) > 1 and place[-1] in _names(ScenarioFile):
+        if len(place) > 1 and place[-1] in key_names(ScenarioFile):
             raise InputError(f"unknown key '{key}'; move '{place[-1]}' to the top, above the first table")
         for part in place[:-1]:
             model = typing.get_args(model.model_fields[str(part)].annotation)[0]
         for table, other in _TABLES.items():
             if place[-1] in other.model_fields and not prefix:
                 raise InputError(f"unknown key '{key}'; move '{place[-1]}' to [{table}]")
-        raise InputError(f"unknown key '{key}'; {suggest(str(place[-1]), _names(model))}")
+        raise InputError(f"unknown key '{key}'; {suggest(str(place[-1]), key_names(model))}")
     if error["type"] == "missing":
         raise InputError(f"'{key}' is missing; add it")
     wanted = "should be a table of keys" if error["type"] == "model_type" else error["msg"].split(" ", 1)[1]

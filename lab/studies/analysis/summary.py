@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ....core.store.result_document import Status
+from ....core.text import count
 from ..rows import Row, is_averaged
 from .estimates import ESTIMATES, estimate
 from .measurements import Measurements
@@ -56,7 +57,7 @@ def caveats(rows: Sequence[Row]) -> list[str]:
         }
         counts = tally(own)
         if parts := [f"{counts[key]:,} {fate}" for key, fate in fates.items() if counts[key]]:
-            sentences.append(f"{name}: of {len(own):,} run{'s' * (len(own) > 1)}, {'; '.join(parts)}.")
+            sentences.append(f"{name}: of {count(len(own), 'run')}, {'; '.join(parts)}.")
     return sentences
 
 
@@ -75,9 +76,9 @@ def scoring_notes(data: Measurements) -> Iterator[str]:
 
 
 def _starved(data: Measurements) -> Iterator[str]:
-    for name, count in Counter(row["algorithm"] for row in data.rows if is_starved(row)).items():
+    for name, runs in Counter(row["algorithm"] for row in data.rows if is_starved(row)).items():
         yield (
-            f"{name} gave some link nothing in {count:,} of its runs. Their sum of log rates is minus "
+            f"{name} gave some link nothing in {runs:,} of its runs. Their sum of log rates is minus "
             "infinity and is left out of means, which flatters it."
         )
 

@@ -13,7 +13,7 @@ from ....core.errors import InputError, suggest
 from ....core.objective import PAPER_KIND, ProblemKind
 from ....medium.scenario.keys import build_keys, change_keys, read_keys, scenario_keys
 from ....medium.scenario.scenario import Scenario, generate_scenario, plain_keys
-from ....medium.scenario.schema import DBM_KEYS, Impairments, ScenarioFile, Signalling
+from ....medium.scenario.schema import Impairments, ScenarioFile, Signalling, key_names
 from ....medium.scenario.topology import Topology
 from ....medium.simulation.settings import RunSettings
 from ...plan import as_scenario
@@ -120,7 +120,7 @@ def make_networks(
 def _check_names(varied: Iterable[str]) -> None:
     """A bare name that is no key at the top of a scenario lacks its table, or is a policy's parameter."""
     tables: Keys = {"topology": Topology, "impairments": Impairments, "signalling": Signalling}
-    known = [*ScenarioFile.model_fields, *DBM_KEYS]
+    known = key_names(ScenarioFile)
     for name in (name for name in varied if "." not in name and name not in known):
         homes = [f"write {table}.{name}" for table, keys in tables.items() if name in keys.model_fields]
         nearest = suggest(name, known)

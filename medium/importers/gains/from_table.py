@@ -8,10 +8,11 @@ import numpy as np
 
 from ....core.errors import InputError
 from ....core.radio import Floats, Ints
+from ....core.text import count
 from ..notation.numbers import as_names, in_order
 from ..notation.roles import role_of
 from ..notation.times import elapsed_s
-from ..request import Request, count, listing
+from ..request import Request, listing
 from ..shapes import EVERY_SUBCARRIER, Table
 from . import repeats
 from .network import Network, Series, check_cells

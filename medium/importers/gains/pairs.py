@@ -6,9 +6,10 @@ from collections import Counter
 import numpy as np
 
 from ....core.errors import InputError
+from ....core.text import count
 from ..notation.numbers import as_name, numbered
 from ..notation.roles import role_of
-from ..request import DEFAULT_LINKS, Request, count, listing
+from ..request import DEFAULT_LINKS, Request, listing
 from .network import Network
 
 Pair = tuple[int, int]  # places in Network.tx and Network.rx

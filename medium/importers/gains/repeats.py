@@ -4,7 +4,8 @@ import numpy as np
 
 from ....core import limits
 from ....core.radio import Floats, Ints
-from ..request import Request, count, name_lines
+from ....core.text import count
+from ..request import Request, name_lines
 from ..shapes import Array
 from .scale import Scale
 

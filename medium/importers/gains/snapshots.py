@@ -6,8 +6,9 @@ import numpy as np
 
 from ....core.errors import InputError
 from ....core.radio import Floats, Ints
+from ....core.text import count
 from ..notation.roles import SNAPSHOT_ROLES, role_of
-from ..request import Request, count, listing
+from ..request import Request, listing
 
 BLOCK_CELLS = 1_000_000  # gains worked on at a time
 USUAL_MAX_SAMPLES = 10_000

@@ -8,11 +8,12 @@ import numpy as np
 
 from ....core.errors import InputError, suggest
 from ....core.radio import Floats, Ints
+from ....core.text import count
 from ..notation.numbers import as_name, as_names, is_missing, is_number
 from ..notation.remarks import tx_power_in
 from ..notation.roles import role_of
 from ..notation.units import as_dbm, is_tx_power, may_be_tx_power, power_unit
-from ..request import MAX_POWER_DBM, Request, count, listing, name_lines, words
+from ..request import MAX_POWER_DBM, Request, listing, name_lines, words
 from .header import Header
 from .sheet import Row, Sheet, filled_width, split_remarks
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from ....core import limits
 from ....core.errors import InputError
+from ....core.text import count
 from ..notation.numbers import as_name, is_missing
 from ..notation.roles import role_of
 from ..notation.units import chosen_unit
-from ..request import Request, count
+from ..request import Request
 from ..shapes import EVERY_SUBCARRIER, Table
 from .columns import Columns
 from .header import Header

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ....core.errors import InputError
+from ....core.text import count
 from ..notation import numbers
 from ..notation.remarks import unit_words_in
 from ..notation.roles import SNAPSHOT_ROLES, complex_halves, lone_half, role_of, split_key
@@ -17,7 +18,7 @@ from ..notation.units import (
     power_unit,
     stated_unit,
 )
-from ..request import Request, count, listing, words
+from ..request import Request, listing, words
 from ..shapes import EVERY_SUBCARRIER, Array, Table
 from .columns import Columns
 from .header import place_name
