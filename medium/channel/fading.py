@@ -43,8 +43,7 @@ class DopplerFading:
         sites: int | None = None,
         motion_hz: Floats | None = None,
     ) -> None:
-        self._shape = (links, sites or links, subcarriers)
-        rng, size = stream(seed, "doppler"), (*self._shape[:2], PATHS)
+        rng, size = stream(seed, "doppler"), (links, sites or links, PATHS)
         phase = rng.uniform(0, 2 * np.pi, size)
         turn = 2 * np.pi * doppler_hz * slot_duration_s * np.cos(rng.uniform(0, 2 * np.pi, size))
         if motion_hz is not None:
@@ -53,12 +52,33 @@ class DopplerFading:
         delay_s = -delay_spread_s * np.log1p(-(np.arange(PATHS) + 0.5) / PATHS)
         offset_hz = np.arange(subcarriers) * subcarrier_spacing_hz
         response = np.exp(-2j * np.pi * np.outer(delay_s, offset_hz)) / np.sqrt(PATHS)
-        self._plain_response = None
-        if links <= PLAIN_SUM_LINKS and sites is None and motion_hz is None:
-            self._phase, self._phase_per_slot, self._plain_response = phase, turn, response.T.copy()
-            return
+        is_plain = links <= PLAIN_SUM_LINKS and sites is None and motion_hz is None
+        self._sum = (_PlainSum if is_plain else _QuickSum)(phase, turn, response)
 
-        self._phase, self._phase_per_slot = _tiled(phase), _tiled(turn)
+    def at(self, slot: int) -> Floats:
+        """The fading in one slot, [subcarrier, rx, site], in any memory order."""
+        return self._sum.at(slot)
+
+
+class _PlainSum:
+    """phase, phase_per_slot: [rx, site, path]. response: [path, subcarrier]."""
+
+    def __init__(self, phase: Floats, phase_per_slot: Floats, response: NDArray[Any]) -> None:
+        self._phase, self._phase_per_slot, self._response = phase, phase_per_slot, response.T.copy()
+
+    def at(self, slot: int) -> Floats:
+        field = np.einsum("cp,rtp->crt", self._response, _phasors(self._phase, self._phase_per_slot, slot))
+        fading: Floats = field.real**2 + field.imag**2
+        return fading
+
+
+class _QuickSum:
+    """The same sum by matrix products, on paths that are turned on from the slot before."""
+
+    def __init__(self, phase: Floats, phase_per_slot: Floats, response: NDArray[Any]) -> None:
+        subcarriers = response.shape[1]
+        self._shape = (phase.shape[0], phase.shape[1], subcarriers)
+        self._phase, self._phase_per_slot = _tiled(phase), _tiled(phase_per_slot)
         self._turn = np.exp(1j * self._phase_per_slot)
         self._latest: tuple[int, NDArray[Any]] = (-_RESTART_SLOTS - 2, self._turn)  # before any slot
         # Rows for each path's real and imaginary part, so that the products are of real matrices.
@@ -69,10 +89,6 @@ class DopplerFading:
         ]
 
     def at(self, slot: int) -> Floats:
-        """The fading in one slot, [subcarrier, rx, site], in any memory order."""
-        if self._plain_response is not None:
-            field = np.einsum("cp,rtp->crt", self._plain_response, self._paths_afresh(slot))
-            return np.asarray(field.real**2 + field.imag**2)
         links, sites, subcarriers = self._shape
         paths = self._paths(slot).view(np.float64)
         fading = np.empty((links * sites, subcarriers))
@@ -88,14 +104,15 @@ class DopplerFading:
         known, paths = self._latest
         restart = slot - slot % _RESTART_SLOTS
         if not restart <= known <= slot:
-            known, paths = restart, self._paths_afresh(restart)
+            known, paths = restart, _phasors(self._phase, self._phase_per_slot, restart)
         for _ in range(slot - known):
             paths = paths * self._turn
         self._latest = (slot, paths)
         return paths
 
-    def _paths_afresh(self, slot: int) -> NDArray[Any]:
-        return np.exp(1j * (self._phase + slot * self._phase_per_slot))
+
+def _phasors(phase: Floats, phase_per_slot: Floats, slot: int) -> NDArray[Any]:
+    return np.exp(1j * (phase + slot * phase_per_slot))
 
 
 def _tiled(values: Floats) -> Floats:
