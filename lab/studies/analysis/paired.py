@@ -44,11 +44,8 @@ def _compare(both_ran: list[tuple[Row, Row]], metric: str) -> Row:
     """Differences are the algorithm's value less the baseline's, and ratios the first over the second."""
     pairs = [pair for pair in both_ran if all(_has(row, metric) for row in pair)]
     own, theirs = (np.array([pair[side][metric] for pair in pairs], np.float64) for side in (0, 1))
-    outcomes = Counter(_outcome(*pair, metric) for pair in pairs)
-    if metric == "log_utility":  # minus infinity has no place in a mean, but it does lose
-        ended = (pair for pair in both_ran if all(row["status"] != Status.FAILED for row in pair))
-        starved = ([*map(is_starved, pair)] for pair in ended)
-        outcomes.update(other - one for one, other in starved if one or other)
+    ranked = [pair for pair in both_ran if all(_ranked_value(row, metric) is not None for row in pair)]
+    outcomes = Counter(_outcome(*pair, metric) for pair in ranked)
     found: Row = dict.fromkeys(_FIGURES) | {
         "pairs": len(pairs),
         "left_out": len(both_ran) - len(pairs),
@@ -57,8 +54,8 @@ def _compare(both_ran: list[tuple[Row, Row]], metric: str) -> Row:
         "tied": outcomes[0],
         "lost": outcomes[-1],
     }
-    if ranked := outcomes.total():
-        shares = (outcomes[1] / ranked, *bracket_share(outcomes[1], ranked))
+    if ranked:
+        shares = (outcomes[1] / len(ranked), *bracket_share(outcomes[1], len(ranked)))
         found |= {f"share_won{end}": share for end, share in zip(_ENDS, shares, strict=True)}
     if pairs:
         differences = estimate(own - theirs)
@@ -73,6 +70,13 @@ def _has(row: Row, metric: str) -> bool:
     return row["status"] != Status.FAILED and row[metric] is not None
 
 
+def _ranked_value(row: Row, metric: str) -> float | None:
+    """What a run wins or loses by. Minus infinity has no place in a mean, but it does lose."""
+    if row["status"] == Status.FAILED:
+        return None
+    return -math.inf if metric == "log_utility" and is_starved(row) else row.get(metric)
+
+
 def _outcome(own: Row, theirs: Row, metric: str) -> int:
     """1 for a win, 0 for a tie, -1 for a loss. Nothing wins on power by carrying fewer bits."""
     by_bits = _order_by_bits(own, theirs) if METRICS[metric].is_power else 0
@@ -84,7 +88,7 @@ def _order_by_bits(own: Row, theirs: Row) -> int:
 
 
 def _order(own: Row, theirs: Row, metric: str, within: float = 0.0) -> int:
-    first, second = own.get(metric), theirs.get(metric)
+    first, second = _ranked_value(own, metric), _ranked_value(theirs, metric)
     if first is None or second is None or math.isclose(first, second, rel_tol=TIE_TOLERANCE, abs_tol=within):
         return 0
     return 1 if (first > second) == METRICS[metric].more_is_better else -1
