@@ -104,10 +104,10 @@ def import_(
     else:
         say(imported.summary())
         say(f"wrote {out} and {gains_file}")
-        more = "" if imported.scenario.problem.objective.has_rates else " --policy wmmse"
-        if more:
+        has_rates = imported.scenario.problem.objective.has_rates
+        if not has_rates:
             say(f'rates are whole QAM bits; for log2(1 + SINR), put rate_model = "shannon" first in {out}')
-        more += " --slots 500" * imported.scenario.never_settles
-        say(f"next: ofdma-emu up --scenario {shlex.quote(str(out))}{more}")
+        options = " --policy wmmse" * (not has_rates) + " --slots 500" * imported.scenario.never_settles
+        say(f"next: ofdma-emu up --scenario {shlex.quote(str(out))}{options}")
     for warning in imported.warnings:
         remark(f"warning: {warning}")

@@ -32,12 +32,14 @@ def is_weighted(result: Result) -> bool:
     return any(weight not in (0, 1) for weight in result.record.get("weights", ()))
 
 
-def comparison_table(result: Result) -> Table | None:
-    """Every allocation, on one state of the world.
+def compares_fairness(result: Result) -> bool:
+    """Then only the averages compare: a fair policy gives up sum rate in any one slot, on purpose."""
+    return result.objective is Objective.PROPORTIONAL_FAIR and bool(_whole_runs(result))
 
-    None where the averages show fairness: a fair policy gives up sum rate in any one slot, on purpose.
-    """
-    if result.objective is Objective.PROPORTIONAL_FAIR and averages_table(result):
+
+def comparison_table(result: Result) -> Table | None:
+    """Every allocation, on one state of the world. None where the result `compares_fairness`."""
+    if compares_fairness(result):
         return None
     weighted = is_weighted(result)
 
@@ -63,8 +65,7 @@ def comparison_table(result: Result) -> Table | None:
 def averages_table(result: Result) -> Table | None:
     """The time averages, where an allocator was scored over the whole run."""
     scored = {name: one for name, one in result.allocations.items() if one.details.get("time_average")}
-    runs = [one.details["whole_run"] for one in scored.values() if "whole_run" in one.details]
-    if not runs:
+    if not (runs := _whole_runs(result)):
         return None
     rows = {
         name: average_figures(result, one.details["time_average"]) | {"": _run_remarks(one)}
@@ -131,13 +132,18 @@ def event_costs(result: Result, event: Mapping[str, Any], is_last: bool) -> dict
     slots, outage = event.get("slots_to_recover"), event.get("outage_link_slots")
     if len(result.lost_links) == len(result.rates) and is_last:
         slots = None
-    if event["kind"] == "link_lost" and event["link"] in result.lost_links and slots is not None:
-        return {"slots to recover": f"{slots:,} (the others)", "outage (link-slots)": f"{outage:,}"}
+    stays_lost = event["kind"] == "link_lost" and event["link"] in result.lost_links
     never = "not recorded" if outage is None else "not recovered" if is_last else "not by the next event"
     return {
-        "slots to recover": never if slots is None else f"{slots:,}",
+        "slots to recover": never if slots is None else f"{slots:,}" + " (the others)" * stays_lost,
         "outage (link-slots)": never if outage is None else f"{outage:,}",
     }
+
+
+def _whole_runs(result: Result) -> list[Mapping[str, Any]]:
+    """The `whole_run` of each allocator that has time averages."""
+    details = (one.details for one in result.allocations.values())
+    return [one["whole_run"] for one in details if one.get("time_average") and "whole_run" in one]
 
 
 def _table(rows: Mapping[str, Mapping[str, str]], notes: list[str]) -> Table:

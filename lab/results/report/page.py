@@ -11,7 +11,7 @@ from ....core.store.files import write_text
 from ....core.text import bits_text, si
 from ..export import RunLike, check_target, open_run
 from ..result import Outcome, Result
-from ..tables import averages_table, averages_title, comparison_table
+from ..tables import averages_table, averages_title, compares_fairness, comparison_table
 from ..wording import percent
 from . import charts
 from .decisions import link_decisions
@@ -110,7 +110,7 @@ def _map(result: Result, lead: str | None) -> Html | None:
 
 def _bits(result: Result) -> Html | None:
     outcomes, model = result.allocations, result.scenario.problem.rate_model
-    if not comparison_table(result):  # the allocators' last slot was solved without the fairness weights
+    if compares_fairness(result):  # the allocators' last slot was solved without the fairness weights
         outcomes = {name: one for name, one in outcomes.items() if one.details["kind"] == "policy"}
     most = model.level_bits[-1] or max((one.bits.max() for one in outcomes.values()), default=0) or 1.0
 
