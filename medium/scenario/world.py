@@ -12,6 +12,7 @@ from ...core.problem import Problem
 from ...core.radio import Bools, Floats, Numbers
 from ...core.rates import QAM
 from ..channel.models import clip_gains
+from .jams import JammedNoise
 from .schema import Event, GainChange, Jam, Join, Leave, RateChange
 
 if TYPE_CHECKING:
@@ -99,10 +100,9 @@ class World:
         self.channel = scenario.channel
         self.roster = Roster(problem, events)
         self.gains: Floats = problem.gains
-        self.noise_w: Floats = problem.noise_w
         self._factors: Floats | None = None
-        self._jams: list[Jam] = []
-        self._agenda: list[tuple[int, Event]] = []
+        self._jams = JammedNoise(problem.noise_w)
+        self._agenda: list[tuple[int, int, Event]] = []  # the slot, the event's own number, the event
         self._done = 0
         for event in sorted(events, key=lambda event: event.slot):
             self.schedule(event)
@@ -112,8 +112,13 @@ class World:
         slots = [event.slot]
         if isinstance(event, Jam) and event.duration_slots:
             slots.append(event.slot + event.duration_slots)
+        number = len(self._agenda)
         for slot in slots:
-            bisect.insort(self._agenda, (slot, event), key=lambda entry: entry[0])
+            bisect.insort(self._agenda, (slot, number, event), key=lambda entry: entry[0])
+
+    @property
+    def noise_w(self) -> Floats:
+        return self._jams.noise_w
 
     @property
     def pending(self) -> int:
@@ -128,7 +133,7 @@ class World:
         """Apply every change up to and including `slot`, and return them as JSON-ready records."""
         records = []
         while self._done < len(self._agenda) and self._agenda[self._done][0] <= slot:
-            due_slot, event = self._agenda[self._done]
+            due_slot, number, event = self._agenda[self._done]
             self._done += 1
             record = event.model_dump(exclude_none=True)
             if isinstance(event, GainChange):
@@ -136,9 +141,9 @@ class World:
             elif not isinstance(event, Jam):
                 self.roster.apply(event)
             elif due_slot == event.slot:
-                self._jam([*self._jams, event])
+                self._jams.start(number, event)
             else:
-                self._jam([jam for jam in self._jams if jam is not event])
+                self._jams.end(number)
                 record |= {"slot": due_slot, "kind": "jam_end"}
             records.append(record)
         return records
@@ -153,14 +158,6 @@ class World:
             if self._factors is None:
                 self._factors = np.ones(self.gains.shape)
             self._factors[cells] = np.clip(self._factors[cells] * factor, 1e-100, 1e100)
-
-    def _jam(self, jams: list[Jam]) -> None:
-        """Rebuild the noise from scratch: subtracting a strong jammer would round the floor away."""
-        problem = self._problem
-        self._jams, self.noise_w = jams, problem.noise_w.copy()
-        for jam in jams:
-            cells = np.ix_(jam.links or range(problem.links), jam.subcarriers or range(problem.subcarriers))
-            self.noise_w[cells] += jam.noise_w
 
     def gains_at(self, slot: int) -> Floats:
         """The gains [subcarrier, rx, tx] of a slot that no event separates from the present one."""
