@@ -1,4 +1,4 @@
-"""The two errors a user can meet, and helpers that phrase them."""
+"""The two errors and the one warning that a user can meet, and helpers that phrase them."""
 
 import difflib
 from collections.abc import Iterable
@@ -10,6 +10,10 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run that could not go on, for a reason other than its input. Exit status 1."""
+
+
+class InputWarning(UserWarning):
+    """Input that was accepted, but not all as given. The message says what was done with it."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -1,6 +1,8 @@
 """Rate models: how many bits per OFDM symbol a subcarrier carries at an SINR."""
 
+import itertools
 import math
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -10,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import limits
-from .errors import InputError, suggest
+from .errors import InputError, InputWarning, suggest
 from .radio import Floats, Numbers, sinr_thresholds
 
 QAM, SHANNON, TABLE = RATE_MODELS = ("qam", "shannon", "table")
@@ -115,12 +117,12 @@ def make_rate_model(
         sinr_cap = math.inf if sinr_cap_db is None else _linear("sinr_cap_db", sinr_cap_db, -50)
         return RateModel(SHANNON, np.zeros(1), np.zeros(1), _linear("gap_db", gap_db, 0), sinr_cap)
     rows = table_rows(rate_table)
-    thresholds = [_linear(f"the SINR of rate_table[{i}]", row[0], -50) for i, row in enumerate(rows)]
+    thresholds = [10 ** (sinr_db / 10) for sinr_db, _ in rows]
     return RateModel(TABLE, np.array([0.0, *thresholds]), np.array([0.0, *(bits for _, bits in rows)]))
 
 
 def table_rows(table: Any) -> list[list[float]]:
-    """The checked [sinr_db, bits] rows of a `rate_table` key."""
+    """The checked [sinr_db, bits] rows of a `rate_table` key, less those that no SINR would choose."""
     form = 'give rate_table = [[sinr_db, bits], ...] or "lte"'
     if table is None:
         raise InputError(f"rate_table is missing; {form}")
@@ -129,20 +131,43 @@ def table_rows(table: Any) -> list[list[float]]:
     rows = table.tolist() if isinstance(table, np.ndarray) else table
     if not isinstance(rows, list | tuple) or not 0 < len(rows) <= limits.MAX_TABLE_ROWS:
         raise InputError(f"rate_table is {repr(table)[:40]}; {form}, of 1 to {limits.MAX_TABLE_ROWS} rows")
+    checked: dict[int, list[float]] = {}
     for i, row in enumerate(rows):
-        if not (isinstance(row, list | tuple | np.ndarray) and len(row) == 2 and all(map(_is_number, row))):
+        is_pair = isinstance(row, list | tuple | np.ndarray) and len(row) == 2
+        if is_pair and _is_number(row[1]) and row[1] == 0:
+            continue  # CQI 0 has no threshold, so tables give it anything, such as -inf
+        if not (is_pair and all(map(_is_number, row))):
             raise InputError(f"rate_table[{i}] is {repr(row)[:40]}, and not two numbers; {form}")
         if not 0.001 <= row[1] <= limits.MAX_BITS:
             raise InputError(
                 f"rate_table[{i}] has {row[1]:g} bits; use 0.001 to {limits.MAX_BITS} bits per symbol, after "
-                "the SINR in dB. Silence needs no row"
+                "the SINR in dB"
             )
-        if i and not (row[0] > rows[i - 1][0] and row[1] > rows[i - 1][1] + 10 * BITS_TOLERANCE):
+        checked[i] = [float(row[0]), float(row[1])]
+        _linear(f"the SINR of rate_table[{i}]", checked[i][0], -50)
+    if not checked:
+        raise InputError(f"every row of rate_table has 0 bits; {form}")
+    useful = _useful_rows(checked)
+    if left_out := [f"row {i} ({row[1]:g} bits)" for i, row in enumerate(rows) if i not in useful]:
+        note = f"left out of rate_table, for carrying no more than the other rows do: {', '.join(left_out)}"
+        warnings.warn(note, InputWarning, stacklevel=1)  # from one place, so that Python shows it once
+    return [checked[i] for i in useful]
+
+
+def _useful_rows(rows: dict[int, list[float]]) -> list[int]:
+    """The numbers of those [sinr_db, bits] rows that carry more than any other row does at their SINR."""
+    for before, i in itertools.pairwise(rows):
+        if rows[i][0] < rows[before][0]:
             raise InputError(
-                f"rate_table is out of order: row {i}, [{row[0]:g}, {row[1]:g}], follows "
-                f"[{rows[i - 1][0]:g}, {rows[i - 1][1]:g}]; list the rows so that both SINR and bits rise"
+                f"rate_table is out of order: row {i}, [{rows[i][0]:g}, {rows[i][1]:g}], follows "
+                f"[{rows[before][0]:g}, {rows[before][1]:g}]; list the rows so that the SINR rises"
             )
-    return [[float(sinr_db), float(bits)] for sinr_db, bits in rows]
+    useful, most_bits = [], 0.0
+    for i in sorted(rows, key=lambda i: (rows[i][0], -rows[i][1])):
+        if rows[i][1] > most_bits + 10 * BITS_TOLERANCE:
+            useful.append(i)
+            most_bits = rows[i][1]
+    return useful
 
 
 def _is_number(value: Any) -> bool:

@@ -74,7 +74,7 @@ def test_the_lte_table_has_the_standard_s_efficiencies():
     ("keys", "cause"),
     [
         ({"rate_model": "table", "rate_table": [[5, 1], [3, 2]]}, "out of order: row 1"),
-        ({"rate_model": "table", "rate_table": [[3, 2], [5, 2]]}, "out of order"),
+        ({"rate_model": "table", "rate_table": [[5, 2], [3, 1]]}, "out of order"),
         ({"rate_model": "table", "rate_table": [[3, 0]]}, "0 bits"),
         ({"rate_model": "table", "rate_table": [[3, "2"]]}, "not two numbers"),
         ({"rate_model": "table", "rate_table": [[float("nan"), 2]]}, "not two numbers"),
