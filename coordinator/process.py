@@ -91,7 +91,8 @@ class _Turn:
         return unpack_problem(reply["problem"]) if "problem" in reply else None
 
     def submit(self, allocation: Allocation, seconds: float) -> None:
-        brief = replace(allocation, details={"time_limited": allocation.details.get("time_limited")})
+        flags = {name: allocation.details.get(name) for name in ("time_limited", "converged")}
+        brief = replace(allocation, details=flags)
         self._answered, self._last_answer = self._answered + 1, self._fields(brief, seconds)
 
     def _fields(self, allocation: Allocation, seconds: float) -> dict[str, Any]:

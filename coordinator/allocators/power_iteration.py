@@ -52,8 +52,9 @@ def iterate(
 ) -> Allocation:
     """Run `iterations` from full power, or stop once no power changes by more than the share `tolerance`.
 
-    A power below that share of its start, and still falling, counts as settled too. A tolerance of 0 turns
-    the test off. It also stops once `go_on` returns False.
+    A power below that share of its start, and still falling, counts as still too. It also stops once `go_on`
+    returns False. `details["converged"]` says whether the last look found the powers still. A tolerance of 0
+    never stops early, and leaves that verdict to the default tolerance.
     """
     if isinstance(iterations, bool) or not (
         isinstance(iterations, Integral) and 0 <= iterations <= MAX_ITERATIONS
@@ -64,15 +65,11 @@ def iterate(
             f"tolerance is {tolerance!r}; use a small share such as 1e-9, or 0 for no early stop"
         )
     power_w = full_power(problem).power_w
-    done, small_w = 0, tolerance * power_w
-    while done < iterations and go_on():
+    share = tolerance or DEFAULT_TOLERANCE
+    done, converged, small_w = 0, False, share * power_w
+    while done < iterations and not (converged and tolerance) and go_on():
         count = min(_CHECK_EVERY if problem.gains.size <= _LARGE_GAINS else 1, iterations - done)
         before_w, power_w = power_w, advance(power_w, count)
         done += count
-        if (
-            tolerance
-            and (power_w <= before_w * (1 + tolerance)).all()
-            and (power_w >= before_w - small_w).all()
-        ):
-            break
-    return Allocation(None, power_w, details={"iterations": done})
+        converged = bool((power_w <= before_w * (1 + share)).all() and (power_w >= before_w - small_w).all())
+    return Allocation(None, power_w, details={"iterations": done, "converged": converged})

@@ -48,6 +48,7 @@ class Replay:
         self._present: Problem | None = None
         self._held: Allocation
         self._seconds, self._time_limited = 0.0, False
+        self._converged: bool | None = None  # whether every solve did; None if the allocator does not say
         # Each slot's bound holds for any answer in that slot, so their mean bounds any mean.
         provable = objective is Objective.SUM_RATE and (self._every, self._delay) == (1, 0)
         self._bound_sum = 0.0 if provable else math.inf
@@ -78,6 +79,8 @@ class Replay:
             raise ValueError(f"its answer was refused: {fault}")
         self._held, self.answered, self._seconds = allocation, self.answered + 1, self._seconds + seconds
         self._time_limited |= allocation.details.get("time_limited") is True
+        if isinstance(converged := allocation.details.get("converged"), bool):
+            self._converged = converged and self._converged is not False
         if self._slot >= self._first_slot:
             self._bound_sum += math.inf if allocation.upper_bound is None else allocation.upper_bound
 
@@ -85,7 +88,7 @@ class Replay:
         """What the allocator's entry in a result gains, once `done`."""
         counted = self._slots - self._first_slot
         bounded = counted > 0 and math.isfinite(self._bound_sum)
-        return {
+        report: dict[str, Any] = {
             "time_average": self._averages.report(),
             "whole_run": {
                 "solve_every_slots": self._every,
@@ -96,6 +99,11 @@ class Replay:
                 "upper_bound": self._bound_sum / counted if bounded else None,
             },
         }
+        if self._converged is not None:
+            report["whole_run"]["converged"] = self._converged
+        if self._converged is False:
+            report["converged"] = False  # whatever the solve of the last slot did
+        return report
 
     def _as_known(self, present: Problem) -> Problem:
         changes: dict[str, Any] = {}

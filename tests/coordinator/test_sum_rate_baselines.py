@@ -30,7 +30,7 @@ def test_each_iterate_is_the_published_one(allocator, subcarriers):
         problem = random_sum_rate_problem(seed, 2 + seed % 4, subcarriers, gap_db=3.0 * (seed % 2))
         for iterations in (0, 1, 23):
             allocation = allocator(problem, iterations, tolerance=0)
-            assert allocation.details == {"iterations": iterations}
+            assert allocation.details["iterations"] == iterations
             expected_w = plain_wmmse(problem, iterations)
             np.testing.assert_allclose(allocation.power_w, expected_w, rtol=1e-6, atol=1e-15)
 
