@@ -15,7 +15,7 @@ class Measurement(NamedTuple):
     """What links measured, as an Observation describes it. The first axis of each array is the link.
 
     echo_w is None if nobody echoed. gain_from and gain_to are [link, neighbour, subcarrier], and are filled
-    up to the most neighbours that a link has.
+    up to the most neighbours that a link has. mean_rate is [link], under proportional fairness.
     """
 
     slot: Ints
@@ -25,6 +25,7 @@ class Measurement(NamedTuple):
     echo_w: Floats | None = None
     gain_from: Floats | None = None
     gain_to: Floats | None = None
+    mean_rate: Floats | None = None
 
 
 @dataclass(slots=True)

@@ -47,19 +47,19 @@ class FairWeights:
     Arrays are [..., link]. The mean of a link that is off the air, at weight 0, stands still.
     """
 
-    def __init__(self, window_slots: int = DEFAULT_FAIRNESS_WINDOW_SLOTS) -> None:
+    def __init__(self, shape: tuple[int, ...], window_slots: int) -> None:
         self._window_slots = window_slots
-        self._mean_rates: Floats = np.ones(1)
+        self.mean_rates: Floats = np.ones(shape)
         self._samples: Floats = np.ones(1)
 
-    def scale(self, weights: Floats) -> Floats:
-        """The weights for the coming slot."""
-        return weights / np.maximum(self._mean_rates, LEAST_MEAN_RATE)
+    def scale(self, weights: Floats, known_rates: Floats | None = None) -> Floats:
+        """The weights for the coming slot. `known_rates` are the means that feedback has brought so far."""
+        return weights / np.maximum(self.mean_rates if known_rates is None else known_rates, LEAST_MEAN_RATE)
 
     def update(self, weights: Floats, delivered_bits: Numbers) -> None:
         self._samples = np.minimum(self._samples + (weights > 0), self._window_slots)
-        step = (delivered_bits - self._mean_rates) / self._samples
-        self._mean_rates = self._mean_rates + step * (weights > 0)
+        step = (delivered_bits - self.mean_rates) / self._samples
+        self.mean_rates = self.mean_rates + step * (weights > 0)
 
 
 def log_utility(weights: Floats, mean_rates: Floats) -> float | None:

@@ -43,7 +43,7 @@ class BatchedEngine:
             self._load(index, -1)
         self.quiet_echo_w = np.repeat(self._noise_w[..., :1], subcarriers, axis=-1)
         fair = first.problem.objective is Objective.PROPORTIONAL_FAIR
-        self._fair = FairWeights(first.fairness_window_slots) if fair else None
+        self._fair = FairWeights((networks, links), first.fairness_window_slots) if fair else None
         self._near = np.array([_neighbour_mask(one) for one in scenarios if talks or reveals_gains])
         self.messages: Floats | None = np.zeros((networks, links, 0, subcarriers)) if talks else None
         self.heard = self._measurement(
@@ -60,7 +60,7 @@ class BatchedEngine:
     @property
     def weights(self) -> Floats:
         """Those that the links are told in this slot."""
-        return self._fair.scale(self._weights) if self._fair else self._weights.copy()
+        return self._fair.scale(self._weights, self.heard.mean_rate) if self._fair else self._weights.copy()
 
     def gains(self) -> Floats:
         """Those of this slot, [network, subcarrier, rx, tx]."""
@@ -112,7 +112,8 @@ class BatchedEngine:
 
     def _measurement(self, slot: int, heard_w: Floats, sinr: Floats, echo_w: Floats) -> Measurement:
         revealed = [self._cross.transpose(*axes) * self._near for axes in _FROM_AND_TO if self._reveals_gains]
-        return Measurement(np.full(sinr.shape[:2], slot), self._direct, heard_w, sinr, echo_w, *revealed)
+        measured = Measurement(np.full(sinr.shape[:2], slot), self._direct, heard_w, sinr, echo_w, *revealed)
+        return measured._replace(mean_rate=self._fair.mean_rates) if self._fair else measured
 
     def _impair(self, echo_w: Floats | None) -> None:
         exact, self.heard = (

@@ -74,7 +74,7 @@ class Engine:
         self._update_probability = scenario.impairments.update_probability
         self._update_rng = stream(scenario.seed, "updates")
         fair = problem.objective is Objective.PROPORTIONAL_FAIR
-        self._fair = FairWeights(scenario.fairness_window_slots) if fair else None
+        self._fair = FairWeights((problem.links,), scenario.fairness_window_slots) if fair else None
         self._update_gains(-1)
         self._update_roster()
         self.frame = Frame.silent(problem, self.rates)
@@ -111,7 +111,7 @@ class Engine:
     def weights(self) -> Floats:
         """The weights [link] that the links are told in this slot."""
         weights = self._world.roster.weights
-        return self._fair.scale(weights) if self._fair else weights
+        return self._fair.scale(weights, self._feedback.heard.mean_rate) if self._fair else weights
 
     def new_actions(self) -> Actions:
         return Actions(self._problem.links, self._problem.subcarriers, self._problem.kind)
@@ -226,7 +226,8 @@ class Engine:
     def _measurement(self, slot: int, heard_w: Floats, echo_w: Floats | None) -> Measurement:
         slots = np.empty(len(heard_w), dtype=np.int64)
         slots.fill(slot)
-        return Measurement(slots, self._direct, heard_w, self.frame.sinr, echo_w, *self._revealed)
+        mean_rate = self._fair.mean_rates if self._fair else None
+        return Measurement(slots, self._direct, heard_w, self.frame.sinr, echo_w, *self._revealed, mean_rate)
 
     def _mark(self, records: list[dict[str, Any]]) -> None:
         self._calm_since, self.settled = None, False

@@ -44,7 +44,7 @@ class Replay:
         self._averages = TimeAverages(scenario.problem, self._first_slot, scenario.never_settles)
         objective = scenario.problem.objective
         fair = objective is Objective.PROPORTIONAL_FAIR
-        self._fair = FairWeights(scenario.fairness_window_slots) if fair else None
+        self._fair = FairWeights((scenario.problem.links,), scenario.fairness_window_slots) if fair else None
         self._present: Problem | None = None
         self._held: Allocation
         self._seconds, self._time_limited = 0.0, False
