@@ -30,11 +30,12 @@ class BatchedEnv:
         return self._episodes.state_space
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[Features, dict[str, Numbers]]:
-        """Network i is that of `parallel_env` with the seed `seed + i`. By default, the next seeds."""
+        """The networks are those of `parallel_env`'s next episodes: without `shuffle`, `seed + i`."""
         self._engine, signals = None, self._episodes.interface.signals
         scenarios = self._episodes.draw(seed, self.networks)
-        self._engine = BatchedEngine(scenarios, MESSAGE in signals, GAINS in signals)
-        return self._observe(self._engine), {}
+        self._engine = engine = BatchedEngine(scenarios, MESSAGE in signals, GAINS in signals)
+        seen = self._observe(engine)
+        return seen, self._episodes.reset_infos(engine.rates, engine.weights)
 
     def step(self, actions: Any) -> tuple[Features, Floats, Bools, Bools, dict[str, Numbers]]:
         """Observations, rewards, terminations, truncations and infos. All episodes end together."""
@@ -75,10 +76,11 @@ def batched_env(
     team_reward: bool = False,
     action: str | None = None,
     signals: Iterable[str] = (),
+    shuffle: bool = False,
 ) -> BatchedEnv:
     """`networks` episodes of `parallel_env` at once, with arrays [network, link, ...] in place of dicts.
 
     The other arguments are the same, but `reward` is called with arrays [network, link].
     """
     networks = checked_count("networks", networks)
-    return BatchedEnv(Episodes(scenario, slots, reward, team_reward, action, signals), networks)
+    return BatchedEnv(Episodes(scenario, slots, reward, team_reward, action, signals, shuffle), networks)

@@ -9,7 +9,7 @@ from ...agents.agent_interface import MESSAGE, Features
 from ...core.batches import Observations
 from ...core.errors import InputError
 from ...core.messages import pack_message, unpack_message
-from ...core.radio import Floats
+from ...core.radio import Floats, Numbers
 from ...medium.simulation.engine import Engine
 
 try:
@@ -46,7 +46,8 @@ class _SwarmEnv(ParallelEnv):
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
         self._engine = Engine(self._episodes.draw(seed)[0])
         self.agents = self.possible_agents.copy()
-        return self._observe(), {name: {} for name in self.agents}
+        seen = self._observe()
+        return seen, self._by_agent(self._episodes.reset_infos(self._engine.rates, self._engine.weights))
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         if not self.agents:
@@ -69,10 +70,7 @@ class _SwarmEnv(ParallelEnv):
 
         frame, over = engine.frame, engine.slot >= self._episodes.slots
         rewards, facts = self._episodes.outcome(frame.delivered_bits, frame.rates, weights, frame.power_w)
-        rows = zip(*(values.tolist() for values in facts.values()), strict=True)
-        infos = {
-            name: dict(zip(facts, row, strict=True)) for name, row in zip(self.agents, rows, strict=True)
-        }
+        infos = self._by_agent(facts)
         by_agent = dict(zip(self.agents, rewards.tolist(), strict=True))
         outcome = self._observe(), by_agent, dict.fromkeys(infos, False), dict.fromkeys(infos, over), infos
         if over:
@@ -84,6 +82,10 @@ class _SwarmEnv(ParallelEnv):
         if not hasattr(self, "_engine"):
             raise InputError("there is no state yet; call reset first")
         return self._episodes.state(self._engine.problem_now().gains, self._features)
+
+    def _by_agent(self, infos: dict[str, Numbers]) -> ByAgent:
+        rows = zip(*(values.tolist() for values in infos.values()), strict=True)
+        return {name: dict(zip(infos, row, strict=True)) for name, row in zip(self.agents, rows, strict=True)}
 
     def _observe(self) -> ByAgent:
         seen, interface = self._engine.observe(), self._episodes.interface
@@ -112,6 +114,7 @@ def parallel_env(
     team_reward: bool = False,
     action: str | None = None,
     signals: Iterable[str] = (),
+    shuffle: bool = False,
 ) -> ParallelEnv:
     """A PettingZoo ParallelEnv with one agent for each link, in episodes of `slots` slots.
 
@@ -119,5 +122,7 @@ def parallel_env(
     `reward(delivered_bits, rate, power_w)` is a link's reward for one slot; without rates it gets the link's
     weight in place of `rate`. With `team_reward`, every agent gets the sum of all links' rewards.
     `action` is "bits" or "power". `signals` are any of "echo", "message" and "gains".
+    `reset()` takes the next seed. With `shuffle` it draws one, from a stream that the last seed given to
+    `reset` started, or else from entropy. Copies of an environment need that, or they share networks.
     """
-    return _SwarmEnv(Episodes(scenario, slots, reward, team_reward, action, signals))
+    return _SwarmEnv(Episodes(scenario, slots, reward, team_reward, action, signals, shuffle))

@@ -28,6 +28,8 @@ except ImportError:
 Reward = Callable[[Any, Any, Any], Any]
 Networks = ScenarioLike | Callable[[int], Scenario]
 
+_SHUFFLED_SEEDS = 2**62  # too many to repeat, and few enough that a user may add an offset to one
+
 
 def default_reward(delivered_bits: Any, rate: Any, power_w: Any) -> Any:
     """The share of the rate delivered, less 0.05 for each tenfold of power above 1 nW."""
@@ -56,8 +58,29 @@ def as_observation(
     )
 
 
+class Seeds:
+    """The seeds of one episode after another: counted up from `first`, or with `shuffle` drawn at random."""
+
+    def __init__(self, first: int, shuffle: bool) -> None:
+        self._next, self._shuffle = first, shuffle
+        self._stream: np.random.Generator | None = None
+
+    def take(self, count: int, seed: int | None) -> list[int]:
+        """The next `count` seeds. A `seed` is the first of them, and decides all that follow."""
+        if not self._shuffle:
+            first = self._next if seed is None else seed
+            self._next = first + count
+            return list(range(first, self._next))
+        given = []
+        if seed is not None:
+            given, self._stream = [seed], np.random.default_rng(seed)
+        # Entropy is never kept, or copies made of this object would all draw the same from it.
+        stream = self._stream or np.random.default_rng()
+        return [*given, *stream.integers(_SHUFFLED_SEEDS, size=count - len(given)).tolist()]
+
+
 class Episodes:
-    """The arguments are those of `parallel_env`.
+    """What an environment keeps from one episode to the next. The arguments are those of `parallel_env`.
 
     first, problem: those of the first seed. All others must have their size and kind.
     interface: for the networks last drawn, or at first for `problem`.
@@ -71,11 +94,14 @@ class Episodes:
         team_reward: bool,
         action: str | None,
         signals: Iterable[str],
+        shuffle: bool,
     ) -> None:
         self.slots, self._team_reward = checked_count("slots", slots), team_reward
         self._source = scenario if callable(scenario) else as_scenario(scenario)
-        self._next_seed = 0 if callable(self._source) else self._source.seed
-        self.first = self._scenario(self._next_seed)
+        first_seed = 0 if callable(self._source) else self._source.seed
+        self._seeds = Seeds(first_seed, shuffle)
+        self._last_infos: dict[str, Numbers] | None = None
+        self.first = self._scenario(first_seed)
         self.problem = problem = self.first.problem
         self._own_reward = reward is not None
         self._reward = reward or (default_reward if problem.objective.has_rates else weighted_rate)
@@ -83,12 +109,12 @@ class Episodes:
         self._check(self.first)
 
     def draw(self, seed: int | None, count: int | None = None) -> list[Scenario]:
-        """The networks of `count` seeds from `seed` on. Without a count, one with no network axis."""
-        first = self._next_seed if seed is None else int(seed)
-        scenarios = [self._scenario(first + index) for index in range(count or 1)]
+        """The networks of the next `count` seeds. Without a count, one with no network axis."""
+        if seed is not None:
+            seed, self._last_infos = int(seed), None
+        scenarios = [self._scenario(one) for one in self._seeds.take(count or 1, seed)]
         for scenario in scenarios:
             self._check(scenario)
-        self._next_seed = first + len(scenarios)
         values = np.array([_per_link(scenario.problem) for scenario in scenarios]).swapaxes(0, 1)
         radios = Radios(scenarios[0].problem, *(values if count else values[:, 0]))
         self.interface = AgentInterface(radios, self.interface.action, self.interface.signals)
@@ -115,11 +141,29 @@ class Episodes:
         levels = np.minimum(np.log10(1 + gains * snr_per_gain[..., None, :, :]), FEATURE_LIMIT)
         return np.concatenate([one.reshape(*leading, -1) for one in (levels, features)], -1, dtype=np.float32)
 
+    def reset_infos(self, rates: Numbers, weights: Floats) -> dict[str, Numbers]:
+        """Infos with the keys and types of a step's, from the new episode's rates and weights [..., link].
+
+        Wrappers that reset by themselves lay these over the last step's infos. So those are repeated, unless
+        a seed has started afresh.
+        """
+        if self._last_infos:
+            return {key: values.copy() for key, values in self._last_infos.items()}
+        no_bits = np.zeros(rates.shape, self.problem.rate_model.level_bits.dtype)
+        return self._infos(no_bits, rates.copy(), weights.copy(), np.zeros(rates.shape))
+
+    def _infos(
+        self, delivered_bits: Numbers, rates: Numbers, weights: Floats, power_w: Floats
+    ) -> dict[str, Numbers]:
+        infos = {"delivered_bits": delivered_bits, "rate": rates, "power_w": power_w}
+        return infos if self.problem.objective.has_rates else infos | {"weight": weights}
+
     def outcome(
         self, delivered_bits: Numbers, rates: Numbers, weights: Floats, power_w: Floats
     ) -> tuple[Floats, dict[str, Numbers]]:
         """The rewards and the infos. Arrays are [..., link], and `power_w` [..., link, subcarrier]."""
-        infos = {"delivered_bits": delivered_bits, "rate": rates, "power_w": power_w.sum(axis=-1)}
+        infos = self._infos(delivered_bits, rates, weights, power_w.sum(axis=-1))
+        self._last_infos = {key: values.copy() for key, values in infos.items()}
         has_rates = self.problem.objective.has_rates
         arguments = delivered_bits, rates if has_rates else weights, infos["power_w"]
         if not self._own_reward:
@@ -130,7 +174,7 @@ class Episodes:
             rewards = self._batch_reward(*arguments)
         if self._team_reward:
             rewards = np.repeat(rewards.sum(axis=-1, keepdims=True), rewards.shape[-1], axis=-1)
-        return rewards, infos if has_rates else infos | {"weight": weights}
+        return rewards, infos
 
     def _batch_reward(self, *arguments: Numbers) -> Floats:
         try:
