@@ -1,5 +1,6 @@
 """Links' messages to their neighbours, as bytes: msgpack, with one extension type for numpy arrays."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import msgpack
@@ -10,9 +11,11 @@ _NUMERIC = "biufc"
 
 
 def pack_message(message: Any) -> bytes:
-    """Raises ValueError, with the fix."""
+    """Bytes that a neighbour can unpack. Raises ValueError, with the fix."""
     try:
-        return bytes(msgpack.packb(message, default=_pack_numpy))
+        data = bytes(msgpack.packb(message, default=_pack_numpy))
+        unpack_message(data)  # msgpack packs more than it unpacks, and only the sender can mend that
+        return data
     except Exception as error:  # msgpack's errors share no base class
         raise ValueError(
             f"its message cannot be encoded ({str(error)[:200]}); build it from numbers, text, bytes, lists, "
@@ -23,12 +26,25 @@ def pack_message(message: Any) -> bytes:
 def unpack_message(data: bytes) -> Any:
     """A new copy of the message. Raises only ValueError, whatever the bytes."""
     try:
-        return msgpack.unpackb(data, ext_hook=_unpack_array, strict_map_key=False)
+        return msgpack.unpackb(
+            data, ext_hook=_unpack_array, object_pairs_hook=_unpack_dict, strict_map_key=False
+        )
     except Exception as error:
         raise ValueError(str(error)[:200] or type(error).__name__) from None
 
 
+def _unpack_dict(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
+    return {_as_key(key): value for key, value in pairs}
+
+
+def _as_key(value: Any) -> Any:
+    """A tuple travels as a list, which cannot be a key."""
+    return tuple(map(_as_key, value)) if isinstance(value, list) else value
+
+
 def _pack_numpy(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
+        raise TypeError("it holds a masked array, whose mask would be lost")
     if isinstance(value, np.ndarray) and value.dtype.kind in _NUMERIC:
         return msgpack.ExtType(ARRAY_TYPE, msgpack.packb([value.dtype.str, value.shape, value.tobytes()]))
     if isinstance(value, np.generic) and value.dtype.kind in "biuf":

@@ -1,10 +1,11 @@
 """The messages between processes: versioned msgpack maps, as docs/protocol.md specifies them."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 import msgpack
 import numpy as np
 
+from ..errors import InputError
 from ..radio import Floats
 
 VERSION = 1
@@ -67,7 +68,16 @@ FROM_LAUNCHER: Vocabulary = {
 }
 TO_CLIENT: Vocabulary = {"reply": {"id": str}, "refused": {"reason": str}}
 
-_pack = msgpack.Packer().pack
+
+def _refuse(value: Any) -> NoReturn:
+    """msgpack calls this with each value that it has no form for."""
+    if isinstance(value, int):
+        shown = value if value.bit_length() < 200 else "a number"
+        raise InputError(f"{shown} does not fit the 64 bits that a message has for it; use a smaller number")
+    raise TypeError(f"a message cannot hold a {type(value).__name__}")
+
+
+_pack = msgpack.Packer(default=_refuse).pack
 
 
 class WireError(ValueError):
@@ -79,6 +89,7 @@ class WireError(ValueError):
 
 
 def encode(kind: str, /, **fields: Any) -> bytes:
+    """Raises InputError for an integer past 64 bits, which only a user can have given."""
     data: bytes = _pack({"v": VERSION, "type": kind, **fields})
     return data
 

@@ -137,8 +137,12 @@ def test_a_bad_signal_takes_its_sender_alone_off_the_air(change, cause):
     assert seen_by(result, 0)[4]["echo_w"] == pytest.approx(heard_w(0, 3, silent=[2]), rel=1e-12)
 
 
-def test_a_message_that_cannot_be_decoded_never_harms_its_receiver():
-    result = probe(change="if link.index == 2: action.message = {(1, 2): 'a list is no key'}")
+def test_a_message_that_cannot_be_decoded_never_harms_its_receiver(monkeypatch):
+    def pack_as_another_language_might(message):
+        return b"\xc1" if message == "unreadable" else pack_message(message)
+
+    monkeypatch.setattr("ofdma_emu.core.link.pack_message", pack_as_another_language_might)
+    result = probe(change="if link.index == 2: action.message = 'unreadable'")
     assert not result.lost_links and list(seen_by(result, 0)[5]["inbox"]) == ["1", "3"]
     assert [record["count"] for record in result.logs(0) if record["event"] == "unreadable_message"] == [
         1,
