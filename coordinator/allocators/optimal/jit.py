@@ -4,8 +4,10 @@ A kernel allocates nothing: its caller passes room to work in. numba can then le
 and with it most of the code that it would compile. Without fastmath, every processor rounds alike.
 """
 
+import zlib
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -22,7 +24,8 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no
 def record_type(floats: str = "", ints: str = "") -> np.dtype[Any]:
     """A structured dtype with these fields, named in texts such as "cost_w price_w"."""
     fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in ints.split()]
-    return np.dtype(fields, align=True)
+    # np.record keeps the fields readable as attributes under NUMBA_DISABLE_JIT too.
+    return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
 def subroutine(function: Function) -> Function:
@@ -32,7 +35,20 @@ def subroutine(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk where that is possible."""
+    function.__qualname__ = f"{function.__name__}_{_checksum(Path(function.__code__.co_filename).parent):08x}"
     return cast(Function, _Kernel(function))
+
+
+def _checksum(folder: Path) -> int:
+    """Of a folder's source files. It goes into a kernel's name, and so into that of its cache.
+
+    numba notices an edit only in the kernel's own file, but also compiles in what it uses from the others.
+    """
+    checksum = 0
+    for path in sorted(folder.glob("*.py")):
+        with suppress(OSError):  # such as an editor's lock, which is a link to nowhere
+            checksum = zlib.crc32(path.read_bytes(), checksum)
+    return checksum
 
 
 def is_ready(compiled: Callable[..., Any]) -> bool:
