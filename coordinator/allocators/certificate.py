@@ -1,12 +1,15 @@
 """How the exact allocators rank allocations, and how they state what they proved."""
 
+import copy
 import math
 from dataclasses import replace
 
+from ...core.judge import SINR_TOLERANCE
 from ...core.problem import Allocation, Problem
 from .levels import missing_bits
 
 OPTIMALITY_GAP = 1e-6  # an allocation this close to its bound is called optimal
+_THRESHOLD_ROUNDING = 1e-9  # so that rounding in an SINR cannot take an allocation past a proof
 
 
 def shortfall(problem: Problem, allocation: Allocation) -> float:
@@ -33,7 +36,7 @@ def certified(
     impossible: bool = False,
     time_limited: bool = False,
 ) -> Allocation:
-    """A feasible `allocation`, with its certificate.
+    """A feasible `allocation`, with its certificate for the problem's exact thresholds.
 
     exact: nothing ranks above it. bound_w: proven least power of meeting every rate. impossible: it is
     proven that no allocation meets every rate.
@@ -57,3 +60,28 @@ def certified(
         "time_limited": time_limited,
     }
     return replace(allocation, lower_bound_w=bound_w, details=details)
+
+
+def is_impossible(allocation: Allocation) -> bool:
+    """Whether a certificate says that the rates cannot be met."""
+    return bool(allocation.details["feasibility"] == "proved-impossible")
+
+
+def with_lowest_thresholds(problem: Problem) -> Problem:
+    """The problem with the lowest SINR thresholds that the judge accepts."""
+    lowered = copy.copy(problem)
+    lowered.thresholds = problem.thresholds * (1 - SINR_TOLERANCE) * (1 - _THRESHOLD_ROUNDING)
+    lowered.rate_model = replace(problem.rate_model, thresholds=lowered.thresholds)
+    return lowered
+
+
+def confirmed(allocation: Allocation, at_lowest: Allocation) -> Allocation:
+    """Keep the verdict `proved-impossible` only if `at_lowest`, the answer `with_lowest_thresholds`, has it.
+
+    Otherwise the judge may accept an allocation that meets the rates, and the bound of `at_lowest` holds.
+    """
+    details = allocation.details.copy()
+    details["time_limited"] |= at_lowest.details["time_limited"]
+    if not is_impossible(at_lowest):
+        details |= {"feasibility": "not-found", "proved_optimal": False}
+    return replace(allocation, lower_bound_w=at_lowest.lower_bound_w, details=details)

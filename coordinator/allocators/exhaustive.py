@@ -11,7 +11,7 @@ from ...core.judge import within_cap
 from ...core.problem import Allocation, Problem
 from ...core.radio import Floats, Ints
 from ...core.rates import RateModel
-from .certificate import certified, rank
+from .certificate import certified, confirmed, is_impossible, rank, with_lowest_thresholds
 from .levels import covering_levels, from_levels, missing_bits
 from .rank_one import pattern_power_w
 
@@ -43,6 +43,11 @@ def check_size(problem: Problem) -> None:
 def exhaustive(problem: Problem) -> Allocation:
     """The allocation with the most bits and, among those, the least power."""
     check_size(problem)
+    best = _best(problem)
+    return confirmed(best, _best(with_lowest_thresholds(problem))) if is_impossible(best) else best
+
+
+def _best(problem: Problem) -> Allocation:
     return certified(problem, min(candidates(problem), key=partial(rank, problem)), exact=True)
 
 

@@ -12,11 +12,11 @@ from ....core.problem import Allocation, Problem
 from ....core.radio import Numbers
 from ....core.rates import QAM
 from ..anytime import OutOfTime
-from ..certificate import OPTIMALITY_GAP
+from ..certificate import OPTIMALITY_GAP, confirmed, is_impossible
 from ..exhaustive import is_small
 from ..mipa import mipa
 from ..msaa import msaa
-from .record import Record
+from .record import Confirmation, Record
 from .small import solve_if_small
 
 _MIPA_FIRST_LINKS = 200  # past this, MIPA may not finish in time, so the much quicker MSAA runs before it
@@ -53,6 +53,18 @@ def optimal(
             record.report(f"running {baseline.__name__.upper()}")
             record.offer(baseline(problem, record.within_grace))
     record.exact = _is_greedy(problem, record.rates) and not record.time_limited
+    _search(record)
+    answer = record.result()
+    if is_impossible(answer):
+        confirmation = Confirmation(record, progress)
+        if not confirmation.finished and not _is_greedy(problem, problem.rates):
+            _search(confirmation)
+        answer = confirmed(answer, confirmation.result())
+    record.report("time limit reached" if answer.details["time_limited"] else "done")
+    return answer
+
+
+def _search(record: Record) -> None:
     with suppress(OutOfTime):
         if not record.exact:
             solve_if_small(record)
@@ -61,8 +73,6 @@ def optimal(
             from .stages import close_gap
 
             close_gap(record)
-    record.report("time limit reached" if record.time_limited else "done")
-    return record.result()
 
 
 def _is_greedy(problem: Problem, rates: Numbers) -> bool:

@@ -8,6 +8,7 @@ proves that an allocation which misses its rates is the best.
 """
 
 import math
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -17,13 +18,14 @@ from ....core.problem import Allocation, Problem
 from ....core.radio import Floats, Ints, Numbers
 from ....core.rates import QAM
 from ....core.text import si
-from ..anytime import Clock
-from ..certificate import OPTIMALITY_GAP, certified, percent_up, rank
+from ..anytime import Clock, OutOfTime
+from ..certificate import OPTIMALITY_GAP, certified, percent_up, rank, with_lowest_thresholds
 from ..levels import convex_slopes, from_levels, level_ceilings, missing_bits
 
 ROUNDING = 1e-10  # the share of a computed power that a bound gives up, to cover floating-point error
 _COST_ROUNDING = 1e-14  # beside a large penalty, power can be lost in the last digits of a cost
 _BITS_ROUNDING = 1e-8  # bounds take a table's rates as this much lower, as the judge rounds sums of bits
+_CONFIRMING_TIME = 2.0  # a Confirmation is left this many times as long as the first proof took
 
 
 class Record(Clock):
@@ -46,6 +48,7 @@ class Record(Clock):
         self.penalty_w = 16 * self._most_power_w / min(1.0, float(np.diff(self.level_bits).min()))
         self.best = from_levels(problem, np.zeros_like(self.ceilings), np.zeros(self.ceilings.shape))
         self.exact = False  # whether a complete search showed that nothing ranks above `best`
+        self._started_s, self._final_deadline_s = time.monotonic(), self._deadline_s
 
     def _load_links_alone(self) -> tuple[Numbers, Floats, float]:
         """`rates`, `floor_w` and a first bound: with no interference, a link just takes its cheapest bits.
@@ -115,7 +118,13 @@ class Record(Clock):
 
     def prove(self, bound_w: float) -> None:
         """Keep a proven bound on the cost if it is the highest yet."""
+        was_impossible = self.impossible
         self.bound_w = max(self.bound_w, float(bound_w))
+        if self.impossible and not was_impossible:
+            self._on_impossible()
+
+    def _on_impossible(self) -> None:
+        self._deadline_s -= _CONFIRMING_TIME * (time.monotonic() - self._started_s)
 
     def standing(self) -> str:
         if not self.best.bits.any():
@@ -125,7 +134,6 @@ class Record(Clock):
         if details["feasibility"] != "met":
             wanted = self.problem.rates.sum()
             line += f" for {wanted - rank(self.problem, self.best)[0]:,.10g} of {wanted:,.10g} bits"
-            line += ", rates proved impossible" if details["feasibility"] == "proved-impossible" else ""
         elif details["proved_optimal"]:
             line += ", proved optimal"
         else:
@@ -142,3 +150,25 @@ class Record(Clock):
             impossible=self.impossible,
             time_limited=self.time_limited,
         )
+
+
+class Confirmation(Record):
+    """A second search, once `first` has proved the rates impossible at their exact thresholds.
+
+    It asks only whether they are impossible at the lowest thresholds that the judge accepts too, and ends as
+    soon as it knows. It starts from the best allocation of `first`, and has what is left of its time limit.
+    """
+
+    def __init__(self, first: Record, progress: Callable[[str], None] | None) -> None:
+        super().__init__(with_lowest_thresholds(first.problem), math.inf, progress)
+        self._deadline_s, self.best = first._final_deadline_s, first.best
+
+    @property
+    def finished(self) -> bool:
+        return self.exact or self.impossible or not self.missing_bits
+
+    def _on_impossible(self) -> None:
+        raise OutOfTime  # which ends any stage; `time_limited` stays false
+
+    def standing(self) -> str:
+        return "to see whether the rates are impossible within the judge's tolerance too"
