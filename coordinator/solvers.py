@@ -71,7 +71,10 @@ class Solver:
             left_s, count = max(left_s - answer.seconds, 0.0), count + 1
             if answer.allocation is None:
                 return Answer(error=f"in solve {count} of {whole_run.solves}: {answer.error}")
-            whole_run.submit(answer.allocation, answer.seconds)
+            try:
+                whole_run.submit(answer.allocation, answer.seconds)
+            except ValueError as refusal:
+                return Answer(error=f"in solve {count} of {whole_run.solves}: {refusal}")
         self._last = None
         return self._solve(problem, left_s, progress, quiet=False)
 

@@ -13,6 +13,9 @@ from .rates import QAM, SHANNON, RateModel
 
 SINR_TOLERANCE = 1e-3
 CAP_TOLERANCE = 1e-9  # room for rounding in a sum of powers
+# Between these two, no SINR, sum or ratio of an answer overflows, and nor does its square in a study.
+MAX_ANSWER = 1e60
+_LEAST_DIVISOR = 1e-60
 
 
 class Rules(Protocol):
@@ -87,6 +90,20 @@ def numeric_fault(bits: Any, power_w: Any, shape: tuple[int, ...], rules: Rules)
     return bits_fault(bits, shape, rules) or array_fault("power_w", power_w, shape)
 
 
+def answer_fault(problem: Problem, allocation: Allocation) -> str | None:
+    """Why an allocator's answer cannot be judged, with the fix; None if it can."""
+    if fault := numeric_fault(allocation.bits, allocation.power_w, problem.noise_w.shape, problem):
+        return fault
+    if (most_w := float(np.max(allocation.power_w))) > MAX_ANSWER:
+        return f"power_w holds {most_w:g} W, too much to judge; keep each link's sum within problem.caps_w"
+    return None
+
+
+def ratio(value: float, divisor: float | None) -> float | None:
+    """value / divisor for a result; None where the divisor is missing, or as good as 0."""
+    return value / divisor if divisor and divisor >= _LEAST_DIVISOR else None
+
+
 def carried_bits(model: RateModel, bits: Numbers, sinr: Floats) -> Numbers:
     """The bits [..., link] whose SINR reaches their threshold. Inputs are [..., link, subcarrier]."""
     if model.name == QAM:
@@ -129,7 +146,7 @@ def judge_sinr(
 def judge(problem: Problem, allocation: Allocation) -> Verdict:
     """Judge an answer to a problem. A link over its cap, or off the air, delivers nothing."""
     bits, power_w = allocation.bits, allocation.power_w
-    if fault := numeric_fault(bits, power_w, problem.noise_w.shape, problem):
+    if fault := answer_fault(problem, allocation):
         raise ValueError(fault)
     if bits is not None:
         bits = np.asarray(bits, np.int64 if problem.kind == PAPER_KIND else np.float64)
@@ -162,7 +179,7 @@ def figures(verdict: Verdict) -> dict[str, Any]:
         "power_w": verdict.power_w,
         "delivered_bits": delivered,
         "total_power_w": total_w,
-        "power_per_bit_w": total_w / total_bits if total_bits else None,
+        "power_per_bit_w": ratio(total_w, total_bits),
         **about_rates,
         "feasible": verdict.feasible,
         "link_rates": delivered.astype(np.float64),

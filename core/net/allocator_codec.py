@@ -1,10 +1,10 @@
 """A problem and an allocation as fields of the coordinator's messages. See docs/protocol.md."""
 
-import math
 from typing import Any
 
 import numpy as np
 
+from ..judge import MAX_ANSWER
 from ..objective import PAPER_KIND
 from ..problem import Allocation, Problem
 from ..store.details import MAX_DETAILS_BYTES, plain_details
@@ -70,7 +70,7 @@ def unpack_allocation(fields: wire.Message, shape: tuple[int, ...]) -> Allocatio
     """Raises ValueError if the fields are malformed. Whether the numbers are allowed is for the judge."""
     try:
         lower_bound_w, upper_bound = fields.get("lower_bound_w"), fields.get("upper_bound")
-        if not math.isfinite(fields["seconds"] + (lower_bound_w or 0.0) + (upper_bound or 0.0)):
+        if not abs(fields["seconds"]) + abs(lower_bound_w or 0.0) + abs(upper_bound or 0.0) <= MAX_ANSWER:
             raise ValueError
         bits: Any = np.frombuffer(fields["bits"], np.uint8).reshape(shape) if fields["bits"] else None
         if "real_bits" in fields:

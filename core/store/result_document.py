@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .. import VERSION
-from ..judge import figures, judge
+from ..judge import figures, judge, ratio
 from ..problem import Allocation, Problem
 from ..radio import Numbers
 from .files import write_text
@@ -72,11 +72,11 @@ def policy_name(fields: Mapping[str, Any]) -> str:
 
 def power_over_bound(total_w: float, rates_met: bool | None, bound_w: float | None) -> float | None:
     """The bound is on allocations that meet every rate, so no other compares with it."""
-    return total_w / bound_w if bound_w and rates_met else None
+    return ratio(total_w, bound_w) if rates_met else None
 
 
 def rate_over_bound(weighted_sum_rate: float, upper_bound: float | None) -> float | None:
-    return weighted_sum_rate / upper_bound if upper_bound else None
+    return ratio(weighted_sum_rate, upper_bound)
 
 
 def make_document(

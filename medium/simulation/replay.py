@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.judge import judge, numeric_fault
+from ...core.judge import answer_fault, judge
 from ...core.limits import MAX_WEIGHT
 from ...core.objective import FairWeights, Objective
 from ...core.problem import Allocation, Problem
@@ -75,7 +75,7 @@ class Replay:
         problem = self._present
         if problem is None or self._slot != self.answered * self._every:
             raise ValueError("its answer came out of turn")
-        if fault := numeric_fault(allocation.bits, allocation.power_w, problem.noise_w.shape, problem):
+        if fault := answer_fault(problem, allocation):
             raise ValueError(f"its answer was refused: {fault}")
         self._held, self.answered, self._seconds = allocation, self.answered + 1, self._seconds + seconds
         self._time_limited |= allocation.details.get("time_limited") is True
