@@ -19,12 +19,16 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
+from ..errors import InputError
 from .user_imports import Imports, as_caller
 from .user_modules import is_loaded_user_module
 
 Place = tuple[str, str, str]  # a module, one of its classes or "", and an attribute
 Digests = dict[Place, bytes | None]
+_LARGE_BYTES = 1_000_000
+_PLAIN = {int, float, bool, str, bytes, type(None), list, tuple, dict, set, frozenset, pickle.PickleBuffer}
 
 # For each module: the spec of its last import or reload, and its values then. None if it cannot be imported.
 _as_imported: weakref.WeakKeyDictionary[ModuleType, tuple[Any, Digests | None]] = weakref.WeakKeyDictionary()
@@ -46,22 +50,47 @@ def take(value: Any, search_path: Sequence[str]) -> tuple[bytes, bytes]:
 def restore(pickled: bytes, edits: bytes, params: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """Within an `Imports.call`: the value that `take` pickled, if any, and the `params` for it.
 
-    A parameter that holds the user's own classes or functions is copied onto the run's versions of them, so
-    `is` and `isinstance` hold. Any other is passed as it is, so a caller's list can collect data.
+    The parameters are copies, as in a process of their own, so no two links or runs can talk through them.
+    The user's classes in them become the run's versions, so `is` and `isinstance` hold.
     """
-    restorer, copies = _Restorer(), dict(params)
+    restorer = _Restorer()
     restorer.apply_edits(edits)
-    for name, value in params.items():
-        with contextlib.suppress(Exception):
-            if as_caller(_holds_own_code, value, depth=1):
-                copies[name] = restorer.load(as_caller(_dumps, value, depth=1))
+    uncopied: list[Any] = []
+    try:
+        copies = restorer.load(as_caller(_dumps, params, uncopied, depth=1), uncopied)
+    except Exception as error:
+        raise InputError(
+            f"its parameters cannot be copied ({error}); pass plain data, and build other objects from it"
+        ) from None
     return restorer.load(pickled) if pickled else None, copies
 
 
-def _holds_own_code(value: Any) -> bool:
-    pickler = _NotingPickler(io.BytesIO())
-    pickler.dump(value)
-    return any(name == "__main__" or is_loaded_user_module(name) for name in pickler.modules)
+class _ParameterPickler(cloudpickle.Pickler):
+    """Pickles all but what needs no copy or can have none. That is put in `uncopied`, and goes by index."""
+
+    def __init__(self, file: io.BytesIO, uncopied: list[Any]) -> None:
+        super().__init__(file)
+        self._uncopied = uncopied
+
+    def persistent_id(self, value: Any) -> int | None:
+        if self._is_copied(value):
+            return None
+        self._uncopied.append(value)
+        return len(self._uncopied) - 1
+
+    def _is_copied(self, value: Any) -> bool:
+        """All is, but for a large read-only array and a handle, such as a lock or an open file."""
+        kind = type(value)
+        if issubclass(kind, np.ndarray):
+            return bool(value.flags.writeable or value.dtype.hasobject or value.nbytes < _LARGE_BYTES)
+        special = issubclass(kind, type | FunctionType | ModuleType) or kind in self.dispatch_table
+        if kind in _PLAIN or (special and kind is not io.TextIOWrapper):
+            return True
+        try:
+            value.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+        except Exception:
+            return False
+        return True
 
 
 class _Restorer:
@@ -74,10 +103,13 @@ class _Restorer:
     def __init__(self) -> None:
         self._classes: dict[str, type] = {}
 
-    def load(self, data: bytes) -> Any:
+    def load(self, data: bytes, uncopied: Sequence[Any] = ()) -> Any:
         restorer = self
 
         class Unpickler(pickle.Unpickler):
+            def persistent_load(self, index: int) -> Any:
+                return uncopied[index]
+
             def find_class(self, module: str, name: str) -> Any:
                 found = super().find_class(module, name)
                 return restorer._untracked(found) if module.startswith("cloudpickle") else found
@@ -172,12 +204,18 @@ def _digests_as_imported(module: ModuleType, search_path: Sequence[str]) -> Dige
     return _as_imported[module][1]
 
 
-def _dumps(value: Any) -> bytes:
-    """What lives in a module that cannot be imported again travels by value."""
+def _dumps(value: Any, uncopied: list[Any] | None = None) -> bytes:
+    """What lives in a module that cannot be imported again travels by value.
+
+    `uncopied` is for parameters that stay in this process: see `_ParameterPickler`.
+    """
     with contextlib.ExitStack() as stack:
         for module, (_, digests) in list(_as_imported.items()):
             registered = module.__name__ in cloudpickle.list_registry_pickle_by_value()
             if digests is None and sys.modules.get(module.__name__) is module and not registered:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return bytes(cloudpickle.dumps(value))
+        file = io.BytesIO()
+        pickler = cloudpickle.Pickler(file) if uncopied is None else _ParameterPickler(file, uncopied)
+        pickler.dump(value)
+        return file.getvalue()

@@ -88,9 +88,9 @@ def test_no_state_leaks_through_a_class(variables):
     assert policy.act is act and policy.seen == variables["calls"] == []
 
 
-def test_a_callers_own_list_reaches_every_link_in_process(variables):
+def test_each_link_has_its_own_copy_of_a_callers_list(variables):
     history = []
-    assert microwatts(variables["Mine"], history=history) == 2 and history == [1, 1]
+    assert microwatts(variables["Mine"], history=history) == 1 and history == []
 
 
 def test_a_parameter_may_be_an_object_of_the_callers_own_class(variables):
