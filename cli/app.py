@@ -1,15 +1,18 @@
 """The table of subcommands."""
 
+import warnings
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..core import VERSION
+from ..core.errors import InputWarning
 from .authoring import policy_check, policy_new, scenario_new
 from .importing import import_
 from .live import down, inject, status
 from .logs import logs
+from .output import remark
 from .report import export, report
 from .reproduce import reproduce
 from .roles import agent, coordinator, keys, medium
@@ -41,12 +44,26 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
+def _show_input_warnings_as_notes() -> None:
+    """Python would show them with a line of our source."""
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, InputWarning):
+            remark(f"note: {message}")
+        else:
+            show_other(message, category, *place, **more)
+
+    warnings.showwarning = show
+    warnings.simplefilter("default", InputWarning)
+
+
 def _top_options(
     version: Annotated[
         bool, typer.Option("--version", help="Show the version.", callback=_show_version)
     ] = False,
 ) -> None:
-    pass
+    _show_input_warnings_as_notes()
 
 
 def build_app() -> typer.Typer:

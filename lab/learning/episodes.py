@@ -73,6 +73,8 @@ class Seeds:
             return list(range(first, self._next))
         given = []
         if seed is not None:
+            if seed < 0:
+                raise InputError(f"the seed is {seed}; use a whole number from 0")
             given, self._stream = [seed], np.random.default_rng(seed)
         # Entropy is never kept, or copies made of this object would all draw the same from it.
         stream = self._stream or np.random.default_rng()

@@ -1,8 +1,10 @@
 """Rows of a rate table that no SINR would choose are left out, with a note."""
 
+import json
 import math
 
 import pytest
+from support import cli
 
 from ofdma_emu import lab
 
@@ -14,6 +16,13 @@ def test_nr_s_own_table_gives_the_best_row_that_an_sinr_reaches():
     with pytest.warns(UserWarning, match=r"row 2 \(2.5664 bits\)$"):
         scenario = lab.make_scenario(rate_table=NR_MCS_15_TO_18, **KEYS)
     assert lab.solve(scenario, "full-power")["full-power"].sum_rate == pytest.approx(5.3008)
+
+
+def test_the_command_prints_one_plain_note(here):
+    (here / "s.json").write_text(json.dumps(KEYS | {"rate_table": NR_MCS_15_TO_18}))
+    done = cli("solve", "--scenario", "s.json", "--allocator", "full-power")
+    (note,) = done.stderr.splitlines()
+    assert note.startswith("note: left out of rate_table") and "5.301" in done.stdout
 
 
 @pytest.mark.parametrize(
