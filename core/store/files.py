@@ -53,14 +53,6 @@ def decode_text(data: bytes, name: str) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def check_new_file(path: Path, force: bool) -> None:
-    """Refuse to write over anything but an ordinary file, or over that without `force`."""
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path} is not an ordinary file; give the name of a file to write")
-    if os.path.lexists(path) and not force:
-        raise InputError(f"{path} already exists; choose another name, or replace it with --force")
-
-
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path to write; it takes `path`'s place only if the block succeeds."""
@@ -69,7 +61,8 @@ def replacing(path: Path) -> Iterator[Path]:
         yield scratch
         scratch.replace(path)
     except OSError as error:
-        error.filename = str(path)
+        if error.filename is None or str(error.filename) == str(scratch):
+            error.filename = str(path)
         raise
     finally:
         scratch.unlink(missing_ok=True)

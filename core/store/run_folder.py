@@ -17,6 +17,7 @@ LIVE = "live.json"
 LOGS = "logs"
 TRACE = "trace.bin"
 RESULT = "result.json"
+_RUN_FILES = (RESULT, SCENARIO, GAINS, TRACE, PROCESSES, LIVE)
 
 StrPath = str | os.PathLike[str]
 
@@ -38,7 +39,7 @@ def claim_folder(out: StrPath | None) -> Path:
 
 def _claim(folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
-    taken = [name for name in (RESULT, SCENARIO, GAINS, TRACE, PROCESSES, LIVE) if (folder / name).exists()]
+    taken = [name for name in (*_RUN_FILES, ".reserve") if os.path.lexists(folder / name)]
     if not taken:
         try:
             (folder / LOGS).mkdir()  # atomic, so of two runs that start together only one gets the folder
@@ -96,6 +97,14 @@ def find_run(run: StrPath | None = None, live: bool = False) -> Path:
     if not (runs := nearby_runs()):
         raise InputError(f"no run here or under {RUNS}/; start one with `ofdma-emu up`, or name its folder")
     return max(runs, key=lambda folder: (live and (folder / LIVE).exists(), (folder / GAINS).stat().st_mtime))
+
+
+def belongs_to_run(path: Path) -> bool:
+    """Whether `path` is a name under which some run keeps its input, logs, trace or result."""
+    folder = Path(os.path.realpath(path.parent))
+    if folder.name == LOGS and path.exists():
+        return _is_run(folder.parent)
+    return path.name in _RUN_FILES and _is_run(folder) and (folder / GAINS).exists()
 
 
 def _is_run(folder: Path) -> bool:

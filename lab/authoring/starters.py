@@ -6,7 +6,7 @@ from pathlib import Path
 from ... import agents
 from ...core import limits
 from ...core.errors import InputError, explain_os_error
-from ...core.store.files import check_new_file, write_text
+from ...core.store.writer import check_targets, writing
 from ...medium.scenario.scenario import Scenario, generate_scenario
 from .presets import preset_scenario, preset_text
 
@@ -94,9 +94,10 @@ def write_starter_policy(path: Path, force: bool) -> None:
 def _write_new(path: Path, suffix: str, text: str, force: bool) -> None:
     if path.suffix != suffix:
         raise InputError(f"{path} needs a name that ends in {suffix}")
-    check_new_file(path, force)
+    check_targets([path], force)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_text(path, text)
+        with writing(path) as (scratch,):
+            scratch.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(explain_os_error(error)) from None

@@ -9,6 +9,7 @@ from typing import Any
 
 from ...core.store.files import write_text
 from ...core.store.run_folder import StrPath
+from ...core.store.writer import PERHAPS_OURS, OutputFolder
 from ..studies.analysis.summary import caveats, tally
 from ..studies.design.grid import whole
 from ..studies.design.study import VERSIONS, Study
@@ -73,7 +74,9 @@ def reproduce(
     every = make_parts(size, seed)
     folder = Path(out if out is not None else "reproduction-quick" if quick else "reproduction").expanduser()
     with open_runner(jobs, scheduler) as runner, ExitStack() as held:
-        held.enter_context(holding(folder, _OUTPUTS))
+        outputs = OutputFolder(folder, _earlier_files)
+        needed = _OUTPUTS if set(chosen) >= set(PARTS) or not (folder / STUDY).exists() else [SUMMARY]
+        held.enter_context(holding(outputs, needed))
         identity = {"quick": bool(quick), "seed": every[0].study.seeds.start}
         if (folder / STUDY).exists():
             check_same(folder, read_document(folder), identity)
@@ -87,7 +90,14 @@ def reproduce(
         asked = [(journals[one.folder], one.study) for one in every if one.name in chosen]
         complete(asked, runner, retry_failed, progress)
         workers = "a Dask cluster" if scheduler else f"{count_jobs(jobs)} worker process(es)"
-        return _write(folder, every, journals, _method(size, seed), workers, quick)
+        # A part may have become stale, so the files that are not written again go.
+        with outputs.writing("|".join(_OUTPUTS)) as scratch:
+            done = _write(scratch, every, journals, _method(size, seed), workers, quick)
+        return replace(done, folder=folder)
+
+
+def _earlier_files(folder: Path) -> dict[str, str]:
+    return dict.fromkeys(_OUTPUTS, PERHAPS_OURS) if (folder / STUDY).exists() else {}
 
 
 def _joined_study(every: list[Part], place: str) -> Study:
@@ -123,8 +133,6 @@ def _write(
     notes += [f"In {name}/, {note}" for name, journal in journals.items() for note in journal.notes]
     if missing := [name for name in PARTS if name not in rows]:
         notes.append(f"Not run yet: {', '.join(missing)}. Add them to this folder with --part.")
-    for name in _OUTPUTS if missing else ():  # a part may have become stale since they were written
-        (folder / name).unlink(missing_ok=True)
     studies = joined(["examples"]), joined(["two-link"]), joined(["loads", "ours"])
     evidence = gather(*studies)
     verdicts = check_claims(evidence, gather(*map(with_shedding, studies)))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError, suggest
 from ...core.store import run_folder as names
-from ...core.store.files import check_new_file, replacing
+from ...core.store.writer import check_targets, writing
 from .result import Result, load_run
 from .trace_chunks import read_chunks
 
@@ -46,7 +46,7 @@ def open_run(run: RunLike) -> tuple[Result, Path]:
 
 def check_target(path: Path, force: bool) -> None:
     """Refuse to write where a file cannot go, or over one without `force`."""
-    check_new_file(path, force)
+    check_targets([path], force)
     if not path.parent.is_dir():
         raise InputError(f"the folder {path.parent} does not exist; make it, or choose another --out")
 
@@ -80,7 +80,7 @@ def export_trace(
     if ending not in FORMATS or format not in (None, ending):
         raise InputError(f"{path} must end in {f'.{format}' if format else '.csv or .npz'}; change --out")
     check_target(path, force)
-    with replacing(path) as scratch:
+    with writing(path) as (scratch,):
         if ending == "npz":
             _write_npz(selection, scratch)
         else:

@@ -9,24 +9,19 @@ from ...core.errors import InputError
 from ...core.store.files import write_text
 from ...core.store.run_folder import StrPath
 from .analysis.measurements import Measurements
-from .analysis.metrics import METRICS
 from .analysis.paired import compare, paired_columns
 from .analysis.summary import cautions, caveats, summarise, summary_columns
 from .design.grid import parse_settings
 from .output.tables import Table, latex, paired_table, summary_table
 from .rows import Row
 from .store.csv_files import write_csv
-from .store.folder import claim, find_baseline, read_journal
+from .store.folder import find_baseline, make_folder, read_journal
 from .store.journal import Journal
+from .store.manifest import STUDY
+from .store.outputs import PAIRED, PAIRED_TEX, SUMMARY, SUMMARY_TEX, expected_outputs, study_outputs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-SUMMARY, PAIRED = "summary.csv", "paired.csv"
-SUMMARY_TEX, PAIRED_TEX = "summary.tex", "paired.tex"
-PLOTS = [metric + ending for metric in METRICS for ending in (".png", ".pdf")]
-OUTPUTS = (SUMMARY, SUMMARY_TEX, PAIRED, PAIRED_TEX, "figures/captions.txt", *PLOTS)
-_WRITTEN = ".plotted"  # marks a folder outside a study whose OUTPUTS are ours
 
 
 @dataclass(frozen=True)
@@ -63,22 +58,26 @@ class Sweep:
         folder, data = self.folder if out is None else Path(out).expanduser(), self.measurements
         chosen = parse_settings("--at", at)
         data.matching(chosen)
-        if folder.resolve() != self.folder.resolve():
-            claim(folder, _WRITTEN, OUTPUTS)
-            (folder / _WRITTEN).touch()
+        if folder.resolve() != self.folder.resolve() and (folder / STUDY).exists():
+            raise InputError(f"{folder} already holds another study; choose a new --out")
+        outputs = study_outputs(folder)
+        outputs.check(expected_outputs(data.metrics, self.baseline is not None, plots))
+        make_folder(folder)
+        with outputs.writing(r"paired\..*|.*\.(png|pdf)" if plots else r"paired\..*") as scratch:
+            self._write_tables(scratch)
+            if plots:
+                from .output.drawing import Statistics, draw_all
+
+                draw_all(scratch, Statistics(data, self.summary, self.paired), chosen)
+        return folder
+
+    def _write_tables(self, folder: Path) -> None:
+        data = self.measurements
         write_csv(folder / SUMMARY, summary_columns(data), self.summary)
         write_text(folder / SUMMARY_TEX, latex(summary_table(data, self.summary, with_intervals=True)))
         if self.baseline is not None:
             write_csv(folder / PAIRED, paired_columns(data), self.paired)
             write_text(folder / PAIRED_TEX, latex(paired_table(data, self.paired)))
-        else:
-            for name in (PAIRED, PAIRED_TEX):
-                (folder / name).unlink(missing_ok=True)
-        if plots:
-            from .output.drawing import Statistics, draw_all
-
-            draw_all(folder, Statistics(data, self.summary, self.paired), chosen)
-        return folder
 
     def _repr_html_(self) -> str:
         from ..results.report.markup import image, join, table, tag

@@ -17,9 +17,10 @@ from .design.grid import parse_vary, vary_hint, whole
 from .design.networks import make_networks
 from .design.study import Study, make_study
 from .driver import Progress, complete, open_runner, try_loading
-from .finished import OUTPUTS, PLOTS, Sweep, from_journal
+from .finished import Sweep, from_journal
 from .rows import Kind, Row
 from .store.folder import find_format_1, growing, plan_growth
+from .store.outputs import expected_outputs, figure_files
 from .task import Limits
 
 
@@ -78,15 +79,20 @@ def sweep(
     limits = Limits(settings, time_limit_s, warm_up_slots, *solving)
     study = make_study(algorithms, networks, topologies, seed, limits, varied)
     folder = _default_folder(study) if out is None else Path(out).expanduser()
-    plan_growth(folder, study, baseline)  # to refuse before any worker starts
+    _, planned, _ = plan_growth(folder, study, baseline)  # to refuse before any worker starts
+    outputs = expected_outputs(planned.columns, planned.baseline is not None, plots)
     with open_runner(jobs, scheduler) as runner:
         study = try_loading(study, runner)
-        with growing(folder, study, baseline, OUTPUTS) as (journal, study):
+        with growing(folder, study, baseline, outputs) as (journal, study):
             before = journal.current()
             complete([(journal, study)], runner, retry_failed, progress)
             notes = [*networks.notes, *_advice(study, journal.rows())]
             changed = journal.notes or journal.current() != before
-            if changed and not plots and any((folder / name).exists() for name in PLOTS):
+            if (
+                changed
+                and not plots
+                and any((folder / name).exists() for name in figure_files(planned.columns))
+            ):
                 notes.append(f"The plots in {folder} are from before; `ofdma-emu plot` draws them again.")
             done = from_journal(journal, journal.manifest.baseline, notes)
             done.write(plots=plots)

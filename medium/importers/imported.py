@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
-from ...core.store.files import check_new_file
+from ...core.store.writer import check_targets, free_path
 from ...core.text import count, printable
 from ..scenario.scenario import Scenario
-from ..scenario.scenario_file import save_scenario
+from ..scenario.scenario_file import choose_gains, write_scenario
 
 LINKS_SHOWN = 20
 
@@ -65,22 +65,27 @@ class Imported:
         return printable("\n".join(lines))
 
     def save(self, path: str | os.PathLike[str], force: bool = False) -> Path:
-        """Write the scenario, and return the path of the gains beside it. The source is never overwritten."""
+        """Write the scenario, and return the path of the gains beside it.
+
+        `force` replaces `path` and the gains that we wrote for it, but never the source or any other file.
+        """
         path = Path(path)
         if path.is_dir() or self._is_source(path):
             what = "a folder" if path.is_dir() else "the file being imported"
             raise InputError(f"{path} is {what}; give --out a new name ending in .toml")
-        gains = path.with_suffix(".npy")
+        gains, usual = choose_gains(path), path.with_suffix(".npy")
         if self._is_source(gains):
-            gains = path.with_suffix(".gains.npy")
-        for target in (path, gains):
-            if self._is_source(target):
-                raise InputError(f"{target} is in the way; choose another --out")
-            check_new_file(target, force)
+            gains = free_path(path.with_suffix(".gains.npy"))
+        check_targets([path, gains], force)
+        if os.path.lexists(usual) and not self._is_source(usual) and not force:
+            raise InputError(
+                f"{usual} already exists; choose another --out, or give --force, which keeps it and writes "
+                f"the gains to {gains}"
+            )
         lines = [f"Imported from {self.source.name} ({self.kind})", *(f"  {note}" for note in self.notes)]
         lines += [*self._link_lines(), *(f"Warning: {warning}" for warning in self.warnings)]
         path.parent.mkdir(parents=True, exist_ok=True)
-        save_scenario(self.scenario, path, gains.name, comment=printable("\n".join(lines)))
+        write_scenario(self.scenario, path, gains, printable("\n".join(lines)))
         return gains
 
     def _is_source(self, path: Path) -> bool:

@@ -1,6 +1,10 @@
 """Read and write scenario files."""
 
+import hashlib
+import io
 import os
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +12,13 @@ import numpy as np
 import tomli_w
 
 from ...core.errors import InputError
-from ...core.store.files import replacing, write_text
-from .keys import build_keys, naming, read_keys, scenario_keys, scenario_path
+from ...core.store.files import read_text
+from ...core.store.writer import check_targets, file_digest, free_path, is_sealed, sealed, writing
+from .keys import MAX_SCENARIO_BYTES, build_keys, naming, read_keys, scenario_keys, scenario_path
 from .scenario import Scenario
+
+_COMMENT = "# {}"
+_GAINS_DIGEST = "# Its gains were written with it, SHA-256 "
 
 
 def load_scenario(path: str | os.PathLike[str], seed: int | None = None) -> Scenario:
@@ -47,26 +55,96 @@ def save_scenario(
     """Write `path` as TOML, and the gains beside it (by default under the same name, ending in .npy).
 
     A network that moves is written as its [topology]. Given `gains_name`, that holds its means at slot 0.
+    Only what an earlier call wrote is replaced. Any other file at `path` is renamed, and the gains take
+    another name if theirs is in use.
     """
     path = Path(path)
-    if path.suffix.lower() in (".npy", ".json"):
-        raise InputError(f"{path}: scenarios are written as TOML; use a name ending in .toml")
-    gains_path = path.with_name(gains_name) if gains_name else path.with_suffix(".npy")
-    text = scenario_text(scenario, gains_path.name, comment)
-    if gains_name or not scenario.moves:
-        _write_gains(scenario, gains_path)
-    write_text(path, text)
-
-
-def _write_gains(scenario: Scenario, path: Path) -> None:
-    trace, gains = scenario.trace, scenario.problem.gains
-    if trace and trace.path == path.resolve():
-        trace.check_unchanged()
+    check_targets([path], force=True)
+    keep = [path] if os.path.lexists(path) and not is_sealed(path, _COMMENT) else []
+    if not gains_name:
+        usual = path.with_suffix(".npy")
+        chosen = usual if _is_own_trace(scenario, usual) else choose_gains(path)
+        write_scenario(scenario, path, None if scenario.moves else chosen, comment, keep)
         return
-    source = trace or gains
-    header = {"descr": source.dtype.str, "fortran_order": False, "shape": source.shape}
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        # numpy.save reports a full disk without its errno, so the bytes go through the file object.
-        np.lib.format.write_array_header_1_0(file, header)
-        for block in trace.blocks() if trace else [gains]:
-            file.write(block.data)
+    named, ours = _old_gains(path)
+    gains_path, reuse = path.with_name(gains_name), False
+    if os.path.lexists(gains_path) and not (gains_path == named and ours):
+        reuse = _is_own_trace(scenario, gains_path) or file_digest(gains_path) == _gains_digest(scenario)
+        if not reuse and gains_path != named:
+            raise InputError(f"{gains_path} already exists, and is not {path}'s; choose another gains_name")
+        if not reuse:
+            keep.append(gains_path)
+    write_scenario(scenario, path, gains_path, comment, keep, reuse)
+
+
+def choose_gains(path: Path) -> Path:
+    """Where the gains of the scenario file `path` go: over those that we wrote for it, or in a new file."""
+    named, ours = _old_gains(path)
+    # A copy of another scenario file still names that one's gains.
+    if named and ours and re.fullmatch(rf"{re.escape(path.stem)}(\.gains(-\d+)?)?\.npy", named.name):
+        return named
+    usual = path.with_suffix(".npy")
+    return free_path(path.with_suffix(".gains.npy")) if os.path.lexists(usual) else usual
+
+
+def write_scenario(
+    scenario: Scenario,
+    path: Path,
+    gains_path: Path | None,
+    comment: str,
+    keep: Sequence[Path] = (),
+    reuse: bool = False,
+) -> None:
+    """Write both files or neither. The old files in `keep` are renamed. With `reuse`, the gains are there."""
+    if path.suffix.lower() in (".npy", ".json") or path == gains_path:
+        raise InputError(f"{path}: scenarios are written as TOML; use a name ending in .toml")
+    text = scenario_text(scenario, gains_path.name if gains_path else "", comment)
+    if gains_path is None or reuse or _is_own_trace(scenario, gains_path):
+        if scenario.trace:
+            scenario.trace.check_unchanged()
+        with writing(path, keep=keep) as (scratch,):
+            scratch.write_bytes(sealed(text, _COMMENT))
+        return
+    check_targets([gains_path], force=True)
+    with writing(path, gains_path, keep=keep) as (scratch, gains_scratch):
+        digest = hashlib.sha256()
+        with gains_scratch.open("wb") as file:
+            for data in _gains_bytes(scenario):
+                file.write(data)
+                digest.update(data)
+        scratch.write_bytes(sealed(f"{text}\n{_GAINS_DIGEST}{digest.hexdigest()}\n", _COMMENT))
+
+
+def _old_gains(path: Path) -> tuple[Path | None, bool]:
+    """The gains file beside `path` that it names, and whether that is still as we wrote it."""
+    try:
+        named, text = Path(read_keys(path)["gains_file"]), read_text(path, MAX_SCENARIO_BYTES)
+    except (InputError, KeyError, TypeError):
+        return None, False
+    if named.parent != path.parent.absolute():
+        return None, False
+    return path.with_name(
+        named.name
+    ), _GAINS_DIGEST in text and f"{_GAINS_DIGEST}{file_digest(named)}" in text
+
+
+def _is_own_trace(scenario: Scenario, path: Path) -> bool:
+    return scenario.trace is not None and scenario.trace.path == path.resolve()
+
+
+def _gains_digest(scenario: Scenario) -> str:
+    digest = hashlib.sha256()
+    for data in _gains_bytes(scenario):
+        digest.update(data)
+    return digest.hexdigest()
+
+
+def _gains_bytes(scenario: Scenario) -> Iterator[bytes | memoryview]:
+    """The .npy file, in pieces. numpy.save would report a full disk without its errno."""
+    trace, gains = scenario.trace, scenario.problem.gains
+    source, header = trace or gains, io.BytesIO()
+    fields = {"descr": source.dtype.str, "fortran_order": False, "shape": source.shape}
+    np.lib.format.write_array_header_1_0(header, fields)
+    yield header.getvalue()
+    for block in trace.blocks() if trace else [gains]:
+        yield block.data

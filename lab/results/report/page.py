@@ -7,7 +7,7 @@ import numpy as np
 
 from ....core.errors import InputError
 from ....core.store import run_folder as names
-from ....core.store.files import write_text
+from ....core.store.writer import is_sealed, sealed, writing
 from ....core.text import bits_text, si
 from ..export import RunLike, check_target, open_run
 from ..result import Outcome, Result
@@ -22,6 +22,7 @@ from .markup import MAX_ERROR_CHARACTERS, Html, clip, figures_table, join, note,
 from .timeline import reduce_trace
 
 REPORT = "report.html"
+_COMMENT = "<!-- {} -->"
 _HEAD = (
     '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="generator" content="ofdma-emu">'
     '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -34,7 +35,7 @@ def write_report(run: RunLike = None, out: names.StrPath | None = None, *, force
     """Write one self-contained HTML page about a run, and return its path: `ofdma-emu report`.
 
     `run` is a Result or a run folder, by default the latest. `out` is by default report.html in that
-    folder. An earlier report is replaced; any other file only with `force`.
+    folder. An earlier report is replaced, or renamed if it was edited. Any other file needs `force`.
     """
     result, folder = open_run(run)
     path = folder / REPORT if out is None else Path(out).expanduser()
@@ -42,9 +43,10 @@ def write_report(run: RunLike = None, out: names.StrPath | None = None, *, force
     name = folder.resolve().name
     style = resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")
     body = tag("body", tag("h1", f"Run {name}"), *_sections(result, folder))
-    write_text(
-        path, f"{_HEAD}{tag('title', f'{name}: ofdma-emu')}<style>{style}</style></head>{body}</html>\n"
-    )
+    page = f"{_HEAD}{tag('title', f'{name}: ofdma-emu')}<style>{style}</style></head>{body}</html>\n"
+    edited = not force and path.exists() and not is_sealed(path, _COMMENT)
+    with writing(path, keep=[path] if edited else []) as (scratch,):
+        scratch.write_bytes(sealed(page, _COMMENT))
     return path
 
 

@@ -15,13 +15,11 @@ from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import METRICS, headline
 from ..analysis.summary import scoring_notes
 from ..rows import Row
+from ..store.outputs import CAPTIONS, FIGURES, UNPLOTTED
 from . import overview, panels
 from .axes import describe, metric_title
 
-FIGURES = "figures"
-CAPTIONS = "captions.txt"
 MAX_LINES = 6  # of a larger grid, only the last line gets single panels, unless others are asked for
-_UNPLOTTED = ("seconds",)
 
 
 class View(StrEnum):
@@ -76,11 +74,10 @@ def _panel(statistics: Statistics, metric: str, view: View, points: list[Point])
 
 
 def draw_all(folder: Path, statistics: Statistics, at: Mapping[str, Any]) -> None:
-    """The overviews in `folder`, and the single panels with their captions in a folder under it."""
+    """The overviews in a scratch `folder`, and the single panels with their captions under it."""
     data, place = statistics.data, folder / FIGURES
     wanted = list(_wanted(statistics, at))
     place.mkdir(parents=True, exist_ok=True)
-    _remove_drawn(folder)
     stems: list[str] = []
     captions = []
     for metric, view, points in wanted:
@@ -89,11 +86,11 @@ def draw_all(folder: Path, statistics: Statistics, at: Mapping[str, Any]) -> Non
         words = [metric, *[view] * (view is not View.SUMMARY), *filter(None, where.split(", "))]
         stems.append(unique_name(re.sub(r"[^\w.=-]+", "", "-".join(words), flags=re.ASCII)[:150], stems))
         captions.append(f"[{stems[-1]}]\n{_caption(data, metric, view, where)}\n")
-    write_text(place / CAPTIONS, "\n".join(captions))
+    write_text(folder / CAPTIONS, "\n".join(captions))
     for stem, figure in zip(stems, wanted, strict=True):
         overview.save(_panel(statistics, *figure), place / stem)
     for metric in data.metrics:
-        if metric not in _UNPLOTTED and _has_values(statistics, metric, View.SUMMARY, data.points):
+        if metric not in UNPLOTTED and _has_values(statistics, metric, View.SUMMARY, data.points):
             overview.plot_overview(folder / metric, metric, data, statistics.summary)
 
 
@@ -103,7 +100,7 @@ def _wanted(statistics: Statistics, at: Mapping[str, Any]) -> Iterator[tuple[str
     lines = data.lines(points)
     lines = lines if at or len(lines) <= MAX_LINES else lines[-1:]
     singles = [[point] for point in (points if at else points[-1:])]
-    for metric in (metric for metric in data.metrics if metric not in _UNPLOTTED):
+    for metric in (metric for metric in data.metrics if metric not in UNPLOTTED):
         paired = lines if metric in headline(data.metrics) else []
         for view, places in zip(View, (lines, paired, singles, singles), strict=True):
             yield from ((metric, view, one) for one in places if _has_values(statistics, metric, view, one))
@@ -123,13 +120,3 @@ def _caption(data: Measurements, metric: str, view: View, where: str) -> str:
         level = "An allocator is a level line" + ", at its time average" * bool(scoring)
         notes = [f"Policies are shown slot by slot. {level}.", *(one for one in notes if one not in scoring)]
     return " ".join([f"{leads[view]}{where and ', at '}{where}.", *notes])
-
-
-def _remove_drawn(folder: Path) -> None:
-    """Figures from before would show old rows. Only those that were drawn here are removed."""
-    listed = folder / FIGURES / CAPTIONS
-    if listed.is_file():
-        stems = re.findall(r"^\[([\w.=-]+)\]$", listed.read_text("utf-8", "replace"), re.MULTILINE)
-        for ending in overview.FILE_TYPES:
-            for stem in (*(f"{FIGURES}/{stem}" for stem in stems), *METRICS):
-                (folder / f"{stem}{ending}").unlink(missing_ok=True)

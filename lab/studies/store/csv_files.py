@@ -19,5 +19,9 @@ def csv_line(cells: Iterable[Any]) -> str:
     return line.getvalue()
 
 
+def csv_table(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
+    return csv_line(columns) + "".join(csv_line(row[key] for key in columns) for row in rows)
+
+
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    write_text(path, csv_line(columns) + "".join(csv_line(row[key] for key in columns) for row in rows))
+    write_text(path, csv_table(columns, rows))

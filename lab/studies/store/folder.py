@@ -8,19 +8,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from ....core.errors import InputError, explain_os_error, suggest
+from ....core.store.writer import OutputFolder
 from ..design.study import Study
 from ..rows import Row
-from .journal import JOURNAL, RUNS, STALE, Journal
+from .journal import JOURNAL, Journal
 from .manifest import FORMAT_1, STUDY, Manifest, format_1_command, grow, read_manifest, write_manifest
+from .outputs import RUNS, STALE, study_outputs
 
 _LOCK = ".lock"
 
 
-def claim(folder: Path, mark: str, outputs: Iterable[str]) -> None:
-    """Make `folder`, to write `outputs`. It may hold any of them only if the file `mark` shows it is ours."""
-    for name in () if (folder / mark).exists() else outputs:
-        if (folder / name).exists():
-            raise InputError(f"{folder} already holds {name}; choose a new --out, so that it is kept")
+def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / _LOCK).touch()
@@ -29,9 +27,11 @@ def claim(folder: Path, mark: str, outputs: Iterable[str]) -> None:
 
 
 @contextmanager
-def holding(folder: Path, outputs: Iterable[str]) -> Iterator[None]:
-    """Be the one command that writes a study's `outputs` in `folder`."""
-    claim(folder, STUDY, outputs)
+def holding(outputs: OutputFolder, names: Iterable[str]) -> Iterator[None]:
+    """Be the one command that adds to a study's folder. It is refused if a user's file has one of `names`."""
+    folder = outputs.folder
+    outputs.check(names)
+    make_folder(folder)
     with (folder / _LOCK).open("a") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -39,6 +39,7 @@ def holding(folder: Path, outputs: Iterable[str]) -> Iterator[None]:
             raise InputError(
                 f"a study is running in {folder}; wait for it, or choose another --out"
             ) from None
+        outputs.begin()
         yield
 
 
@@ -82,14 +83,16 @@ def growing(
     folder: Path, study: Study, baseline: str | None = None, outputs: Iterable[str] = ()
 ) -> Iterator[tuple[Journal, Study]]:
     """Hold `folder`, ready for the rows of `study`, which comes back under the folder's names."""
-    with holding(folder, (JOURNAL, RUNS, STALE, *outputs)):
+    if not (folder / STUDY).exists():
+        outputs = (JOURNAL, RUNS, *outputs)
+    with holding(study_outputs(folder), outputs):
         saved, manifest, study = plan_growth(folder, study, baseline)
         journal = Journal(folder, saved or manifest)
-        journal.keep_edited_table()
+        journal.recognise_table()
         current = journal.current()
         write_manifest(folder, manifest)
         journal.follow(manifest)
-        journal.replace_tables()
+        journal.write_tables()
         if saved:
             journal.notes += _stale_notes(journal.stale_since(current), saved, manifest, study)
         yield journal, study

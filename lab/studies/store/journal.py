@@ -1,9 +1,11 @@
 """Every finished run of a study.
 
 The journal is the record, and nothing is ever taken out of it. runs.csv is written from it and never read
-back, because a spreadsheet that saves a CSV file rounds its numbers.
+back, because a spreadsheet that saves a CSV file rounds its numbers. Rows are added to runs.csv as they
+finish, and each entry of the journal has that file's new digest, which tells it from an edited one.
 """
 
+import hashlib
 import json
 import os
 from collections.abc import Iterator
@@ -13,15 +15,14 @@ from typing import Any
 import numpy as np
 
 from ....core.radio import Floats
-from ....core.store.files import append_bytes
-from ....core.store.result_document import Status, power_over_bound, rate_over_bound, unique_name
+from ....core.store.files import append_bytes, write_text
+from ....core.store.result_document import Status, power_over_bound, rate_over_bound
 from ..rows import COLUMNS, FORMAT_1_COLUMNS, Row, is_averaged, network_key, run_key
-from .csv_files import csv_line, write_csv
+from .csv_files import csv_line, csv_table, write_csv
 from .manifest import Manifest
+from .outputs import RUNS, STALE, study_outputs
 
 JOURNAL = "journal.jsonl"
-RUNS = "runs.csv"
-STALE = "stale.csv"
 Key = tuple[Any, ...]
 Curve = dict[str, Floats]
 
@@ -38,6 +39,8 @@ class Journal:
         self.notes: list[str] = []
         self._history: list[Row] = []
         self._cut_short = False
+        self._table_hash = hashlib.sha256()  # of what this command has put in runs.csv
+        self._table_digests: list[str] = []  # those of our runs.csv that the folder's record may lack
         self._read(manifest)
         self.follow(manifest)
 
@@ -74,45 +77,42 @@ class Journal:
     def add(self, rows: list[Row], seconds: float) -> None:
         """`seconds` is the wall time since the rows before."""
         filled = [{key: value for key, value in row.items() if value is not None} for row in rows]
-        entry = json.dumps({"seconds": seconds, "rows": filled}, allow_nan=False)
+        kept = [self._whole(row, self.manifest) for row in filled]
+        lines = "".join(self._line(self._bounded(row)) for row in kept)
+        self._table_hash.update(lines.encode())
+        digest = self._table_hash.hexdigest()
+        entry = json.dumps({"seconds": seconds, "rows": filled, "table_sha256": digest}, allow_nan=False)
         self._append(JOURNAL, "\n" * self._cut_short + entry + "\n")
         self._cut_short = False
         self.seconds += seconds
-        kept = [self._whole(row, self.manifest) for row in filled]
         self._history += kept
         for row in kept:
             self._index(row)
-        self._append(RUNS, "".join(self._line(self._bounded(row)) for row in kept))
+        self._append(RUNS, lines)
+        self._table_digests = [digest]
+
+    def recognise_table(self) -> None:
+        """Know runs.csv as ours if an earlier release wrote it, or a crash cut its last row short."""
+        table, path = csv_table(self._columns, self.rows()).encode(), self.folder / RUNS
+        self._table_digests.append(hashlib.sha256(table).hexdigest())
+        found = path.read_bytes() if path.is_file() else b""
+        whole, newline, rest = found.rpartition(b"\n")
+        if hashlib.sha256(whole + newline).hexdigest() in self._table_digests and newline + rest in table:
+            self._table_digests.append(hashlib.sha256(found).hexdigest())
 
     def write_tables(self) -> None:
         """Write runs.csv afresh, and stale.csv if older code made any row."""
-        self.keep_edited_table()
-        self.replace_tables()
+        outputs, table = study_outputs(self.folder), csv_table(self._columns, self.rows())
+        with outputs.writing(STALE, self._note, {RUNS: self._table_digests}) as scratch:
+            write_text(scratch / RUNS, table)
+            if self._stale:
+                stale = ({"code": ""} | row for row in self._stale.values())
+                write_csv(scratch / STALE, (*self._columns, "code"), stale)
+        self._table_hash, self._table_digests = hashlib.sha256(table.encode()), []
 
-    def replace_tables(self) -> None:
-        write_csv(self.folder / RUNS, self._columns, self.rows())
-        if self._stale:
-            stale = ({"code": ""} | row for row in self._stale.values())
-            write_csv(self.folder / STALE, (*self._columns, "code"), stale)
-        else:
-            (self.folder / STALE).unlink(missing_ok=True)
-
-    def keep_edited_table(self) -> None:
-        """If someone else has changed runs.csv, move their version aside."""
-        path = self.folder / RUNS
-        if path.exists() and not self._is_ours(path):
-            taken = (other.stem for other in self.folder.glob("*.csv"))
-            copy = path.rename(path.with_stem(unique_name(f"{path.stem}-edited", taken)))
-            self.notes.append(f"{RUNS} had been changed; it was written afresh, and yours is now {copy}")
-
-    def _is_ours(self, path: Path) -> bool:
-        """A row may have been written with any bound then known, or none, and the last be cut short."""
-        lines = {csv_line(self._columns), *map(self._line, self._history)}
-        for row in self._history:
-            lines.update(self._line(_with_bounds(row, [proof])) for proof in self._proofs_for(row))
-        with path.open(encoding="utf-8", errors="replace", newline="") as file:
-            strange = next((line for line in file if line not in lines), "")
-        return not strange or any(line.startswith(strange) for line in lines)
+    def _note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
 
     def _line(self, row: Row) -> str:
         return csv_line(row[column] for column in self._columns)
@@ -155,6 +155,7 @@ class Journal:
                 if all(_is_row(row, manifest) for row in entry["rows"]):
                     self.seconds += entry["seconds"]
                     self._history += [self._whole(row, manifest) for row in entry["rows"]]
+                    self._table_digests = [entry.get("table_sha256", "")]
             except (ValueError, KeyError, TypeError, AttributeError):
                 continue
 

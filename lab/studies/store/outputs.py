@@ -1,0 +1,46 @@
+"""The names of a study's tables and figures, and the folder that they are written in."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from ....core.store.writer import ONCE_OURS, PERHAPS_OURS, OutputFolder
+from ..analysis.metrics import METRICS
+from .manifest import STUDY
+
+RUNS, STALE = "runs.csv", "stale.csv"
+SUMMARY, PAIRED = "summary.csv", "paired.csv"
+SUMMARY_TEX, PAIRED_TEX = "summary.tex", "paired.tex"
+FIGURES = "figures"
+CAPTIONS = f"{FIGURES}/captions.txt"
+UNPLOTTED = ("seconds",)
+_PLOTTED = ".plotted"  # how release 0.2.0 marked a folder that `plot --out` wrote
+
+
+def figure_files(stems: Iterable[str]) -> list[str]:
+    return [stem + ending for stem in stems for ending in (".png", ".pdf")]
+
+
+def expected_outputs(columns: Iterable[str], paired: bool, plots: bool) -> list[str]:
+    """The names that are known before any run. Those of most single panels depend on the rows."""
+    names = [SUMMARY, SUMMARY_TEX]
+    if paired:
+        names += [PAIRED, PAIRED_TEX]
+    if plots:
+        metrics = [column for column in columns if column in METRICS and column not in UNPLOTTED]
+        names += [CAPTIONS, *figure_files(metrics), *figure_files(f"{FIGURES}/{one}" for one in metrics)]
+    return names
+
+
+def study_outputs(folder: Path) -> OutputFolder:
+    return OutputFolder(folder, _earlier_files)
+
+
+def _earlier_files(folder: Path) -> dict[str, str]:
+    if not (folder / STUDY).exists() and not (folder / _PLOTTED).exists():
+        return {}
+    names = [STALE, SUMMARY, SUMMARY_TEX, PAIRED, PAIRED_TEX, CAPTIONS, *figure_files(METRICS)]
+    captions = (folder / CAPTIONS).read_text("utf-8", "replace") if (folder / CAPTIONS).is_file() else ""
+    stems = re.findall(r"^\[([\w.=-]+)\]$", captions, re.MULTILINE)
+    panels = figure_files(f"{FIGURES}/{stem}" for stem in stems)
+    return dict.fromkeys(names, PERHAPS_OURS) | dict.fromkeys(panels, ONCE_OURS)
