@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ....core.store.writer import ONCE_OURS, PERHAPS_OURS, OutputFolder
-from ..analysis.metrics import METRICS
+from ..analysis.metrics import METRICS, metrics_of
 from .manifest import STUDY
 
 RUNS, STALE = "runs.csv", "stale.csv"
@@ -22,12 +22,13 @@ def figure_files(stems: Iterable[str]) -> list[str]:
 
 
 def expected_outputs(columns: Iterable[str], paired: bool, plots: bool) -> list[str]:
-    """The names that are known before any run. Those of most single panels depend on the rows."""
+    """The names that are known before any run. Those of the other figures depend on the rows."""
     names = [SUMMARY, SUMMARY_TEX]
     if paired:
         names += [PAIRED, PAIRED_TEX]
     if plots:
-        metrics = [column for column in columns if column in METRICS and column not in UNPLOTTED]
+        uncertain = (*UNPLOTTED, "power_over_bound", "rate_over_bound")
+        metrics = [one for one in metrics_of([dict.fromkeys(columns)]) if one not in uncertain]
         names += [CAPTIONS, *figure_files(metrics), *figure_files(f"{FIGURES}/{one}" for one in metrics)]
     return names
 
