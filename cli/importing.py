@@ -25,7 +25,8 @@ def import_(
         ),
     ] = None,
     unit: Annotated[
-        str | None, option("NAME", "power, amplitude, db-gain, db-loss or dbm. Complex values need none.")
+        str | None,
+        option("NAME", "power, amplitude, db-gain, db-loss, dbm, watts or mw. Complex values need none."),
     ] = None,
     key: Annotated[
         str | None, option("NAME", "The array, sheet or column of values. REAL,IMAG names two halves.")

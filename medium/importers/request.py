@@ -11,6 +11,7 @@ from ...core.errors import InputError
 DEFAULT_LINKS = 10
 DEFAULT_SUBCARRIERS = 48
 MAX_POWER_DBM = 200  # either side of 0
+MAX_NAME_LENGTH = 500  # in a message; a name that the user may have to type is shown whole
 _FORMAT_OPTIONS = ("axes", "unit", "key", "index", "time", "tx_power_dbm", "median", "where", "all_times")
 
 
@@ -68,7 +69,7 @@ def words(text: str) -> list[str]:
 def listing(names: Sequence[object], most: int = 8) -> str:
     """`a, b, c`, with the middle left out of a long list."""
     shown = names if len(names) <= most else [*names[: most - 2], "...", names[-1]]
-    return ", ".join(str(name)[:40] for name in shown)
+    return ", ".join(str(name)[:MAX_NAME_LENGTH] for name in shown)
 
 
 def name_lines(lines: Sequence[object]) -> str:

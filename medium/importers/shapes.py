@@ -20,6 +20,7 @@ class LabelledArray:
     """Numbers in the file's own axis order and unit, and what the file says about them.
 
     read: the numbers within one slice of each axis. Only they are loaded, where the format allows.
+    axes: the file's names for the axes, which need not all be known.
     labels: by role (`tx`, `rx`, `subcarrier`, `time`), the names along that axis.
     matched_by_label: a link's two ends have one label. Otherwise they have one position.
     tx_power_dbm: one number, or [tx].
@@ -44,6 +45,7 @@ class Table:
     subcarrier: EVERY_SUBCARRIER in a row that stands for each subcarrier with no row of its own.
     tx_power_dbm: one number, or [row].
     snapshots: the heading and cells [row] of each column that tells times, layouts or the like apart.
+    time_heading: the file's own heading over its times, whose unit holds even if --axes renames the column.
     repeats: what to do when rows give one gain several values. `last` is for a log of changes, in
         which a gain also does not exist before its first row.
     listed_subcarriers: those that the file declares, with or without rows.
@@ -63,3 +65,4 @@ class Table:
     listed_subcarriers: list[str] = field(default_factory=list)
     of_nodes: bool = False
     points_m: Points = field(default_factory=dict)
+    time_heading: str = ""

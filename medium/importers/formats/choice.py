@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import re
+import shlex
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,10 +12,10 @@ from ....core.errors import InputError, suggest
 from ....core.radio import Floats
 from ..notation.numbers import as_name
 from ..notation.remarks import tx_power_in, unit_words_in
-from ..notation.roles import complex_halves, lone_half, role_of, split_key
+from ..notation.roles import SECONDS, complex_halves, is_complete, lone_half, role_of, split_key
 from ..notation.times import seconds_in
 from ..notation.units import as_dbm, chosen_unit, is_tx_power, may_be_tx_power, power_unit, stated_unit
-from ..request import Request, listing, words
+from ..request import MAX_NAME_LENGTH, Request, listing, words
 from ..shapes import Array, LabelledArray
 from ..sheets.header import names_columns
 from ..sheets.sheet import Sheet, check_size, sheet_of_values
@@ -30,12 +31,13 @@ def choose_array(container: str, entries: Entries, request: Request, matlab: boo
     entry = entries[keys[0]]
     if not entry.read:
         raise InputError(f"it {entry.problem or 'holds no numbers'}; save one array of numbers")
+    is_sheet = bool(entry.columns) or (len(entry.shape) in (1, 2) and names_columns(request.axes))
     if "" not in entries:
-        parts = "' and the imaginary part '".join(keys)
+        parts = ("' and '" if is_sheet else "' and the imaginary part '").join(keys)
         request.notes.append(f"read the array '{parts}'{f', {entry.layout}' if entry.layout else ''}")
         request.key = None
-    if entry.columns or (len(entry.shape) == 2 and names_columns(request.axes)):
-        return _as_sheet(entry)
+    if is_sheet:
+        return _as_sheet([entries[key] for key in keys], request)
     request.allow_only(f"this {kind}", "axes unit index tx_power_dbm all_times")
     # MATLAB drops trailing axes of length 1.
     padding = (1,) * (len(request.axes or ()) - len(entry.shape)) if matlab else ()
@@ -50,6 +52,8 @@ def choose_array(container: str, entries: Entries, request: Request, matlab: boo
         return values.reshape(values.shape + padding)
 
     array = LabelledArray(kind, entry.shape + padding, read, is_sparse=entry.is_sparse)
+    # A power in another struct or group may belong to other measurements, so it is only pointed out.
+    request.unread_tx_power = next((key for key in entries if key not in keys and is_tx_power(key)), None)
     array = _labelled(array, keys[0], dict(_beside(keys, entries)) | entry.attributes, request)
     alike = [key for key, other in entries.items() if other.read and other.shape == entry.shape]
     if half := lone_half(keys, alike):
@@ -59,11 +63,22 @@ def choose_array(container: str, entries: Entries, request: Request, matlab: boo
     return array
 
 
-def _as_sheet(entry: Entry) -> Sheet:
-    check_size(entry.shape[0], len(entry.columns) or entry.shape[1], 0)
-    check_size(1, 1, math.prod(entry.shape) * max(1, len(entry.columns)))
-    rows = entry.whole().tolist()
-    return sheet_of_values([entry.columns, *rows] if entry.columns else rows)
+def _as_sheet(parts: list[Entry], request: Request) -> Sheet:
+    """An array of records, a matrix whose columns --axes names, or two vectors as two columns."""
+    entry, shape = parts[0], parts[0].shape
+    if len(parts) > 1 and (entry.columns or _could_be_gains(entry)):
+        raise InputError(f"--key names two arrays of shape {shape}, but a table is one array; name only one")
+    if len(parts) > 1 or len(shape) == 1:
+        shape = math.prod(shape), len(entry.columns) or len(parts)
+    if not entry.columns and shape[1] != len(request.axes or ()):
+        raise InputError(
+            f"--axes names {len(request.axes or ())} columns, but the array has {shape[1]}, in the shape "
+            f"{shape}; save one array with a column for each name, or name two vectors with --key X,Y"
+        )
+    check_size(shape[0], shape[1], math.prod(shape))
+    if entry.columns:
+        return sheet_of_values([entry.columns, *entry.whole().tolist()])
+    return sheet_of_values(np.hstack([part.whole().reshape(shape[0], -1) for part in parts]).tolist())
 
 
 def _could_be_gains(entry: Entry) -> bool:
@@ -77,7 +92,9 @@ def _choose_keys(entries: Entries, request: Request) -> list[str]:
         names = [request.key] if request.key in entries else split_key(request.key)
         keys = [_given_key(name, entries, numeric) for name in names]
     else:
-        unread = [f"'{key[:40]}' {entry.problem}" for key, entry in entries.items() if entry.problem][:5]
+        unread = [
+            f"'{key[:MAX_NAME_LENGTH]}' {entry.problem}" for key, entry in entries.items() if entry.problem
+        ][:5]
         keys = [key for key in numeric if _could_be_gains(entries[key])] or ([] if unread else numeric)
         if not keys:
             why = "; ".join(unread) or f"none of its entries ({listing([*entries])}) is an array of numbers"
@@ -85,8 +102,8 @@ def _choose_keys(entries: Entries, request: Request) -> list[str]:
         if len(keys) == 2 and (halves := complex_halves(keys)):
             keys = list(halves[0])
         elif len(keys) > 1:
-            found = listing([f"{key} {entries[key].shape}" for key in keys], 12)
-            both = "".join(f", or --key {real},{imag}" for real, imag in complex_halves(keys)[:1])
+            found = listing([f"{key} {entries[key].shape}" for key in keys], 50)
+            both = "".join(f", or --key {shlex.quote(','.join(pair))}" for pair in complex_halves(keys)[:1])
             raise InputError(
                 f"it holds several arrays: {'; '.join([found, *unread])}; choose one with --key{both}"
             )
@@ -102,12 +119,14 @@ def _choose_keys(entries: Entries, request: Request) -> list[str]:
 def _given_key(name: str, entries: Entries, numeric: list[str]) -> str:
     """A field is `results.H` in MATLAB and `/results/H` in HDF5; either spelling finds it."""
     spellings = {key.replace("/", "."): key for key in entries}
-    key = name if name in entries else spellings.get(name.strip("/").replace("/", "."))
+    dotted = name.strip("/").replace("/", ".")
+    # Other programs list the variable `G` of Octave's HDF5 as `G/value`.
+    key = name if name in entries else spellings.get(dotted) or spellings.get(dotted.replace(".value", ""))
     if key is None:
         raise InputError(f"--key is '{name}', which it does not hold; {suggest(name, numeric[:20])}")
     if key not in numeric:
         problem = entries[key].problem or "is not an array of numbers"
-        raise InputError(f"'{key}' {problem}; choose from: {listing(numeric) or '(none)'}")
+        raise InputError(f"'{key}' {problem}; choose from: {listing(numeric, 50) or '(none)'}")
     return key
 
 
@@ -129,7 +148,8 @@ def _labelled(array: LabelledArray, key: str, facts: Entries, request: Request) 
         if fact.text and name.lower() in ("axes", "dims", "dimensions", "dimension_labels"):
             names = [part for text in fact.text for part in re.findall(r"[\w-]+", text)]
             roles = list(map(role_of, names))
-            axes = names if {"tx", "rx"} <= set(roles) and None not in roles else axes
+            if is_complete(names) or ({"tx", "rx"} & set(roles) and len(names) == len(array.shape)):
+                axes = names
         elif fact.text and len(fact.text) == 1:
             remarks.append(f"{name}: {fact.text[0]}")
         elif fact.read and not fact.columns and is_tx_power(name) and size in (1, *array.shape):
@@ -151,8 +171,20 @@ def _labelled(array: LabelledArray, key: str, facts: Entries, request: Request) 
 
 def _own_unit(name: str, fact: Entry) -> str:
     """`name`, followed by the unit attached to its entry."""
-    unit = fact.attributes.get("unit") or fact.attributes.get("units") or Entry()
-    return " ".join([name, *(unit.text or ())])
+    units = [entry.text or [] for key, entry in fact.attributes.items() if key.lower() in ("unit", "units")]
+    return " ".join([name, *(units[0] if units else ())]).strip()
+
+
+def _time_unit_s(name: str, fact: Entry, request: Request) -> float:
+    """The unit attached to a vector of times, as in `days since 2024-01-01`, or else the one in its name."""
+    unit, since, _ = _own_unit("", fact).lower().partition("since")
+    unit = "days" if unit.strip() == "d" else unit.strip()
+    if unit and not SECONDS.keys() & words(unit):
+        cause = f"'{name}' is in '{unit[:40]}', which is no known length of time"
+        if since:
+            raise InputError(f"{cause}; save the times in seconds")
+        request.warnings.append(f"{cause}, so its numbers were taken as seconds")
+    return float(seconds_in(f"{unit} {name}"))
 
 
 def _labels(name: str, fact: Entry, shape: tuple[int, ...], request: Request) -> dict[str, list[str]]:
@@ -174,5 +206,5 @@ def _labels(name: str, fact: Entry, shape: tuple[int, ...], request: Request) ->
         return {role: [as_name(text) for text in fact.text] for role in roles}
     values = fact.whole().ravel()
     if role == "time":
-        values = (values - values.min()) * float(seconds_in(_own_unit(name, fact)))
+        values = (values - values.min()) * _time_unit_s(name, fact, request)
     return {role: [as_name(as_text(value)) for value in values] for role in roles}

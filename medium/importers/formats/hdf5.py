@@ -12,6 +12,7 @@ import numpy as np
 from ....core.errors import InputError
 from ..shapes import Array
 from . import entries as listed
+from . import netcdf
 from .entries import Entries, Entry, array_entry, as_text, entry_of, fits, too_large
 from .matlab import OBJECT
 
@@ -54,7 +55,6 @@ class _Walk:
     def members(self, group: h5py.Group, prefix: str, depth: int) -> Entries:
         found: Entries = {}
         self.entered.add(group.id)
-        self.is_octave = self.is_octave or "OCTAVE_NEW_FORMAT" in group.attrs
         for name in group:
             self.links += not prefix.startswith(".")
             listed.check_count(self.links)
@@ -78,6 +78,8 @@ class _Walk:
             return self._dataset(name, node, depth)
         if not isinstance(node, h5py.Group) or node.id in self.entered:
             return {}
+        if "OCTAVE_NEW_FORMAT" in node.attrs:
+            return self._octave_variable(name, node, depth)
         prefix = name + ("." if self.is_matlab else "/")
         members = self.members(node, prefix, depth)
         if "MATLAB_sparse" in node.attrs:
@@ -87,9 +89,25 @@ class _Walk:
             prefix + key: entry for key, entry in _attributes(node).items() if "MATLAB" not in key
         } | members
 
+    def _octave_variable(self, name: str, group: h5py.Group, depth: int) -> Entries:
+        """Octave saves each variable as a group of its `type` and its `value`."""
+        self.is_octave = True
+        parts = self.members(group, f"{name}/", depth)
+        kind = "".join(parts.pop(f"{name}/type", Entry()).text or ())
+        found = {name + key.removeprefix(f"{name}/value"): entry for key, entry in parts.items()}
+        if "function" in kind or "bool" in kind:
+            return {name: Entry((0,))}
+        value = found.get(name, Entry())
+        if kind.endswith("string") and value.read and math.prod(value.shape) <= listed.MAX_TEXT_ITEMS:
+            rows = np.atleast_2d(value.whole()).astype(np.uint8)
+            return {name: entry_of([row.tobytes() for row in rows])}
+        return found
+
     def _dataset(self, name: str, data: h5py.Dataset, depth: int) -> Entries:
+        if netcdf.is_bare_dimension(data):
+            return {}
         kind = as_text(data.attrs.get("MATLAB_class", ""))
-        if data.shape is None or "MATLAB_empty" in data.attrs:
+        if data.shape is None or "MATLAB_empty" in data.attrs or "OCTAVE_EMPTY_MATRIX" in data.attrs:
             return {name: Entry((0,))}
         # MATLAB and Octave store columns first, so HDF5 lists their axes in reverse.
         is_reversed = bool(self.is_matlab or kind or self.is_octave)
@@ -104,10 +122,14 @@ class _Walk:
             return {name: _text(data, kind)}
 
         attributes = {} if kind else _attributes(data)
+        if problem := netcdf.packing_problem(attributes):
+            return {name: Entry(shape, problem=problem)}
+        if dimensions := netcdf.dimension_names(data):
+            attributes = {"dimensions": entry_of(dimensions)} | attributes
 
         def read(index: tuple[slice, ...]) -> Array:
             values = np.asarray(data[index[::-1]]).T if is_reversed else np.asarray(data[index])
-            return _unpacked(values, attributes) if values.dtype.kind in "iuf" else values
+            return netcdf.unpacked(values, data, attributes) if values.dtype.kind in "iuf" else values
 
         return {name: dataclasses.replace(array_entry(shape, data.dtype, read), attributes=attributes)}
 
@@ -118,18 +140,6 @@ class _Walk:
         file = data.file
         elements = [self.entries("", file[ref], depth + 1) if ref else {} for ref in np.ravel(data[()])]
         return listed.cell_entries(name, shape, elements)
-
-
-def _unpacked(values: Array, attributes: Entries) -> Array:
-    """By the conventions of netCDF-4, whose files are HDF5: a fill value is missing, and the rest scaled."""
-    stated = {name: entry.whole().ravel() for name, entry in attributes.items() if entry.read}
-    for name in {"_FillValue", "missing_value"} & stated.keys():
-        values = np.where(np.isin(values, stated[name]), np.nan, values)
-    if {"scale_factor", "add_offset"} & stated.keys():
-        values = (
-            values.astype(np.float64) * stated.get("scale_factor", [1])[0] + stated.get("add_offset", [0])[0]
-        )
-    return values
 
 
 def _problem(data: h5py.Dataset) -> str | None:

@@ -69,6 +69,9 @@ def _entries(name: str, variable: _Variable, remaining: Iterator[_Variable]) -> 
             member = next(remaining)
             entries |= _entries(f"{name}.{member.keywords['name']}", member, remaining)
         return entries
+    # What a function handle captured, or an object holds, follows it, and is no variable of the file.
+    for _ in range(int(variable.keywords.get("length", 0))):
+        _entries("", next(remaining), remaining)
     if kind in ("sparse matrix", "sparse complex matrix"):
         return {name: sparse_entry(shape, lambda: _sparse_parts(lines, int(variable.keywords["nnz"])))}
     if not _NUMBERS.fullmatch(kind):

@@ -1,6 +1,7 @@
 """Excel workbooks. A formula gives the result saved with it, and is never run."""
 
 import dataclasses
+import datetime
 import re
 import zipfile
 from collections.abc import Iterator
@@ -17,6 +18,9 @@ from ..sheets.sheet import HEADER_WITHIN_ROWS, Row, Sheet, check_size, sheet_of_
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_PARTS = 10_000
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+# A program that cannot calculate saves 0 for each formula, and marks the workbook in one of these ways.
+_NOT_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calc(?:OnSave|Completed)=["'](?:0|false)""")
+_PLACEHOLDERS = (None, 0, datetime.time(), datetime.timedelta())
 
 
 def read_workbook(request: Request) -> Sheet:
@@ -31,11 +35,11 @@ def read_workbook(request: Request) -> Sheet:
             book = openpyxl.load_workbook(file, read_only=True, data_only=data_only, keep_links=False)
             return stack.enter_context(closing(book))
 
-        has_formulas = _inspect(stack.enter_context(request.path.open("rb")))
+        has_formulas, is_calculated = _inspect(stack.enter_context(request.path.open("rb")))
         results, formulas = opened(True), opened(False) if has_formulas else None
         budget = [0, 0]
         sheets = {
-            sheet.title: sheet_of_values(_rows(sheet.title, results, formulas, budget))
+            sheet.title: sheet_of_values(_rows(sheet.title, results, formulas, is_calculated, budget))
             for sheet in results.worksheets
         }
     name = _choose_sheet(sheets, request)
@@ -61,7 +65,7 @@ def _choose_sheet(sheets: dict[str, Sheet], request: Request) -> str:
         raise InputError(f"there are no numbers in {listing([*sheets])}; check the file")
     if len(found) > 1:
         raise InputError(
-            f"it has numbers in several sheets: {listing(found, 12)}; choose one with --key SHEET, or "
+            f"it has numbers in several sheets: {listing(found, 50)}; choose one with --key SHEET, or "
             "--key SHEET/COLUMN"
         )
     if others := [name for name in with_numbers if name not in found]:
@@ -78,8 +82,8 @@ def _holds_data(sheet: Sheet) -> bool:
     return any(_count_numbers(row) > 1 or has_ends(row.cells) for row in sheet.rows[:HEADER_WITHIN_ROWS])
 
 
-def _inspect(file: IO[bytes]) -> bool:
-    """Refuse a workbook that would swell when opened. Returns whether it may have formulas."""
+def _inspect(file: IO[bytes]) -> tuple[bool, bool]:
+    """Refuse a workbook that would swell. Returns whether it may have formulas, and was calculated."""
     with zipfile.ZipFile(file) as archive:
         # zipfile never unpacks a part beyond the size that it declares.
         parts = archive.infolist()
@@ -88,17 +92,20 @@ def _inspect(file: IO[bytes]) -> bool:
                 f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB or {MAX_PARTS:,} "
                 "parts for a workbook; save only the sheet you need, as CSV"
             )
-        has_formulas = False
+        has_formulas, is_calculated = False, True
         for part in parts:
             with archive.open(part) as stream:
                 data = stream.read(part.file_size).replace(b"\0", b"")
             if b"<!ENTITY" in data:
                 raise InputError("it defines XML entities, as no spreadsheet program does; save it again")
             has_formulas = has_formulas or bool(_FORMULA.search(data))
-    return has_formulas
+            is_calculated = is_calculated and not _NOT_CALCULATED.search(data)
+    return has_formulas, is_calculated
 
 
-def _rows(name: str, results: Any, formulas: Any, budget: list[int]) -> Iterator[list[Any]]:
+def _rows(
+    name: str, results: Any, formulas: Any, is_calculated: bool, budget: list[int]
+) -> Iterator[list[Any]]:
     """budget: the rows and cells read so far, from all sheets."""
     sheets = [book[name] for book in (results, formulas) if book]
     for sheet in sheets:
@@ -107,9 +114,20 @@ def _rows(name: str, results: Any, formulas: Any, budget: list[int]) -> Iterator
     for row, *written in zip(*(sheet.iter_rows() for sheet in sheets), strict=True):
         budget[:] = budget[0] + 1, budget[1] + len(row)
         check_size(budget[0], len(row), budget[1])
-        values = [cell.value for cell in row]
+        values = [_as_written(cell.value, results.epoch) for cell in row]
         for place, cell in enumerate(written[0] if written else ()):
             # A formula whose result is empty text has the type `str`.
-            if cell.data_type == "f" and values[place] is None and row[place].data_type != "str":
+            is_absent = values[place] is None and row[place].data_type != "str"
+            is_placeholder = not is_calculated and values[place] in _PLACEHOLDERS
+            if cell.data_type == "f" and (is_absent or is_placeholder):
                 values[place] = UNCOMPUTED
         yield values
+
+
+def _as_written(value: Any, epoch: datetime.datetime) -> Any:
+    """A clock time past 24:00 as a duration. openpyxl makes it a date in the workbook's first year."""
+    if isinstance(value, datetime.datetime) and 0 <= (value - epoch).days < 366:
+        from openpyxl.utils.datetime import to_excel
+
+        return datetime.timedelta(milliseconds=round(to_excel(value, epoch) * 86_400_000))
+    return value

@@ -10,7 +10,7 @@ import numpy as np
 from ....core.errors import InputError
 from ....core.radio import Floats, Ints
 from ..notation.numbers import numbered
-from ..notation.roles import SNAPSHOT_ROLES, axis_roles, role_of
+from ..notation.roles import SNAPSHOT_ROLES, axis_roles, is_complete, role_of
 from ..notation.times import elapsed_s
 from ..notation.units import chosen_unit
 from ..request import Request
@@ -192,37 +192,53 @@ def _check_halves(name: str, array: LabelledArray, request: Request) -> None:
 
 
 def _axis_names(array: LabelledArray, request: Request) -> list[str]:
-    if request.axes and array.axes and list(map(role_of, request.axes)) != list(map(role_of, array.axes)):
+    if request.axes and array.axes and _disagree(request.axes, array.axes):
         request.warnings.append(
             f"the file says that its axes are {','.join(array.axes)}, but --axes {','.join(request.axes)} "
             "was followed"
         )
-    if names := request.axes or array.axes:
-        return names
+    if request.axes:
+        return request.axes
+    if array.axes and is_complete(array.axes):
+        return array.axes
     if len(array.shape) == 2 and array.shape[0] == array.shape[1]:
         check_cells(1, *array.shape)
         matrix = array.read((slice(None),) * 2)
         if np.array_equal(matrix, matrix.T, equal_nan=True):
             request.notes.append("the matrix is symmetric")
             return ["rx", "tx"]
-    raise InputError(_ask_for_axes(array.shape, request))
+    named = f"its names for the axes, {','.join(array.axes)}, are not all known, so " if array.axes else ""
+    raise InputError(named + _ask_for_axes(array.shape, request))
+
+
+def _disagree(given: list[str], stated: list[str]) -> bool:
+    """Whether --axes contradicts a name of the file's that has a known meaning."""
+    if len(given) == len(stated):
+        return any(role_of(own) not in (None, role_of(name)) for name, own in zip(given, stated, strict=True))
+    # Axes of length 1 may go unnamed, so only the order can be compared.
+    roles = iter(map(role_of, max(given, stated, key=len)))
+    shared = set(map(role_of, given)) & set(map(role_of, stated))
+    return not all(role in roles for role in map(role_of, min(given, stated, key=len)) if role in shared)
 
 
 def _ask_for_axes(shape: tuple[int, ...], request: Request) -> str:
     unit = "" if request.unit else "; values that are not complex also need --unit"
+    pairs = list(itertools.combinations(range(len(shape)), 2))
+    # The example takes the last two axes of one length, and neighbours if it can.
+    rx, tx = max(pairs, key=lambda at: (shape[at[0]] == shape[at[1]] > 1, at[0] - at[1], at))
+    links = "" if shape[rx] == shape[tx] or request.links or request.pairs else " --links N"
     if len(shape) == 2:
         return (
-            f"the {shape[0]} x {shape[1]} matrix does not say which way round it is; give --axes rx,tx if "
-            f"each row is a receiver, or --axes tx,rx if each row is a transmitter{unit}"
+            f"the {shape[0]} x {shape[1]} matrix does not say which way round it is; give "
+            f"--axes rx,tx{links} if each row is a receiver, or --axes tx,rx{links} if each row is a "
+            f"transmitter{unit}"
         )
-    last = len(shape) - 1
-    pairs = [axis for axis in range(last) if shape[axis] == shape[axis + 1]]
-    rx = pairs[-1] if pairs else last - 1
     spare = itertools.chain(["subcarrier", "time", "layout"], itertools.repeat("other"))
     example = [
-        "rx" if axis == rx else "tx" if axis == rx + 1 else next(spare) for axis in range(last, -1, -1)
+        "rx" if axis == rx else "tx" if axis == tx else next(spare) for axis in range(len(shape))[::-1]
     ]
     return (
         f"the array has shape {shape}, and does not say what its axes are; name them in order with --axes, "
-        f"from subcarrier, rx, tx, time, layout and complex, as in --axes {','.join(reversed(example))}{unit}"
+        f"from subcarrier, rx, tx, time, layout and complex, as in --axes {','.join(reversed(example))}"
+        f"{links}{unit}"
     )

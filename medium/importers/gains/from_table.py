@@ -154,7 +154,7 @@ def _series(
     is_time = role_of(heading) == "time"
     records: Ints
     if is_time:
-        times_s, records = np.unique(elapsed_s(heading, names), return_inverse=True)
+        times_s, records = np.unique(elapsed_s(heading, names, table.time_heading), return_inverse=True)
         starts: Ints = first_samples(times_s, request)
     else:
         records = _places(names, in_order(names))

@@ -1,6 +1,7 @@
 """Which transmitter and receiver make each link."""
 
 import re
+import shlex
 from collections import Counter
 
 import numpy as np
@@ -31,6 +32,10 @@ def choose_pairs(network: Network, request: Request, rates: int) -> list[Pair]:
     if of_links and (direct == 1).all() and (request.pairs or request.links):
         request.notes.append("the diagonal is 0 dB throughout, so rows and columns were taken as nodes")
         of_links = False
+    lone = [name for name in tx | rx if name not in tx or name not in rx]
+    if of_links and lone and request.links and not request.pairs:
+        # Cells and users are often both numbered from 1, so a shared name makes no link.
+        return _strongest(network, request.links, request, two_sets=True)
     if request.pairs:
         given = request.pairs, network.tx, network.rx
         pairs = named_or_counted_pairs(*given, request) if network.by_position else named_pairs(*given)
@@ -39,18 +44,21 @@ def choose_pairs(network: Network, request: Request, rates: int) -> list[Pair]:
         return pairs
     if not of_links:
         if not (network.of_nodes or request.links):
+            t, r = _strongest(network, 1, request)[0]
+            example = shlex.quote(f"{network.tx[t]}:{network.rx[r]}")
             raise InputError(
                 "no transmitter has a gain to a receiver of the same name, so these are nodes, not links; "
-                f"name the links as tx:rx, as in --pairs {network.tx[0]}:{network.rx[-1]}, or choose the "
+                f"name the links as tx:rx, as in --pairs {example}, or choose the "
                 "strongest with --links N"
             )
         return _strongest(network, request.links or (rates if rates > 1 else None), request)
     if request.links:
         return [own[link] for link in first_links(len(own), request)]
-    if lone := [name for name in tx | rx if name not in tx or name not in rx]:
+    if lone:
         raise InputError(
             f"each link needs a transmitter and a receiver of one name, and {listing(lone)} has only one; "
-            "add the missing gains, or name the links with --pairs"
+            "add the missing gains, name the links with --pairs, or if these are two sets of radios, such "
+            "as cells and users, choose the strongest pairs with --links N"
         )
     if (direct == 1).all():
         request.warnings.append(
@@ -160,6 +168,6 @@ def _strongest(network: Network, wanted: int | None, request: Request, two_sets:
         pairs.sort()
     request.notes.append(
         f"chose the strongest disjoint pairs among {nodes} nodes{last}: --pairs "
-        + ",".join(f"{network.tx[t]}:{network.rx[r]}" for t, r in pairs)
+        + shlex.quote(",".join(f"{network.tx[t]}:{network.rx[r]}" for t, r in pairs))
     )
     return pairs

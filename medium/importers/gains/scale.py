@@ -6,7 +6,7 @@ import numpy as np
 
 from ....core.errors import InputError
 from ....core.radio import Floats
-from ..notation.units import CHOICES, chosen_unit
+from ..notation.units import CHOICES, WATTS, chosen_unit
 from ..request import MAX_POWER_DBM, Request, words
 from ..shapes import Array
 
@@ -17,7 +17,10 @@ _MEANINGS = {
     "db-gain": "gains in dB",
     "db-loss": "losses in dB",
     "dbm": "received powers in dBm",
+    "watts": "received powers in watts",
+    "mw": "received powers in milliwatts",
 }
+_NEAR_ZERO_DB = 0.01  # finer than any instrument reads, yet above nearly every linear gain or power
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +45,18 @@ class Scale:
         numbers = np.array(values.real, dtype=np.float64)
         if not self.in_db and (numbers < 0).any():
             raise InputError(
-                f"{_span(numbers)}, but no {self.unit} is negative; use --unit db-gain for dB, or --unit "
-                "complex for signed coefficients"
+                f"{_span(numbers)}, but no {'power' if self.unit in WATTS else self.unit} is negative; use "
+                "--unit db-gain for dB, --unit dbm for dBm, or --unit complex for signed coefficients"
             )
+        if self.unit in WATTS:
+            return numbers * WATTS[self.unit] / 10 ** ((self.sent_dbm - 30) / 10)
         return numbers - self.sent_dbm if self.unit == "dbm" else numbers
 
     def gains(self, levels: Floats) -> Floats:
         with np.errstate(over="ignore"):
             if self.in_db:
                 return 10.0 ** ((-levels if self.unit == "db-loss" else levels) / 10)
-            return levels if self.unit == "power" else np.square(levels)
+            return levels if self.unit in ("power", *WATTS) else np.square(levels)
 
     def warn_of_zeros(self, zeros: int, values: int, request: Request) -> None:
         if zeros and self.in_db:
@@ -82,12 +87,14 @@ def choose_scale(values: Array, unit: str | None, sent_dbm: float | Floats | Non
             "--unit is complex, but the values are real; if the imaginary parts are stored apart, name them "
             "with --key REAL,IMAG, or with `complex` in --axes"
         )
+    if unit.startswith("db"):
+        _check_not_linear(values, unit, request)
     if unit == "db-gain" and words(request.unit or "") == ["db"] and (values > 0).any() > (values < 0).any():
         raise InputError(
             f"{_span(values)} dB, as losses would; say which with --unit db-loss or --unit db-gain"
         )
-    if unit == "dbm":
-        return Scale(unit, _sent_dbm(sent_dbm, request))
+    if unit in ("dbm", *WATTS):
+        return Scale(unit, _sent_dbm(unit, sent_dbm, request))
     if request.tx_power_dbm is not None:
         raise InputError(f"--tx-power-dbm applies to received powers in dBm, not to {unit}; leave it out")
     request.notes.append(f"values are {_MEANINGS[unit]}")
@@ -96,13 +103,26 @@ def choose_scale(values: Array, unit: str | None, sent_dbm: float | Floats | Non
     return Scale(unit, 0.0)
 
 
-def _sent_dbm(stated: float | Floats | None, request: Request) -> float | Floats:
+def _check_not_linear(values: Array, unit: str, request: Request) -> None:
+    """Refuse decibels that lie just above 0. Half suffice, since the rest may be placeholders."""
+    numbers = values.real[np.isfinite(values) & (values != 0)]
+    near_zero = np.count_nonzero((numbers > 0) & (numbers < _NEAR_ZERO_DB))
+    if near_zero and 2 * near_zero >= numbers.size:
+        fix = "--unit power or --unit amplitude"
+        if unit == "dbm":
+            fix = "--unit watts (as ns-3 writes them) or --unit mw"
+            if request.tx_power_dbm is None:
+                fix += ", or for gains --unit power"
+        raise InputError(f"{_span(values)}; so near 0 they are linear, not {_MEANINGS[unit]}; give {fix}")
+
+
+def _sent_dbm(unit: str, stated: float | Floats | None, request: Request) -> float | Floats:
     given = request.tx_power_dbm
     if given is None and stated is not None:
         if not (np.abs(stated) <= MAX_POWER_DBM).all():
             where = request.unread_tx_power or "its transmit power"
             raise InputError(f"{where} is not a usable power; correct it, or give --tx-power-dbm")
-        request.notes.append(f"values are {_MEANINGS['dbm']}, sent at {_powers(stated)}, as the file says")
+        request.notes.append(f"values are {_MEANINGS[unit]}, sent at {_powers(stated)}, as the file says")
         return stated
     if given is None and request.unread_tx_power:
         request.warnings.append(
@@ -113,7 +133,7 @@ def _sent_dbm(stated: float | Floats | None, request: Request) -> float | Floats
         request.warnings.append(
             f"the file says that it was sent at {_powers(stated)}, but --tx-power-dbm {given:g} was followed"
         )
-    request.notes.append(f"values are {_MEANINGS['dbm']}, sent at {given or 0:g} dBm (--tx-power-dbm)")
+    request.notes.append(f"values are {_MEANINGS[unit]}, sent at {given or 0:g} dBm (--tx-power-dbm)")
     return given or 0.0
 
 

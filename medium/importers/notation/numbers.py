@@ -69,9 +69,18 @@ def as_name(text: str) -> str:
 def as_names(cells: list[str], lines: Ints, what: str) -> list[str]:
     """A column with no blanks, as names of nodes, subcarriers or times."""
     names = {cell: as_name(cell) for cell in dict.fromkeys(cells)}
+    if UNCOMPUTED in names:
+        raise _uncomputed(lines[cells.index(UNCOMPUTED)])
     for cell in filter(is_missing, names):
         raise InputError(f"line {lines[cells.index(cell)]} has no {what}; fill it in, or remove the row")
     return [names[cell] for cell in cells]
+
+
+def _uncomputed(line: int) -> InputError:
+    return InputError(
+        f"line {line} has a formula with no saved result, and formulas are never run; open the workbook in a "
+        "spreadsheet program, recalculate it (Ctrl+Alt+F9; in LibreOffice, Ctrl+Shift+F9) and save it"
+    )
 
 
 def suffix_of(text: str) -> str:
@@ -120,10 +129,7 @@ def parse_cells(cells: Iterable[tuple[int, str]], usual_mark: str, unit: str | N
             continue
         number, (plain, suffix) = parse(text), _tidy(text)
         if text == UNCOMPUTED:
-            raise InputError(
-                f"line {line} has a formula with no saved result, and formulas are never run; open the "
-                "workbook in a spreadsheet program and save it"
-            )
+            raise _uncomputed(line)
         if number is None:
             raise InputError(f"line {line}: '{text[:40]}' is not a number; correct it, or remove the row")
         if suffix and unit and suffix != suffixes:

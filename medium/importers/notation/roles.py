@@ -1,6 +1,7 @@
 """The names that people give to axes, columns and arrays."""
 
 import re
+import shlex
 from collections.abc import Iterable
 
 from ....core.errors import InputError
@@ -20,8 +21,18 @@ _SPELLINGS = {
 _ROLES = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _FILLER = {"id", "idx", "index", "no", "nr", "num", "number", "node", "link", "name", "nem", "user"}
 _FILLER |= {"mac", "addr", "address", "hz", "khz", "mhz", "ghz", "utc", "unix"}
-SECONDS = {"s": "1", "sec": "1", "seconds": "1", "ms": "1e-3", "us": "1e-6", "\u00b5s": "1e-6", "ns": "1e-9"}
-SECONDS |= {"min": "60", "minutes": "60", "h": "3600", "hours": "3600"}
+_TIME_UNITS = {
+    "1e-12": "ps picosecond picoseconds",
+    "1e-9": "ns nsec nsecs nanos nanosec nanosecond nanoseconds",
+    "1e-6": "us \u00b5s \u03bcs usec usecs micros microsec microsecond microseconds",
+    "1e-3": "ms msec msecs millis millisec millisecs millisecond milliseconds",
+    "1": "s sec secs second seconds",
+    "60": "min mins minute minutes",
+    "3600": "h hr hrs hour hours",
+    "86400": "day days",
+    "604800": "week weeks",
+}
+SECONDS = {unit: seconds for seconds, units in _TIME_UNITS.items() for unit in units.split()}
 SNAPSHOT_ROLES = ("time", "layout", "other")
 _HALVES = (("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 
@@ -33,6 +44,12 @@ def role_of(name: str) -> str | None:
         return "time"
     word = "".join(part for part in parts if part not in ("s", "ms"))
     return _ROLES.get(word) or _ROLES.get(word.removesuffix("s")) or _ROLES.get(word.removesuffix("id"))
+
+
+def is_complete(axes: list[str]) -> bool:
+    """Whether the names that a file gives its axes are all known, and include both ends."""
+    roles = set(map(role_of, axes))
+    return {"tx", "rx"} <= roles and None not in roles
 
 
 def axis_roles(axes: list[str]) -> list[str]:
@@ -66,7 +83,11 @@ def complex_halves(names: Iterable[str]) -> list[tuple[str, str]]:
 
 def lone_half(chosen: list[str], names: Iterable[str]) -> str | None:
     """What to tell the user, if the one name `chosen` has its other half among `names`."""
-    pairs = (",".join(pair) for pair in complex_halves(names) if len(chosen) == 1 and chosen[0] in pair)
+    pairs = (
+        shlex.quote(",".join(pair))
+        for pair in complex_halves(names)
+        if len(chosen) == 1 and chosen[0] in pair
+    )
     return next(
         (f"'{chosen[0]}' looks like half of a complex array; --key {key} reads both" for key in pairs), None
     )

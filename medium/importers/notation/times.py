@@ -13,11 +13,13 @@ from ..request import words
 from .numbers import parse
 from .roles import SECONDS
 
+_HALF_DAY_S = 43_200
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = re.compile(
     r"(?:(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"
     r"|(?P<first>\d\d?)(?P<mark>[-/. ])(?P<second>\d\d?|[a-z]{3,9})(?P=mark)(?P<last_year>\d{4}))?"
-    r"(?:(?:^|[t_ ,]+)(?P<hour>\d\d?)[:.-](?P<minute>\d\d)(?:[:.-](?P<seconds>\d\d(?:[.,]\d{1,12})?))?)?"
+    r"(?:(?:^|[t_ ,]+)(?P<hour>[01]?\d|2[0-3]|\d{2,7}(?=:))[:.-](?P<minute>\d\d)"
+    r"(?:[:.-](?P<seconds>\d\d(?:[.,]\d{1,12})?))?)?"
     r" ?(?P<half>[ap]m)? ?(?:z|utc|(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
 )
 
@@ -27,12 +29,12 @@ def seconds_in(heading: str) -> Decimal:
     return Decimal(next((SECONDS[word] for word in words(heading) if word in SECONDS), "1"))
 
 
-def elapsed_s(heading: str, cells: list[str]) -> Floats:
-    """Seconds since the earliest of `cells`. Numbers are seconds, unless the heading has another unit.
+def elapsed_s(heading: str, cells: list[str], own_heading: str = "") -> Floats:
+    """Seconds since the earliest of `cells`. Numbers are seconds, unless a heading has another unit.
 
     Dates such as 03/04/2024 are read if only one order of day and month fits all, or if both agree.
     """
-    scale, distinct = seconds_in(heading), list(dict.fromkeys(cells))
+    scale, distinct = seconds_in(f"{heading} {own_heading}"), list(dict.fromkeys(cells))
     readings, odd = [], distinct[0]
     for day_first in (True, False) if re.match(r"\d\d?[-/]\d", odd) else (True,):
         with suppress(ValueError):
@@ -45,8 +47,20 @@ def elapsed_s(heading: str, cells: list[str]) -> Floats:
             f"'{odd[:40]}' in '{heading}' is not a time that can be read in only one way; write seconds, or "
             "dates as 2024-03-31 14:05:00"
         )
+    _check_one_day(heading, distinct, np.diff(readings[0]))
     elapsed = dict(zip(distinct, readings[0], strict=True))
     return np.array([elapsed[cell] for cell in cells])
+
+
+def _check_one_day(heading: str, cells: list[str], steps_s: Floats) -> None:
+    """Refuse clock times with no date that seem to pass midnight. `steps_s` lie between the `cells`."""
+    leaps = np.abs(steps_s) > _HALF_DAY_S
+    if leaps.any() and (steps_s < 0).any() and all(re.match(r"([01]?\d|2[0-3]):", cell) for cell in cells):
+        at = int(leaps.argmax())
+        raise InputError(
+            f"'{heading}' goes from {cells[at]} to {cells[at + 1]} with no date, so it may pass midnight; "
+            "add a column headed date, or if it is all one day, sort the rows by time"
+        )
 
 
 def _seconds(cell: str, scale: Decimal, day_first: bool) -> Decimal:
@@ -65,7 +79,8 @@ def _seconds(cell: str, scale: Decimal, day_first: bool) -> Decimal:
             month, day = day, month
     hour = int(match["hour"] or 0)
     hour = hour % 12 + 12 * (match["half"] == "pm") if match["half"] else hour
-    moment = datetime(int(year), int(month), int(day), hour, int(match["minute"] or 0), tzinfo=UTC)
+    moment = datetime(int(year), int(month), int(day), 0, int(match["minute"] or 0), tzinfo=UTC)
     zone_s = 3600 * int(match["zone_hour"] or 0) + 60 * int(match["zone_minute"] or 0)
     seconds = Decimal((match["seconds"] or "0").replace(",", "."))
-    return int(moment.timestamp()) + seconds + (zone_s if match["sign"] == "-" else -zone_s)
+    # The hours of a duration may pass 24.
+    return int(moment.timestamp()) + 3600 * hour + seconds + (zone_s if match["sign"] == "-" else -zone_s)

@@ -15,8 +15,11 @@ _SPELLINGS = {
     "db-gain": "db dbgain gaindb powerdb pathgaindb",
     "db-loss": "dbloss lossdb pathlossdb dbpathloss attenuationdb",
     "dbm": "dbm rssi rssidbm",
+    "watts": "watts watt w",
+    "mw": "mw milliwatts milliwatt",
 }
-CHOICES = "power, amplitude, db-gain, db-loss or dbm"
+CHOICES = "power, amplitude, db-gain, db-loss, dbm, watts or mw"
+WATTS = {"watts": 1.0, "mw": 1e-3}  # the linear units of received power
 SOME_DB = "db"  # stated by a file that does not say whether it holds gains or losses
 METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
 POWER_UNITS = ("dbm", "dbw", "mw", "w")
@@ -77,6 +80,8 @@ def unit_in_heading(heading: str) -> str | None:
     """The unit that a heading states beyond doubt. `gain` and `path loss` alone state none."""
     found = set(words(heading))
     loss, gain = found & _LOSS_WORDS, found & (_GAIN_WORDS | _AMPLITUDE_WORDS)
+    if is_rx_power(heading) and power_unit(heading) in ("w", "mw") and not found & {"db", "dbm"}:
+        return "mw" if power_unit(heading) == "mw" else "watts"
     if "dbm" in found or found & _RSSI_WORDS:
         in_doubt = loss or found & {"tx", "noise"} or power_unit(heading) not in (None, "dbm")
         return None if in_doubt else "dbm"
@@ -106,6 +111,8 @@ def chosen_unit(request: Request, stated: str | None) -> str | None:
         raise InputError(f"--unit is '{request.unit}'; use {CHOICES}")
     if spelling == "db" and stated and stated.startswith("db") and stated != SOME_DB:
         return stated
+    if stated == "dbm" and unit in WATTS:
+        return unit  # a heading such as `rsrp` only suggests dBm
     if stated not in (None, unit) and not (stated == SOME_DB and unit.startswith("db")):
         request.warnings.append(f"the file says that it holds {stated}, but --unit {unit} was followed")
     return unit

@@ -9,7 +9,7 @@ import numpy as np
 from ....core.errors import InputError, suggest
 from ....core.radio import Floats, Ints
 from ....core.text import count
-from ..notation.numbers import as_name, as_names, is_missing, is_number
+from ..notation.numbers import UNCOMPUTED, as_name, as_names, is_missing, is_number
 from ..notation.remarks import tx_power_in
 from ..notation.roles import role_of
 from ..notation.units import as_dbm, is_tx_power, may_be_tx_power, power_unit
@@ -136,7 +136,7 @@ class Columns:
         heading = self.header.own[place]
         unit = power_unit(heading) or power_unit(self.header.names[place])
         cells = self.cells(place)
-        readable = [cell if is_number(cell) else "" for cell in cells]
+        readable = [cell if is_number(cell) or cell == UNCOMPUTED else "" for cell in cells]
         numbers = self.sheet.numbers(zip(self.lines.tolist(), readable, strict=True), unit or "dbm")
         powers = as_dbm(np.real(numbers), unit)
         # A cell may have a unit of its own, as `100 mW` does.

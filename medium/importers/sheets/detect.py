@@ -1,5 +1,7 @@
 """Which layout a sheet has."""
 
+import dataclasses
+
 from ....core.errors import InputError
 from ..notation.roles import complex_halves, role_of
 from ..notation.units import names_gains, unit_in_heading
@@ -32,12 +34,25 @@ def read_sheet(sheet: Sheet, request: Request, rates: int) -> LabelledArray | Ta
     if coordinate_places(table) and (measured or request.key or request.unit or _is_mesh(table)):
         return read_long_table(table, request)
     if measured:
-        axes = ",".join((place_name(name) or "other").replace(" ", "_") for name in header.names)
+        axes = ",".join(_axes_of_positions(table, request, rates))
         raise InputError(
             f"{listing(measured)} looks measured, but the rows do not say between which two radios; add tx "
             f"and rx columns, or to model the gains from the positions alone, give --axes {axes}"
         )
     return read_positions(table, request, rates)
+
+
+def _axes_of_positions(table: Columns, request: Request, rates: int) -> list[str]:
+    """The --axes to advise: every column that is understood, or if that is refused, the nodes' places."""
+    names = [place_name(heading) or "other" for heading in table.header.names]
+    names = [name if names.index(name) == place else "other" for place, name in enumerate(names)]
+    axes = [name.replace(" ", "_") for name in names]
+    renamed = dataclasses.replace(table, header=table.header._replace(names=axes))
+    try:
+        read_positions(renamed, dataclasses.replace(request, notes=[], warnings=[]), rates)
+    except InputError:
+        return [name if name in ("node", "x", "y") else "other" for name in axes]
+    return axes
 
 
 def _is_measured(heading: str) -> bool:

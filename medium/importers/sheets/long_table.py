@@ -65,6 +65,9 @@ def read_long_table(table: Columns, request: Request) -> Table:
         [(name, cells * copies) for name, cells in _snapshots(table, request)],
         "median" if request.median else "refuse",
         points_m=points_m,
+        time_heading=next(
+            (own for name, own in zip(names, table.header.own, strict=False) if role_of(name) == "time"), ""
+        ),
     )
 
 

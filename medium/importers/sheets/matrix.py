@@ -8,7 +8,7 @@ from ....core.errors import InputError
 from ..notation.numbers import UNCOMPUTED, as_name, is_missing, is_number, numbered, parse, suffix_of
 from ..notation.remarks import tx_power_in, unit_words_in
 from ..notation.roles import axis_roles, role_of
-from ..notation.units import chosen_unit, names_gains, stated_unit
+from ..notation.units import chosen_unit, names_gains, stated_unit, unit_in_heading
 from ..request import Request, listing, words
 from ..shapes import Array, LabelledArray
 from .header import is_unit_row
@@ -39,9 +39,14 @@ def read_matrix(sheet: Sheet, request: Request) -> LabelledArray:
     columns = [place for place in range(width) if not (header and is_summary(header[place]))]
     top = [as_name(header[place]) for place in columns] if header else None
     is_square = len(rows) == len(columns)
-    is_table = {"tx", "rx", "value"} & set(map(role_of, set(top or ()) - set(side or ())))
+    is_table = bool({"tx", "rx", "value"} & set(map(role_of, set(top or ()) - set(side or ()))))
+    # A matrix has one unit, so a unit over only some columns marks a table.
+    is_table = is_table or len({unit_in_heading(label) is None for label in top or ()}) > 1
     if is_table or not (is_square or (top and side) or (request.axes and (request.pairs or request.links))):
-        raise InputError(f"its {len(rows)} rows of {len(columns)} values are no matrix of gains; {_FORMS}")
+        cause = f"its {len(rows)} rows of {len(columns)} values are no matrix of gains"
+        if header and not is_numbered:
+            raise InputError(f"{cause}, and {_ask_for_columns([corner, *header] if corner else header)}")
+        raise InputError(f"{cause}; {_FORMS}")
     if not (is_square or top or side):
         request.warnings.append(
             f"its {len(rows)} rows of {len(columns)} values were all read as gains; if a row or column holds "
@@ -69,6 +74,16 @@ def read_matrix(sheet: Sheet, request: Request) -> LabelledArray:
     rx, tx = (top, side) if axes and axis_roles(axes)[0] == "tx" else (side, top)
     names = {"tx": tx, "rx": rx}
     return LabelledArray("matrix", matrix.shape, matrix.__getitem__, axes, names, by_label, unit, sent_dbm)
+
+
+def _ask_for_columns(headings: list[str]) -> str:
+    roles = set(map(role_of, headings))
+    absent = [name for role, name in (("tx", "transmitter"), ("rx", "receiver")) if role not in roles]
+    return (
+        f"no heading ({listing(headings, 20)}) was recognised as a {' or '.join(absent) or 'value'}; name "
+        "every column in order with --axes, from tx, rx, value, subcarrier, time and other. A matrix that is "
+        "not square needs --axes rx,tx or --axes tx,rx, with --links N"
+    )
 
 
 def stated_scale(

@@ -1,5 +1,6 @@
 """Where the radios stand: a sheet with a row for each link or node, or coordinates beside measurements."""
 
+import shlex
 from dataclasses import dataclass
 
 import numpy as np
@@ -192,7 +193,7 @@ def _pair_nodes(
     if not request.links:
         raise InputError(
             f"it places nodes, but does not pair them; name the links as tx:rx, as in --pairs "
-            f"{nodes[0]}:{nodes[-1]}, or choose the closest with --links N"
+            f"{shlex.quote(f'{nodes[0]}:{nodes[-1]}')}, or choose the closest with --links N"
         )
     check_cells(2, len(nodes), len(nodes))
     nearness = 0.5 / np.maximum(np.linalg.norm(points_m[:, None] - points_m, axis=2), 1)

@@ -1,6 +1,7 @@
 """Tables whose rows are not all measurements of one kind, such as gains with noise levels among them."""
 
 import re
+import shlex
 from collections import defaultdict
 
 from ....core.errors import InputError
@@ -34,7 +35,7 @@ def check_row_kinds(table: Columns, ends: list[int], spare: list[int], request: 
             continue
         column = heading if table.header.names.count(heading) == 1 and "," not in heading else place + 1
         found = f"its rows are of {len(kinds)} kinds in the column '{heading}': {listing(kinds, MAX_KINDS)}"
-        fix = f"keep one kind with --where {column}=KIND"
+        fix = f"keep one kind with --where {shlex.quote(str(column))}=KIND"
         if any(map(_is_quantity, kinds)) or _differ_in_shape(table, cells, ends):
             raise InputError(f"{found}; {fix}")
         if _KIND_HEADINGS & set(words(heading)):

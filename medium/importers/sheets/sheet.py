@@ -72,7 +72,12 @@ def _cell(value: Any) -> str:
         # A fourth decimal shows that the point in 1.234 does not mark thousands.
         return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value))
     if isinstance(value, datetime.timedelta):
-        return repr(value.total_seconds())
+        if value.days < 0:
+            return repr(value.total_seconds())
+        # As a clock time it sorts and counts with the others, whatever unit the heading names.
+        fraction = f".{value.microseconds:06}" if value.microseconds else ""
+        minutes, seconds = divmod(value.seconds, 60)
+        return f"{24 * value.days + minutes // 60:02}:{minutes % 60:02}:{seconds:02}{fraction}"
     return "" if value is None else value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 

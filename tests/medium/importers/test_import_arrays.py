@@ -92,7 +92,7 @@ def test_synonyms(tmp_path, spelling, unit):
         (GAINS, {"axes": None}, "--axes subcarrier,rx,tx"),
         (GAINS[0], {"axes": None}, "--axes rx,tx if each row is a receiver"),
         (GAINS, {"unit": None}, "give --unit"),
-        (GAINS, {"unit": "watts"}, "--unit is 'watts'"),
+        (GAINS, {"unit": "joules"}, "--unit is 'joules'"),
         (GAINS, {"axes": "rx,tx"}, r"shape \(3, 3, 3\)"),
         (GAINS, {"axes": "rx,rx,tx"}, "once each"),
         (GAINS, {"axes": "colour,rx,tx"}, "'colour'"),
