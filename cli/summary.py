@@ -7,6 +7,7 @@ import typer
 
 from ..core.store.result_document import Status, exit_status, result_text
 from ..core.text import bits_text, count, name_links, si
+from ..lab.results.notes import is_weighted, swarm_notes
 from ..lab.results.result import Interrupted, Outcome, Result, RunFailed
 from ..lab.results.tables import (
     Table,
@@ -16,8 +17,6 @@ from ..lab.results.tables import (
     averages_title,
     comparison_table,
     event_costs,
-    is_weighted,
-    swarm_notes,
 )
 from ..lab.results.wording import describe_event, percent
 from .output import columns, remark, say, shell_path
@@ -27,7 +26,7 @@ MAX_EVENT_ROWS = 16
 _ENDINGS = {
     Status.SETTLED: "Settled after {slots}",
     Status.COMPLETED: "Completed {slots}",
-    Status.SLOT_LIMIT: "NOT SETTLED at the limit of {slots} (raise --max-slots)",
+    Status.SLOT_LIMIT: "NOT SETTLED at the limit of {slots}",
     Status.INTERRUPTED: "INTERRUPTED after {slots}",
     Status.FAILED: "FAILED after {slots}",
 }
@@ -86,7 +85,7 @@ def _swarm(result: Result, swarm: Outcome) -> list[list[str]]:
         lines.append(f"That is the last slot. {average_span(mean)}: {figures}.")
     elif not mean and result.status == Status.SETTLED:
         lines.append("It settled within the warm-up, so it has no time averages; give --slots to run on.")
-    lines = [f"{ending} {verdict}", *lines, *swarm_notes(swarm), *_losses(result)]
+    lines = [f"{ending} {verdict}", *lines, *swarm_notes(result), *_losses(result)]
     return [_links(result, swarm), lines, _events(result)]
 
 

@@ -1,19 +1,22 @@
-"""A result's tables and the notes that go with them, for the terminal, the report and notebooks alike."""
+"""A result's tables, for the terminal, the report and notebooks alike."""
 
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ...core.objective import Objective
-from ...core.text import bits_text, count, si
+from ...core.text import bits_text, si
+from .notes import (
+    averages_notes,
+    bound_is_loose,
+    comparison_notes,
+    is_unconverged,
+    is_weighted,
+    may_read_gains,
+    whole_runs,
+)
 from .result import Outcome, Result
-from .wording import FEWER_BITS, percent
-
-MISSED_SHARE_TO_REPORT = 0.03
-_SOLVED_STATES = {
-    "last-slot": "the state of the last slot",
-    "after-all-events": "its state after every event, on the mean gains and the starting places if they move",
-}
+from .wording import percent
 
 
 class Table(NamedTuple):
@@ -28,13 +31,35 @@ def times(ratio: float | None) -> str:
     return "-" if ratio is None else f"{ratio:,.3f} x"
 
 
-def is_weighted(result: Result) -> bool:
-    return any(weight not in (0, 1) for weight in result.record.get("weights", ()))
+def ranked_means(result: Result) -> dict[str, Mapping[str, Any]]:
+    """Each allocation's `time_average`, where allocators were scored over the whole run; otherwise nothing.
+
+    These then rank the algorithms, as one slot of such a run says little.
+    """
+    if not whole_runs(result):
+        return {}
+    means = {name: one.details.get("time_average") for name, one in result.allocations.items()}
+    return {name: mean for name, mean in means.items() if mean}
+
+
+def best_allocation(result: Result) -> str | None:
+    """The name of the one with the best score, and among equals the least power."""
+    means = ranked_means(result)
+    figures = means or {name: vars(one) for name, one in result.allocations.items()}
+
+    def rank(name: str) -> tuple[float, float, float]:
+        one, utility = figures[name], 0.0
+        if compares_fairness(result):
+            utility = -math.inf if one["log_utility"] is None else one["log_utility"]
+        bits = one["normalized_throughput" if result.objective.has_rates else "weighted_sum_rate"]
+        return -utility, -bits, one["total_power_w"]
+
+    return min(figures, key=rank, default=None)
 
 
 def compares_fairness(result: Result) -> bool:
     """Then only the averages compare: a fair policy gives up sum rate in any one slot, on purpose."""
-    return result.objective is Objective.PROPORTIONAL_FAIR and bool(_whole_runs(result))
+    return result.objective is Objective.PROPORTIONAL_FAIR and bool(whole_runs(result))
 
 
 def comparison_table(result: Result) -> Table | None:
@@ -42,16 +67,20 @@ def comparison_table(result: Result) -> Table | None:
     if compares_fairness(result):
         return None
     weighted = is_weighted(result)
+    loose = "loose " if bound_is_loose(result) else ""
 
     def figures(one: Outcome) -> dict[str, str]:
         if not result.objective.has_rates:
             rates = _sum_rates(vars(one), weighted)
-            return rates | {"of the bound": times(one.rate_over_bound), "power": si(one.total_power_w, "W")}
+            return rates | {
+                f"of the {loose}bound": times(one.rate_over_bound),
+                "power": si(one.total_power_w, "W"),
+            }
         return {
             "throughput": percent(one.normalized_throughput),
             "power": si(one.total_power_w, "W"),
             "per bit": si(one.power_per_bit_w, "W"),
-            "over bound": times(one.power_over_bound),
+            f"over {loose}bound": times(one.power_over_bound),
             "variance": f"{one.throughput_variance:.3g}",
         }
 
@@ -59,26 +88,16 @@ def comparison_table(result: Result) -> Table | None:
         name: figures(one) | {"time": si(one.seconds, "s"), "": _remarks(one)}
         for name, one in result.allocations.items()
     }
-    return _table(rows, _comparison_notes(result) + _bound_notes(result))
+    return _table(rows, comparison_notes(result))
 
 
 def averages_table(result: Result) -> Table | None:
     """The time averages, where an allocator was scored over the whole run."""
-    scored = {name: one for name, one in result.allocations.items() if one.details.get("time_average")}
-    if not (runs := _whole_runs(result)):
-        return None
     rows = {
-        name: average_figures(result, one.details["time_average"]) | {"": _run_remarks(one)}
-        for name, one in scored.items()
+        name: average_figures(result, mean) | {"": _run_remarks(result[name])}
+        for name, mean in ranked_means(result).items()
     }
-    every, delay = runs[0]["solve_every_slots"], runs[0]["gains_delay_slots"]
-    notes = [
-        f"Allocators solved {'each slot' if every == 1 else f'once in {every:,} slots'}, on "
-        + (f"the gains of {count(delay, 'slot')} before." if delay else "that slot's gains.")
-    ]
-    if bounds := [run["upper_bound"] for run in runs if run.get("upper_bound")]:
-        notes.append(f"Proven upper bound on the mean {_score_name(result)}: {bits_text(min(bounds))}.")
-    return _table(rows, notes)
+    return _table(rows, averages_notes(result)) if rows else None
 
 
 def averages_title(result: Result) -> str:
@@ -102,28 +121,6 @@ def average_span(mean: Mapping[str, Any]) -> str:
     return f"From slot {mean['first_slot']:,} on" if mean.get("first_slot") else "Over all slots"
 
 
-def swarm_notes(swarm: Outcome) -> list[str]:
-    """What the links used beside their own measurements, and whether they lack a margin."""
-    used, mean = swarm.details.get("signalling") or {}, swarm.details.get("time_average") or {}
-    parts = []
-    if used.get("echo_used"):
-        parts.append(
-            f"an echo of {si(used['echo_power_w'], 'W')} in the last slot, on top of the data's power"
-        )
-    if used.get("messages"):
-        parts.append(f"{used['messages']:,} messages of {used['message_bytes']:,} bytes in all")
-    if used.get("gains_revealed"):
-        parts.append("gains to and from neighbours were revealed")
-    notes = [f"Signalling: {'; '.join(parts)}."] if parts else []
-    if (missed := mean.get("missed_share") or 0.0) > MISSED_SHARE_TO_REPORT:
-        notes.append(
-            f"{percent(missed)} of the loaded bits missed their SINR threshold in this changing world. They "
-            "need a margin: `--param margin_db=auto` for a built-in policy, or `AdaptiveMargin` in your own. "
-            "If that is in use, as in `pricing`, try a fixed one such as `margin_db=3`, or lower rates."
-        )
-    return notes
-
-
 def event_costs(result: Result, event: Mapping[str, Any], is_last: bool) -> dict[str, str]:
     """What followed an event, by name."""
     if not result.objective.has_rates:
@@ -140,12 +137,6 @@ def event_costs(result: Result, event: Mapping[str, Any], is_last: bool) -> dict
     }
 
 
-def _whole_runs(result: Result) -> list[Mapping[str, Any]]:
-    """The `whole_run` of each allocator that has time averages."""
-    details = (one.details for one in result.allocations.values())
-    return [one["whole_run"] for one in details if one.get("time_average") and "whole_run" in one]
-
-
 def _table(rows: Mapping[str, Mapping[str, str]], notes: list[str]) -> Table:
     headings = ("algorithm", *next(iter(rows.values()), ()))
     return Table(headings, [(name, *cells.values()) for name, cells in rows.items()], notes)
@@ -156,15 +147,12 @@ def _sum_rates(figures: Mapping[str, Any], weighted: bool) -> dict[str, str]:
     return {name: bits_text(figures[key]) for name, key in (names | {"sum rate": "sum_rate"}).items()}
 
 
-def _score_name(result: Result) -> str:
-    return "weighted sum rate" if is_weighted(result) else "sum rate"
-
-
 def _distributed(swarm: Outcome) -> str:
     used = swarm.details.get("signalling") or {}
-    signals = {"echo": "echo_used", "messages": "messages", "revealed gains": "gains_revealed"}
+    signals = {"echo": "echo_used", "messages": "messages"}
     means = " and ".join(name for name, key in signals.items() if used.get(key))
-    return "distributed" + (means and f", with {means}")
+    offered = ", offered the neighbours' gains" if may_read_gains(swarm) else ""
+    return "distributed" + (means and f", with {means}") + offered
 
 
 def _remarks(outcome: Outcome) -> str:
@@ -176,39 +164,20 @@ def _remarks(outcome: Outcome) -> str:
         "meeting every rate is proved impossible": details.get("feasibility") == "proved-impossible",
         "meeting every rate is neither found nor ruled out": details.get("feasibility") == "not-found",
         "stopped at its time limit": details.get("time_limited"),
+        "not converged": is_unconverged(outcome),
     }
-    return "; ".join(remark for remark, applies in applying.items() if applies)
+    return _joined(applying)
 
 
 def _run_remarks(outcome: Outcome) -> str:
-    if outcome.details["kind"] == "policy":
-        return _distributed(outcome)
-    return "stopped at its time limit" if outcome.details["whole_run"].get("time_limited") else ""
+    details = outcome.details
+    applying = {
+        _distributed(outcome): details["kind"] == "policy",
+        "stopped at its time limit": details.get("whole_run", {}).get("time_limited"),
+        "not converged": is_unconverged(outcome),
+    }
+    return _joined(applying)
 
 
-def _comparison_notes(result: Result) -> list[str]:
-    """What a reader must know before comparing the allocations of a result."""
-    outcomes = result.allocations.values()
-    notes = [FEWER_BITS] if any(outcome.rates_met is False for outcome in outcomes) else []
-    if state := result.record.get("solved_state"):
-        notes.append(f"This scenario changes over time. The allocators solved {_SOLVED_STATES[state]}.")
-    if fair := result.objective is Objective.PROPORTIONAL_FAIR:
-        notes.append("These are one slot's sum rates. Fairness is scored on time averages.")
-    if (state or fair) and not any("whole_run" in outcome.details for outcome in outcomes):
-        notes.append(
-            f"`{'--solve-every 1' if result.has_swarm else '--slots N'}` scores them over a whole run."
-        )
-    return notes
-
-
-def _bound_notes(result: Result) -> list[str]:
-    key = "lower_bound_w" if result.objective.has_rates else "upper_bound"
-    if not (bound := result.record.get(key)):
-        return []
-    proof = next(one.details for one in result.allocations.values() if getattr(one, key) == bound)
-    open_gap = proof.get("gap") and not proof.get("proved_optimal")
-    gap = f" (gap at most {math.ceil(1e4 * proof['gap']) / 100:.2f} %)" if open_gap else ""
-    if result.objective.has_rates:
-        return [f"Proven lower bound: no allocation meets every rate with less than {si(bound, 'W')}{gap}."]
-    above = bits_text(math.ceil(1e3 * bound) / 1e3)
-    return [f"Proven upper bound: no allocation has a {_score_name(result)} above {above}{gap}."]
+def _joined(applying: Mapping[str, object]) -> str:
+    return "; ".join(remark for remark, applies in applying.items() if applies)

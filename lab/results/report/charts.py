@@ -11,8 +11,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ....core.radio import Floats, Ints, Numbers
 from ....core.text import bits_text, si
+from ..notes import is_unconverged, loose_mark, score_name
 from ..result import Result
-from ..tables import is_weighted
+from ..tables import ranked_means
 from ..wording import percent
 from .markup import Html, image
 from .style import BLUE, GREY, VERMILION, drawing, label, looks, mark_log_axis
@@ -25,22 +26,19 @@ _BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center"}
 
 
 def comparison_chart(result: Result) -> Html:
-    """The bits carried and the power, one row an algorithm."""
-    outcomes, bound_w, has_rates = (
-        result.allocations,
-        result.record["lower_bound_w"],
-        result.objective.has_rates,
-    )
-    with drawing(WIDTH_IN, 0.9 + 0.32 * len(outcomes)) as figure:
+    """The bits carried and the power, one row an algorithm: their means, where those rank the algorithms."""
+    means, has_rates = ranked_means(result), result.objective.has_rates
+    outcomes = means or {name: vars(one) for name, one in result.allocations.items()}
+    # The result's bounds hold for one slot, so they are not drawn beside means.
+    bound_w, upper_bound = (None, None) if means else (result.record["lower_bound_w"], result.upper_bound)
+    mean, loose = "mean " if means else "", loose_mark(result)
+    with drawing(WIDTH_IN, 0.9 + 0.36 * len(outcomes)) as figure:
         shares, powers = figure.subplots(1, 2, sharey=True, width_ratios=(2, 3) if has_rates else (3, 2))
         for row, (name, (colour, marker)) in enumerate(looks(outcomes).items()):
             outcome = outcomes[name]
-            share, power_w, short = (
-                outcome.normalized_throughput,
-                outcome.total_power_w,
-                outcome.rates_met is False,
-            )
-            score = outcome.weighted_sum_rate if share is None else share
+            share, power_w = outcome["normalized_throughput"], outcome["total_power_w"]
+            short = share is not None and (share < 1 or outcome.get("rates_met") is False)
+            score = outcome["weighted_sum_rate"] if share is None else share
             fill, text = "white" if short else colour, percent(share) if has_rates else bits_text(score)
             shares.barh(row, score, 0.6, color=fill, edgecolor=colour, hatch="////" if short else None)
             shares.annotate(text, (score, row), (4, 0), bbox=_CLEAR_GROUND, **_BESIDE)
@@ -48,7 +46,11 @@ def comparison_chart(result: Result) -> Html:
                 powers.plot(power_w, row, marker, color=colour, markerfacecolor=fill, markersize=8)
                 caption = si(power_w, "W") + f" for {text} of the bits" * short
                 powers.annotate(caption, (power_w, row), (8, 0), **_BESIDE)
-        shares.set_yticks(range(len(outcomes)), [label(name, 28) for name in outcomes])
+        names = [
+            label(name, 28) + ("\n(not converged)" if is_unconverged(result[name]) else "")
+            for name in outcomes
+        ]
+        shares.set_yticks(range(len(outcomes)), names)
         shares.set_ylim(len(outcomes) - 0.4, -0.6)
         if has_rates:
             shares.set(
@@ -56,15 +58,16 @@ def comparison_chart(result: Result) -> Html:
             )
             shares.xaxis.set_major_formatter(PercentFormatter(1))
         else:
-            dashed = "; dashed: the proven upper bound" * bool(result.upper_bound)
-            shares.set_xlabel(f"{'weighted ' * is_weighted(result)}sum rate (bits per symbol){dashed}")
-            if result.upper_bound:
-                shares.axvline(result.upper_bound, color=GREY, linestyle="--", linewidth=1, zorder=0)
+            dashed = f"; dashed: the proven upper bound{loose}" if upper_bound else ""
+            shares.set_xlabel(f"{mean}{score_name(result)} (bits per symbol){dashed}")
+            if upper_bound:
+                shares.axvline(upper_bound, color=GREY, linestyle="--", linewidth=1, zorder=0)
             shares.set_xlim(0, 1.12 * shares.get_xlim()[1])
         if bound_w:
             powers.axvline(bound_w, color=GREY, linestyle="--", linewidth=1, zorder=0)
-        powers.set_xlabel("total power (log scale)" + ("; dashed: the proven lower bound" if bound_w else ""))
-        drawn_w = [w for w in (bound_w, *(outcome.total_power_w for outcome in outcomes.values())) if w]
+        dashed = f"; dashed: the proven lower bound{loose}" if bound_w else ""
+        powers.set_xlabel(f"{mean}total power (log scale){dashed}")
+        drawn_w = [w for w in (bound_w, *(outcome["total_power_w"] for outcome in outcomes.values())) if w]
         low, high = min(drawn_w, default=1e-6), max(drawn_w, default=1e-3)
         span = max(high / low, 3)
         powers.set(xscale="log", xlim=(low / span**0.08, high * span**0.55))

@@ -4,8 +4,9 @@ import numpy as np
 
 from ....core.text import bits_text, name_links, si
 from ...swarm.remote import is_running
+from ..notes import convergence_mark, is_weighted, loose_mark, swarm_notes
 from ..result import Outcome, Result
-from ..tables import average_figures, average_span, is_weighted, swarm_notes, times
+from ..tables import average_figures, average_span, ranked_means, times
 from ..wording import percent
 from .markup import MAX_ERROR_CHARACTERS, Html, clip, join, note, tag
 
@@ -44,16 +45,20 @@ def headline(result: Result, lead: str | None, is_swarm: bool) -> Html:
     subject = (
         "The swarm, running " if is_swarm else "The best allocator, ",
         tag("b", clip(", ".join(policies) or lead, 300)),
+        convergence_mark(outcome),
     )
     tiles = _tiles(result, outcome, status)
-    if is_swarm and (mean := outcome.details.get("time_average")):
+    if mean := outcome.details.get("time_average") if is_swarm else ranked_means(result).get(lead):
         figures, span = average_figures(result, mean), average_span(mean)
-        if result.scenario.never_settles:  # one slot says little about such a run
-            verdict = "cannot settle, as what its links observe changes in every slot"
+        if reason := _reason_for_means(result, outcome, is_swarm):
+            verdict = reason
             tiles = {f"{name}, {span.lower()}": value for name, value in figures.items()}
-            tiles["slots run"] = f"{outcome.slots:,}"
-            setting += "" if mean.get("first_slot") else " The means include start-up."
-            setting += " Below, all but the means and the chart over slots are the last slot's."
+            if is_swarm:
+                tiles["slots run"] = f"{outcome.slots:,}"
+                setting += "" if mean.get("first_slot") else " The means include start-up."
+                setting += " Below, all but the means and the chart over slots are the last slot's."
+            else:
+                setting += " Below, all but the means are the last slot's."
         else:
             listed = ", ".join(f"{name} {value}" for name, value in figures.items())
             setting += f" The figures above are the last slot's. {span}: {listed}."
@@ -61,8 +66,19 @@ def headline(result: Result, lead: str | None, is_swarm: bool) -> Html:
         alert,
         tag("p", *subject, ", ran no slots." if outcome.slots == 0 else f", {verdict}.", class_="lead"),
         tag("div", *(tag("div", tag("b", value), name) for name, value in tiles.items()), class_="tiles"),
-        *map(note, [*swarm_notes(outcome), setting]),
+        *map(note, [*(swarm_notes(result) if is_swarm else []), setting]),
     )
+
+
+def _reason_for_means(result: Result, outcome: Outcome, is_swarm: bool) -> str | None:
+    """The verdict on an allocation whose last slot says little about it; None for any other."""
+    if not is_swarm:
+        return "has the best means over the run"
+    if result.scenario.never_settles:
+        return "cannot settle, as what its links observe changes in every slot"
+    if (outcome.details.get("last_slots") or {}).get("period_slots"):
+        return "oscillates"
+    return None
 
 
 def _tiles(result: Result, outcome: Outcome, status: str) -> dict[str, str]:
@@ -78,7 +94,8 @@ def _tiles(result: Result, outcome: Outcome, status: str) -> dict[str, str]:
         "per delivered bit": si(outcome.power_per_bit_w, "W"),
     }
     if ratio := outcome.power_over_bound or outcome.rate_over_bound:
-        tiles[f"the proven {'lower' if outcome.power_over_bound else 'upper'} bound"] = times(ratio)
+        side = "lower" if outcome.power_over_bound else "upper"
+        tiles[f"the proven {side} bound{loose_mark(result)}"] = times(ratio)
     if outcome.slots is not None:
         tiles["slots to settle" if status == "settled" else "slots run"] = f"{outcome.slots:,}"
     return tiles

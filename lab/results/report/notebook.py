@@ -6,8 +6,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ....core.errors import InputError, suggest
+from ....medium.simulation.last_slots import Course
+from ..notes import convergence_mark, loose_mark, swarm_notes
 from ..result import Outcome, Result
-from ..tables import averages_table, comparison_table, swarm_notes
+from ..tables import averages_table, averages_title, comparison_table
 from .column import column_panel, legend_above, line_styles
 from .markup import figures_table, join, note, tag
 from .style import GREY, mark_log_axis
@@ -24,6 +26,8 @@ def result_figure(result: Result, by: str | None) -> Figure:
     with column_panel() as (figure, axes):
         (_draw_slots if by == "slots" else _draw_links)(result, axes)
         noun = "power" if has_rates else "rate (bits per symbol)"
+        if by == "links" and (result.record.get("solved_state") == "last-slot" or _ends_moving(result)):
+            noun += ", last slot"
         axes.set(
             xlabel=by[:-1], ylabel=noun if by == "links" else f"{'total' if has_rates else 'sum'} {noun}"
         )
@@ -33,6 +37,11 @@ def result_figure(result: Result, by: str | None) -> Figure:
             mark_log_axis(axes.yaxis, "W")
         legend_above(figure, axes)
     return figure
+
+
+def _ends_moving(result: Result) -> bool:
+    last = result.swarm.details.get("last_slots") if result.has_swarm else None
+    return last is not None and last["course"] != Course.STEADY
 
 
 def _draw_slots(result: Result, axes: Axes) -> None:
@@ -55,7 +64,7 @@ def _draw_slots(result: Result, axes: Axes) -> None:
     unweighted = bool((result.scenario.problem.weights == 1).all())
     bound = result.record["lower_bound_w"] or (unweighted and result.upper_bound)
     if bound and not result.scenario.changes:
-        axes.axhline(bound, color=GREY, linewidth=0.6, gid="bound")
+        axes.axhline(bound, color=GREY, linewidth=0.6, gid=f"bound{loose_mark(result)}")
 
 
 def _draw_links(result: Result, axes: Axes) -> None:
@@ -67,14 +76,17 @@ def _draw_links(result: Result, axes: Axes) -> None:
 
 
 def _line_name(name: str, outcome: Outcome) -> str:
-    return name + " (rates not met)" * (outcome.rates_met is False)
+    return name + " (rates not met)" * (outcome.rates_met is False) + convergence_mark(outcome)
 
 
 def result_html(result: Result) -> str:
     slots = f" after {result.swarm.slots:,} slots" if result.has_swarm else ""
     title = tag("p", tag("b", result.status), f"{slots}: {len(result.rates)} links, {result.objective}")
-    tables = [figures_table(table) for table in (comparison_table(result), averages_table(result)) if table]
-    notes = swarm_notes(result.swarm) if result.has_swarm else []
+    tables = [figures_table(table)] if (table := comparison_table(result)) else []
+    if averages := averages_table(result):
+        last_slot = [tag("p", "In the last slot:"), *tables] if tables else []
+        tables = [tag("p", f"{averages_title(result)}:"), figures_table(averages), *last_slot]
+    notes = swarm_notes(result) if result.has_swarm else []
     failures = [
         f"{name} gave no allocation: {why}" for name, why in result.record["allocator_errors"].items()
     ]

@@ -10,8 +10,16 @@ from ....core.store import run_folder as names
 from ....core.store.writer import is_sealed, sealed, writing
 from ....core.text import bits_text, si
 from ..export import RunLike, check_target, open_run
+from ..notes import convergence_mark
 from ..result import Outcome, Result
-from ..tables import averages_table, averages_title, compares_fairness, comparison_table
+from ..tables import (
+    Table,
+    averages_table,
+    averages_title,
+    best_allocation,
+    compares_fairness,
+    comparison_table,
+)
 from ..wording import percent
 from . import charts
 from .decisions import link_decisions
@@ -61,12 +69,16 @@ def _sections(result: Result, folder: Path) -> list[Html]:
     outcomes = result.allocations
     swarm = next((name for name, outcome in outcomes.items() if outcome.details["kind"] == "policy"), None)
     events = run_events(result, folder) if swarm else []
-    lead = swarm or min(outcomes, key=lambda name: _rank(outcomes[name]), default=None)
+    lead = swarm or best_allocation(result)
     averages = averages_table(result)
+    last_slot = averages or result.record.get("solved_state") == "last-slot"
     parts = {
         "result": ("Result", headline(result, lead, bool(swarm))),
-        "comparison": ("Comparison", _comparison(result)),
-        "averages": (averages_title(result), averages and figures_table(averages)),
+        "averages": (averages_title(result), averages and _averages(result, averages)),
+        "comparison": (
+            "Comparison in the last slot" if last_slot else "Comparison",
+            _comparison(result, not averages),
+        ),
         "map": ("Map of links", _map(result, lead)),
         "bits": ("Bits by link and subcarrier", _bits(result)),
         "slots": ("Power and delivered bits over slots", swarm and _over_slots(result, events)),
@@ -80,11 +92,12 @@ def _sections(result: Result, folder: Path) -> list[Html]:
     return [*sections, tag("footer", versions)]
 
 
-def _rank(outcome: Outcome) -> tuple[float, float]:
-    return -outcome.weighted_sum_rate, outcome.total_power_w
+def _averages(result: Result, averages: Table) -> Html:
+    charted = len(averages.rows) > 1 and not compares_fairness(result)
+    return join(charts.comparison_chart(result) if charted else "", figures_table(averages))
 
 
-def _comparison(result: Result) -> Html:
+def _comparison(result: Result, charted: bool) -> Html:
     outcomes, errors = result.allocations, result.record["allocator_errors"]
     failures = [
         tag("p", f"{name} gave no allocation: {clip(why, MAX_ERROR_CHARACTERS)}", class_="alert")
@@ -96,7 +109,7 @@ def _comparison(result: Result) -> Html:
         figures.notes.insert(0, "The variance is over links, of delivered bits over rate. Lower is fairer.")
     if "optimal" not in (*outcomes, *errors):
         figures.notes.append("The `optimal` allocator (`--compare all`) adds a proven bound.")
-    chart = charts.comparison_chart(result) if len(outcomes) > 1 else ""
+    chart = charts.comparison_chart(result) if charted and len(outcomes) > 1 else ""
     return join(chart, figures_table(figures) if outcomes else "", *failures)
 
 
@@ -122,9 +135,8 @@ def _bits(result: Result) -> Html | None:
             if result.objective.has_rates
             else f"{bits_text(one.sum_rate)} bits"
         )
-        return tag(
-            "figcaption", tag("b", clip(name, 60)), f" delivers {bits} with {si(one.total_power_w, 'W')}"
-        )
+        text = f"{convergence_mark(one)} delivers {bits} with {si(one.total_power_w, 'W')}"
+        return tag("figcaption", tag("b", clip(name, 60)), text)
 
     figures = [
         tag("figure", caption(name, one), charts.bits_chart(one.bits, most, name))
