@@ -234,12 +234,16 @@ def sum_rate_rows(options: argparse.Namespace) -> Iterator[Row]:
         problems = [draw(seed) for seed in range(count)]
         runs = [solve(optimal, problem, options.time_limit) for problem in problems]
         ours = sum(judge(p, run.answer).delivered_bits.sum() for p, run in zip(problems, runs, strict=True))
-        baseline = sum(judge(problem, wmmse(problem)).delivered_bits.sum() for problem in problems)
+        short, long = (
+            sum(judge(problem, wmmse(problem, iterations)).delivered_bits.sum() for problem in problems)
+            for iterations in (100, 10_000)
+        )
         yield {
             "networks": name,
             "count": count,
             "mean sum rate": f"{ours / count:.2f}",
-            "above `wmmse`": f"{100 * (ours / baseline - 1):.1f} %",
+            "above `wmmse`": f"{100 * (ours / short - 1):.1f} %",
+            "above `wmmse(iterations=10000)`": f"{100 * (ours / long - 1):.1f} %",
             **gap_columns([run.answer.details["gap"] for run in runs]),
             "median s": summary(median, runs),
             "worst s": summary(max, runs),

@@ -79,12 +79,13 @@ class Observations:
 class Actions:
     """All silent at first. Arrays are [link, subcarrier]; a row of NaN in `bits` stands for None."""
 
-    __slots__ = ("bits", "echo_w", "messages", "power_w", "settled")
+    __slots__ = ("bits", "converged", "echo_w", "messages", "power_w", "settled")
 
     def __init__(self, links: int, subcarriers: int, kind: ProblemKind) -> None:
         self.bits: Numbers = np.zeros((links, subcarriers), bits_type(kind))
         self.power_w: Floats = np.zeros((links, subcarriers), "<f8")
         self.settled = [False] * links
+        self.converged: dict[int, bool] = {}  # of the links that say
         self.echo_w: Floats | None = None
         self.messages: dict[int, bytes] = {}
 
@@ -96,12 +97,16 @@ class Actions:
             self._echoes()[link] = action.echo_w
         if action.message is not None:
             self.messages[link] = action.message
+        if action.converged is not None:
+            self.converged[link] = bool(action.converged)
 
     def hold(self, links: list[int], earlier: "Actions") -> None:
         """Let `links` go on as in `earlier`. Their messages are not sent again."""
         self.bits[links], self.power_w[links] = earlier.bits[links], earlier.power_w[links]
         for link in links:
             self.settled[link] = earlier.settled[link]
+            if link in earlier.converged:
+                self.converged[link] = earlier.converged[link]
         if earlier.echo_w is not None and earlier.echo_w[links].any():
             self._echoes()[links] = earlier.echo_w[links]
 

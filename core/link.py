@@ -86,6 +86,7 @@ class Action:
     settled: it would be content for the run to end here. The run ends when every link says so.
     echo_w: the power that its receiver sends backwards. The sum must be within the link's cap.
     message: any msgpack value or numpy array, for its neighbours. None sends nothing.
+    converged: whether an iterative policy has reached its fixed point, for the result. None says nothing.
     """
 
     bits: ArrayLike | None
@@ -93,6 +94,7 @@ class Action:
     settled: bool = False
     echo_w: ArrayLike | None = None
     message: Any = None
+    converged: bool | None = None
 
 
 def bits_type(kind: ProblemKind) -> np.dtype[Any]:
@@ -105,8 +107,9 @@ def action_fault(action: Action, subcarriers: int, rules: Rules) -> str | None:
     shape = (subcarriers,)
     if fault := numeric_fault(action.bits, action.power_w, shape, rules):
         return fault
-    if type(action.settled) is not bool and np.ndim(action.settled):
-        return "settled is an array; give one bool, as from .all()"
+    for name, flag in (("settled", action.settled), ("converged", action.converged)):
+        if flag is not None and type(flag) is not bool and np.ndim(flag):
+            return f"{name} is an array; give one bool, as from .all()"
     return None if action.echo_w is None else array_fault("echo_w", action.echo_w, shape)
 
 
@@ -115,7 +118,7 @@ def with_packed_message(action: Action, max_bytes: int) -> Action:
     data = pack_message(action.message)
     if fault := size_fault(data, max_bytes):
         raise ValueError(fault)
-    return Action(action.bits, action.power_w, action.settled, action.echo_w, data)
+    return Action(action.bits, action.power_w, action.settled, action.echo_w, data, action.converged)
 
 
 def size_fault(message: bytes, max_bytes: int) -> str | None:

@@ -28,7 +28,8 @@ class WmmsePolicy(Policy):
     of step, we add two rules. A subcarrier that was switched off resumes as soon as its power would grow.
     Under proportional fairness, a link whose weight has doubled starts again from full power.
 
-    iterations: after this many since the last event, the link says that it is settled. It goes on iterating.
+    iterations: after this many since the last event, the link lets the run end, and says whether it has
+    converged. It goes on iterating.
     """
 
     objectives = (Objective.SUM_RATE, Objective.PROPORTIONAL_FAIR)
@@ -47,7 +48,7 @@ class WmmsePolicy(Policy):
         self._iterations = self._jump_iteration = self._calm_iterations = 0
         self._least_weight = 0.0  # since the last start
         self._first_gain = b""
-        self._on_air = self._may_resume = self._settled = False
+        self._on_air = self._may_resume = self._at_limit = self._converged = False
 
     def act(self, observation: Observation) -> Action:
         if not observation.weight:
@@ -70,14 +71,22 @@ class WmmsePolicy(Policy):
                     self._start(observation)
                 else:
                     self._step(observation, gain, harm_per_w)
-        settled = (
-            self._iterations - self._jump_iteration >= self._settle_after
-            or self._calm_iterations >= CALM_ITERATIONS
-        )
-        if settled and not self._settled:
-            self.link.log("settled", iterations=self._iterations, power_w=float(self._power_w.sum()))
-        self._settled = settled
-        return Action(None, self._power_w, settled, self._echo_w)
+        self._judge_progress()
+        settled = self._converged or self._at_limit
+        return Action(None, self._power_w, settled, self._echo_w, converged=self._converged)
+
+    def _judge_progress(self) -> None:
+        """Note whether its powers stand still, or it has only used up its iterations. Log a change."""
+        converged = self._calm_iterations >= CALM_ITERATIONS
+        at_limit = self._iterations - self._jump_iteration >= self._settle_after
+        if converged and not self._converged:
+            self._log("settled", converged=True)
+        elif at_limit and not converged and (self._converged or not self._at_limit):
+            self._log("iteration_limit", converged=False, reason="it has not converged; raise iterations")
+        self._converged, self._at_limit = converged, at_limit
+
+    def _log(self, event: str, **fields: object) -> None:
+        self.link.log(event, iterations=self._iterations, power_w=float(self._power_w.sum()), **fields)
 
     def _start(self, observation: Observation) -> None:
         self._power_w = even_power_w(observation.gain > 0, self.link.max_power_w)

@@ -157,7 +157,7 @@ class LinkCodec:
         if action is not None:
             bits = b"" if action.bits is None else np.asarray(action.bits, self._bits_type).tobytes()
             power_w, settled = pack_floats(action.power_w), bool(action.settled)
-            if self._fixed and action.echo_w is None and action.message is None:
+            if self._fixed and action.echo_w is None and action.message is None and action.converged is None:
                 self._answer = self._action.pack(bits, power_w, BOOLS[settled])
             else:
                 self._answer = {"bits": bits, "power_w": power_w, "settled": settled}
@@ -165,6 +165,8 @@ class LinkCodec:
                     self._answer["echo_w"] = pack_floats(action.echo_w)
                 if action.message is not None:
                     self._answer["message"] = action.message
+                if action.converged is not None:
+                    self._answer["converged"] = bool(action.converged)
         if isinstance(self._answer, bytes):
             return self._answer + ACTION_ENDING.pack(self.slot)
         return wire.encode("action", session=self._session, slot=self.slot, **self._answer)
@@ -259,4 +261,5 @@ class MediumCodec:
         if text is not None and type(text) is not bytes:
             raise WireError("its message is not of type bin; encode it with msgpack first")
         arrays = None if omitted else np.frombuffer(bits, kind), unpack_floats(power_w)
-        self.actions.put(link, Action(*arrays, message["settled"], echo_w and unpack_floats(echo_w), text))
+        signals = echo_w and unpack_floats(echo_w), text
+        self.actions.put(link, Action(*arrays, message["settled"], *signals, message.get("converged")))
