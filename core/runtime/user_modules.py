@@ -11,6 +11,7 @@ from typing import Any
 
 _NEVER = frozenset({__name__.partition(".")[0], "__main__", "__mp_main__"})
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
+OUR_FOLDER = Path(os.path.realpath(__file__)).parents[2]
 _adopted: set[str] = set()
 
 
@@ -46,6 +47,23 @@ def is_user_spec(spec: ModuleSpec) -> bool:
         return False
     places = list(spec.submodule_search_locations or ()) or [str(spec.origin)] * spec.has_location
     return bool(places) and all(_is_own(place, spec.name, spec.name in _adopted) for place in places)
+
+
+def is_user_file(path: str) -> bool:
+    """Whether the source file at this absolute path is the user's, and so is loaded afresh for each run."""
+    real = Path(os.path.realpath(path))
+    if any(map(real.is_relative_to, our_packages())):
+        return False
+    top = Path(path)
+    while top.parent != top and (top.parent / "__init__.py").is_file():
+        top = top.parent
+    return _is_own(str(top), top.stem, top.stem in _adopted)
+
+
+@functools.cache
+def our_packages() -> list[Path]:
+    """The folders of this package's layers. In a checkout, tests and examples lie beside them."""
+    return sorted(path.parent for path in OUR_FOLDER.glob("*/__init__.py"))
 
 
 @functools.cache

@@ -14,6 +14,7 @@ from typing import Any
 from ...core.errors import RunError
 from ...core.store.result_document import Status
 from ..swarm.cluster import connection
+from .design.fingerprint import installed_fingerprint
 from .design.study import VERSIONS
 from .pool import Batch, Pool
 from .rows import Row
@@ -25,12 +26,12 @@ _lock = threading.Lock()
 _idle: dict[str, dict[Pool, threading.Timer]] = {}
 
 
-def run_remotely(study_id: str, versions: dict[str, str], batch: Batch) -> list[Row]:
+def run_remotely(study_id: str, versions: dict[str, str], installed: str, batch: Batch) -> list[Row]:
     """Runs on a Dask worker. No process serves two studies: the modules it loaded may have been edited."""
     if versions != VERSIONS:
         raise RunError(f"a Dask worker has {VERSIONS}, and this host {versions}; install the same on both")
     with _lock:
-        pool, timer = _idle[study_id].popitem() if _idle.get(study_id) else (Pool(), None)
+        pool, timer = _idle[study_id].popitem() if _idle.get(study_id) else (Pool(installed), None)
     if timer:
         timer.cancel()
     try:
@@ -54,6 +55,7 @@ class ClusterRunner:
 
     def __init__(self, address: str) -> None:
         self._scheduler, self._id = connection.Scheduler(address), uuid.uuid4().hex
+        self._installed = installed_fingerprint()
         self._news = threading.Event()
         self.close = self._scheduler.close
 
@@ -69,7 +71,7 @@ class ClusterRunner:
             for batch in itertools.islice(waiting, max(0, 4 * max(threads, 1) - len(running))):
                 with self._scheduler.talking():
                     future = self._scheduler.client.submit(
-                        run_remotely, self._id, VERSIONS, batch, pure=False
+                        run_remotely, self._id, VERSIONS, self._installed, batch, pure=False
                     )
                     future.add_done_callback(lambda _: self._news.set())
                 running[future] = batch

@@ -3,18 +3,23 @@
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
+from dataclasses import replace
 from threading import Event
 from typing import Any
 
-from ...core.errors import InputError
+from ...core.errors import InputError, RunError
 from ...core.runtime.resources import usable_cores
+from ...core.runtime.sources import Sources, file_digest
 from ...core.store.result_document import Status
 from .cluster import ClusterRunner
+from .design.algorithms import Algorithm
+from .design.fingerprint import with_loaded
 from .design.grid import whole
 from .design.study import Study, with_parameters
 from .pool import Batch, LocalRunner
 from .rows import Kind
 from .store.journal import Journal
+from .store.versions import set_aside_notes, stamp
 from .task import Task, Trial, inspect_code
 
 MAX_JOBS = 1_024
@@ -42,7 +47,7 @@ def count_jobs(jobs: Any) -> int:
 def try_loading(study: Study, runner: Runner) -> Study:
     """Refuse code that cannot run, rather than fail each of its runs, and see which parameters it takes.
 
-    Users' code is loaded in a worker, never here.
+    Users' code is loaded in a worker, never here. The files that it loads there join its fingerprint.
     """
     trial = Trial(study.networks.kinds)
     tasks = [
@@ -53,8 +58,21 @@ def try_loading(study: Study, runner: Runner) -> Study:
         if row["error"]:
             raise InputError(f"the {row['kind']} '{row['algorithm']}' cannot be loaded: {row['error']}")
         rows.append(row)
+    loaded = {row["algorithm"]: row.get("sources", {}) for row in rows}
+    study = replace(study, algorithms=[_covering(one, loaded.get(one.name, {})) for one in study.algorithms])
     policies = (row for row in rows if row["kind"] == Kind.POLICY)
     return with_parameters(study, {row["algorithm"]: row["parameters"] for row in policies})
+
+
+def _covering(algorithm: Algorithm, loaded: Sources) -> Algorithm:
+    for path, digest in loaded.items():
+        if file_digest(path) not in (None, digest):
+            raise InputError(
+                f"a worker loaded another version of {path} for '{algorithm.name}' than this host has; put "
+                "the same file on every host, and repeat the command"
+            )
+    code, sources = with_loaded(algorithm.code, loaded)
+    return replace(algorithm, code=code, sources=algorithm.sources | sources)
 
 
 def complete(
@@ -64,12 +82,13 @@ def complete(
 
     `progress` gets the runs done and in all, at the start and as runs finish.
     """
-    homes: dict[int, Journal] = {}  # by the id of a task that is under way
+    homes: dict[int, tuple[Journal, Study]] = {}  # by the id of a task that is under way
+    set_aside: dict[Journal, list[str]] = {journal: [] for journal, _ in parts}
 
     def batches() -> Iterator[Batch]:
         for journal, study in parts:
             for batch in _missing(journal, study, retry_failed):
-                homes.update(dict.fromkeys(map(id, batch), journal))
+                homes.update(dict.fromkeys(map(id, batch), (journal, study)))
                 yield batch
 
     total = sum(study.runs for _, study in parts)
@@ -80,8 +99,11 @@ def complete(
     try:
         for batch, rows in runner.run(_compile_once(batches(), compiled)):
             before, clock = clock, time.monotonic()
-            (journal,) = {homes.pop(id(task)) for task in batch}
+            journal, study = [homes.pop(id(task)) for task in batch].pop()
+            algorithms = {one.name: one for one in study.algorithms}
+            rows = [stamp(journal, algorithms[row["algorithm"]], row) for row in rows]
             journal.add(rows, clock - before)
+            set_aside[journal] += [row["algorithm"] for row in rows if not journal.manifest.is_current(row)]
             if any(map(_compiles, batch)):
                 compiled.set()
             done += len(rows)
@@ -92,8 +114,11 @@ def complete(
             for journal, _ in parts:
                 journal.write_tables()
         raise
-    for journal, _ in parts:
+    for journal, names in set_aside.items():
+        journal.notes += set_aside_notes(names)
         journal.write_tables()
+        if names and not journal.current():
+            raise RunError(" ".join(set_aside_notes(names)))
 
 
 def _compiles(task: Task) -> bool:

@@ -15,6 +15,7 @@ import cloudpickle
 
 from ...core.errors import RunError
 from ...core.runtime.child import Child, Died
+from .design.fingerprint import installed_fingerprint
 from .task import Row, Task
 
 Batch = list[Task]
@@ -22,9 +23,10 @@ _POLL_S = 0.2
 
 
 class Worker:
-    """A process that does tasks, one at a time."""
+    """A process that does tasks, one at a time. Our code there must have the fingerprint `installed`."""
 
-    def __init__(self) -> None:
+    def __init__(self, installed: str) -> None:
+        self._installed = installed
         self._child = Child("worker", f"{__package__}.worker:serve")
         self.kill, self.close = self._child.kill, self._child.close
         self._greeted = False
@@ -34,7 +36,12 @@ class Worker:
         """A task that hangs gives a failed row, and leaves this worker unusable. So does Died."""
         seconds, reason, self.usable = 0.0, "", False
         try:
-            self._greeted = self._greeted or self._child.receive()
+            if not self._greeted and self._child.receive() != self._installed:
+                raise RunError(
+                    "a worker has other code of ofdma-emu than the study began with; install the same on "
+                    "every host, and repeat the command"
+                )
+            self._greeted = True
             self._child.send(cloudpickle.dumps(task))
             while not isinstance(message := self._child.receive(seconds or math.inf), dict):
                 seconds, reason = message
@@ -53,7 +60,8 @@ class Worker:
 class Pool:
     """Lends a worker to each thread that calls `run`, and starts one where none is free."""
 
-    def __init__(self) -> None:
+    def __init__(self, installed: str) -> None:
+        self._installed = installed
         self._lock = threading.Lock()
         self._idle: list[Worker] = []
         self._busy: set[Worker] = set()
@@ -74,7 +82,7 @@ class Pool:
         with self._lock:
             if self._closed:
                 raise RunError("the study has ended")
-            worker = self._idle.pop() if self._idle else Worker()
+            worker = self._idle.pop() if self._idle else Worker(self._installed)
             self._busy.add(worker)
         try:
             return worker.run(task)
@@ -99,7 +107,8 @@ class LocalRunner:
     """Runs batches on `jobs` workers of this machine."""
 
     def __init__(self, jobs: int) -> None:
-        self._jobs, self._pool, self._threads = jobs, Pool(), ThreadPoolExecutor(jobs)
+        self._jobs, self._threads = jobs, ThreadPoolExecutor(jobs)
+        self._pool = Pool(installed_fingerprint())
 
     def run(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, list[Row]]]:
         """Each batch with its rows, as it finishes."""

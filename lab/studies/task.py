@@ -1,6 +1,7 @@
 """One run of a study, done in a worker."""
 
 import inspect
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from ...coordinator.solvers import check_loading
 from ...core.errors import InputError, RunError
 from ...core.objective import Objective, ProblemKind
 from ...core.runtime.plugins import Plugin, explain_exception
+from ...core.runtime.sources import recording
 from ...core.store.result_document import Status
 from ...medium.scenario.scenario import Scenario
 from ...medium.simulation.settings import RunSettings
@@ -67,7 +69,18 @@ class Task:
 def perform(task: Task, allow: Allow) -> Row:
     """Do a task in this process. `allow(seconds, reason)` asks to be ended, for `reason`, if nothing more
     is heard within `seconds`. Only users' policies are put under such a limit: `solve` keeps its own.
+
+    The row of a user's algorithm has `sources`: the files that it loaded, but for the one that was sent.
     """
+    if task.plugin.builtin:
+        return _perform(task, allow)
+    with recording() as loaded:
+        row = _perform(task, allow)
+    loaded.pop(task.plugin.path and os.path.abspath(task.plugin.path), None)
+    return row | {"sources": loaded}
+
+
+def _perform(task: Task, allow: Allow) -> Row:
     try:
         if isinstance(task.recipe, Trial):
             limit_s = _START_SLOTS * task.limits.settings.slot_timeout_s * (task.kind is Kind.POLICY)

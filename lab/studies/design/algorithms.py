@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ....agents.registry import BUILTIN_POLICIES, resolve_policy
@@ -10,6 +10,7 @@ from ....coordinator.registry import BUILTIN_ALLOCATORS, obeys_time_limit, resol
 from ....core.errors import InputError
 from ....core.problem import ProblemKind
 from ....core.runtime.plugins import Plugin
+from ....core.runtime.sources import Sources
 from ....core.store.result_document import unique_name
 from ..rows import Kind
 from .fingerprint import fingerprint
@@ -23,6 +24,7 @@ class Algorithm:
     """`name` is unique in its study. `code` is its fingerprint.
 
     varies: the varied parameters that reach it. max_slots: a limit of its own, in place of the study's.
+    sources: the digests of the files that `code` is known to stand for, by path; of ours, by module.
     """
 
     name: str
@@ -32,6 +34,7 @@ class Algorithm:
     named_by_user: bool = False
     varies: tuple[str, ...] = ()
     max_slots: int | None = None
+    sources: Sources = field(default_factory=dict)
 
     @property
     def has_time_limit(self) -> bool:
@@ -86,7 +89,12 @@ def _is_pair(spec: Any) -> bool:
 
 def _policy(name: str | None, spec: Any, params: dict[str, Any]) -> Algorithm:
     plugin = checked_policy(spec, params)
-    return Algorithm(name or plugin.label, Kind.POLICY, plugin, fingerprint(plugin, spec), bool(name))
+    return _algorithm(name, Kind.POLICY, plugin, spec)
+
+
+def _algorithm(name: str | None, kind: Kind, plugin: Plugin, spec: Any) -> Algorithm:
+    code, sources = fingerprint(plugin, spec)
+    return Algorithm(name or plugin.label, kind, plugin, code, bool(name), sources=sources)
 
 
 def checked_policy(spec: Any, params: Mapping[str, Any]) -> Plugin:
@@ -106,7 +114,7 @@ def _allocators(
             (plugin,) = resolve_allocators(
                 [replace(plugin, params=plugin.params | params)], kinds[0]
             ).values()
-        yield Algorithm(name or plugin.label, Kind.ALLOCATOR, plugin, fingerprint(plugin, spec), bool(name))
+        yield _algorithm(name, Kind.ALLOCATOR, plugin, spec)
 
 
 def _with_unique_names(algorithms: list[Algorithm]) -> list[Algorithm]:

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import os
 import types
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,11 +11,14 @@ from typing import Any
 import numpy as np
 
 from ....core.runtime.plugins import Plugin
-from .imports import PACKAGE, imported, module_sources, neighbours, our_sources, own_folders
+from ....core.runtime.sources import Sources, file_digest, text_digest
+from ....core.runtime.user_modules import is_library_folder, our_packages
+from ..task import perform
+from .imports import PACKAGE, imported, module_sources, neighbours, our_sources
 
 _PLAIN = (str, bytes, int, float, complex, type(None), range, Path, np.generic)
 _CLASS_CLUTTER = ("__module__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl")
-_BUILT_IN = ("agents.builtin", "coordinator.allocators")
+BUILT_IN = ("agents.builtin", "coordinator.allocators")
 
 
 def digest(value: Any) -> str:
@@ -28,18 +32,26 @@ def shared_fingerprint(*modules: str) -> str:
     The built-in algorithms are left out, so that a change to one does not touch the rows of another.
     numpy's version counts, since a seed means the same only under the same one.
     """
-    return digest([our_sources([f"{PACKAGE}.lab.studies.task", *modules], _BUILT_IN), np.__version__])
+    return digest([our_sources([perform.__module__, *modules], BUILT_IN), np.__version__])
 
 
-def fingerprint(plugin: Plugin, spec: Any) -> str:
-    """Covers an algorithm's parameters and code, the user's modules that it imports, and all of ours."""
+def installed_fingerprint() -> str:
+    """Covers all of our source files as they are now, to tell whether two processes run the same."""
+    return digest([path.read_bytes() for folder in our_packages() for path in sorted(folder.rglob("*.py"))])
+
+
+def fingerprint(plugin: Plugin, spec: Any) -> tuple[str, Sources]:
+    """Covers an algorithm's parameters and code, and the user's modules and ours that its imports name.
+
+    Also gives the digests of its own file, and of the modules of built-in algorithms that it rests on.
+    """
     code = plugin.pickled and (plugin.pickled if isinstance(spec, Plugin) else spec)
     own = getattr(code.func if isinstance(code, functools.partial) else code, "__module__", None)
     met: dict[int, Any] = {}
     described = _hash(_describe((code, plugin.params), {own, "__main__"}, met))
     used = {_module_of(value) for value in met.values()} | {plugin.module}
     modules = sorted(used - {"", "__main__"})
-    folders = own_folders(plugin.search_path)
+    folders = [Path(folder) for folder in plugin.search_path if not is_library_folder(folder)]
     roots = "\n".join(f"import {name}" for name in modules if name.replace(".", "_").isidentifier())
     seen: set[str] = set()
     texts = [plugin.source.encode(errors="backslashreplace"), *neighbours(roots, folders, seen)]
@@ -47,7 +59,24 @@ def fingerprint(plugin: Plugin, spec: Any) -> str:
         texts += module_sources(plugin.module)
     texts += neighbours(plugin.source, folders, seen)
     ours = our_sources([*modules, *(name for text in texts for name in imported(text))])
-    return digest([described, plugin.attribute, plugin.edits, texts, ours])
+    sources = _built_in_digests(ours)
+    if plugin.path and (own_digest := file_digest(plugin.path)):
+        sources[os.path.abspath(plugin.path)] = own_digest
+    return digest([described, plugin.attribute, plugin.edits, texts, ours]), sources
+
+
+def with_loaded(code: str, loaded: Sources) -> tuple[str, Sources]:
+    """`code`, made to cover the files that a trial load ran, wherever they lie; and their digests, with those
+    of the modules of built-in algorithms that they import.
+    """
+    texts = [Path(path).read_bytes() for path in loaded if os.path.isfile(path)]
+    sources = _built_in_digests(our_sources(name for text in texts for name in imported(text))) | loaded
+    return digest([code, sorted(sources.values())]) if loaded else code, sources
+
+
+def _built_in_digests(ours: dict[str, bytes]) -> Sources:
+    packages = tuple(f"{PACKAGE}.{name}." for name in BUILT_IN)
+    return {name: text_digest(text) for name, text in ours.items() if name.startswith(packages)}
 
 
 def _module_of(value: Any) -> str:

@@ -3,19 +3,14 @@
 import ast
 import functools
 import importlib.util
-import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from ....core.runtime.user_modules import OUR_FOLDER
+
 PACKAGE = "ofdma_emu"
 # Sockets, processes, pages and studies themselves decide no figure of a row.
-_NO_EFFECT = tuple(
-    f"{PACKAGE}.{name}."
-    for name in (
-        *("cli", "core.net", "medium.server", "medium.importers", "lab.swarm"),
-        *("lab.results.report"),
-    )
-)
+NO_EFFECT = ("cli", "core.net", "medium.server", "medium.importers", "lab.swarm", "lab.results.report")
 
 
 def our_sources(modules: Iterable[str], passed_over: tuple[str, ...] = ()) -> dict[str, bytes]:
@@ -23,23 +18,27 @@ def our_sources(modules: Iterable[str], passed_over: tuple[str, ...] = ()) -> di
 
     Packages named in `passed_over` are not entered.
     """
-    closed = (*_NO_EFFECT, *(f"{PACKAGE}.{name}." for name in passed_over))
+    closed = tuple(f"{PACKAGE}.{name}." for name in (*NO_EFFECT, *passed_over))
     found: dict[str, bytes] = {}
     waiting, seen = list(modules), set()
     while waiting:
         name = waiting.pop()
-        if name not in seen and not f"{name}.".startswith(closed) and (path := _our_file(name)):
+        if name not in seen and not f"{name}.".startswith(closed) and (path := our_file(name)):
             found[name] = path.read_bytes()
             waiting += imported(found[name], name if path.stem == "__init__" else name.rpartition(".")[0])
         seen.add(name)
     return dict(sorted(found.items()))
 
 
-def _our_file(module: str) -> Path | None:
+def is_our_module(name: str) -> bool:
+    return name.startswith(f"{PACKAGE}.") and not name.endswith(".py")
+
+
+def our_file(module: str) -> Path | None:
     package, *parts = module.split(".")
     if package != PACKAGE or parts in ([], ["lab"]):  # `lab` itself only lists names, and would bring in all
         return None
-    stem = Path(__file__).parents[3].joinpath(*parts)
+    stem = OUR_FOLDER.joinpath(*parts)
     return next(filter(Path.is_file, (stem / "__init__.py", stem.with_suffix(".py"))), None)
 
 
@@ -91,13 +90,3 @@ def module_sources(module: str) -> list[bytes]:
     path = Path(spec.origin)
     paths = sorted(path.parent.glob("*.py")) if spec.submodule_search_locations else [path]
     return [path.read_bytes() for path in paths if path.is_file()]
-
-
-def own_folders(search_path: Iterable[str]) -> list[Path]:
-    """The folders of a module search path that hold neither Python's library nor installed packages."""
-    libraries = [Path(prefix, "lib") for prefix in (sys.prefix, sys.base_prefix)]
-    return [
-        folder
-        for folder in map(Path, search_path)
-        if "site-packages" not in folder.parts and not any(map(folder.is_relative_to, libraries))
-    ]

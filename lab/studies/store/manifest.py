@@ -8,14 +8,17 @@ from typing import Any
 
 from ....core.errors import InputError
 from ....core.objective import Objective
+from ....core.runtime.sources import Sources, file_digest
 from ....core.store.files import read_text, write_text
 from ..design.algorithms import Algorithm, free_name
 from ..design.grid import in_order
+from ..design.imports import is_our_module, our_file
 from ..design.study import VERSIONS, Study
 from ..rows import FORMAT_1_COLUMNS, Kind, Row, columns_for
 
 STUDY = "study.json"
-FORMAT = 2
+FORMAT = 3
+JOINT = "+"  # in a row's code, before the digest of each file that the algorithm's own code does not cover
 FORMAT_1 = "format 1"  # stands for the fingerprints of a folder in that format, which covered too little
 # The built-in algorithms whose seeded results are the same in every release, so that their rows in such a
 # folder need no new run. Only the fingerprint tells one from a user's file of the same name.
@@ -33,10 +36,11 @@ _MAX_BYTES = 10_000_000
 
 @dataclass(frozen=True)
 class Entry:
-    """An algorithm of the folder. Its current rows are those that carry `code`.
+    """An algorithm of the folder. Its current rows carry `code`, and ran no text that is not in `sources`.
 
     file: a user's file, as seen from the folder. shared: the fingerprint of what ran and judged it.
     options: those that bear on it alone. format_1_code: the code that its rows from format 1 stand for.
+    sources: the digests of the files that it runs, as its last command found them, by `source_name`.
     """
 
     kind: str
@@ -47,6 +51,7 @@ class Entry:
     file: str = ""
     options: dict[str, Any] = field(default_factory=dict)
     format_1_code: str = FORMAT_1
+    sources: Sources = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,19 @@ class Manifest:
         entry = self.algorithms.get(row["algorithm"])
         if entry is None or entry.shared not in (self.shared, FORMAT_1):
             return False
-        return bool(row.get("code", entry.format_1_code) == entry.code)
+        code, *texts = str(row.get("code", entry.format_1_code)).split(JOINT)
+        return code == entry.code and all(text in entry.sources.values() for text in texts)
+
+
+def source_name(folder: Path, source: str) -> str:
+    """A user's file as seen from the folder, so that the two can move together. Ours go by module."""
+    return source if is_our_module(source) else os.path.relpath(source, folder.resolve())
+
+
+def digest_now(folder: Path, name: str) -> str | None:
+    """Of the file that `source_name` gave `name`. None if this host does not have it."""
+    path = our_file(name) if is_our_module(name) else os.path.normpath(folder.resolve() / name)
+    return file_digest(str(path)) if path else None
 
 
 def read_document(folder: Path) -> dict[str, Any]:
@@ -98,7 +115,7 @@ def _damaged(folder: Path) -> InputError:
 
 def read_manifest(folder: Path) -> Manifest:
     saved = read_document(folder)
-    if saved.get("format", 1) not in (1, FORMAT):
+    if saved.get("format", 1) not in (1, 2, FORMAT):
         raise InputError(f"{folder / STUDY} has format {saved['format']!r}; upgrade ofdma-emu to read it")
     try:
         if "format" not in saved:
@@ -106,6 +123,7 @@ def read_manifest(folder: Path) -> Manifest:
         entries = {name: Entry(**entry) for name, entry in saved["algorithms"].items()}
         manifest = replace(Manifest(**saved), algorithms=entries)
         _ = manifest.columns, manifest.networks.keys(), manifest.versions["numpy"], manifest.varied.keys()
+        _ = [os.fspath(name) for entry in entries.values() for name, _ in entry.sources.items()]
     except (KeyError, TypeError, ValueError, AttributeError):
         raise _damaged(folder) from None
     return manifest
@@ -201,8 +219,20 @@ def _entry(folder: Path, algorithm: Algorithm, study: Study, before: Entry | Non
     if kept and plugin.builtin:
         format_1_code = code
     file, options = _file(folder, algorithm), study.own_options(algorithm)
+    # Files that only a run loads are known from earlier commands.
+    earlier = before.sources if before and before.file == file else {}
+    sources = {name: now for name in earlier if not is_our_module(name) and (now := digest_now(folder, name))}
+    sources |= {source_name(folder, source): digest for source, digest in algorithm.sources.items()}
     return Entry(
-        algorithm.kind, plugin.label, code, study.shared, plugin.builtin, file, options, format_1_code
+        algorithm.kind,
+        plugin.label,
+        code,
+        study.shared,
+        plugin.builtin,
+        file,
+        options,
+        format_1_code,
+        sources,
     )
 
 

@@ -11,6 +11,8 @@ from support import ROOT
 from ofdma_emu.agents.builtin.waterfill import WaterfillPolicy
 from ofdma_emu.core.objective import PAPER_KIND
 from ofdma_emu.lab.studies.design.algorithms import name_algorithms
+from ofdma_emu.lab.studies.design.fingerprint import BUILT_IN
+from ofdma_emu.lab.studies.design.imports import NO_EFFECT, our_file
 from ofdma_emu.lab.studies.design.networks import make_networks
 from ofdma_emu.lab.studies.design.study import make_study
 from ofdma_emu.lab.studies.task import Limits
@@ -38,6 +40,8 @@ def allocator_code(spec):
         ("lab/studies/scoring.py", EVERY),
         ("lab/studies/output/panels.py", set()),
         ("cli/study.py", set()),
+        ("lab/results/report/style.py", set()),
+        ("lab/results/report/notebook.py", set()),
     ],
 )
 def test_a_change_to_our_code_reaches_the_rows_that_it_decides(here, monkeypatch, edited, stale):
@@ -56,6 +60,11 @@ def test_a_change_to_our_code_reaches_the_rows_that_it_decides(here, monkeypatch
     assert (ROOT / edited).is_file()
     monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"\nX = 1" * path.match(edited))
     assert {name for name, code in codes().items() if code != before[name]} == stale
+
+
+@pytest.mark.parametrize("package", [*NO_EFFECT, *BUILT_IN])
+def test_each_package_that_a_fingerprint_leaves_out_exists(package):
+    assert our_file(f"ofdma_emu.{package}")
 
 
 def test_the_fingerprint_of_an_object_follows_its_code_and_the_values_it_uses():
