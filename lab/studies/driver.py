@@ -19,7 +19,7 @@ from .design.study import Study, with_parameters
 from .pool import Batch, LocalRunner
 from .rows import Kind
 from .store.journal import Journal
-from .store.versions import set_aside_notes, stamp
+from .store.versions import edited_notes, set_aside_notes, stamp
 from .task import Task, Trial, inspect_code
 
 MAX_JOBS = 1_024
@@ -115,7 +115,7 @@ def complete(
                 journal.write_tables()
         raise
     for journal, names in set_aside.items():
-        journal.notes += set_aside_notes(names)
+        journal.notes += [*set_aside_notes(names), *edited_notes(journal)]
         journal.write_tables()
         if names and not journal.current():
             raise RunError(" ".join(set_aside_notes(names)))

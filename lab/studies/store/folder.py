@@ -14,6 +14,7 @@ from ..rows import Row
 from .journal import JOURNAL, Journal
 from .manifest import FORMAT_1, STUDY, Manifest, format_1_command, grow, read_manifest, write_manifest
 from .outputs import RUNS, STALE, study_outputs
+from .versions import edited_notes
 
 _LOCK = ".lock"
 
@@ -46,7 +47,9 @@ def holding(outputs: OutputFolder, names: Iterable[str]) -> Iterator[None]:
 def read_journal(folder: Path) -> Journal:
     if not (folder / STUDY).is_file():
         raise InputError(f"{folder} holds no {STUDY}; give the folder that `ofdma-emu sweep` wrote")
-    return Journal(folder, read_manifest(folder))
+    journal = Journal(folder, read_manifest(folder))
+    journal.notes += edited_notes(journal)
+    return journal
 
 
 def find_format_1(parent: Path, study: Study) -> Path | None:

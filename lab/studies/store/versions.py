@@ -10,8 +10,9 @@ from ....core.text import count
 from ..design.algorithms import Algorithm
 from ..design.imports import is_our_module
 from ..rows import Row
-from .journal import STALE, Journal
+from .journal import Journal
 from .manifest import JOINT, digest_now, source_name, write_manifest
+from .outputs import STALE
 
 
 def stamp(journal: Journal, algorithm: Algorithm, row: Row) -> Row:
