@@ -216,9 +216,10 @@ def _disagree(given: list[str], stated: list[str]) -> bool:
     if len(given) == len(stated):
         return any(role_of(own) not in (None, role_of(name)) for name, own in zip(given, stated, strict=True))
     # Axes of length 1 may go unnamed, so only the order can be compared.
-    roles = iter(map(role_of, max(given, stated, key=len)))
+    fewer, more = sorted((given, stated), key=len)
+    roles = iter(map(role_of, more))
     shared = set(map(role_of, given)) & set(map(role_of, stated))
-    return not all(role in roles for role in map(role_of, min(given, stated, key=len)) if role in shared)
+    return not all(role in roles for role in map(role_of, fewer) if role in shared)
 
 
 def _ask_for_axes(shape: tuple[int, ...], request: Request) -> str:
