@@ -1,6 +1,7 @@
 """`ofdma-emu sweep` and `ofdma-emu plot`."""
 
 import json
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -161,15 +162,23 @@ def _show(done: "Sweep", as_json: bool, ending: str) -> None:
 
     if as_json:
         facts = {"folder": str(done.folder.absolute()), **tally(done.rows), "seconds": done.seconds}
-        lists = {"notes": done.notes, "summary": done.summary, "paired": done.paired}
+        lists = {"notes": done.notes, "summary": _finite(done.summary), "paired": _finite(done.paired)}
         say(json.dumps(facts | lists, allow_nan=False))
     else:
         say("\n".join([*_tables(done), "", *done.notes, *_first_faults(done), ending]))
 
 
+def _finite(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """JSON has no infinity, so it is written as null."""
+    return [
+        {key: None if value in (-math.inf, math.inf) else value for key, value in row.items()} for row in rows
+    ]
+
+
 def _tables(done: "Sweep") -> Iterator[str]:
     from ..lab.results.report.style import label
     from ..lab.results.wording import FEWER_BITS
+    from ..lab.studies.analysis.notes import misses_rates
     from ..lab.studies.output.tables import Table, paired_table, summary_table
 
     def lines(table: Table) -> list[str]:
@@ -179,10 +188,7 @@ def _tables(done: "Sweep") -> Iterator[str]:
         return columns([table.headings, *rows], left=(table.names,))
 
     yield from lines(summary_table(done.measurements, done.summary))
-    if any(
-        row["metric"] == "normalized_throughput" and row["counted"] and row["mean"] < 1
-        for row in done.summary
-    ):
+    if misses_rates(done.measurements):
         yield FEWER_BITS
     if done.paired:
         from ..lab.studies.analysis.estimates import MIN_RUNS

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..results.report.style import drawing, looks
 from ..studies.analysis.measurements import Measurements
-from ..studies.analysis.summary import caveats, summary_columns
+from ..studies.analysis.notes import caveats
+from ..studies.analysis.summary import summary_columns
 from ..studies.output.overview import finish, plot_overview
 from ..studies.rows import Row
 from ..studies.store.csv_files import write_csv

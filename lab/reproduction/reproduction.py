@@ -10,7 +10,8 @@ from typing import Any
 from ...core.store.files import write_text
 from ...core.store.run_folder import StrPath
 from ...core.store.writer import PERHAPS_OURS, OutputFolder
-from ..studies.analysis.summary import caveats, tally
+from ..studies.analysis.notes import caveats
+from ..studies.analysis.summary import tally
 from ..studies.design.grid import whole
 from ..studies.design.study import VERSIONS, Study
 from ..studies.driver import Progress, complete, count_jobs, open_runner

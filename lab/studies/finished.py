@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 from ...core.errors import InputError
 from ...core.store.files import write_text
 from ...core.store.run_folder import StrPath
+from ..results.wording import FEWER_BITS
 from .analysis.measurements import Measurements
+from .analysis.notes import misses_rates, study_notes
 from .analysis.paired import compare, paired_columns
-from .analysis.summary import cautions, caveats, summarise, summary_columns
+from .analysis.summary import summarise, summary_columns
 from .design.grid import parse_settings
 from .output.tables import Table, latex, paired_table, summary_table
 from .rows import Row
@@ -74,10 +76,12 @@ class Sweep:
     def _write_tables(self, folder: Path) -> None:
         data = self.measurements
         write_csv(folder / SUMMARY, summary_columns(data), self.summary)
-        write_text(folder / SUMMARY_TEX, latex(summary_table(data, self.summary, with_intervals=True)))
+        notes = [FEWER_BITS] if misses_rates(data) else []
+        notes += study_notes(data)
+        write_text(folder / SUMMARY_TEX, latex(summary_table(data, self.summary, with_intervals=True), notes))
         if self.baseline is not None:
             write_csv(folder / PAIRED, paired_columns(data), self.paired)
-            write_text(folder / PAIRED_TEX, latex(paired_table(data, self.paired)))
+            write_text(folder / PAIRED_TEX, latex(paired_table(data, self.paired), notes))
 
     def _repr_html_(self) -> str:
         from ..results.report.markup import image, join, table, tag
@@ -98,24 +102,20 @@ class Sweep:
 
 def from_journal(journal: Journal, baseline: str | None, notes: Sequence[str] = ()) -> Sweep:
     rows, manifest = journal.rows(), journal.manifest
-    data = Measurements(rows, manifest.varied, journal.curves(), list(manifest.algorithms))
+    options = {name: entry.options for name, entry in manifest.algorithms.items()}
+    data = Measurements(rows, manifest.varied, journal.curves(), list(options), options)
     paired = [] if baseline is None else compare(data, baseline)
-    said = [*caveats(rows), *journal.notes, *cautions(data), *notes]
-    for name in data.names:
-        options = manifest.algorithms[name].options
-        if "--solve-every" in options:
-            said.append(
-                f"{name} ran with " + " ".join(f"{flag} {value:g}" for flag, value in options.items()) + "."
-            )
+    data.remarks += notes
     if baseline is not None and not paired:
-        said.append(
+        data.remarks.append(
             f"No other algorithm ran on the networks of the baseline, {baseline}, so nothing is paired."
         )
     if any(row["unequal_throughput"] for row in paired):
-        said.append(
+        data.remarks.append(
             "On some networks an algorithm and the baseline carried unequal bits (unequal_throughput). "
             "Read their power beside their throughput."
         )
+    said = [*journal.notes, *study_notes(data)]
     return Sweep(journal.folder, rows, summarise(data), said, journal.seconds, baseline, paired, data)
 
 

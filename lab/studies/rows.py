@@ -18,7 +18,7 @@ FORMAT_1_COLUMNS = (
 SIGNALLING = ("echo_used", "echo_power_w", "messages", "message_bytes", "gains_revealed")
 _LATER_COLUMNS = (
     *("sum_rate", "weighted_sum_rate", "upper_bound", "rate_over_bound", "log_utility"),
-    *("averaged_from_slot", "outage", *SIGNALLING),
+    *("averaged_from_slot", "outage", *SIGNALLING, "converged"),
 )
 COLUMNS = (*FORMAT_1_COLUMNS, *_LATER_COLUMNS)
 _WITH_RATES = {
@@ -27,8 +27,8 @@ _WITH_RATES = {
 }
 _OWN_COLUMNS = {
     Objective.MIN_POWER: _WITH_RATES,
-    Objective.SUM_RATE: {"weighted_sum_rate", "upper_bound", "rate_over_bound"},
-    Objective.PROPORTIONAL_FAIR: {"log_utility"},
+    Objective.SUM_RATE: {"weighted_sum_rate", "upper_bound", "rate_over_bound", "converged"},
+    Objective.PROPORTIONAL_FAIR: {"log_utility", "converged"},
 }
 
 

@@ -31,6 +31,8 @@ def score(entry: dict[str, Any], scenario: Scenario, averaged: bool) -> Row:
     """The columns that come from an allocation's entry in a result: its last slot's, or its time averages."""
     row = {name: entry.get(name) for name in _OF_ANY_RUN}
     row |= {name: entry["signalling"][name] for name in SIGNALLING if entry.get("signalling")}
+    if isinstance(converged := entry.get("converged"), bool):  # a user's allocator may put anything there
+        row["converged"] = converged
     means = entry.get("time_average")
     if not (averaged and means):
         return row | {name: entry.get(name) for name in _OF_ONE_SLOT}

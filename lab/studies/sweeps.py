@@ -93,7 +93,9 @@ def sweep(
                 and not plots
                 and any((folder / name).exists() for name in figure_files(planned.columns))
             ):
-                notes.append(f"The plots in {folder} are from before; `ofdma-emu plot` draws them again.")
+                journal.notes.append(
+                    f"The plots in {folder} are from before; `ofdma-emu plot` draws them again."
+                )
             done = from_journal(journal, journal.manifest.baseline, notes)
             done.write(plots=plots)
     return done
@@ -114,6 +116,3 @@ def _advice(study: Study, rows: list[Row]) -> Iterator[str]:
     yield from filter(
         None, dict.fromkeys(vary_hint(one.plugin.params) for one in policies if one.name in failed)
     )
-    for column in study.parameters:
-        if unreached := [one.name for one in study.algorithms if column not in one.varies]:
-            yield f"{column} does not reach {', '.join(unreached)}: the same runs stand at every value."

@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .style import drawing, label, looks
+from .style import allow_maths, drawing, label, looks
 
 COLUMN_WIDTH_IN = 3.5
 _PANEL_HEIGHT_IN = 2.3
@@ -44,6 +44,7 @@ def column_panel() -> Iterator[tuple[Figure, Axes]]:
         axes.tick_params(labelsize=_SETTINGS["font.size"])
         axes.grid(color=matplotlib.rcParams["grid.color"])
         yield figure, axes
+        allow_maths(figure)
 
 
 def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:

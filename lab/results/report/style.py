@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib.style
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ....core.text import printable, si
@@ -29,7 +30,7 @@ _LOOKS = {
     "full-power": (PURPLE, "v"),
 }
 _SETTINGS: dict[str, Any] = {
-    "text.parse_math": False,  # a $ in a user's name is a dollar sign
+    "text.parse_math": False,  # a $ in a user's name is a dollar sign; see allow_maths
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.spines.top": False,
@@ -49,6 +50,12 @@ def drawing(width_in: float, height_in: float) -> Iterator[Figure]:
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield Figure((width_in, height_in), layout="constrained")
+
+
+def allow_maths(figure: Figure) -> None:
+    """Let a user restyle a finished figure with maths. Texts that hold a `$` are users' names, and stay."""
+    for text in figure.findobj(Text):
+        text.set_parse_math("$" not in text.get_text())
 
 
 def looks(names: Iterable[str]) -> dict[str, tuple[str, str]]:

@@ -1,36 +1,39 @@
 """Means, medians and shares, with 95 % confidence intervals."""
 
+import math
+
 import numpy as np
-from scipy.special import bdtr, betaincinv
+from scipy.special import bdtr, betaincinv, stdtrit
 
 from ....core.radio import Floats
-from ....core.seeds import stream
 
 CONFIDENCE = 0.95
 MIN_RUNS = 6  # with fewer, even the least and the greatest do not bound a median at 95 %
-RESAMPLES = 2_000
 ESTIMATES = ("mean", "mean_low", "mean_high", "median", "median_low", "median_high")
 
 
-def estimate(values: Floats) -> dict[str, float | None]:
-    """Power is heavy-tailed, so neither interval assumes a normal distribution."""
-    found = dict.fromkeys(ESTIMATES)
-    if len(values):
-        found |= {"mean": float(values.mean()), "median": float(np.median(values))}
-    if len(values) >= MIN_RUNS:
-        found["mean_low"], found["mean_high"] = _bootstrap_mean(values)
-        found["median_low"], found["median_high"] = _bracket_median(values)
-    return found
+def estimate(values: Floats, bell_shaped: bool = False) -> dict[str, float | None]:
+    """The mean and median of `values`, which may be infinite. None stands for what cannot be given.
+
+    The median's interval holds for any distribution. The mean has one only if the distribution is known to
+    be `bell_shaped`: where rare networks rule a mean, a sample that lacks them shows no sign of it.
+    """
+    found = dict.fromkeys(ESTIMATES, math.nan)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if len(values):
+            found |= {"mean": float(values.mean()), "median": float(np.median(values))}
+        if len(values) >= MIN_RUNS:
+            found["median_low"], found["median_high"] = _bracket_median(values)
+            if bell_shaped:
+                found["mean_low"], found["mean_high"] = _bracket_mean(values)
+    return {name: None if math.isnan(value) else value for name, value in found.items()}
 
 
-def _bootstrap_mean(values: Floats) -> list[float]:
-    """The percentile bootstrap, seeded so that the same rows give the same interval."""
-    rng, count = stream(0, "bootstrap"), len(values)
-    block = max(1, min(RESAMPLES, 1_000_000 // count))
-    means = [
-        values[rng.integers(count, size=(block, count))].mean(axis=1) for _ in range(0, RESAMPLES, block)
-    ]
-    return np.quantile(np.concatenate(means), [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
+def _bracket_mean(values: Floats) -> list[float]:
+    """Student's t interval."""
+    count = len(values)
+    half_width = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * values.std(ddof=1) / math.sqrt(count)
+    return [float(values.mean() - half_width), float(values.mean() + half_width)]
 
 
 def _bracket_median(values: Floats) -> list[float]:

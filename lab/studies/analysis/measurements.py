@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ....core.errors import InputError, suggest
+from ....core.store.result_document import Status
 from ..design.grid import as_cell
-from ..rows import PARAMETER, Row, run_key
+from ..rows import PARAMETER, Row, is_averaged, run_key
 from ..store.journal import Curve, Key
 from .metrics import metrics_of
 
@@ -19,6 +20,8 @@ class Measurements:
     groups: the rows by (algorithm, point). An algorithm that a varied parameter does not reach has one row
     for each network, which stands at every value of that parameter.
     axes: the columns that tell the points apart, with the x axis first.
+    options: by algorithm, the command's options that bear on it alone, such as `--time-limit`.
+    remarks: notes on these rows that the rows alone cannot give.
     """
 
     def __init__(
@@ -27,7 +30,10 @@ class Measurements:
         varied: Mapping[str, Sequence[Any]] | None = None,
         curves: Mapping[Key, Curve] | None = None,
         order: Sequence[str] = (),
+        options: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
+        self.options = options or {}
+        self.remarks: list[str] = []
         self.rows, self._varied, self._curves = rows, varied or {}, curves or {}
         self.columns = ("links", *["load"] * any("load" in row for row in rows[:1]), *self._varied)
         self.metrics = metrics_of(rows)
@@ -50,6 +56,16 @@ class Measurements:
     def values(self, column: str) -> list[Any]:
         found = {self.place(point)[column] for point in self.points}
         return sorted(found, key=lambda value: self._position(column, value))
+
+    def scored_on_last_slot(self, points: Sequence[Point]) -> list[Point]:
+        """Those of `points` that have no time averages, if others have them: the two do not compare."""
+        rows = {
+            point: [row for name in self.names for row in self.groups.get((name, point), ())]
+            for point in points
+        }
+        scored = [point for point in points if any(row["status"] != Status.FAILED for row in rows[point])]
+        last = [point for point in scored if not any(map(is_averaged, rows[point]))]
+        return last if len(last) < len(scored) else []
 
     def curve(self, row: Row) -> Curve | None:
         return self._curves.get(run_key(row, self._varied))

@@ -8,18 +8,20 @@ from collections import Counter
 
 import numpy as np
 
-from ....core.store.result_document import Status
+from ....core.radio import Floats
 from ..rows import Row, is_averaged
 from .estimates import bracket_share, estimate
 from .measurements import Measurements
-from .metrics import METRICS, THROUGHPUT, is_starved
+from .metrics import METRICS, THROUGHPUT, value_of, values_of
 
 TIE_TOLERANCE = 1e-9  # relative; room for rounding
 EQUAL_MEAN_THROUGHPUT = 0.01  # time averages are hardly ever equal, so those this close count as equal
+NEAR_TIE = 0.1  # relative to the baseline
 _ENDS = ("", "_low", "_high")
+_ESTIMATED = ("share_won", "mean_difference", "median_ratio", "median_difference")
 _FIGURES = (
     *("pairs", "left_out", "unequal_throughput", "won", "tied", "lost"),
-    *(name + end for name in ("share_won", "mean_difference", "median_ratio") for end in _ENDS),
+    *(name + end for name in _ESTIMATED for end in _ENDS),
 )
 
 
@@ -42,10 +44,9 @@ def compare(data: Measurements, baseline: str) -> list[Row]:
 
 def _compare(both_ran: list[tuple[Row, Row]], metric: str) -> Row:
     """Differences are the algorithm's value less the baseline's, and ratios the first over the second."""
-    pairs = [pair for pair in both_ran if all(_has(row, metric) for row in pair)]
-    own, theirs = (np.array([pair[side][metric] for pair in pairs], np.float64) for side in (0, 1))
-    ranked = [pair for pair in both_ran if all(_ranked_value(row, metric) is not None for row in pair)]
-    outcomes = Counter(_outcome(*pair, metric) for pair in ranked)
+    facts = METRICS[metric]
+    pairs = [pair for pair in both_ran if all(value_of(row, metric) is not None for row in pair)]
+    outcomes = Counter(_outcome(*pair, metric) for pair in pairs)
     found: Row = dict.fromkeys(_FIGURES) | {
         "pairs": len(pairs),
         "left_out": len(both_ran) - len(pairs),
@@ -54,27 +55,26 @@ def _compare(both_ran: list[tuple[Row, Row]], metric: str) -> Row:
         "tied": outcomes[0],
         "lost": outcomes[-1],
     }
-    if ranked:
-        shares = (outcomes[1] / len(ranked), *bracket_share(outcomes[1], len(ranked)))
-        found |= {f"share_won{end}": share for end, share in zip(_ENDS, shares, strict=True)}
-    if pairs:
-        differences = estimate(own - theirs)
-        found |= {f"mean_difference{end}": differences[f"mean{end}"] for end in _ENDS}
-        if (theirs > 0).all() and metric != "log_utility":  # a logarithm has no zero to take ratios from
+    if not pairs:
+        return found
+    shares = (outcomes[1] / len(pairs), *bracket_share(outcomes[1], len(pairs)))
+    found |= {f"share_won{end}": share for end, share in zip(_ENDS, shares, strict=True)}
+    own, theirs = (values_of([pair[side] for pair in pairs], metric) for side in (0, 1))
+    with np.errstate(over="ignore", invalid="ignore"):
+        bell_shaped = facts.bell_shaped and not _nearly_tie(own, theirs)
+        # Two runs that both starve a link tie, although infinities have no difference.
+        differences = estimate(np.where(own == theirs, 0.0, own - theirs), bell_shaped)
+        for statistic in ("mean", "median"):
+            found |= {f"{statistic}_difference{end}": differences[statistic + end] for end in _ENDS}
+        if (theirs > 0).all() and not facts.is_logarithm:
             ratios = estimate(own / theirs)
             found |= {f"median_ratio{end}": ratios[f"median{end}"] for end in _ENDS}
     return found
 
 
-def _has(row: Row, metric: str) -> bool:
-    return row["status"] != Status.FAILED and row[metric] is not None
-
-
-def _ranked_value(row: Row, metric: str) -> float | None:
-    """What a run wins or loses by. Minus infinity has no place in a mean, but it does lose."""
-    if row["status"] == Status.FAILED:
-        return None
-    return -math.inf if metric == "log_utility" and is_starved(row) else row.get(metric)
+def _nearly_tie(own: Floats, theirs: Floats) -> bool:
+    """Whether the two are close on most networks. Rare networks then rule their mean difference."""
+    return bool(np.mean(np.abs(own - theirs) <= NEAR_TIE * theirs) >= 0.5)
 
 
 def _outcome(own: Row, theirs: Row, metric: str) -> int:
@@ -84,11 +84,13 @@ def _outcome(own: Row, theirs: Row, metric: str) -> int:
 
 
 def _order_by_bits(own: Row, theirs: Row) -> int:
+    if THROUGHPUT not in own:
+        return 0
     return _order(own, theirs, THROUGHPUT, EQUAL_MEAN_THROUGHPUT * (is_averaged(own) or is_averaged(theirs)))
 
 
 def _order(own: Row, theirs: Row, metric: str, within: float = 0.0) -> int:
-    first, second = _ranked_value(own, metric), _ranked_value(theirs, metric)
+    first, second = value_of(own, metric), value_of(theirs, metric)
     if first is None or second is None or math.isclose(first, second, rel_tol=TIE_TOLERANCE, abs_tol=within):
         return 0
     return 1 if (first > second) == METRICS[metric].more_is_better else -1

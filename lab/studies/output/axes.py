@@ -56,8 +56,13 @@ class XAxis:
         spots = np.array(values if self._numeric else [self._values.index(one) for one in values], np.float64)
         return np.log(spots) if self._log else spots
 
-    def mark(self, axes: Axes) -> None:
-        axes.set_xlabel(axis_title(self.column))
+    def mark(self, axes: Axes, data: Measurements, line: Sequence[Point]) -> None:
+        """Title and ticks. If `line` mixes last slots with time averages, the title says so."""
+        title = axis_title(self.column)
+        if last := data.scored_on_last_slot(line):
+            places = ", ".join(str(data.place(point)[self.column]) for point in last)
+            title += f"\n(last slot at {label(places, 20)}; else time averages)"
+        axes.set_xlabel(title)
         every_x = self.places([{self.column: one} for one in self._values], 0, 1)
         axes.update_datalim([(x, 0) for x in every_x], updatey=False)  # also values with nothing to draw
         if self._log:
@@ -102,6 +107,22 @@ def draw_series(axes: Axes, x: Floats, values: list[Floats], hollow: Sequence[bo
     axes.plot(x, y, **style)
     marks = {"color": style["color"], "marker": style["marker"], "markerfacecolor": "white"}
     axes.plot(x[list(hollow)], y[list(hollow)], linestyle="none", **marks)
+    mark_infinite(axes, x, y, style["color"])
+
+
+def mark_infinite(axes: Axes, places: Floats, values: Floats, colour: str, along: str = "y") -> None:
+    """An arrowhead on the panel's edge for each infinite value, which matplotlib would leave out.
+
+    `along` is the axis that carries the values, and `places` lie on the other.
+    """
+    for edge, infinity in enumerate((-np.inf, np.inf)):
+        if len(beyond := places[values == infinity]):
+            edges = np.full(len(beyond), edge)
+            style = {"color": colour, "clip_on": False, "zorder": 3}
+            if along == "y":
+                axes.plot(beyond, edges, "v^"[edge], transform=axes.get_xaxis_transform(), **style)
+            else:
+                axes.plot(edges, beyond, "<>"[edge], transform=axes.get_yaxis_transform(), **style)
 
 
 def falls_short(data: Measurements, name: str, point: Point, metric: str) -> bool:

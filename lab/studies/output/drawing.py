@@ -13,8 +13,7 @@ from ....core.store.files import write_text
 from ....core.store.result_document import unique_name
 from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import METRICS, headline
-from ..analysis.summary import scoring_notes
-from ..rows import Row
+from ..rows import Row, is_averaged
 from ..store.outputs import CAPTIONS, FIGURES, UNPLOTTED
 from . import overview, panels
 from .axes import describe, metric_title
@@ -116,7 +115,6 @@ def _caption(data: Measurements, metric: str, view: View, where: str) -> str:
     }
     notes = overview.small_print(metric, data, with_bars=view in (View.SUMMARY, View.PAIRED))
     if view is View.CONVERGENCE:
-        scoring = list(scoring_notes(data))
-        level = "An allocator is a level line" + ", at its time average" * bool(scoring)
-        notes = [f"Policies are shown slot by slot. {level}.", *(one for one in notes if one not in scoring)]
+        level = "An allocator is a level line" + ", at its time average" * any(map(is_averaged, data.rows))
+        notes = [f"Policies are shown slot by slot. {level}.", *notes]
     return " ".join([f"{leads[view]}{where and ', at '}{where}.", *notes])

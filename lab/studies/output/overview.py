@@ -13,10 +13,11 @@ from ....core.store.files import replacing
 from ....core.store.result_document import Status
 from ...results.report.column import line_styles
 from ...results.report.style import GREY, drawing, label
+from ...results.wording import FEWER_BITS
 from ..analysis.estimates import MIN_RUNS
 from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import METRICS, THROUGHPUT
-from ..analysis.summary import cautions, caveats, signals_used
+from ..analysis.notes import misses_rates, signals_used, study_notes
 from ..rows import Row
 from .axes import XAxis, describe, draw_series, falls_short, intervals, metric_title, scale_metric
 
@@ -62,7 +63,7 @@ def plot_overview(
             draw_series(axes, x, intervals(rows, statistic), hollow, **style)
         where = ", ".join(filter(None, [statistic, label(describe(data, line[0], down), 60)]))
         axes.set(title=where, ylabel=metric_title(shown))
-        x_axis.mark(axes)
+        x_axis.mark(axes, data, line)
         axes.grid()
 
     with drawing(11, 1.3 + 3.1 * len(lines)) as figure:
@@ -88,10 +89,14 @@ def small_print(metric: str, data: Measurements, with_bars: bool = True) -> list
     if with_bars:
         apart = " Points are set slightly apart." * bool(data.axes)
         notes.append(f"Bars are 95 % confidence intervals, where {MIN_RUNS} or more runs count.{apart}")
+        if not facts.bell_shaped:
+            notes.append("The mean has no bar, as rare networks can rule it.")
     if with_bars and facts.is_power and THROUGHPUT in data.metrics:
         notes.append(
             "A hollow marker: some runs there failed or missed a rate, and fewer bits take less power."
         )
+    elif facts.is_power and misses_rates(data):
+        notes.append(FEWER_BITS)
     own = {name: [row for row in data.rows if row["algorithm"] == name] for name in data.names}
     missing = {
         name: sum(row[metric] is None and row["status"] != Status.FAILED for row in rows)
@@ -100,7 +105,7 @@ def small_print(metric: str, data: Measurements, with_bars: bool = True) -> list
     if facts.needs and (listed := [f"{label(name)} {count:,}" for name, count in missing.items() if count]):
         notes.append(f"Only runs that {facts.needs} count. Runs left out for that: {', '.join(listed)}.")
     notes += [f"{label(name)} used: {used}." for name, rows in own.items() if (used := signals_used(rows))]
-    return notes + cautions(data) + caveats(data.rows)
+    return notes + study_notes(data)
 
 
 def finish(figure: Figure, stem: Path, title: str, notes: Sequence[str]) -> None:

@@ -11,9 +11,9 @@ from ....core.radio import Floats
 from ...results.report.column import column_panel, legend_above, line_styles
 from ...results.report.style import GREY, label, mark_log_axis
 from ..analysis.measurements import Measurements, Point
-from ..analysis.metrics import METRICS
+from ..analysis.metrics import METRICS, values_of
 from ..rows import Kind, Row
-from .axes import XAxis, draw_series, falls_short, intervals, metric_title, scale_metric
+from .axes import XAxis, draw_series, falls_short, intervals, mark_infinite, metric_title, scale_metric
 
 _MARKS_ON_A_LINE = 6
 _Y_LABEL_CHARACTERS = 32  # a longer line is cut off at the top
@@ -31,14 +31,14 @@ def summary_panel(data: Measurements, summary: Sequence[Row], metric: str, line:
 
 
 def paired_panel(data: Measurements, paired: Sequence[Row], metric: str, line: list[Point]) -> Figure:
-    """The median ratio to the baseline, network by network; the mean difference where there is no ratio."""
+    """The median ratio to the baseline, network by network; the median difference where there is no ratio."""
     rows = [row for row in paired if row["metric"] == metric and row["pairs"]]
     as_ratio = all(row["median_ratio"] is not None for row in rows)
-    statistic, level = ("median_ratio", 1) if as_ratio else ("mean_difference", 0)
+    statistic, level = ("median_ratio", 1) if as_ratio else ("median_difference", 0)
     with column_panel() as (figure, axes):
         along = _draw_estimates(figure, axes, data, paired, metric, line, statistic)
         (axes.axhline if along == "y" else axes.axvline)(level, color=GREY, linewidth=0.8, zorder=1)
-        relation = "median ratio to" if as_ratio else "mean difference from"
+        relation = "median ratio to" if as_ratio else "median difference from"
         what = METRICS[metric].title if as_ratio else metric_title(metric)
         axes.set(**{f"{along}label": f"{what},\n{relation} {label(rows[0]['baseline'], 20)}"})
         low, high = getattr(axes.dataLim, f"interval{along}")
@@ -76,8 +76,9 @@ def _draw_estimates(
             axes.hlines(number, values[1], values[2], color=styles[name]["color"], linewidth=1)
             fill: Row = {"markerfacecolor": "white"} if hollow[0] else {}
             axes.plot(values[0], [number], **styles[name] | fill)
+            mark_infinite(axes, np.array([number]), values[0], styles[name]["color"], along="x")
     if x_axis:
-        x_axis.mark(axes)
+        x_axis.mark(axes, data, line)
         legend_above(figure, axes)
         return "y"
     axes.set_yticks(range(len(drawn)), [label(name, 22) for name in drawn])
@@ -91,9 +92,11 @@ def distribution_panel(data: Measurements, metric: str, point: Point) -> Figure:
     with column_panel() as (figure, axes):
         for name, style in line_styles(data.names).items():
             rows = data.groups.get((name, point), [])
-            values = np.sort([row[metric] for row in rows if row[metric] is not None])
+            values = np.sort(values_of(rows, metric))
+            starved = int(np.isneginf(values).sum())  # they lie left of the panel, and lift the curve's start
+            values = values[starved:]
             if len(values):
-                shares = np.arange(len(values) + 1) / len(rows)
+                shares = (starved + np.arange(len(values) + 1)) / len(rows)
                 every = (1, max(1, len(values) // _MARKS_ON_A_LINE))
                 x = np.concatenate([values[:1], values])
                 axes.plot(x, shares, drawstyle="steps-post", markevery=every, gid=name, **style)

@@ -9,7 +9,7 @@ from ....core.text import printable, si
 from ...results.wording import percent
 from ..analysis.measurements import Measurements
 from ..analysis.metrics import METRICS, POWER, THROUGHPUT, headline, is_starved
-from ..analysis.summary import signals_used
+from ..analysis.notes import signals_used
 from ..rows import Row
 
 _SHORT_TITLES = {
@@ -63,8 +63,8 @@ def summary_table(data: Measurements, summary: Sequence[Row], with_intervals: bo
             counts = by_place[name, point, POWER]
             runs = f"{counts['runs'] - counts['failed']} of " * bool(counts["failed"]) + str(counts["runs"])
             cells = [_estimate(by_place[name, point, metric], with_intervals) for metric in shown]
-            if "log_utility" in shown and (starved := sum(map(is_starved, data.groups[name, point]))):
-                cells[shown.index("log_utility")] = f"-inf (in {starved})"
+            if starved := sum(map(is_starved, data.groups[name, point])):
+                cells[shown.index("log_utility")] += f" (-inf in {starved})"
             used = [signals_used(data.groups[name, point]) or "-" for _ in signals]
             rows.append([*(_plain(counts[column]) for column in places), name, runs, *cells, *used])
     titles = [f"{METRICS[one].statistic} {_SHORT_TITLES.get(one, METRICS[one].title)}" for one in shown]
@@ -78,17 +78,19 @@ def paired_table(data: Measurements, paired: Sequence[Row]) -> Table:
             *(_plain(row[column]) for column in places),
             row["algorithm"],
             METRICS[row["metric"]].title,
-            _with_interval(row, "mean_difference", _writer(row["metric"], difference=True))
-            + f" (of {row['pairs']})" * bool(row["pairs"] and row["left_out"]),
             _with_interval(row, "median_ratio", "{:.4g}".format),
+            *(
+                _with_interval(row, statistic, _writer(row["metric"], difference=True))
+                for statistic in ("median_difference", "mean_difference")
+            ),
             f"{row['won']} of {row['won'] + row['tied'] + row['lost']}"
             + f" ({row['tied']} tied)" * bool(row["tied"]),
         ]
         for row in paired
         if row["metric"] in shown
     ]
-    headings = [*places, "algorithm", "metric", "mean difference", "median ratio", "networks won"]
-    return Table(headings, rows, len(places))
+    figures = ["median ratio", "median difference", "mean difference", "networks won"]
+    return Table([*places, "algorithm", "metric", *figures], rows, len(places))
 
 
 def _plain(value: Any) -> str:
@@ -119,22 +121,29 @@ def _with_interval(row: Row, statistic: str, write: Callable[[float], str]) -> s
     return f"{write(value)} [{write(low)}, {write(high)}]"
 
 
-def latex(table: Table) -> str:
-    """A `tabular` that needs no package, to put in a `table` with a caption of one's own."""
+def latex(table: Table, notes: Sequence[str] = ()) -> str:
+    """A `tabular` that needs no package, to put in a `table` with a caption of one's own.
+
+    `notes` are its last rows, so that they are printed wherever the figures are.
+    """
 
     def line(cells: Sequence[str], figures: bool) -> str:
         written = [_escape(cell) for cell in cells]
         for index in range(table.names + 1, len(written)) if figures else ():
-            signed = re.sub(r"(?<![\w.])-(?=\d)", "$-$", written[index])
+            signed = re.sub(r"(?<![\w.])-(?=\d|inf\b)", "$-$", written[index])
+            signed = re.sub(r"\binf\b", r"$\\infty$", signed).replace("$-$$", "$-")
             written[index] = re.sub(r"(?<=\d) (?=[a-zA-Z]?W\b|\\%)", r"\\,", signed).replace("uW", r"$\mu$W")
         return " & ".join(written) + r" \\"
 
     alignment = "".join("l" if index == table.names else "r" for index in range(len(table.headings)))
+    whole_row = rf"\multicolumn{{{len(alignment)}}}{{p{{0.9\linewidth}}}}"
     lines = [
         "% Figures in square brackets are 95 % confidence intervals.",
         *(f"\\begin{{tabular}}{{{alignment}}}", r"\hline", line(table.headings, False), r"\hline"),
         *(line(row, True) for row in table.rows),
-        *(r"\hline", r"\end{tabular}"),
+        r"\hline",
+        *(rf"{whole_row}{{\footnotesize {_escape(note)}}} \\" for note in notes),
+        r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"
 

@@ -94,7 +94,8 @@ class Journal:
     def recognise_table(self) -> None:
         """Know runs.csv as ours if an earlier release wrote it, or a crash cut its last row short."""
         table, path = csv_table(self._columns, self.rows()).encode(), self.folder / RUNS
-        self._table_digests.append(hashlib.sha256(table).hexdigest())
+        of_release_0_2 = csv_table([name for name in self._columns if name != "converged"], self.rows())
+        self._table_digests += [hashlib.sha256(one).hexdigest() for one in (table, of_release_0_2.encode())]
         found = path.read_bytes() if path.is_file() else b""
         whole, newline, rest = found.rpartition(b"\n")
         if hashlib.sha256(whole + newline).hexdigest() in self._table_digests and newline + rest in table:

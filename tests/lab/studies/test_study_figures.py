@@ -144,7 +144,8 @@ def test_every_point_and_interval_lies_within_its_panel(metric, monkeypatch):
 
     def check(figure, *_):
         for axes in figure.axes:
-            values = [*axes.lines[0].get_ydata(), *np.array(axes.collections[0].get_segments())[:, :, 1].flat]
+            bars = [bar[:, 1] for bar in axes.collections[0].get_segments() if len(bar)]
+            values = np.concatenate([axes.lines[0].get_ydata(), *bars])
             assert axes.get_ylim()[0] < min(values) < max(values) < axes.get_ylim()[1]
             checked.append(axes)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.stats import binomtest
+from scipy.stats import binomtest, ttest_1samp
 from study_support import made_up
 
 from ofdma_emu.lab.studies.analysis.estimates import bracket_share, estimate
@@ -18,12 +18,10 @@ def paired(rows, metric="total_power_w"):
 
 
 def test_confidence_intervals():
-    found = estimate(np.arange(1.0, 101))
+    found = estimate(np.arange(1.0, 101), bell_shaped=True)
     assert (found["median_low"], found["median_high"]) == (40, 61)  # the tabulated ranks for 100 values
-    half_width = 1.96 * np.arange(100).std() / 10
-    assert [found["mean_low"], found["mean_high"]] == pytest.approx(
-        [50.5 - half_width, 50.5 + half_width], abs=0.5
-    )
+    by_scipy = ttest_1samp(np.arange(1.0, 101), 0).confidence_interval()
+    assert (found["mean_low"], found["mean_high"]) == pytest.approx(tuple(by_scipy))
     assert [estimate(np.arange(6.0))[key] for key in ("median_low", "median_high")] == [0, 5]
     assert estimate(np.arange(5.0))["median_low"] is None
 
@@ -39,12 +37,12 @@ def test_pairing_shows_a_gain_that_the_spread_of_the_networks_hides():
     rows += [
         made_up("new", seed, total_power_w=powers_w[seed] * ratios[seed]) for seed in (*range(9, -1, -1),)
     ]
-    assert estimate(powers_w)["mean_low"] < estimate(powers_w * ratios)["mean"]
+    assert estimate(powers_w)["median_low"] < estimate(powers_w * ratios)["median"]
     row = paired(rows)
     assert (row["pairs"], row["won"], row["lost"], row["share_won"]) == (10, 8, 2, 0.8)
     assert row["mean_difference"] == pytest.approx((powers_w * (ratios - 1)).mean())
     assert row["median_ratio"] == pytest.approx(np.median(ratios))
-    assert row["mean_difference_low"] < row["mean_difference"] < row["mean_difference_high"] < 0
+    assert row["mean_difference_low"] is None
     assert [row["median_ratio_low"], row["median_ratio_high"]] == pytest.approx([0.86, 1.01])
 
 
@@ -97,7 +95,8 @@ def test_a_run_that_starves_a_link_loses_and_shows_in_the_table():
         for name, values in utilities.items()
         for seed, utility in enumerate(values)
     ]
-    expected = {"pairs": 1, "won": 2, "tied": 1, "lost": 1, "share_won": 0.5, "mean_difference": 1}
+    expected = {"pairs": 4, "won": 2, "tied": 1, "lost": 1, "share_won": 0.5}
+    expected |= {"median_difference": 0.5, "mean_difference": None}  # of 1, infinity, 0 and minus infinity
     assert paired(rows, "log_utility").items() >= expected.items()
     data = Measurements(rows)
-    assert latex(summary_table(data, summarise(data), with_intervals=True)).count("-inf (in 2)") == 2
+    assert latex(summary_table(data, summarise(data), with_intervals=True)).count(r"($-\infty$ in 2)") == 2
