@@ -67,10 +67,23 @@ def measure(case):
     return arrays
 
 
+def frozen_file(case, gain_sums):
+    """With AVX-512, numpy rounds a drawn gain's last bit otherwise, and crowded links amplify that.
+
+    So the case where it matters was frozen from the release on both kinds of processor.
+    """
+    other = DATA / "seeded" / f"{case}-avx512.npz"
+    if other.exists():
+        with np.load(other) as frozen:
+            if np.array_equal(frozen["gain_sums"], gain_sums):
+                return other
+    return DATA / "seeded" / f"{case}.npz"
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_a_seed_gives_what_it_gave_at_release(case):
     measured = measure(case)
-    with np.load(DATA / "seeded" / f"{case}.npz") as frozen:
+    with np.load(frozen_file(case, measured["gain_sums"])) as frozen:
         assert set(frozen) == set(measured)
         for name, values in frozen.items():
             tolerance = 1e-6 if values.dtype.kind == "f" else 0
