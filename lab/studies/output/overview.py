@@ -16,7 +16,7 @@ from ...results.report.style import GREY, drawing, label
 from ...results.wording import FEWER_BITS
 from ..analysis.estimates import MIN_RUNS
 from ..analysis.measurements import Measurements, Point
-from ..analysis.metrics import METRICS, THROUGHPUT
+from ..analysis.metrics import METRICS, THROUGHPUT, is_starved
 from ..analysis.notes import misses_rates, signals_used, study_notes
 from ..rows import Row
 from .axes import XAxis, describe, draw_series, falls_short, intervals, metric_title, scale_metric
@@ -90,7 +90,9 @@ def small_print(metric: str, data: Measurements, with_bars: bool = True) -> list
         apart = " Points are set slightly apart." * bool(data.axes)
         notes.append(f"Bars are 95 % confidence intervals, where {MIN_RUNS} or more runs count.{apart}")
         if not facts.bell_shaped:
-            notes.append("The mean has no bar, as rare networks can rule it.")
+            notes.append("A mean has no bar here, as rare networks can rule it.")
+        if facts.is_logarithm and any(map(is_starved, data.rows)):
+            notes.append("An arrowhead on the edge is an infinite value. An unbounded interval has no bar.")
     if with_bars and facts.is_power and THROUGHPUT in data.metrics:
         notes.append(
             "A hollow marker: some runs there failed or missed a rate, and fewer bits take less power."
