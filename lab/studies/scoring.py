@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.judge import ratio
 from ...core.objective import Objective
 from ...medium.scenario.scenario import Scenario
 from ...medium.simulation.engine import Frame
@@ -43,7 +44,7 @@ def score(entry: dict[str, Any], scenario: Scenario, averaged: bool) -> Row:
         row["echo_power_w"] = means["echo_power_w"]
     if scenario.problem.objective.has_rates:
         row["rates_met"] = not means["outage"]
-        row["power_per_bit_w"] = means["total_power_w"] / means["sum_rate"] if means["sum_rate"] else None
+        row["power_per_bit_w"] = ratio(means["total_power_w"], means["sum_rate"])
         if all(event.kind in ("gain", "jam") for event in scenario.events):  # the others change the rates
             rates = scenario.problem.rates
             shares = np.array(means["link_rates"])[rates > 0] / rates[rates > 0]
