@@ -21,6 +21,7 @@ from .store.folder import find_baseline, make_folder, read_journal
 from .store.journal import Journal
 from .store.manifest import STUDY
 from .store.outputs import PAIRED, PAIRED_TEX, SUMMARY, SUMMARY_TEX, expected_outputs, study_outputs
+from .store.versions import edited_notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -105,7 +106,7 @@ def from_journal(journal: Journal, baseline: str | None, notes: Sequence[str] = 
     options = {name: entry.options for name, entry in manifest.algorithms.items()}
     data = Measurements(rows, manifest.varied, journal.curves(), list(options), options)
     paired = [] if baseline is None else compare(data, baseline)
-    data.remarks += notes
+    data.remarks += [*edited_notes(journal), *notes]
     if baseline is not None and not paired:
         data.remarks.append(
             f"No other algorithm ran on the networks of the baseline, {baseline}, so nothing is paired."
@@ -115,7 +116,7 @@ def from_journal(journal: Journal, baseline: str | None, notes: Sequence[str] = 
             "On some networks an algorithm and the baseline carried unequal bits (unequal_throughput). "
             "Read their power beside their throughput."
         )
-    said = [*journal.notes, *study_notes(data)]
+    said = list(dict.fromkeys([*journal.notes, *study_notes(data)]))
     return Sweep(journal.folder, rows, summarise(data), said, journal.seconds, baseline, paired, data)
 
 

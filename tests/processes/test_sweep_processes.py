@@ -124,7 +124,7 @@ def test_faulty_runs_become_rows_and_are_counted_on_the_plots(tmp_path, monkeypa
     notes, finish = [], overview.finish
     monkeypatch.setattr(overview, "finish", lambda *given: (notes.append(" ".join(given[3])), finish(*given)))
     slow = drawing.METRICS.keys() - {"total_power_w", "power_over_bound"}  # each metric takes a second
-    monkeypatch.setattr(drawing, "_UNPLOTTED", slow)
+    monkeypatch.setattr(drawing, "UNPLOTTED", slow)
     policies = ",".join(f"{tmp_path}/=$^$.py(fault={fault!r})" for fault in faults)
     options = (
         f"--links 2 --subcarriers 4 --rate 12 --topologies 1 --max-slots 5 --slot-timeout 1 --out {tmp_path}"

@@ -118,7 +118,7 @@ def mark_infinite(axes: Axes, places: Floats, values: Floats, colour: str, along
     for edge, infinity in enumerate((-np.inf, np.inf)):
         if len(beyond := places[values == infinity]):
             edges = np.full(len(beyond), edge)
-            style = {"color": colour, "clip_on": False, "zorder": 3}
+            style: Row = {"color": colour, "clip_on": False, "zorder": 3}
             if along == "y":
                 axes.plot(beyond, edges, "v^"[edge], transform=axes.get_xaxis_transform(), **style)
             else:

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 import pytest
-from study_support import SMALL, made_up, read_csv, run_inline
+from study_support import MINE, SMALL, made_up, read_csv, run_inline
 from typer.testing import CliRunner
 
 from ofdma_emu import lab
@@ -124,3 +124,11 @@ def test_a_table_of_release_0_2_is_not_taken_for_an_edited_one(monkeypatch):
     )
     assert "converged" in lab.sweep(**options).rows[0]
     assert not list(Path("study").glob("runs-*"))
+
+
+def test_latex_warns_of_code_that_was_edited_since():
+    Path("mine.py").write_text(MINE)
+    lab.sweep("mine.py", **SMALL | {"loads": 4, "topologies": 1, "out": "study"})
+    Path("mine.py").write_text(MINE + "MORE = 1\n")
+    folder = lab.load_sweep("study").write(plots=False)
+    assert (folder / "summary.tex").read_text().count("its code has changed") == 1
