@@ -6,7 +6,9 @@ import io
 import sys
 import traceback
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from ..core.link import Action, Briefing, Observation, action_fault, with_packed_message
 from ..core.messages import unpack_message
@@ -17,6 +19,7 @@ from ..core.store.logs import Log
 from .policy import Link
 from .registry import check_fit, load_policy_with_params
 
+T = TypeVar("T")
 MAX_PRINT_CHARACTERS = 10_000
 
 
@@ -48,6 +51,13 @@ class _Printed(io.TextIOBase):
             self.write("\n")
 
 
+def _traceback_text(error: BaseException) -> str:
+    try:
+        return "".join(traceback.format_exception(error))
+    except Exception:  # from an attribute of the policy's own exception class
+        return "".join(traceback.format_tb(error.__traceback__))
+
+
 class Runner:
     """Loads a policy, starts it, and asks it for actions. Any failure of its code is a PolicyError.
 
@@ -69,6 +79,7 @@ class Runner:
         self.resting = False
         self._unreadable = 0
         self._plugin = plugin
+        self._float_errors: Any = np.geterr()  # the policy's own np.seterr, which must not reach the engine
         self._printed = _Printed(log) if capture_prints else None
         self._imports = None if plugin.builtin else imports.of(plugin)
         self._class, self._params = self._guarded(self._start_limit, load_policy_with_params, plugin)
@@ -98,13 +109,20 @@ class Runner:
                 raise self._failure(
                     f"act returned {type(action).__name__}; return Action(bits, power_w, settled)"
                 )
-            if fault := action_fault(action, briefing.subcarriers, self._rules):
+            if fault := self._checked(action_fault, action, briefing.subcarriers, self._rules):
                 raise self._failure(f"its action was refused: {fault}")
         if action.message is None:
             return action
+        return self._checked(with_packed_message, action, briefing.max_message_bytes)
+
+    def _checked(self, check: Callable[..., T], *arguments: Any) -> T:
+        """Looking at an action can run the code of the policy's own objects, which may raise anything."""
         try:
-            return with_packed_message(action, briefing.max_message_bytes)
-        except ValueError as fault:
+            return check(*arguments)
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
+            fault = str(error) if type(error) is ValueError else explain_exception(error)
             raise self._failure(f"its action was refused: {fault}") from None
 
     def _open(self, inbox: dict[int, bytes]) -> dict[int, Any]:
@@ -126,6 +144,7 @@ class Runner:
             self._terminal, hook = (sys.stdout, sys.stderr), sys.breakpointhook
             sys.stdout = sys.stderr = printed
             sys.breakpointhook = self._debug
+        our_float_errors = np.seterr(**self._float_errors)
         try:
             if self._imports:
                 return self._imports.call(limit.call, function, *arguments)
@@ -140,12 +159,15 @@ class Runner:
             if limit is self._start_limit:
                 reason = f"its policy took more than {limit.seconds:g} s to start; raise --start-timeout"
             raise self._failure(reason, PolicyOverdue, traceback=traceback.format_exc()) from None
-        except (Exception, SystemExit) as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             reason = explain_exception(error)
             if "NoneType" in reason and (".gain_to" in reason or ".gain_from" in reason):
                 reason += "; neighbours' gains need reveal_gains = true in the scenario's [signalling]"
-            raise self._failure(reason, traceback=traceback.format_exc()) from None
+            raise self._failure(reason, traceback=_traceback_text(error)) from None
         finally:
+            self._float_errors = np.seterr(**our_float_errors)
             if printed:
                 (sys.stdout, sys.stderr), sys.breakpointhook = self._terminal, hook
                 printed.end_line()

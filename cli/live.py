@@ -108,11 +108,11 @@ def down(
     Example: ofdma-emu down
     """
     from ..lab.results.result import load_run
-    from ..lab.swarm.remote import Remote
+    from ..lab.swarm.remote import Remote, is_running
     from .summary import finish
 
     target = _target(run, connect, key)
-    if isinstance(target, Path) and (target / RESULT).exists():
+    if isinstance(target, Path) and (target / RESULT).exists() and not is_running(target):
         remark(f"The run in {shell_path(target)} had already ended.")
     else:
         with closing(Remote(target)) as remote:

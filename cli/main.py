@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterator
 
 from ..core.errors import InputError, RunError, explain_os_error
+from ..core.runtime.streams import dropping_stream
 from ..core.runtime.threads import ONE_THREAD
 
 
@@ -17,8 +18,7 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, signal.default_int_handler)  # end as on Ctrl-C, with the result saved
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # users' text need not fit the terminal's encoding
+    _prepare_streams()
     try:
         with _head_start(sys.argv[1:]):
             from .app import build_app
@@ -34,6 +34,18 @@ def main() -> None:
         _fail("out of memory; use fewer links or subcarriers", 1)
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _prepare_streams() -> None:
+    # A standard descriptor that was closed would go to the next file opened, and so would what is printed.
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
+    sys.stdout = sys.stdout or dropping_stream(1)
+    if sys.stderr is sys.__stderr__:
+        sys.stderr = dropping_stream(2, getattr(sys.stderr, "encoding", None))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # users' text need not fit the terminal's encoding
 
 
 @contextlib.contextmanager
@@ -57,7 +69,11 @@ def _head_start(words: list[str]) -> Iterator[None]:
 
 
 def _fail(message: str, status: int) -> None:
-    from .output import remark
+    from .output import discard_output, remark
 
+    try:
+        sys.stdout.flush()
+    except OSError:  # Python would report it once more as it exits
+        discard_output()
     remark(f"error: {message}")
     sys.exit(status)

@@ -1,5 +1,6 @@
 """Plain text for the terminal. Whatever passes through here is made safe to show."""
 
+import contextlib
 import os
 import shlex
 import sys
@@ -10,18 +11,30 @@ from ..core.text import printable
 
 
 def say(text: str = "") -> bool:
-    """Print a line, and return whether anyone still reads. A closed pipe does not cost a run its result."""
+    """Print a line, and return whether anyone still reads. Any failure but a closed pipe is raised."""
     try:
         print(printable(text), flush=True)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_output()
         return False
     return True
 
 
+def discard_output() -> None:
+    """Send standard output nowhere, with whatever it has failed to write."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def say_progress(text: str) -> None:
+    """Print a line of progress. One that cannot be printed does not stop the work."""
+    with contextlib.suppress(OSError):
+        say(text)
+
+
 def remark(text: str) -> None:
-    """Print a line on standard error, which stays free when standard output is JSON."""
-    print(printable(text), file=sys.stderr, flush=True)
+    """Print a line on standard error, if it can be. That stays free when standard output is JSON."""
+    with contextlib.suppress(OSError):
+        print(printable(text), file=sys.stderr, flush=True)
 
 
 def columns(rows: Sequence[Sequence[object]], left: Container[int] = (0,)) -> list[str]:

@@ -19,7 +19,7 @@ from ..lab.results.tables import (
     event_costs,
 )
 from ..lab.results.wording import describe_event, percent
-from .output import columns, remark, say, shell_path
+from .output import columns, discard_output, remark, say, shell_path
 
 MAX_LINK_ROWS = 32
 MAX_EVENT_ROWS = 16
@@ -42,7 +42,14 @@ def reached(work: Callable[[], Result]) -> Result:
 
 def finish(result: Result, as_json: bool) -> NoReturn:
     document = result.record
-    say(result_text(document) if as_json else "\n".join(summary(result)))
+    text = result_text(document) if as_json else "\n".join(summary(result))
+    try:
+        say(text)
+    except OSError as error:
+        if as_json or result.folder is None:
+            raise
+        discard_output()
+        remark(f"warning: the summary cannot be printed ({error.strerror}); see {shell_path(result.folder)}")
     if document["error"]:
         remark(f"error: {document['error']}")
     elif as_json:

@@ -9,7 +9,7 @@ import typer
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
 from . import options as o
-from .output import say, shell_path
+from .output import say, say_progress, shell_path
 from .solve import ALLOCATORS
 from .watch import watching
 
@@ -108,7 +108,7 @@ def up(
             where += f" on {workers} Dask worker{'s' * (workers != 1)}"
         band = f"{problem.subcarriers} subcarrier{'s' * (problem.subcarriers > 1)}"
         swarm = f"{problem.links} link{'s' * (problem.links > 1)}, {where}, on {band}"
-        say(f"Running {swarm}: policy {'mixed' if any(exceptions) else policy}, seed {world.seed}.")
+        say_progress(f"Running {swarm}: policy {'mixed' if any(exceptions) else policy}, seed {world.seed}.")
     with watching(as_json) as watch:
         result = reached(lambda: api.execute(world, plan, folder, in_process, watch))
     finish(result, as_json)

@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ..core.runtime.streams import dropping_stream
 from ..core.text import bits_text, printable, si
-from .output import columns, remark, say
+from .output import columns, remark, say_progress
 
 LINE_INTERVAL_S = 2.0
 BAR_CELLS = 16
@@ -70,14 +71,14 @@ def throttled(write: Callable[[str], object]) -> Callable[[str], None]:
 def watching(as_json: bool) -> Iterator[Callable[[Snapshot], None]]:
     """A function to hand each snapshot of a run."""
     if as_json or not sys.stdout.isatty():
-        yield _line_writer(remark if as_json else say)
+        yield _line_writer(remark if as_json else say_progress)
         return
     from rich.console import Console
     from rich.live import Live
     from rich.text import Text
 
     # An in-process policy's prints are captured by swapping the streams, so the table holds on to its own.
-    console = Console(file=sys.stdout)
+    console = Console(file=dropping_stream(sys.stdout.fileno(), sys.stdout.encoding))
     with Live(
         console=console, transient=True, auto_refresh=False, redirect_stdout=False, redirect_stderr=False
     ) as live:

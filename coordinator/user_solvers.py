@@ -19,6 +19,7 @@ from ..core.problem import Allocation, Problem
 from ..core.rates import QAM, SHANNON
 from ..core.runtime import plugins
 from ..core.runtime.plugins import Plugin
+from ..core.runtime.streams import dropping_stream
 from ..core.runtime.user_imports import RunImports
 from ..core.store.details import plain_details
 from .answer import Answer
@@ -48,11 +49,13 @@ class LocalSolver:
 
     def _guarded(self, function: Callable[..., Answer], *arguments: Any) -> Answer:
         try:
-            with contextlib.redirect_stdout(sys.stderr):
+            with contextlib.redirect_stdout(sys.stderr), np.errstate(**np.geterr()):  # undoes its seterr
                 return self._imports.call(function, *arguments)
         except bdb.BdbQuit:
             return Answer(error="it stopped at a breakpoint; debug it with `solve --time-limit inf`")
-        except (Exception, SystemExit) as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             return Answer(error=plugins.explain_exception(error), bad_input=isinstance(error, InputError))
 
     def _load(self) -> Answer:
@@ -103,7 +106,7 @@ class ChildSolver:
 def serve(connection: "Connection") -> None:
     """The child of a ChildSolver. It answers the plugin, then the word to load it, then each problem."""
     os.dup2(2, 1)
-    sys.stdout = sys.stderr = open(2, "w", buffering=1, errors="backslashreplace", closefd=False)  # noqa: SIM115
+    sys.stdout = sys.stderr = dropping_stream(2)
     with contextlib.suppress(EOFError):
         solver = LocalSolver(connection.recv())
         connection.send(Answer())

@@ -1,7 +1,7 @@
 """The three ways to get a result: run a swarm, simulate it in memory, or solve centrally."""
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,10 +9,13 @@ from typing import Any
 from ..coordinator.registry import check_allocators, resolve_allocators
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
+from ..core.runtime.interrupts import held_interrupts, interruptible
 from ..core.runtime.plugins import Plugin
-from ..core.store.result_document import Comparison, Status, make_document, write_result
+from ..core.store.result_document import Comparison, Status, make_document
+from ..core.store.result_file import allocation_bytes, reserve, save_result, save_so_far
 from ..core.store.run_folder import StrPath, holding
 from ..medium.scenario.scenario import Scenario
+from ..medium.scenario.scenario_file import load_scenario
 from ..medium.scenario.world import World
 from ..medium.simulation.recorder import start_folder
 from ..medium.simulation.replay import Replay
@@ -131,11 +134,11 @@ def solve(
     plugins = resolve_allocators(allocators, scenario.problem.kind)
     if not plugins:
         raise InputError("no allocator is named; give one or more, such as mipa,optimal")
-    new_replay = None
+    settings = None
     if slots is not None:
         schedule: Any = {"solve_every_slots": solve_every_slots, "gains_delay_slots": gains_delay_slots}
         settings = RunSettings(slots, warm_up_slots=warm_up_slots, **schedule)
-        new_replay, world = partial(Replay, scenario, settings, int(slots)), World(scenario)
+        world = World(scenario)
         world.advance(slots - 1)
         problem, state = world.as_problem(slots - 1), "last-slot"
     elif warm_up_slots or solve_every_slots is not None or gains_delay_slots is not None:
@@ -143,24 +146,42 @@ def solve(
     else:
         problem, state = scenario.final_problem(), "after-all-events"
     check_allocators(plugins, problem, time_limit_s)
-    comparison, status, error = Comparison(problem), Status.COMPLETED, None
+    comparison = Comparison(problem)
+
+    def document(status: Status, error: str | None = None) -> dict[str, Any]:
+        fields = {"error": error, "seed": scenario.seed, "run_folder": folder and str(folder)}
+        fields["solved_state"] = state if scenario.changes else None
+        return make_document(status, problem, problem.rates, None, comparison, **fields)
+
+    def save_answers(comparison: Comparison) -> None:
+        if folder and comparison.entries:
+            save_so_far(folder, document(Status.INTERRUPTED))
+
+    def work() -> dict[str, Any]:
+        if folder:
+            with suppress(OSError):  # the result is printed, even if it cannot be saved
+                reserve(folder, len(plugins) * allocation_bytes(problem))
+        status, error = Status.COMPLETED, None
+        try:
+            with interruptible():
+                new_replay = None
+                if settings and slots is not None:
+                    new_replay = partial(Replay, _with_own_trace(scenario, folder), settings, int(slots))
+                report = progress or (lambda line: None)
+                compare_solvers(comparison, solvers, report, new_replay, save_answers)
+        except KeyboardInterrupt:
+            status = Status.INTERRUPTED
+        if status == Status.COMPLETED and not comparison.entries:
+            status = Status.FAILED
+            error = "; ".join(f"{name}: {why}" for name, why in comparison.errors.items())
+        return save_result(folder, document(status, error)) if folder else document(status, error)
+
     with ExitStack() as stack:
         solvers = open_solvers(plugins, time_limit_s, stack)
         for solver in solvers.values():
             solver.check_loading()
         folder = None if out is None else start_folder(scenario, out)
-        try:
-            compare_solvers(comparison, solvers, progress or (lambda line: None), new_replay)
-        except KeyboardInterrupt:
-            status = Status.INTERRUPTED
-    if status == Status.COMPLETED and not comparison.entries:
-        status, error = Status.FAILED, "; ".join(f"{name}: {why}" for name, why in comparison.errors.items())
-    fields = {"error": error, "seed": scenario.seed, "run_folder": folder and str(folder)}
-    fields["solved_state"] = state if scenario.changes else None
-    document = make_document(status, problem, problem.rates, None, comparison, **fields)
-    if folder:
-        write_result(folder, document)
-    return conclude(document, folder, scenario)
+        return _carry_out(work, folder, scenario)
 
 
 def make_plan(
@@ -180,11 +201,25 @@ def execute(
     scenario: Scenario, plan: Plan, folder: Path, in_process: bool, watch: loop.Watcher | None = None
 ) -> Result:
     """Carry out a plan in its run folder. `watch` gets a snapshot of the run several times a second."""
-    with holding(folder):
-        document = (
-            loop.run_in_process(scenario, plan, folder, watch) if in_process else launch(plan, folder, watch)
-        )
-    return conclude(document, folder)
+    if in_process:
+        work = partial(loop.run_in_process, _with_own_trace(scenario, folder), plan, folder, watch)
+    else:
+        work = partial(launch, plan, folder, watch)
+    return _carry_out(work, folder, scenario)
+
+
+def _with_own_trace(scenario: Scenario, folder: Path | None) -> Scenario:
+    """The scenario, replaying the run folder's copy of its trace: the source may change during the run."""
+    return load_scenario(folder) if folder and scenario.trace else scenario
+
+
+def _carry_out(work: Callable[[], dict[str, Any]], folder: Path | None, scenario: Scenario) -> Result:
+    """The result of `work`. Outside the parts that it makes interruptible, Ctrl-C waits for that result."""
+    with held_interrupts() as interrupts, holding(folder) if folder else nullcontext():
+        result = conclude(work(), folder, scenario)
+    if interrupts.pending:
+        raise Interrupted(result)
+    return result
 
 
 def prepare_folder(scenario: Scenario, plan: Plan, out: StrPath | None, in_process: bool) -> Path:
@@ -201,10 +236,13 @@ def prepare_folder(scenario: Scenario, plan: Plan, out: StrPath | None, in_proce
 
 def conclude(document: dict[str, Any], folder: Path | None, scenario: Scenario | None = None) -> Result:
     """The result of a run that finished. One that did not is raised, so that a script cannot miss it."""
-    result = Result(document, folder, scenario)
+    unsaved = document.get("unsaved")
+    result = Result(document, None if unsaved else folder)
+    if scenario and not (result.folder and result.has_swarm):  # a swarm's folder has the injected events too
+        result.scenario = scenario
     if document.get("bad_input"):
         raise InputError(document["error"])
-    if result.status == Status.FAILED:
+    if result.status == Status.FAILED or unsaved:
         raise RunFailed(result)
     if result.status == Status.INTERRUPTED:
         raise Interrupted(result)

@@ -1,10 +1,10 @@
 """Run allocators from this process: beside an in-process run, or alone."""
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from ..coordinator.solvers import Progress, Solver
-from ..core.runtime.plugins import Plugin
+from ..core.runtime.plugins import Plugin, explain_exception
 from ..core.store.result_document import Comparison
 from ..medium.simulation.replay import Replay
 
@@ -20,21 +20,31 @@ def compare(
     solvers: Mapping[str, Solver],
     progress: Progress,
     new_replay: Callable[[], Replay] | None = None,
+    save_so_far: Callable[[Comparison], None] = lambda comparison: None,
 ) -> None:
-    """Run each allocator in turn. Any that Ctrl-C keeps from answering is listed among the errors."""
+    """Run each allocator in turn, after saving the answers before it. A fault costs only that one's answer.
+
+    Any that Ctrl-C keeps from answering is listed among the errors.
+    """
     comparison.errors |= dict.fromkeys(solvers, "it was interrupted")
     for name, solver in solvers.items():
 
         def report(line: str, name: str = name) -> None:
-            progress(f"{name}: {line}")
+            with suppress(OSError):  # the line could not be printed
+                progress(f"{name}: {line}")
 
+        save_so_far(comparison)
         report("solving")
-        replay = new_replay() if new_replay else None
-        with solver:
-            answer = solver.answer(comparison.problem, report, replay)
-        comparison.errors[name] = answer.error
-        if answer.allocation:
-            del comparison.errors[name]
-            comparison.add(name, answer.allocation, answer.seconds)
-        if replay and name in comparison.entries:
-            comparison.entries[name] |= replay.report()
+        try:
+            replay = new_replay() if new_replay else None
+            with solver:
+                answer = solver.answer(comparison.problem, report, replay)
+            comparison.errors[name] = answer.error
+            if answer.allocation:
+                del comparison.errors[name]
+                comparison.add(name, answer.allocation, answer.seconds)
+            if replay and name in comparison.entries:
+                comparison.entries[name] |= replay.report()
+        except Exception as error:
+            comparison.entries.pop(name, None)
+            comparison.errors[name] = explain_exception(error)

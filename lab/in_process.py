@@ -11,6 +11,7 @@ from ..agents.registry import describe_builtin
 from ..agents.runner import PolicyError, PolicyOverdue, Runner
 from ..core.batches import Actions, Observations
 from ..core.runtime.deadline import CallLimit
+from ..core.runtime.interrupts import interruptible
 from ..core.runtime.plugins import Plugin
 from ..core.runtime.user_imports import RunImports
 from ..core.store import run_folder as names
@@ -38,24 +39,31 @@ def run_in_process(
     """Run to the end and return the result document. Ctrl-C ends the run as interrupted."""
     policies = [link for link in plan.links if isinstance(link, Plugin)]
     recorder = Recorder(scenario, plan.settings, folder)
+    recorder.expect_allocators(len(plan.allocators))
     comparison = None
+
+    def progress(line: str) -> None:
+        if watch:
+            watch(snapshot(recorder, Phase.COMPARING, progress=line))
+
     try:
-        with recorder.guard(), ExitStack() as stack:
-            _run_slots(recorder, _start_links(policies, recorder, stack), watch, on_slot)
+        with recorder.guard(), ExitStack() as stack, interruptible():
+            if not recorder.status:
+                _run_slots(recorder, _start_links(policies, recorder, stack), watch, on_slot)
         if plan.allocators and recorder.status != Status.FAILED:
-            comparison = Comparison(recorder.engine.problem_now())
-
-            def progress(line: str) -> None:
-                if watch:
-                    watch(snapshot(recorder, Phase.COMPARING, progress=line))
-
-            new_replay = partial(Replay, scenario, plan.settings, recorder.engine.slot)
-            with ExitStack() as stack:
+            with recorder.guard(), ExitStack() as stack, interruptible():
+                comparison = Comparison(recorder.engine.problem_now())
                 solvers = open_solvers(plan.allocators, plan.time_limit_s, stack)
-                whole_run = scores_whole_run(scenario, plan.settings)
-                compare(comparison, solvers, progress, new_replay if whole_run else None)
+                new_replay = None
+                if scores_whole_run(scenario, plan.settings):
+                    new_replay = partial(Replay, scenario, plan.settings, recorder.engine.slot)
+                compare(comparison, solvers, progress, new_replay, recorder.save_so_far)
     except KeyboardInterrupt:
         recorder.end(Status.INTERRUPTED)
+    except SystemExit:  # from a signal handler of the calling script
+        recorder.end(Status.INTERRUPTED)
+        recorder.finish(comparison)
+        raise
     return recorder.finish(comparison)
 
 

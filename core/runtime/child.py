@@ -5,14 +5,18 @@ import math
 import os
 import pkgutil
 import sys
+import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
 from ..errors import RunError
 from .fork_client import ForkClient, call, describe_exit
 from .fork_server import Job, quick_imports
+
+_WAIT_STEP_S = 0.5
+_LAST_READ_S = 10.0
 
 
 class Died(Exception):
@@ -37,6 +41,7 @@ class Child:
         may_fork: bool = False,
     ) -> None:
         self._name, self._fate = name, ""
+        self._reader: threading.Thread | None = None
         self._connection, theirs = Pipe()
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path if entry)
         with theirs:
@@ -55,8 +60,11 @@ class Child:
             self._connection.send(message)
 
     def receive(self, timeout_s: float = math.inf) -> Any:
-        """The child's next object. Raises TimeoutError, or Died once all that it sent has been read."""
-        give_up_at = time.monotonic() + timeout_s
+        """The child's next object. Raises TimeoutError, or Died once all that it sent has been read.
+
+        A step of the wait counts for no longer than it was meant to take, so a pause is not the child's time.
+        """
+        left_s = timeout_s
         while True:
             if not self._connection.closed and self._connection.poll():
                 try:
@@ -65,14 +73,26 @@ class Child:
                     self._connection.close()
             if self._fate:
                 raise Died(self._fate)
-            if (left_s := give_up_at - time.monotonic()) <= 0:
+            if left_s <= 0:
                 raise TimeoutError
             open_ends = [] if self._connection.closed else [self._connection.fileno()]
-            wait([self.forks.fileno(), *open_ends], min(left_s, 3600))
+            started_at, step_s = time.monotonic(), min(left_s, _WAIT_STEP_S)
+            wait([self.forks.fileno(), *open_ends], step_s)
+            left_s -= min(time.monotonic() - started_at, step_s)
             try:
                 self._fate = "".join(describe_exit(status) for _, status in self.forks.exits())
             except RunError as error:
                 self._fate = f"has ended, as {error}"
+
+    def receive_in_background(self, take: Callable[[Any], None]) -> None:
+        """Hand the child's next object to `take`, even one that it sends while `close` is ending it."""
+
+        def read() -> None:
+            with contextlib.suppress(EOFError, OSError):
+                take(self._connection.recv())
+
+        self._reader = threading.Thread(target=read, daemon=True)
+        self._reader.start()
 
     def kill(self) -> None:
         """Any thread may call this, to make a `receive` in another one raise Died."""
@@ -80,6 +100,8 @@ class Child:
 
     def close(self) -> None:
         self.forks.close()
+        if self._reader:
+            self._reader.join(_LAST_READ_S)
         self._connection.close()
 
 

@@ -211,8 +211,14 @@ def check_params(plugin: Plugin, target: Callable[..., Any]) -> None:
 
 def explain_exception(error: BaseException) -> str:
     """An exception from users' code in one message, with the last line of theirs that ran."""
+    try:
+        message = str(error)
+    except KeyboardInterrupt:
+        raise
+    except BaseException:  # its __str__ is users' code too
+        message = "(its message cannot be shown)"
     if isinstance(error, InputError):
-        return str(error)
+        return message
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
@@ -220,7 +226,7 @@ def explain_exception(error: BaseException) -> str:
     ]
     libraries = (sys.prefix + os.sep + "lib", sys.base_prefix + os.sep + "lib")
     frames = [frame for frame in frames if not frame.filename.startswith(libraries)] or frames
-    text = f"{type(error).__name__}: {error}"[:500]
+    text = f"{type(error).__name__}: {message}"[:500]
     if not frames:
         return text
     if not frames[-1].line:  # a copied class has no file

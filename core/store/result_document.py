@@ -7,7 +7,6 @@ import json
 import platform
 from collections.abc import Iterable, Mapping
 from enum import StrEnum
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,6 @@ from .. import VERSION
 from ..judge import figures, judge, ratio
 from ..problem import Allocation, Problem
 from ..radio import Numbers
-from .files import write_text
-from .run_folder import RESULT
 
 RESULT_FORMAT = 1
 
@@ -135,11 +132,9 @@ def result_text(document: Mapping[str, Any]) -> str:
     return json.dumps(plain(document), allow_nan=False)
 
 
-def write_result(folder: Path, document: Mapping[str, Any]) -> None:
-    write_text(folder / RESULT, result_text(document) + "\n")
-
-
 def exit_status(document: Mapping[str, Any]) -> int:
     """0 finished; 1 failed; 3 finished, but lost a link or hit the slot limit; 130 interrupted."""
+    if document.get("unsaved"):
+        return 1
     statuses = {Status.FAILED: 1, Status.INTERRUPTED: 130, Status.SLOT_LIMIT: 3}
     return statuses.get(document["status"], 3 if document["lost_links"] else 0)

@@ -17,7 +17,8 @@ LIVE = "live.json"
 LOGS = "logs"
 TRACE = "trace.bin"
 RESULT = "result.json"
-_RUN_FILES = (RESULT, SCENARIO, GAINS, TRACE, PROCESSES, LIVE)
+RESERVE = ".reserve"  # space for the final result, until that is saved
+_RUN_FILES = (RESULT, SCENARIO, GAINS, TRACE, PROCESSES, LIVE, RESERVE)
 
 StrPath = str | os.PathLike[str]
 
@@ -39,7 +40,7 @@ def claim_folder(out: StrPath | None) -> Path:
 
 def _claim(folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
-    taken = [name for name in (*_RUN_FILES, ".reserve") if os.path.lexists(folder / name)]
+    taken = [name for name in _RUN_FILES if os.path.lexists(folder / name)]
     if not taken:
         try:
             (folder / LOGS).mkdir()  # atomic, so of two runs that start together only one gets the folder
@@ -58,6 +59,9 @@ def holding(folder: Path) -> Iterator[None]:
             fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
         yield
     finally:
+        for name in (LIVE, RESERVE):
+            with suppress(OSError):
+                os.unlink(name, dir_fd=descriptor)  # also from a folder that was moved meanwhile
         os.close(descriptor)
 
 

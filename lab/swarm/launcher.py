@@ -2,7 +2,8 @@
 
 import json
 import time
-from contextlib import ExitStack, closing
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,11 +16,12 @@ from ...core.net.endpoints import make_private_folder, private_endpoint
 from ...core.runtime.child import Died
 from ...core.runtime.fork_client import call
 from ...core.runtime.fork_server import Job
+from ...core.runtime.interrupts import interruptible
 from ...core.store import run_folder as names
 from ...core.store.result_document import Status
+from ...core.store.result_file import save_result
 from ...medium.server import launched
 from ...medium.server.ports import Ports
-from ...medium.simulation.recorder import save_result
 from ..in_process import WATCH_INTERVAL_S, Watcher
 from ..plan import Plan
 from ..results.result import recover_document
@@ -50,23 +52,24 @@ def spread(plan: Plan, scheduler: str | None, listen: str | None, in_process: bo
 
 def launch(plan: Plan, folder: Path, watch: Watcher | None = None) -> dict[str, Any]:
     """Run the scenario in `folder` on real processes, and return the result document."""
+    unsaved: list[dict[str, Any]] = []  # the medium's result, if it could not save it
     try:
-        with ExitStack() as stack:
-            ending = Status.FAILED, _Supervisor(plan, folder, stack).supervise(watch)
+        with ExitStack() as stack, interruptible():
+            ending = Status.FAILED, _Supervisor(plan, folder, stack).supervise(watch, unsaved.append)
     except KeyboardInterrupt:
         ending = Status.INTERRUPTED, ""
     except (InputError, RunError) as error:
         ending = Status.FAILED, str(error)
     except OSError as error:
         ending = Status.FAILED, explain_os_error(error)
-    return _settle_folder(folder, *ending)
+    return unsaved[0] if unsaved else _settle_folder(folder, *ending)
 
 
 def _settle_folder(folder: Path, status: Status, error: str) -> dict[str, Any]:
     """The medium's result, or if it could not write one, a result that says what happened."""
-    (folder / names.LIVE).unlink(missing_ok=True)
-    for output in (folder / names.LOGS).glob("*.out"):
-        jobs.remove_if_empty(output)
+    with suppress(OSError):
+        for output in (folder / names.LOGS).glob("*.out"):
+            jobs.remove_if_empty(output)
     if not (folder / names.RESULT).exists():
         document = recover_document(folder, status, error or None)
     else:
@@ -74,8 +77,7 @@ def _settle_folder(folder: Path, status: Status, error: str) -> dict[str, Any]:
         if not (document["status"] == Status.INTERRUPTED and status == Status.FAILED and error):
             return document
         document |= {"status": status, "error": error}  # the medium was told to stop because of this
-    save_result(folder, document)
-    return document
+    return save_result(folder, document)
 
 
 class _Supervisor:
@@ -97,10 +99,12 @@ class _Supervisor:
         self._control.sndhwm, self._control.linger = 0, 0
         self._links: dict[str, int] = {}  # those that run on this host, by job name
 
-    def supervise(self, watch: Watcher | None) -> str:
+    def supervise(self, watch: Watcher | None, on_unsaved: Callable[[dict[str, Any]], None]) -> str:
         """Return when the medium has exited: with why, or "" if it ended the run itself."""
         forks = self._forks
-        self._start_peers(self._start_medium())
+        endpoints = self._start_medium()
+        self._medium.receive_in_background(on_unsaved)
+        self._start_peers(endpoints)
         poller = zmq.Poller()
         poller.register(self._control, zmq.POLLIN)
         poller.register(forks.fileno(), zmq.POLLIN)

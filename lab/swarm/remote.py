@@ -33,7 +33,7 @@ def read_live(folder: Path) -> dict[str, str] | None:
 
 def is_running(folder: Path) -> bool:
     """Whether a run's logs may still grow. An in-process run has no address, but holds its folder."""
-    if (folder / names.RESULT).exists():
+    if (folder / names.RESULT).exists() and not (folder / names.RESERVE).exists():  # the final result
         return False
     return bool(read_live(folder)) or names.is_held(folder)
 

@@ -53,7 +53,7 @@ def serve_medium(
         notify(f"control address: {medium.sockets.control_endpoint}")
         notify(f"waiting for links 0 to {links - 1} at {medium.sockets.links_endpoints[0]}")
         document = medium.serve(settings, folder, [] if with_coordinator else None, notify=notify)
-    return conclude(document, folder)
+    return conclude(document, folder, scenario)
 
 
 def connection_to(

@@ -1,5 +1,6 @@
 """The medium's side of the coordinator protocol: hand out problems, and judge the answers. No I/O."""
 
+import copy
 import time
 from typing import Any
 
@@ -58,6 +59,13 @@ class CoordinatorSession:
 
     def expect(self, allocators: list[Any]) -> None:
         self._allocators |= {wire.clip_text(name): None for name in allocators[:100] if type(name) is str}
+
+    def answers_so_far(self) -> Comparison:
+        """The comparison as it would stand if the run were cut short now."""
+        assert self._comparison
+        so_far = copy.copy(self._comparison)
+        so_far.errors = so_far.errors | dict.fromkeys(self.unanswered(), "it was interrupted")
+        return so_far
 
     def comparison(self, problem: Problem, void: str | None = None) -> Comparison:
         """The answers for the final `problem`, with a reason for each one missing. `void` voids them all."""

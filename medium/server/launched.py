@@ -1,6 +1,6 @@
 """The medium of `ofdma-emu up`: a child of the launcher, which starts it first and tells it the run later."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -29,7 +29,10 @@ class Launch:
 
 
 def serve(launcher: Connection) -> int:
-    """Receive a Launch, and send back the links' addresses once they are open. Slot 0 waits for `release`."""
+    """Receive a Launch, and send back the links' addresses once they are open. Slot 0 waits for `release`.
+
+    A result that cannot be saved is sent back too.
+    """
     ScenarioFile.model_rebuild()  # its validator, while the launcher is still loading
     try:
         launch: Launch = launcher.recv()
@@ -41,4 +44,8 @@ def serve(launcher: Connection) -> int:
         medium = Medium(scenario, launch.ports, stack)
         launcher.send(medium.sockets.links_endpoints)
         allocators = launch.allocators or None
-        return exit_status(medium.serve(launch.settings, launch.folder, allocators, launch.hosts))
+        document = medium.serve(launch.settings, launch.folder, allocators, launch.hosts)
+        if document.get("unsaved"):
+            with suppress(OSError):  # the launcher was killed
+                launcher.send(document)
+        return exit_status(document)

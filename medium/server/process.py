@@ -6,7 +6,7 @@ import os
 import signal
 import time
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +66,7 @@ class Medium:
             write_text(folder / names.LIVE, json.dumps(live) + "\n")
             if coordinator:
                 coordinator.expect(allocators or [])
+                recorder.expect_allocators(len(allocators) if allocators else 1)
                 control.offer_problem()
             self._gather_links()
             if not recorder.status:
@@ -73,14 +74,18 @@ class Medium:
                 notify("every link is ready; running")
                 recorder.run_slots(self._exchange, self._after_slot)
         sessions.close(str(recorder.status), recorder.error or "")
-        comparison = self._compare(coordinator) if coordinator else None
+        comparison = None
+        with recorder.guard():
+            comparison = self._compare(coordinator) if coordinator else None
         control.phase = Phase.ENDED
-        while self._hosts.owe_logs:
-            self._idle()
+        with recorder.guard():
+            while self._hosts.owe_logs:
+                self._idle()
         try:
             return recorder.finish(comparison)
         finally:
-            (folder / names.LIVE).unlink(missing_ok=True)
+            with suppress(OSError):
+                (folder / names.LIVE).unlink()
             self._take_leave()
 
     def _gather_links(self) -> None:
@@ -153,8 +158,12 @@ class Medium:
             return coordinator.comparison(problem, void=f"the run ended as {recorder.status}")
         self._control.phase = Phase.COMPARING
         coordinator.offer_last_slot()
+        saved_without = None
         with recorder.guard():
             while not coordinator.finished and recorder.status not in CUT_SHORT:
+                if coordinator.unanswered() != saved_without:
+                    saved_without = coordinator.unanswered()
+                    recorder.save_so_far(coordinator.answers_so_far())
                 self._idle(("coordinator", coordinator.heard_at))
                 limit_s = SILENCE_LIMIT_S if coordinator.heard_at else recorder.settings.start_timeout_s
                 if self._control.down_asked:

@@ -1,19 +1,23 @@
 """One run of the engine, from slot 0 to its result: shared by the medium process and in-process runs."""
 
+import json
 import time
+import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ...core.batches import Actions, Observations
-from ...core.errors import explain_os_error
+from ...core.errors import InputError, RunError, explain_os_error
 from ...core.judge import Verdict, figures
 from ...core.problem import Problem
 from ...core.store import run_folder as names
 from ...core.store.files import write_text
 from ...core.store.logs import Log
-from ...core.store.result_document import CUT_SHORT, Comparison, Status, make_document, write_result
+from ...core.store.result_document import CUT_SHORT, Comparison, Status, make_document
+from ...core.store.result_file import allocation_bytes, reserve, save_result, save_so_far
+from ..scenario.keys import MAX_SCENARIO_BYTES
 from ..scenario.scenario import Scenario
 from ..scenario.scenario_file import save_scenario, scenario_text
 from .engine import Engine, Frame
@@ -23,15 +27,30 @@ from .trace import TraceWriter
 _COMMENT = (
     "The resolved input of this run. `ofdma-emu up --scenario` on it, with the same policy, repeats it."
 )
-_RESERVE_NAME = ".reserve"
+_EVENT_COSTS_BYTES = 200  # what a result adds to an event's own keys
+_LOSS_BYTES = 1_000  # the event of a lost link, with its reason
 
 
 def start_folder(scenario: Scenario, out: names.StrPath | None) -> Path:
     """Claim a run folder and write the resolved scenario in it."""
-    scenario_text(scenario, names.GAINS)  # refuse a scenario that no file can hold before claiming anything
+    _check_readable(len(scenario_text(scenario, names.GAINS, _COMMENT)))  # before claiming anything
     folder = names.claim_folder(out)
     save_scenario(scenario, folder / names.SCENARIO, names.GAINS, _COMMENT)
     return folder
+
+
+def _check_readable(scenario_bytes: int) -> None:
+    if scenario_bytes > MAX_SCENARIO_BYTES:
+        raise InputError(
+            f"the run's {names.SCENARIO} would take {scenario_bytes / 1e6:.1f} MB, past the limit of "
+            f"{MAX_SCENARIO_BYTES / 1e6:g} MB; use fewer events, or shorter lists of subcarriers in them"
+        )
+
+
+def _event_bytes(keys: dict[str, Any]) -> int:
+    """The room that an event takes in a result. One with a duration is listed again when it ends."""
+    records = 2 if keys.get("duration_slots") else 1
+    return records * (len(json.dumps(keys)) + _EVENT_COSTS_BYTES)
 
 
 def swarm_entry(
@@ -42,12 +61,6 @@ def swarm_entry(
     entry = figures(Verdict(problem, *frame[1:])) | {"kind": "policy", "slots": frame.slot + 1}
     entry |= {"policies": [label for _, label in policies], **fields}
     return "mixed" if len(used) > 1 else next(iter(used), "swarm"), entry
-
-
-def save_result(folder: Path, document: dict[str, Any]) -> None:
-    """Write result.json, in the disk space that was set aside for it."""
-    (folder / _RESERVE_NAME).unlink(missing_ok=True)
-    write_result(folder, document)
 
 
 class Recorder:
@@ -66,7 +79,7 @@ class Recorder:
         self.log = Log(folder / names.LOGS / "medium.jsonl" if folder else None)
         self.engine = Engine(scenario, self.log, settings.warm_up_slots)
         self._policies = [("", "")] * scenario.problem.links
-        self._trace = None
+        self._trace: TraceWriter | None = None
         self._started_at: float | None = None
         self._seconds = 0.0
         self._cause: dict[str, bool] = {}
@@ -75,19 +88,38 @@ class Recorder:
         with self.guard():
             self.note("started", links=problem.links, subcarriers=problem.subcarriers, seed=scenario.seed)
             if folder:
-                # On a full disk, freeing this leaves room for the result that says so.
-                write_text(
-                    folder / _RESERVE_NAME, " " * (20_000 + 50 * problem.noise_w.size + 150 * problem.links)
-                )
+                due = (event for event in scenario.events if event.slot < self.slot_limit)
+                events_bytes = sum(_event_bytes(event.model_dump(exclude_none=True)) for event in due)
+                reserve(folder, allocation_bytes(problem) + _LOSS_BYTES * problem.links + events_bytes)
                 self._trace = TraceWriter(folder / names.TRACE, problem, settings.trace_every)
 
     @contextmanager
     def guard(self) -> Iterator[None]:
-        """Turn a failure to write, such as a full disk, into a failed run."""
+        """Turn any error into a failed run, whose result is still saved.
+
+        With no folder there is nothing to save, so only a failure of the system is caught.
+        """
         try:
             yield
         except OSError as error:
             self.end(Status.FAILED, explain_os_error(error))
+        except Exception as error:
+            if not self.folder:
+                raise
+            reason = str(error)
+            if not isinstance(error, InputError | RunError):
+                reason = f"{type(error).__name__}: {reason}"
+                self.log.write("error", reason=reason, traceback=traceback.format_exc())
+            self.end(Status.FAILED, reason)
+
+    def expect_allocators(self, count: int) -> None:
+        """Set aside space for the answers of `count` allocators."""
+        self._reserve_more(count * allocation_bytes(self.engine.scenario.problem))
+
+    def _reserve_more(self, size_bytes: int) -> None:
+        if self.folder and not self.status:
+            with suppress(OSError):  # the result may fit all the same
+                reserve(self.folder, size_bytes)
 
     def note(self, event: str, **fields: Any) -> None:
         self.log.slot = self.engine.slot
@@ -98,6 +130,7 @@ class Recorder:
         """A link can act now, with the policy `name`; `label` adds its parameters."""
         self._policies[link] = name, label
         self.overdue.discard(link)
+        self._reserve_more(len(json.dumps(label)))
         self.note("link_ready", link=link, policy=label, name=name, **more)
 
     def due_status(self) -> Status | None:
@@ -137,7 +170,10 @@ class Recorder:
 
     def inject(self, keys: dict[str, Any]) -> dict[str, Any]:
         """As `Engine.inject`, with the event added to the run's scenario file."""
+        if self.folder:
+            _check_readable((self.folder / names.SCENARIO).stat().st_size + len(str(keys)) + 100)
         event = self.engine.inject(keys)
+        self._reserve_more(_event_bytes(event))
         if self.folder:
             write_text(
                 self.folder / names.SCENARIO, scenario_text(self.engine.scenario, names.GAINS, _COMMENT)
@@ -162,21 +198,35 @@ class Recorder:
             self._cause = {"bad_input": True} if bad_input else {}
             self.end(Status.FAILED, f"link {link} could not start: {reason}")
 
+    def save_so_far(self, comparison: Comparison) -> None:
+        """Save the ended swarm's result and the answers so far, while allocators are still at work."""
+        self._close_trace()
+        if self.folder:
+            save_so_far(self.folder, self._document(comparison))
+
     def finish(self, comparison: Comparison | None) -> dict[str, Any]:
-        """Close the files of an ended run, and write and return its result."""
-        with self.guard():
-            if self._trace:
-                self._trace.close()
+        """Close the files of an ended run, and save and return its result, as `save_result` does."""
+        self._close_trace()
         with self.guard():
             self.note("finished", status=self.status, **({"reason": self.error} if self.error else {}))
         with self.guard():
             self.log.close()
+        document = self._document(comparison)
+        return save_result(self.folder, document) if self.folder else document
+
+    def _close_trace(self) -> None:
+        trace, self._trace = self._trace, None
+        if trace:
+            with self.guard():
+                trace.close()
+
+    def _document(self, comparison: Comparison | None) -> dict[str, Any]:
         engine = self.engine
         problem = engine.scenario.problem
         facts = {"time_average": engine.averages.report(), "signalling": engine.signals.usage()}
         swarm = swarm_entry(problem, engine.frame, self._policies, seconds=self._seconds, **facts)
         assert self.status
-        document = make_document(
+        return make_document(
             self.status,
             problem,
             engine.frame.rates,
@@ -191,6 +241,3 @@ class Recorder:
             run_folder=str(self.folder) if self.folder else None,
             **self._cause,
         )
-        if self.folder:
-            save_result(self.folder, document)
-        return document
