@@ -21,6 +21,7 @@ from ..scenario.keys import MAX_SCENARIO_BYTES
 from ..scenario.scenario import Scenario
 from ..scenario.scenario_file import save_scenario, scenario_text
 from .engine import Engine, Frame
+from .last_slots import LastSlots
 from .settings import RunSettings
 from .trace import TraceWriter
 
@@ -79,6 +80,8 @@ class Recorder:
         self.log = Log(folder / names.LOGS / "medium.jsonl" if folder else None)
         self.engine = Engine(scenario, self.log, settings.warm_up_slots)
         self._policies = [("", "")] * scenario.problem.links
+        self._builtin = [False] * scenario.problem.links
+        self._last_slots = LastSlots(self.engine)
         self._trace: TraceWriter | None = None
         self._started_at: float | None = None
         self._seconds = 0.0
@@ -129,6 +132,7 @@ class Recorder:
     def note_ready(self, link: int, name: str, label: str, **more: Any) -> None:
         """A link can act now, with the policy `name`; `label` adds its parameters."""
         self._policies[link] = name, label
+        self._builtin[link] = bool(more.get("builtin"))
         self.overdue.discard(link)
         self._reserve_more(len(json.dumps(label)))
         self.note("link_ready", link=link, policy=label, name=name, **more)
@@ -161,6 +165,7 @@ class Recorder:
             if self.status:
                 return
             refused = engine.step(actions)
+            self._last_slots.add()
             if self._trace:
                 self._trace.add(engine.frame)
             if len(engine.lost) == len(self._policies):
@@ -223,7 +228,11 @@ class Recorder:
     def _document(self, comparison: Comparison | None) -> dict[str, Any]:
         engine = self.engine
         problem = engine.scenario.problem
-        facts = {"time_average": engine.averages.report(), "signalling": engine.signals.usage()}
+        facts: dict[str, Any] = {
+            "time_average": engine.averages.report(),
+            "signalling": engine.signals.usage(),
+        }
+        facts |= {"last_slots": self._last_slots.report(), "builtin": all(self._builtin)}
         swarm = swarm_entry(problem, engine.frame, self._policies, seconds=self._seconds, **facts)
         assert self.status
         return make_document(
