@@ -233,6 +233,8 @@ class Recorder:
             "signalling": engine.signals.usage(),
         }
         facts |= {"last_slots": self._last_slots.report(), "builtin": all(self._builtin)}
+        if engine.actions.converged and not engine.scenario.never_settles:
+            facts["converged"] = all(engine.actions.converged.values())
         swarm = swarm_entry(problem, engine.frame, self._policies, seconds=self._seconds, **facts)
         assert self.status
         return make_document(

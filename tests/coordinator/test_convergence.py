@@ -1,4 +1,6 @@
-"""`wmmse` and `fp` say whether they converged, or only reached their iteration limit."""
+"""`wmmse`, as allocator and as policy, and `fp` say whether they converged or only ran out of iterations."""
+
+import json
 
 import pytest
 
@@ -52,3 +54,23 @@ def test_a_whole_run_has_converged_only_if_every_solve_has(in_process):
     for name, converged in ((short, False), (long, True), ("full-power", None)):
         assert result[name].details.get("converged") is converged
         assert result[name].details["whole_run"].get("converged") is converged
+
+
+@pytest.mark.parametrize(
+    ("policy", "sum_rate", "converged", "event"),
+    [("wmmse", 2.96, False, "iteration_limit"), ("wmmse(iterations=1000)", 25.04, True, "settled")],
+)
+def test_the_policy_says_so_in_its_log_and_the_result(one_cell, tmp_path, policy, sum_rate, converged, event):
+    result = lab.run(one_cell, policy, in_process=True, out=tmp_path / "run")
+    assert result.swarm.sum_rate == pytest.approx(sum_rate, abs=0.05)
+    assert result.swarm.details["converged"] is converged
+    records = map(json.loads, (tmp_path / "run/logs/link-000.jsonl").read_text().splitlines())
+    last = [record for record in records if "converged" in record][-1]
+    assert (last["event"], last["converged"]) == (event, converged)
+
+
+@pytest.mark.parametrize(("iterations", "converged"), [(2, False), (1000, True)])
+def test_link_processes_report_it_too(iterations, converged):
+    gains = [[[1e-6, 1e-6], [1e-6, 1.1e-6]]]
+    scenario = lab.make_scenario(gains=gains, objective="sum-rate", rate_model="shannon", noise_w=1e-8)
+    assert lab.run(scenario, f"wmmse(iterations={iterations})").swarm.details["converged"] is converged
