@@ -132,3 +132,9 @@ def test_latex_warns_of_code_that_was_edited_since():
     Path("mine.py").write_text(MINE + "MORE = 1\n")
     folder = lab.load_sweep("study").write(plots=False)
     assert (folder / "summary.tex").read_text().count("its code has changed") == 1
+
+
+def test_a_policy_that_used_up_its_iterations_is_noted():
+    study = lab.sweep("wmmse(iterations=1)", scenario=RATES, topologies=1, plots=False)
+    assert (study.rows[0]["status"], study.rows[0]["converged"]) == ("settled", False)
+    assert "1 had not converged" in study.notes[0]
