@@ -8,7 +8,7 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..core.judge import numeric_fault
 from ..core.net.allocator_codec import pack_problem, unpack_problem
 from ..core.problem import Allocation, Problem
 from ..core.rates import QAM, SHANNON
-from ..core.runtime import plugins
+from ..core.runtime import plugins, sources
 from ..core.runtime.plugins import Plugin
 from ..core.runtime.streams import dropping_stream
 from ..core.runtime.user_imports import RunImports
@@ -94,22 +94,26 @@ class ChildSolver:
 
         try:
             self._child.send(request)
-            answer: Answer = self._child.receive(limit_s)
+            answer, loaded = self._child.receive(limit_s)
         except TimeoutError:
             self.close()
             return Answer(error=f"it gave no answer within {limit_s:g} s; raise --time-limit")
         except Died as death:
             return Answer(error=f"its process {death}")
-        return answer
+        sources.note(loaded)
+        return cast(Answer, answer)
 
 
 def serve(connection: "Connection") -> None:
-    """The child of a ChildSolver. It answers the plugin, then the word to load it, then each problem."""
+    """The child of a ChildSolver. It answers the plugin, then the word to load it, then each problem.
+
+    With each answer go the user's files that it has loaded.
+    """
     os.dup2(2, 1)
     sys.stdout = sys.stderr = dropping_stream(2)
-    with contextlib.suppress(EOFError):
+    with contextlib.suppress(EOFError), sources.recording() as loaded:
         solver = LocalSolver(connection.recv())
-        connection.send(Answer())
+        connection.send((Answer(), loaded))
         while True:
             fields = connection.recv()
             try:
@@ -117,7 +121,7 @@ def serve(connection: "Connection") -> None:
             except BaseException as error:  # no Ctrl-C reaches this process, so the allocator raised it
                 answer = Answer(error=plugins.explain_exception(error))
             sys.stderr.flush()
-            connection.send(answer)
+            connection.send((answer, loaded))
 
 
 def open_user_solver(plugin: Plugin, time_limit_s: float) -> LocalSolver | ChildSolver:

@@ -119,6 +119,13 @@ def test_a_study_whose_every_run_was_set_aside_says_so(ran):
         sweep(2, progress=lambda done, total: set_level(2))
 
 
+def test_what_an_allocator_loads_in_its_own_process_counts(here):
+    write("in a slot")
+    sweep(1, None, f"{FILE}:allocate")
+    set_level(2)
+    assert levels(sweep(2, None, f"{FILE}:allocate")) == [2, 2]
+
+
 @pytest.mark.parametrize("edited", [FILE, HELPER])
 def test_rows_of_edited_code_are_shown_with_a_warning(ran, edited):
     write("in a slot")
