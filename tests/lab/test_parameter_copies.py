@@ -10,7 +10,7 @@ from study_support import run_inline
 
 from ofdma_emu import lab
 from ofdma_emu.core.runtime import snapshots
-from ofdma_emu.core.runtime.plugins import Plugin
+from ofdma_emu.core.runtime.plugins import Plugin, resolve
 from ofdma_emu.core.runtime.user_imports import RunImports
 
 LEARNER = """
@@ -59,16 +59,16 @@ def test_it_learns_alone_in_a_sweep(monkeypatch):
     assert [row["total_power_w"] for row in study.rows] == pytest.approx([15e-6] * 2)
 
 
-def test_an_allocator_starts_each_run_from_the_parameters_given(monkeypatch):
+def test_an_allocator_starts_each_run_from_the_parameters_given():
     def counting(problem, calls):
         calls.append(1)
         assert len(calls) == 1
         return [[1] * 4] * 3
 
-    run_inline(monkeypatch)
-    sizes = {"links": 3, "subcarriers": 4, "loads": 4, "topologies": 2}
-    study = lab.sweep(None, (counting, {"calls": []}), plots=False, **sizes)
-    assert [row["error"] for row in study.rows] == ["", ""]
+    plugin = resolve(counting, {}, "allocator", {"calls": []})
+    for _ in range(2):
+        assert lab.solve(SCENARIO, plugin, time_limit_s=float("inf"))["counting(calls=[])"].total_power_w > 0
+    assert plugin.params == {"calls": []}
 
 
 def test_copies_keep_their_ties_and_only_a_large_read_only_array_is_shared():
