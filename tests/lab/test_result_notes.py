@@ -186,3 +186,11 @@ def test_no_built_in_policy_reads_revealed_gains(policy):
         for reveal in (False, True)
     )
     assert np.array_equal(hidden.swarm.power_w, revealed.swarm.power_w)
+
+
+def test_a_policy_that_stopped_at_its_limit_of_iterations_says_so(here):
+    result = lab.run(lab.make_scenario(topology=ONE_CELL, **SHANNON), "wmmse", in_process=True)
+    assert result.status == "settled"
+    for text in views(result):
+        assert "The policy has not converged" in text
+    assert "converged" not in terminal(lab.simulate(lone_link(), "wmmse"))
