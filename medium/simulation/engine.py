@@ -227,7 +227,8 @@ class Engine:
         slots = np.empty(len(heard_w), dtype=np.int64)
         slots.fill(slot)
         mean_rate = self._fair.mean_rates if self._fair else None
-        return Measurement(slots, self._direct, heard_w, self.frame.sinr, echo_w, *self._revealed, mean_rate)
+        measured = Measurement(slots, self._direct, heard_w, self.frame.sinr, echo_w, *self._revealed)
+        return measured._replace(mean_rate=mean_rate)
 
     def _mark(self, records: list[dict[str, Any]]) -> None:
         self._calm_since, self.settled = None, False
