@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.array_checks import array_fault
 from ..core.errors import InputError, suggest
-from ..core.judge import SINR_TOLERANCE, array_fault
 from ..core.link import Action, Observation
 from ..core.objective import PAPER_KIND
 from ..core.radio import Floats
-from ..core.rates import SHANNON
+from ..core.rates import SINR_TOLERANCE
 from .policy import Link
 from .power import inverse_gain, power_for_sinr, scale_to_cap
 from .radios import Radios
@@ -36,13 +36,13 @@ class AgentInterface:
     """
 
     def __init__(self, link: Link | Radios, action: str | None = None, signals: Iterable[str] = ()) -> None:
-        self.link, shannon = link, link.rate_model.name == SHANNON
-        self.action = action or (BITS if link.objective.has_rates and not shannon else POWER)
+        self.link, has_levels = link, link.rate_model.has_levels
+        self.action = action or (BITS if link.objective.has_rates and has_levels else POWER)
         self.signals = tuple(signals.split(",") if isinstance(signals, str) else signals)
         for noun, names, known in (("action", [self.action], ACTIONS), ("signal", self.signals, SIGNALS)):
             for name in (name for name in names if name not in known):
                 raise InputError(f"unknown {noun} {name!r}; {suggest(str(name), known)}")
-        if self.action == BITS and shannon:
+        if self.action == BITS and not has_levels:
             raise InputError('Shannon rates have no levels of bits to choose from; use the action "power"')
         echoes, talks, sees_gains = (name in self.signals for name in SIGNALS)
         self.feature_shape = (

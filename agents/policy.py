@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.judge import array_fault
+from ..core.array_checks import array_fault
 from ..core.link import Action, Briefing, Observation
 from ..core.objective import Objective
 from ..core.radio import Floats
-from ..core.rates import RATE_MODELS, SHANNON
+from ..core.rates import RATE_MODELS
 from ..core.seeds import generator
 from .power import power_for_sinr
 
@@ -54,7 +54,7 @@ class Link:
         model = self.rate_model
         if fault := array_fault("bits", bits, (self.subcarriers,)) or model.fault(np.asarray(bits)):
             raise ValueError(f"power_for: {fault}")
-        if model.name == SHANNON:
+        if not model.has_levels:
             sinr = np.minimum(model.sinr_for(bits), min(model.sinr_cap, 1e30))
         else:
             sinr = self.thresholds[model.levels(bits)]  # a policy may have raised these by a margin

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from ..core.objective import LEAST_MEAN_RATE, Objective
 from ..core.problem import Problem
 from ..core.radio import Floats
 
@@ -21,5 +20,4 @@ class Radios:
         self.noise_w: Any = noise_w[..., None]
         self.reference_power_w: Any = self.max_power_w.min(axis=-2, keepdims=True)
         self.reference_noise_w: Any = self.noise_w.min(axis=-2, keepdims=True)
-        least_mean_rate = LEAST_MEAN_RATE if problem.objective is Objective.PROPORTIONAL_FAIR else 1
-        self.max_weight: Any = weights[..., None].max(axis=-2, keepdims=True) / least_mean_rate
+        self.max_weight: Any = self.objective.max_weight(weights[..., None].max(axis=-2, keepdims=True))

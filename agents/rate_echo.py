@@ -8,23 +8,21 @@ from typing import Any
 import numpy as np
 
 from ..core.link import Observation
-from ..core.objective import LEAST_MEAN_RATE, Objective
 from ..core.radio import Floats
-from ..core.wmmse_step import loss_per_w, shannon_curve
+from ..core.wmmse_step import loss_per_w
 from .policy import Link
 from .power import scale_to_cap
 from .radios import Radios
 
-USUAL_MEAN_RATE = 0.25  # the echo of a link whose fair weight rests on less may be scaled down to its cap
-
 
 class RateEcho:
+    """Both ends of the echo, on the one scale that every link of a network works out alike."""
+
     def __init__(self, link: Link | Radios) -> None:
-        self._link, (self._gap, _) = link, shannon_curve(link.rate_model)
-        # A loss per watt is at most weight / noise, and every link must use the same scale. Fair weights
-        # seldom come near their limit, and an echo scaled for that would drown in a noisy measurement.
-        fair = link.objective is Objective.PROPORTIONAL_FAIR
-        most_weight = link.max_weight * (LEAST_MEAN_RATE / USUAL_MEAN_RATE if fair else 1)
+        self._link = link
+        self._gap, _ = link.rate_model.shannon_curve()
+        # A loss per watt is at most weight / noise. A greater weight's echo is scaled down to the cap.
+        most_weight = link.objective.usual_max_weight(link.max_weight)
         self._scale: Any = link.reference_power_w * link.reference_noise_w / (most_weight * link.subcarriers)
 
     def echo_w(self, observation: Observation) -> Floats:

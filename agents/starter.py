@@ -17,7 +17,7 @@ class MyPolicy(Policy):
         self.margin = AdaptiveMargin(link)  # does nothing while the channel is still and free of noise
         # The bits of each level, and the SINR that it needs. With QAM, level 3 is 3 bits.
         model = link.rate_model
-        self.bits = np.arange(link.max_bits + 1) if model.name == "shannon" else model.level_bits
+        self.bits = model.level_bits if model.has_levels else np.arange(link.max_bits + 1)
         self.needs = np.minimum(model.sinr_for(self.bits), 1e30)
         self.levels = np.zeros(link.subcarriers, dtype=int)
         self.top = np.full(link.subcarriers, len(self.bits) - 1)  # lowered where we gave way

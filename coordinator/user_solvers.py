@@ -12,11 +12,10 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from ..core.array_checks import numeric_fault
 from ..core.errors import InputError
-from ..core.judge import numeric_fault
 from ..core.net.allocator_codec import pack_problem, unpack_problem
 from ..core.problem import Allocation, Problem
-from ..core.rates import QAM, SHANNON
 from ..core.runtime import plugins, sources
 from ..core.runtime.plugins import Plugin
 from ..core.runtime.streams import dropping_stream
@@ -137,13 +136,13 @@ def _as_allocation(returned: Any, problem: Problem) -> Allocation:
     whole = isinstance(returned, Allocation)
     if returned is None:
         raise InputError("it returned nothing; return Allocation(bits, power_w), or the bits alone")
-    if not whole and problem.rate_model.name == SHANNON:
+    if not whole and not problem.rate_model.has_levels:
         raise InputError("it returned a bare array; under Shannon rates, return Allocation(None, power_w)")
     bits, power_w = (returned.bits, returned.power_w) if whole else (returned, np.zeros_like(problem.noise_w))
     if fault := numeric_fault(bits, power_w, problem.noise_w.shape, problem):
         raise InputError(f"its answer was refused: {fault}")
     if bits is not None:
-        bits = np.array(bits, np.int64 if problem.rate_model.name == QAM else np.float64)
+        bits = np.array(bits, np.int64 if problem.rate_model.whole_bits else np.float64)
     if not whole and (power_w := problem.least_power_w(bits)) is None:
         raise InputError("no powers can carry the bits it returned; test them with problem.least_power_w")
     details = returned.details if whole else None

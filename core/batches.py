@@ -1,21 +1,21 @@
 """One slot's observations and actions, for all links at once. Messages are bytes here."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .judge import Rules, within_cap
 from .link import Action, Observation, action_fault, bits_type, size_fault
-from .objective import ProblemKind
+from .problem import Problem
 from .radio import Bools, Floats, Ints, Numbers
+from .stations import cap_fault, within_cap
 
 
 class Measurement(NamedTuple):
     """What links measured, as an Observation describes it. The first axis of each array is the link.
 
     echo_w is None if nobody echoed. gain_from and gain_to are [link, neighbour, subcarrier], and are filled
-    up to the most neighbours that a link has. mean_rate is [link], under proportional fairness.
+    up to the most neighbours that a link has. progress is [link], where the demand has any.
     """
 
     slot: Ints
@@ -25,47 +25,54 @@ class Measurement(NamedTuple):
     echo_w: Floats | None = None
     gain_from: Floats | None = None
     gain_to: Floats | None = None
-    mean_rate: Floats | None = None
+    progress: Floats | None = None
+
+
+class Wants(NamedTuple):
+    """What the links are told to aim at in a slot, as an Observation describes it. Arrays are [link]."""
+
+    rates: Numbers
+    weights: Floats
 
 
 @dataclass(slots=True)
 class Observations:
-    """asked: the links that act in this slot. weights: None under least power. Lists are [link].
+    """What every link knows at the start of a slot.
 
-    quiet_echo_w: [link, subcarrier], what is heard when nobody echoes. inboxes: those that hold something.
-    neighbours: given where gains are revealed.
+    asked: the stations that act in this slot. quiet_echo_w: [link, subcarrier], heard when nobody echoes.
+    inboxes: by station, those that hold something. neighbours: given where gains are revealed.
     """
 
     slot: int
     asked: list[int]
-    rates: list[Any]
+    wants: Wants
     heard: Measurement
-    weights: list[float] | None
     quiet_echo_w: Floats
     inboxes: dict[int, dict[int, bytes]]
     neighbours: list[list[int]] | None
 
     def each(self) -> list[Observation]:
         """Every link's observation, [link]."""
-        heard, links = self.heard, len(self.rates)
+        heard, links = self.heard, len(self.wants.rates)
         for array in heard:
             if array is not None:
                 array.flags.writeable = False
         columns = (
             [self.slot] * links,
-            self.rates,
+            self.wants.rates.tolist(),
             heard.slot.tolist(),
             heard.gain,
             heard.interference_w,
             heard.sinr,
-            self.weights or [1.0] * links,
+            self.wants.weights.tolist(),
             self.quiet_echo_w if heard.echo_w is None else heard.echo_w,
         )
         observations = list(map(Observation, *columns))
         for link, inbox in self.inboxes.items():
             observations[link].inbox = inbox
-        for link in range(links) if self.neighbours else ():
-            observations[link].gain_from, observations[link].gain_to = self.revealed(link)
+        if self.neighbours:
+            for link, observation in enumerate(observations):
+                observation.gain_from, observation.gain_to = self.revealed(link)
         return observations
 
     def revealed(self, link: int) -> tuple[Floats, Floats]:
@@ -77,87 +84,103 @@ class Observations:
 
 
 class Actions:
-    """All silent at first. Arrays are [link, subcarrier]; a row of NaN in `bits` stands for None."""
+    """What every station sends in a slot. All are silent at first.
 
-    __slots__ = ("bits", "converged", "echo_w", "messages", "power_w", "settled")
+    bits, power_w, echo_w: [link, subcarrier]. A row of NaN in `bits` stands for None.
+    settled: [station]. converged, messages: by station, for those that gave any.
+    """
 
-    def __init__(self, links: int, subcarriers: int, kind: ProblemKind) -> None:
-        self.bits: Numbers = np.zeros((links, subcarriers), bits_type(kind))
-        self.power_w: Floats = np.zeros((links, subcarriers), "<f8")
-        self.settled = [False] * links
-        self.converged: dict[int, bool] = {}  # of the links that say
+    __slots__ = ("_problem", "_stations", "bits", "converged", "echo_w", "messages", "power_w", "settled")
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._stations = problem, problem.stations
+        self.bits: Numbers = np.zeros(problem.noise_w.shape, bits_type(problem.kind))
+        self.power_w: Floats = np.zeros(problem.noise_w.shape, "<f8")
+        self.settled = [False] * len(problem.stations)
         self.echo_w: Floats | None = None
         self.messages: dict[int, bytes] = {}
+        self.converged: dict[int, bool] = {}
 
-    def put(self, link: int, action: Action) -> None:
-        """Copy in a well-formed action."""
-        self.bits[link] = np.nan if action.bits is None else action.bits
-        self.power_w[link], self.settled[link] = action.power_w, bool(action.settled)
+    def put(self, station: int, action: Action) -> None:
+        """Copy in a station's well-formed action."""
+        rows = self._stations.rows[station]
+        self.bits[rows] = np.nan if action.bits is None else action.bits
+        self.power_w[rows], self.settled[station] = action.power_w, bool(action.settled)
         if action.echo_w is not None:
-            self._echoes()[link] = action.echo_w
+            self._echoes()[rows] = action.echo_w
         if action.message is not None:
-            self.messages[link] = action.message
+            self.messages[station] = action.message
         if action.converged is not None:
-            self.converged[link] = bool(action.converged)
+            self.converged[station] = bool(action.converged)
 
-    def hold(self, links: list[int], earlier: "Actions") -> None:
-        """Let `links` go on as in `earlier`. Their messages are not sent again."""
+    def hold(self, stations: list[int], earlier: "Actions") -> None:
+        """Let `stations` go on as in `earlier`. Their messages are not sent again."""
+        links = self._stations.links_of(stations)
         self.bits[links], self.power_w[links] = earlier.bits[links], earlier.power_w[links]
-        for link in links:
-            self.settled[link] = earlier.settled[link]
-            if link in earlier.converged:
-                self.converged[link] = earlier.converged[link]
+        for station in stations:
+            self.settled[station] = earlier.settled[station]
+            if station in earlier.converged:
+                self.converged[station] = earlier.converged[station]
         if earlier.echo_w is not None and earlier.echo_w[links].any():
             self._echoes()[links] = earlier.echo_w[links]
 
     def mute(self, links: list[int]) -> None:
+        """Silence `links`. A station with no other link sends no message either."""
         self.bits[links], self.power_w[links] = 0, 0.0
         if self.echo_w is not None:
             self.echo_w[links] = 0.0
-        for link in self.messages.keys() & links:
-            del self.messages[link]
+        if self.messages:
+            muted, links_of = set(links), self._stations.links
+            self.messages = {
+                station: data
+                for station, data in self.messages.items()
+                if not muted.issuperset(links_of[station])
+            }
 
-    def faults(self, rules: Rules, caps_w: Floats, max_message_bytes: int) -> dict[int, str]:
-        """Why links' actions may not go on the air, with the fix. `caps_w` is [link]."""
+    def faults(self, max_message_bytes: int) -> dict[int, str]:
+        """Why stations' actions may not go on the air, with the fix."""
         with np.errstate(over="ignore", invalid="ignore"):
-            suspects = {
-                link for link, data in self.messages.items() if len(data) > max_message_bytes
-            } | self._suspects(rules, caps_w)
-            faults = {link: self._fault(link, rules, caps_w[link], max_message_bytes) for link in suspects}
-        return {link: fault for link, fault in sorted(faults.items()) if fault}
+            if self._all_are_sound():
+                suspects = sorted(one for one, data in self.messages.items() if len(data) > max_message_bytes)
+            else:
+                suspects = self._stations.active
+            faults = {station: self._fault(station, max_message_bytes) for station in suspects}
+        return {station: fault for station, fault in faults.items() if fault}
 
-    def _suspects(self, rules: Rules, caps_w: Floats) -> set[int]:
-        """No link if a quick look at all of them finds nothing wrong; otherwise every link."""
-        bits = self.bits
+    def _all_are_sound(self) -> bool:
+        """A quick look at all bits, powers and echoes together. argmin finds a NaN too."""
+        bits, power_w, echo_w = self.bits, self.power_w, self.echo_w
         if bits.dtype.kind == "f":
-            bits = np.where(self._without_bits()[:, None], 0.0, bits)
-        sound = bits.item(bits.argmin()) >= 0 and not rules.rate_model.fault(bits)
-        for power_w in (self.power_w, self.echo_w):
-            if sound and power_w is not None:
-                capped = within_cap(np.add.reduce(power_w, axis=1), caps_w)
-                sound = power_w.item(power_w.argmin()) >= 0 and np.count_nonzero(capped) == len(capped)
-        return set() if sound else set(range(len(caps_w)))
+            bits = np.where(np.isnan(bits).all(axis=1, keepdims=True), 0.0, bits)
+        if not bits.item(bits.argmin()) >= 0 or self._problem.rate_model.fault(bits):
+            return False
+        if not (power_w.item(power_w.argmin()) >= 0 and _all(self._stations.keep_rules(power_w))):
+            return False
+        if echo_w is None:
+            return True
+        capped = within_cap(np.add.reduce(echo_w, axis=1), self._problem.caps_w)
+        return bool(echo_w.item(echo_w.argmin()) >= 0) and _all(capped)
 
-    def _fault(self, link: int, rules: Rules, cap_w: float, max_message_bytes: int) -> str | None:
-        bits, echo_w = self.bits[link], None if self.echo_w is None else self.echo_w[link]
-        action = Action(None if np.isnan(bits).all() else bits, self.power_w[link], echo_w=echo_w)
-        if fault := action_fault(action, len(bits), rules):
+    def _fault(self, station: int, max_message_bytes: int) -> str | None:
+        links, cap_w = self._stations.links[station], self._stations.caps_w[station]
+        for link in links:
+            bits, echo_w = self.bits[link], None if self.echo_w is None else self.echo_w[link]
+            action = Action(None if np.isnan(bits).all() else bits, self.power_w[link], echo_w=echo_w)
+            if fault := action_fault(action, len(bits), self._problem):
+                return fault
+        if fault := self._stations.fault(station, self.power_w):
             return fault
-        for noun, power_w, hint in (
-            ("powers", self.power_w[link], ", as link.power_for does"),
-            ("echo's powers", echo_w, ""),
-        ):
-            if power_w is not None and not within_cap(total_w := power_w.sum(), cap_w):
-                return (
-                    f"its {noun} add up to {total_w:.6g} W, over the cap of {cap_w:g} W; keep the sum within "
-                    f"max_power_w{hint}"
-                )
-        return size_fault(self.messages.get(link, b""), max_message_bytes)
-
-    def _without_bits(self) -> Bools:
-        return np.asarray(np.isnan(self.bits).all(axis=1))
+        for link in links:
+            if self.echo_w is not None and not within_cap(self.echo_w[link].sum(), cap_w):
+                return cap_fault("echo's powers", self.echo_w[link], cap_w)
+        return size_fault(self.messages.get(station, b""), max_message_bytes)
 
     def _echoes(self) -> Floats:
         if self.echo_w is None:
             self.echo_w = np.zeros(self.power_w.shape)
         return self.echo_w
+
+
+def _all(flags: Bools) -> bool:
+    """Several times quicker than `flags.all()` on a small array."""
+    return bool(np.count_nonzero(flags) == flags.size)

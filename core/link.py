@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .judge import Rules, array_fault, numeric_fault
+from .array_checks import Rules, array_fault, numeric_fault
 from .limits import DEFAULT_MESSAGE_BYTES
 from .messages import pack_message
 from .objective import PAPER_KIND, Objective, ProblemKind
 from .radio import Floats
-from .rates import QAM, RateModel
+from .rates import QAM, RATE_MODEL_CLASSES, RateModel
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,9 @@ class Briefing:
 
     def make_rate_model(self) -> RateModel:
         level_bits = np.array(self.level_bits or range(len(self.thresholds)))
-        return RateModel(self.rate_model, np.array(self.thresholds), level_bits, self.gap, self.sinr_cap)
+        return RATE_MODEL_CLASSES[self.rate_model](
+            np.array(self.thresholds), level_bits, self.gap, self.sinr_cap
+        )
 
 
 @dataclass(slots=True)

@@ -2,18 +2,21 @@
 
 from collections.abc import Collection
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .radio import Floats, Numbers
+from .radio import Floats
 from .rates import QAM
 
 DEFAULT_FAIRNESS_WINDOW_SLOTS = 100
-LEAST_MEAN_RATE = 1e-3  # bounds the weight of a link that gets nothing
+LEAST_MEAN_RATE = 1e-3  # bounds the fair weight of a link that gets nothing
+USUAL_MEAN_RATE = 0.25  # a fair weight seldom rests on less
 
 
 class Objective(StrEnum):
+    """What a run is scored on, by its name in a scenario."""
+
     MIN_POWER = "min-power"
     SUM_RATE = "sum-rate"
     PROPORTIONAL_FAIR = "proportional-fair"
@@ -22,6 +25,24 @@ class Objective(StrEnum):
     def has_rates(self) -> bool:
         """Whether each link has a rate to meet. Otherwise it carries as much as it can."""
         return self is Objective.MIN_POWER
+
+    @property
+    def weights_move(self) -> bool:
+        """Whether weights follow what was delivered. Then no run settles, and only its means score it."""
+        return self is Objective.PROPORTIONAL_FAIR
+
+    def max_weight(self, largest_given: Any) -> Any:
+        """The limit on any weight that a link is told, from the largest of the scenario's `weights`."""
+        return largest_given / LEAST_MEAN_RATE if self is Objective.PROPORTIONAL_FAIR else largest_given
+
+    def usual_max_weight(self, max_weight: Any) -> Any:
+        """A weight that is seldom passed. An echo scaled for the very limit would drown in noise."""
+        if self is Objective.PROPORTIONAL_FAIR:
+            return max_weight * (LEAST_MEAN_RATE / USUAL_MEAN_RATE)
+        return max_weight
+
+
+WEIGHTED_OBJECTIVES = tuple(objective for objective in Objective if not objective.has_rates)
 
 
 class ProblemKind(NamedTuple):
@@ -38,28 +59,6 @@ class ProblemKind(NamedTuple):
 
 
 PAPER_KIND = ProblemKind()
-
-
-class FairWeights:
-    """Proportional fairness: each link's weight over a moving mean of its rate, which starts at 1 bit.
-
-    Until a window has passed it is the plain mean, so that a weak link need not wait for that bit to decay.
-    Arrays are [..., link]. The mean of a link that is off the air, at weight 0, stands still.
-    """
-
-    def __init__(self, shape: tuple[int, ...], window_slots: int) -> None:
-        self._window_slots = window_slots
-        self.mean_rates: Floats = np.ones(shape)
-        self._samples: Floats = np.ones(1)
-
-    def scale(self, weights: Floats, known_rates: Floats | None = None) -> Floats:
-        """The weights for the coming slot. `known_rates` are the means that feedback has brought so far."""
-        return weights / np.maximum(self.mean_rates if known_rates is None else known_rates, LEAST_MEAN_RATE)
-
-    def update(self, weights: Floats, delivered_bits: Numbers) -> None:
-        self._samples = np.minimum(self._samples + (weights > 0), self._window_slots)
-        step = (delivered_bits - self.mean_rates) / self._samples
-        self.mean_rates = self.mean_rates + step * (weights > 0)
 
 
 def log_utility(weights: Floats, mean_rates: Floats) -> float | None:

@@ -11,11 +11,11 @@ from . import limits
 from .errors import InputError, suggest
 from .objective import Objective, ProblemKind
 from .radio import Bools, Floats, Numbers, least_power_w
-from .rates import QAM, SHANNON, TABLE, make_rate_model, table_rows
+from .rate_keys import DEFAULT_BER, DEFAULT_MAX_BITS, RateKeys, choose_model
+from .rates import QAM, RateModel
+from .stations import Stations
 
 DEFAULT_NOISE_W = 1e-13
-DEFAULT_BER = 1e-6
-DEFAULT_MAX_BITS = 8
 DEFAULT_MAX_POWER_W = 0.1
 
 
@@ -30,6 +30,7 @@ class Problem:
     objective: min-power, sum-rate or proportional-fair. weights: [link], for the last two.
     rate_model: qam, with ber and max_bits; shannon, with gap_db and sinr_cap_db; or table, with rate_table.
         It is kept as a RateModel.
+    stations: which transmitter sends for which links.
     on_air: [link], whether the link has a rate or, without rates, a weight.
     """
 
@@ -54,39 +55,21 @@ class Problem:
         self.links: int = self.gains.shape[1]
         if objective not in list(Objective):
             raise InputError(f"objective is {objective!r}; {suggest(str(objective).lower(), Objective)}")
-        if not 1e-30 <= ber <= 0.5:
-            raise InputError(f"ber is {ber}; use a bit error rate from 1e-30 to 0.5, such as 1e-6")
-        if max_bits not in range(1, limits.MAX_BITS + 1):
-            raise InputError(f"max_bits is {max_bits}; use a whole number from 1 to {limits.MAX_BITS}")
-        self.objective, self.ber, self.max_bits = Objective(objective), float(ber), int(max_bits)
-        self.rate_model = make_rate_model(
-            rate_model, self.ber, self.max_bits, gap_db, sinr_cap_db, rate_table
-        )
+        self.objective = Objective(objective)
+        rate_keys = RateKeys(rate_model, ber, max_bits, gap_db, sinr_cap_db, rate_table)
+        self.rate_model, self.max_bits, self._rate_keys = choose_model(rate_keys)
+        self.ber = float(ber)
         self.kind = ProblemKind(self.objective, self.rate_model.name)
         self.thresholds: Floats = self.rate_model.thresholds
-        self.rates: Numbers = _checked_rates(rates, self.links, self.kind)
+        self.rates: Numbers = _checked_rates(rates, self.links, self.objective, self.rate_model)
         self.weights: Floats = _checked_weights(weights, self.links, self.objective)
         self.noise_w: Floats = _checked_noise(noise_w, self.links, self.subcarriers)
         self.caps_w: Floats = _checked_caps(max_power_w, self.links)
+        self.stations = Stations(np.arange(self.links), self.caps_w)
         self.max_power_w: Any = self.caps_w if np.ptp(self.caps_w) else float(self.caps_w[0])
         self.on_air: Bools = (self.rates if self.objective.has_rates else self.weights) > 0
         for array in (self.gains, self.rates, self.weights, self.noise_w, self.caps_w, self.on_air):
             array.flags.writeable = False
-        self._rate_keys = self._keep_rate_keys(gap_db, sinr_cap_db, rate_table)
-
-    def _keep_rate_keys(self, gap_db: float, sinr_cap_db: float | None, rate_table: Any) -> dict[str, Any]:
-        model = self.rate_model
-        if model.name == QAM:
-            return {"ber": self.ber, "max_bits": self.max_bits}
-        holds_table = model.name == TABLE and self.max_bits >= model.level_bits[-1]
-        if self.ber != DEFAULT_BER or not (self.max_bits == DEFAULT_MAX_BITS or holds_table):
-            key = "max_bits" if self.ber == DEFAULT_BER else "ber"
-            raise InputError(f"{key} has no effect on the rate model {model.name}, only on qam; remove it")
-        if model.name == SHANNON:
-            cap = {} if sinr_cap_db is None else {"sinr_cap_db": float(sinr_cap_db)}
-            return {"rate_model": SHANNON, "gap_db": float(gap_db), **cap}
-        self.max_bits = int(np.ceil(model.level_bits[-1]))
-        return {"rate_model": TABLE, "rate_table": table_rows(rate_table)}
 
     def __repr__(self) -> str:
         aim = f"{self.rates.sum():.12g} bits" if self.objective.has_rates else self.objective
@@ -170,7 +153,9 @@ def _checked_gains(values: ArrayLike) -> Floats:
             f"{limits.MAX_GAIN:g}, and `ofdma-emu scenario import` converts dB"
         )
     direct = gains.diagonal(axis1=1, axis2=2)
-    for c, link in np.argwhere((direct > 0) & (direct < limits.MIN_DIRECT_GAIN))[:1]:
+    too_weak = (direct > 0) & (direct < limits.MIN_DIRECT_GAIN)
+    if too_weak.any():
+        c, link = np.argwhere(too_weak)[0]
         raise InputError(
             f"link {link}'s direct gain on subcarrier {c} is {direct[c, link]:g}, below the limit of "
             f"{limits.MIN_DIRECT_GAIN:g}; check the unit"
@@ -185,9 +170,9 @@ def _per_link(name: str, values: ArrayLike, links: int) -> Floats:
     return array
 
 
-def _checked_rates(values: ArrayLike | None, links: int, kind: ProblemKind) -> Numbers:
-    whole = kind.rate_model == QAM
-    if not kind.objective.has_rates:
+def _checked_rates(values: ArrayLike | None, links: int, objective: Objective, model: RateModel) -> Numbers:
+    whole = model.whole_bits
+    if not objective.has_rates:
         values = np.zeros(links)
     elif values is None:
         raise InputError(
@@ -195,17 +180,19 @@ def _checked_rates(values: ArrayLike | None, links: int, kind: ProblemKind) -> N
         )
     rates = _per_link("rates", values, links)
     sound = (rates >= 0) & (rates <= limits.MAX_RATE) & ((rates == rates.round()) | (not whole))
-    for link in np.flatnonzero(~sound)[:1]:
+    if not sound.all():
+        link, number = sound.argmin(), "whole number" if whole else "number"
         raise InputError(
-            f"rates[{link}] is {rates[link]:g}; use a {'whole ' * whole}number of bits from 0 to "
-            f"{limits.MAX_RATE:,}"
+            f"rates[{link}] is {rates[link]:g}; use a {number} of bits from 0 to {limits.MAX_RATE:,}"
         )
     return rates.astype(np.int64) if whole else rates.round(limits.BITS_DECIMALS)
 
 
 def _checked_weights(values: ArrayLike | None, links: int, objective: Objective) -> Floats:
     weights = np.ones(links) if values is None else _per_link("weights", values, links)
-    for link in np.flatnonzero(~((weights >= 0) & (weights <= limits.MAX_WEIGHT)))[:1]:
+    sound = (weights >= 0) & (weights <= limits.MAX_WEIGHT)
+    if not sound.all():
+        link = sound.argmin()
         raise InputError(
             f"weights[{link}] is {weights[link]:g}; use a number from 0 to {limits.MAX_WEIGHT:g}"
         )
@@ -229,7 +216,9 @@ def _checked_noise(values: ArrayLike, links: int, subcarriers: int) -> Floats:
 
 
 def _check_watts(name: str, watts: Floats) -> None:
-    for place in np.argwhere(~((watts >= limits.MIN_POWER_W) & (watts <= limits.MAX_POWER_W)))[:1]:
+    sound = (watts >= limits.MIN_POWER_W) & (watts <= limits.MAX_POWER_W)
+    if not sound.all():
+        place = np.argwhere(~sound)[0]
         raise InputError(
             f"{name}{''.join(f'[{i}]' for i in place)} is {watts[tuple(place)]:g}; use watts (not dBm), from "
             f"{limits.MIN_POWER_W:g} to {limits.MAX_POWER_W:g}"

@@ -18,33 +18,44 @@ def sinr_thresholds(ber: float, max_bits: int) -> Floats:
     return gap * (2.0 ** np.arange(max_bits + 1) - 1)
 
 
-def split_gains(gains: Floats) -> tuple[Floats, Floats]:
-    """Gains [subcarrier, rx, tx] as direct [link, subcarrier] and cross [rx, tx, subcarrier].
+def split_gains(gains: Floats, station_of: Ints | None = None) -> tuple[Floats, Floats]:
+    """Gains [subcarrier, rx, station] as direct [link, subcarrier] and cross [rx, station, subcarrier].
 
-    Both are copies, and `cross` is zero where rx equals tx.
+    Both are copies, and `cross` is zero for a link's own station. By default each link is a station.
     """
     cross = gains.transpose(1, 2, 0).copy()
-    own = np.arange(len(cross))
-    direct = cross[own, own]
-    cross[own, own] = 0.0
+    links = np.arange(len(cross))
+    own = links, links if station_of is None else station_of
+    direct = cross[own]
+    cross[own] = 0.0
     return direct, cross
 
 
 def interference_w(cross: Floats, power_w: Floats, noise_w: Floats) -> Floats:
     """The denominator of (1): interference plus noise, [link, subcarrier].
 
-    `cross` is [rx, tx, subcarrier]; `power_w` and `noise_w` are [link, subcarrier]. einsum adds in a
-    fixed order whatever the thread count, which BLAS does not promise.
+    `cross` is [rx, station, subcarrier], `power_w` [station, subcarrier] and `noise_w` [link, subcarrier].
+    For many networks, `cross` is [rx, station, network, subcarrier], and the others start with [network].
     """
-    heard_w: Floats = np.einsum("rtc,tc->rc", cross, power_w)
-    heard_w += noise_w
-    return heard_w
+    return _sum_over_paths("rtc,tc->rc", cross, power_w, noise_w)
 
 
-def echo_heard_w(cross: Floats, echo_w: Floats, noise_w: Floats) -> Floats:
-    """What each transmitter hears when receivers send `echo_w`: `interference_w` on the reversed gains."""
-    heard_w: Floats = np.einsum("rtc,rc->tc", cross, echo_w)
-    heard_w += noise_w
+def echo_heard_w(cross: Floats, echo_w: Floats, noise_w: Floats | float) -> Floats:
+    """What each station hears when receivers send `echo_w`: `interference_w` on the reversed gains."""
+    return _sum_over_paths("rtc,rc->tc", cross, echo_w, noise_w)
+
+
+def _sum_over_paths(subscripts: str, cross: Floats, sent_w: Floats, noise_w: Floats | float) -> Floats:
+    """einsum adds in a fixed order whatever the thread count, which BLAS does not promise."""
+    if sent_w.ndim == 2:
+        heard_w: Floats = np.einsum(subscripts, cross, sent_w)
+        heard_w += noise_w
+        return heard_w
+    # Networks do not hear each other, any more than subcarriers do: so they share that axis.
+    networks, senders, subcarriers = sent_w.shape
+    side_by_side = cross.reshape(*cross.shape[:2], -1), sent_w.swapaxes(0, 1).reshape(senders, -1)
+    heard_w = np.einsum(subscripts, *side_by_side).reshape(-1, networks, subcarriers)
+    heard_w = np.add(heard_w.swapaxes(0, 1), noise_w, order="C")
     return heard_w
 
 

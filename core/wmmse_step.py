@@ -19,22 +19,9 @@ from typing import Any
 import numpy as np
 
 from .radio import Bools, Floats
-from .rates import SHANNON, RateModel
 
-_TOP_LEVEL_ROOM = 1.01  # aim a little above the top threshold, which the iteration may approach from below
 _NEWTON_STEPS = 60
 _NEWTON_TOLERANCE = 1e-13
-
-
-def shannon_curve(rate_model: RateModel) -> tuple[float, float]:
-    """The gap and the SINR cap, both linear, of the curve log2(1 + min(SINR, cap) / gap) to maximise.
-
-    For QAM the curve passes through every level. For a table, its gap is the geometric mean of the levels'.
-    """
-    if rate_model.name == SHANNON:
-        return rate_model.gap, rate_model.sinr_cap
-    gaps = rate_model.thresholds[1:] / np.expm1(np.log(2) * rate_model.level_bits[1:])
-    return float(np.exp(np.log(gaps).mean())), float(rate_model.thresholds[-1] * _TOP_LEVEL_ROOM)
 
 
 def even_power_w(usable: Bools, cap_w: Any) -> Floats:

@@ -1,7 +1,7 @@
 """The plainest baseline for sum rate: no power control at all."""
 
 from ...core.link import Action, Observation
-from ...core.objective import Objective
+from ...core.objective import WEIGHTED_OBJECTIVES
 from ...core.wmmse_step import even_power_w
 from ..policy import Policy
 
@@ -9,7 +9,7 @@ from ..policy import Policy
 class FullPowerPolicy(Policy):
     """Spread the whole cap evenly over the subcarriers that the link can use."""
 
-    objectives = (Objective.SUM_RATE, Objective.PROPORTIONAL_FAIR)
+    objectives = WEIGHTED_OBJECTIVES
 
     def act(self, observation: Observation) -> Action:
         usable = (observation.gain > 0) & (observation.weight > 0)

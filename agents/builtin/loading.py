@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from ...core.limits import BITS_DECIMALS
 from ...core.radio import Floats, Ints
-from ...core.rates import QAM, RateModel
+from ...core.rates import RateModel
 from .table_loading import cheapest_levels
 
 
 def load(model: RateModel, price: Floats, step_w: Floats, rate: float, budget_w: float) -> NDArray[np.uint8]:
     """The levels [subcarrier] that carry `rate` at least price, or as much of it as `budget_w` pays for."""
-    if model.name == QAM:
+    if model.whole_bits:
         return cheapest_bits(price, step_w, int(rate), budget_w)
     return cheapest_levels(price, step_w, model.level_bits, rate, budget_w)
 

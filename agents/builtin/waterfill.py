@@ -6,7 +6,6 @@ import numpy as np
 
 from ...core.link import Observation
 from ...core.radio import Floats
-from ...core.rates import QAM
 from .iwf import IwfPolicy
 from .loading import with_rent
 
@@ -37,7 +36,7 @@ class WaterfillPolicy(IwfPolicy):
         discount = math.exp(-0.15 - 1.5 * progress**3)
         price[np.arange(price.shape[1]) < self._levels[:, None]] *= discount
         rents = np.where(used, rent * discount, rent)
-        if self._model.name == QAM:
+        if self._model.whole_bits:
             return with_rent(price, rents)
         price[:, 0] += rents  # a table's prices need not be convex
         return price

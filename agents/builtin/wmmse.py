@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...core.link import Action, Observation
-from ...core.objective import LEAST_MEAN_RATE, Objective
+from ...core.objective import LEAST_MEAN_RATE, WEIGHTED_OBJECTIVES, Objective
 from ...core.radio import Floats
-from ...core.wmmse_step import even_power_w, next_power_w, shannon_curve
+from ...core.wmmse_step import even_power_w, next_power_w
 from ..policy import Link, Policy
 from ..power import checked, inverse_gain
 from ..rate_echo import RateEcho
@@ -32,12 +32,12 @@ class WmmsePolicy(Policy):
     converged. It goes on iterating.
     """
 
-    objectives = (Objective.SUM_RATE, Objective.PROPORTIONAL_FAIR)
+    objectives = WEIGHTED_OBJECTIVES
 
     def __init__(self, link: Link, iterations: int = 100) -> None:
         super().__init__(link)
         self._settle_after = checked("iterations", iterations, 1, 100_000, whole=True)
-        self._gap, sinr_cap = shannon_curve(link.rate_model)
+        self._gap, sinr_cap = link.rate_model.shannon_curve()
         self._most_sinr = sinr_cap / self._gap
         self._fair = link.objective is Objective.PROPORTIONAL_FAIR
         self._echo = RateEcho(link)

@@ -4,8 +4,8 @@ import copy
 import math
 from dataclasses import replace
 
-from ...core.judge import SINR_TOLERANCE
 from ...core.problem import Allocation, Problem
+from ...core.rates import SINR_TOLERANCE
 from .levels import missing_bits
 
 OPTIMALITY_GAP = 1e-6  # an allocation this close to its bound is called optimal

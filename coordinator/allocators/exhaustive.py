@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.judge import within_cap
 from ...core.problem import Allocation, Problem
 from ...core.radio import Floats, Ints
 from ...core.rates import RateModel
+from ...core.stations import within_cap
 from .certificate import certified, confirmed, is_impossible, rank, with_lowest_thresholds
 from .levels import covering_levels, from_levels, missing_bits
 from .rank_one import pattern_power_w

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...core.judge import within_cap
 from ...core.limits import BITS_DECIMALS
 from ...core.problem import Allocation, Problem
 from ...core.radio import Floats, Ints
 from ...core.rates import RateModel
+from ...core.stations import within_cap
 
 
 def missing_bits(rates: Any, carried: Any) -> Any:

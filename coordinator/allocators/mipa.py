@@ -6,7 +6,6 @@ import numpy as np
 
 from ...core.problem import Allocation, Problem
 from ...core.radio import Floats
-from ...core.rates import QAM
 from .levels import level_ceilings, missing_bits
 from .rank_one import TIE_TOLERANCE, Loading
 
@@ -23,7 +22,7 @@ def mipa(problem: Problem, go_on: Callable[[], bool] = lambda: True) -> Allocati
 def load_greedily(loading: Loading, go_on: Callable[[], bool], worth: Floats) -> Allocation:
     """MIPA from what is already loaded. A link's prices are divided by its `worth` [link]."""
     problem = loading.problem
-    moves = (_SingleBits if problem.rate_model.name == QAM else _TableMoves)(loading)
+    moves = (_SingleBits if problem.rate_model.whole_bits else _TableMoves)(loading)
     delta_w = np.empty(loading.levels.shape)
     least_w = np.empty(problem.subcarriers)
 

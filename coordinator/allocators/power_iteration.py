@@ -8,7 +8,6 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.problem import Allocation, Problem
 from ...core.radio import Floats, interference_w, split_gains
-from ...core.wmmse_step import shannon_curve
 from .full_power import full_power
 
 DEFAULT_ITERATIONS = 100
@@ -27,7 +26,7 @@ class Network:
     """
 
     def __init__(self, problem: Problem) -> None:
-        gap, sinr_cap = shannon_curve(problem.rate_model)
+        gap, sinr_cap = problem.rate_model.shannon_curve()
         direct, self.cross = split_gains(problem.gains)
         self.gain, self.most_sinr, self.noise_w = direct / gap, sinr_cap / gap, problem.noise_w
         self.weights = problem.weights[:, None] / (problem.weights.max() or 1.0)

@@ -19,9 +19,9 @@ their precision.
 
 import numpy as np
 
-from ...core.judge import within_cap
 from ...core.problem import Allocation, Problem
 from ...core.radio import Floats, Ints
+from ...core.stations import within_cap
 from .levels import from_levels
 
 TIE_TOLERANCE = 1e-10  # costs this close count as equal, so that rounding does not break ties

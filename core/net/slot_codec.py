@@ -17,7 +17,8 @@ import numpy as np
 
 from ..batches import Actions, Observations
 from ..link import Action, Briefing, Observation, bits_type
-from ..objective import PAPER_KIND, ProblemKind
+from ..objective import PAPER_KIND
+from ..problem import Problem
 from . import wire
 from .wire import FLOAT, VERSION, WireError, pack_floats, unpack_floats
 
@@ -179,8 +180,9 @@ _ADDED = ("weight", "echo_w", "inbox", "gain_from", "gain_to")
 class MediumCodec:
     """The medium's end. `actions` gathers the answers to the slot last opened."""
 
-    def __init__(self, links: int, subcarriers: int, kind: ProblemKind) -> None:
-        self._links, self._subcarriers, self._kind = links, subcarriers, kind
+    def __init__(self, problem: Problem) -> None:
+        links, subcarriers = problem.noise_w.shape
+        self._problem, self._subcarriers, self._kind = problem, subcarriers, problem.kind
         self._body = observation_body(subcarriers)
         self._row_bytes = FLOAT.itemsize * subcarriers
         self._sources: tuple[Any, ...] = (None,) * 4  # what `_bodies` were made from
@@ -191,13 +193,13 @@ class MediumCodec:
         """The asked links' observations, in that order. Only `extended` links get the additions."""
         heard, slot, asked = observations.heard, observations.slot, observations.asked
         self._slot_bytes = ACTION_ENDING.pack(slot)
-        self.actions = Actions(self._links, self._subcarriers, self._kind)
+        self.actions = Actions(self._problem)
         self._bits, self._power_w = self.actions.bits.data.cast("B"), self.actions.power_w.data.cast("B")
-        sources = observations.rates, heard.gain, heard.interference_w, heard.sinr
+        sources = observations.wants.rates, heard.gain, heard.interference_w, heard.sinr
         if any(map(operator.is_not, sources, self._sources)):
             size, arrays = self._row_bytes, [pack_floats(array) for array in sources[1:]]
             columns = [[data[at : at + size] for at in range(0, len(data), size)] for data in arrays]
-            self._rows = list(zip(map(int, observations.rates), *columns, strict=True))
+            self._rows = list(zip(map(int, sources[0].tolist()), *columns, strict=True))
             self._sources, self._bodies = sources, []
         measured_slots = heard.slot.tolist()
         plain = (
@@ -214,10 +216,10 @@ class MediumCodec:
     def _pack(self, seen: Observations, link: int, measured_slot: int, extended: bool) -> bytes:
         fields = dict(zip(("rate", *_MEASURED), self._rows[link], strict=True))
         if extended:
-            if isinstance(seen.rates[link], float):
-                fields["exact_rate"] = seen.rates[link]
-            if seen.weights:
-                fields["weight"] = seen.weights[link]
+            if not self._problem.rate_model.whole_bits:
+                fields["exact_rate"] = seen.wants.rates.item(link)
+            if not self._kind.objective.has_rates:
+                fields["weight"] = seen.wants.weights.item(link)
             if seen.heard.echo_w is not None:
                 fields["echo_w"] = pack_floats(seen.heard.echo_w[link])
             if link in seen.inboxes:

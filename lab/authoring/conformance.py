@@ -11,8 +11,8 @@ import numpy as np
 
 from ...agents.policy import Policy
 from ...agents.registry import load_policy, resolve_policy, takes
+from ...core.array_checks import bits_fault
 from ...core.errors import InputError
-from ...core.judge import bits_fault
 from ...core.objective import PAPER_KIND, Objective, ProblemKind
 from ...core.rates import QAM, RATE_MODELS, SHANNON, TABLE
 from ...core.runtime.plugins import Plugin

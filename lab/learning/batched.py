@@ -35,7 +35,7 @@ class BatchedEnv:
         scenarios = self._episodes.draw(seed, self.networks)
         self._engine = engine = BatchedEngine(scenarios, MESSAGE in signals, GAINS in signals)
         seen = self._observe(engine)
-        return seen, self._episodes.reset_infos(engine.rates, engine.weights)
+        return seen, self._episodes.reset_infos(engine.wants.rates, engine.wants.weights)
 
     def step(self, actions: Any) -> tuple[Features, Floats, Bools, Bools, dict[str, Numbers]]:
         """Observations, rewards, terminations, truncations and infos. All episodes end together."""
@@ -44,7 +44,7 @@ class BatchedEnv:
             raise InputError("no episode is under way; call reset first")
         if fault := episodes.interface.fault(actions, shape):
             raise InputError(f"the actions were refused: {fault}")
-        weights = engine.weights
+        weights = engine.wants.weights.copy()
         verdict = engine.step(episodes.interface.act(actions, self._observation))
         rewards, infos = episodes.outcome(
             verdict.delivered_bits, verdict.rates.copy(), weights, verdict.power_w
@@ -61,9 +61,7 @@ class BatchedEnv:
 
     def _observe(self, engine: BatchedEngine) -> Features:
         engine.advance()
-        self._observation = as_observation(
-            engine.slot, engine.rates, engine.weights, engine.heard, engine.quiet_echo_w
-        )
+        self._observation = as_observation(engine.slot, engine.wants, engine.heard, engine.quiet_echo_w)
         return self._episodes.interface.features(self._observation, engine.messages)
 
 

@@ -47,7 +47,8 @@ class _SwarmEnv(ParallelEnv):
         self._engine = Engine(self._episodes.draw(seed)[0])
         self.agents = self.possible_agents.copy()
         seen = self._observe()
-        return seen, self._by_agent(self._episodes.reset_infos(self._engine.rates, self._engine.weights))
+        wants = self._engine.wants
+        return seen, self._by_agent(self._episodes.reset_infos(wants.rates, wants.weights))
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         if not self.agents:
@@ -59,7 +60,7 @@ class _SwarmEnv(ParallelEnv):
             if fault := interface.fault(actions[name]):
                 raise InputError(f"{name}'s action was refused: {fault}")
         action: Any = interface.act([actions[name] for name in self.agents], self._observation)
-        batch, weights = engine.new_actions(), engine.weights
+        batch, weights = engine.new_actions(), engine.wants.weights
         batch.bits[:], batch.power_w[:] = np.nan if action.bits is None else action.bits, action.power_w
         if action.echo_w is not None:
             batch.echo_w = np.zeros_like(action.echo_w)
@@ -90,9 +91,7 @@ class _SwarmEnv(ParallelEnv):
     def _observe(self) -> ByAgent:
         seen, interface = self._engine.observe(), self._episodes.interface
         self._asked = seen.asked
-        self._observation = as_observation(
-            seen.slot, self._engine.rates, self._engine.weights, seen.heard, seen.quiet_echo_w
-        )
+        self._observation = as_observation(seen.slot, seen.wants, seen.heard, seen.quiet_echo_w)
         messages = self._messages(seen) if MESSAGE in interface.signals else None
         self._features = interface.features(self._observation, messages)
         return dict(zip(self.agents, self._features.copy(), strict=True))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...agents.agent_interface import BITS, FEATURE_LIMIT, GAINS, MESSAGE, NO_GAINS, AgentInterface, Features
 from ...agents.radios import Radios
-from ...core.batches import Measurement
+from ...core.batches import Measurement, Wants
 from ...core.errors import InputError
 from ...core.link import Observation, size_fault
 from ...core.messages import pack_message
@@ -46,11 +46,9 @@ def checked_count(name: str, value: Any) -> int:
     return int(value)
 
 
-def as_observation(
-    slot: int, rates: Numbers, weights: Floats, heard: Measurement, quiet_w: Floats
-) -> Observation:
+def as_observation(slot: int, wants: Wants, heard: Measurement, quiet_w: Floats) -> Observation:
     """Every link's observation in one, as an AgentInterface takes it. `quiet_w` stands for no echo."""
-    per_link: tuple[Any, Any, Any] = rates[..., None], heard.slot, weights[..., None]
+    per_link: tuple[Any, Any, Any] = wants.rates[..., None], heard.slot, wants.weights[..., None]
     rate, measured_slot, weight = per_link
     echo_w = quiet_w if heard.echo_w is None else heard.echo_w
     return Observation(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core import limits
 from ...core.errors import InputError
-from ...core.objective import DEFAULT_FAIRNESS_WINDOW_SLOTS, Objective
+from ...core.objective import DEFAULT_FAIRNESS_WINDOW_SLOTS
 from ...core.problem import Problem
 from ...core.radio import Floats, Ints
 from ..channel.channel import Channel, MovingChannel
@@ -133,8 +133,8 @@ class Scenario:
     @property
     def never_settles(self) -> bool:
         """Whether what links observe changes in every slot: their gains, measurements or weights."""
-        fair = self.problem.objective is Objective.PROPORTIONAL_FAIR
-        return fair or bool(self.impairments.sinr_noise_db) or not self.channel.still
+        weights_move = self.problem.objective.weights_move
+        return weights_move or bool(self.impairments.sinr_noise_db) or not self.channel.still
 
     @property
     def changes(self) -> bool:

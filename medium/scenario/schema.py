@@ -8,7 +8,8 @@ from pydantic import AfterValidator, Field, ValidationError
 from ...core import limits
 from ...core.errors import InputError, suggest
 from ...core.objective import DEFAULT_FAIRNESS_WINDOW_SLOTS
-from ...core.problem import DEFAULT_BER, DEFAULT_MAX_BITS, DEFAULT_MAX_POWER_W, DEFAULT_NOISE_W
+from ...core.problem import DEFAULT_MAX_POWER_W, DEFAULT_NOISE_W
+from ...core.rate_keys import DEFAULT_BER, DEFAULT_MAX_BITS
 from ..channel.models import DELAY_SPREAD_S, SUBCARRIER_SPACING_HZ
 from .tables import DelaySpread, Spacing, Table, Whole, as_whole
 from .topology import Topology

@@ -10,7 +10,6 @@ from ...core import limits
 from ...core.errors import InputError
 from ...core.problem import Problem
 from ...core.radio import Bools, Floats, Numbers
-from ...core.rates import QAM
 from ..channel.models import clip_gains
 from .jams import JammedNoise
 from .schema import Event, GainChange, Jam, Join, Leave, RateChange
@@ -38,7 +37,7 @@ def check_events(events: Sequence[Event], problem: Problem) -> None:
             raise InputError(
                 f"{where} gives a rate, and {problem.objective} has none; use join and leave alone"
             )
-        if fields.get("rate", 0) % 1 and problem.rate_model.name == QAM:
+        if fields.get("rate", 0) % 1 and problem.rate_model.whole_bits:
             raise InputError(f"{where} has the rate {fields['rate']:g}; use a whole number of bits")
     roster = Roster(problem, events)
     for event in sorted(events, key=lambda event: event.slot):
@@ -47,6 +46,17 @@ def check_events(events: Sequence[Event], problem: Problem) -> None:
             raise InputError(f"link {event.link} joins at slot {event.slot} with {lack}")
         if isinstance(event, Join | Leave | RateChange):
             roster.apply(event)
+
+
+def check_added_event(event: Event, earlier: Sequence[Event], problem: Problem) -> None:
+    """A join also means 'silent until now', so one added out of place would change a repeat of the run."""
+    changed = late_joiners([*earlier, event], problem.links) != late_joiners(earlier, problem.links)
+    if not (links := np.flatnonzero(changed & problem.on_air)).size:
+        return
+    if event.kind != "join":
+        raise InputError(f"link {links[0]} has not joined yet")
+    hint = "; use a rate event" if problem.objective.has_rates else ""
+    raise InputError(f"link {links[0]} is already on the air{hint}")
 
 
 def late_joiners(events: Sequence[Event], links: int) -> Bools:

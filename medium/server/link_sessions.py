@@ -73,7 +73,7 @@ class LinkSessions:
         self._closing: bytes | None = None
         self._ignored = 0
         self._kind = self._engine.scenario.problem.kind
-        self._codec = MediumCodec(self._links, self._subcarriers, self._kind)
+        self._codec = MediumCodec(self._engine.scenario.problem)
         self._extended: set[int] = set()
         self._by_route: dict[bytes, _Seat] = {}  # where an action in the fixed layout needs no decoding
 

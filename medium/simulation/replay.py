@@ -9,19 +9,20 @@ import numpy as np
 
 from ...core.judge import answer_fault, judge
 from ...core.limits import MAX_WEIGHT
-from ...core.objective import FairWeights, Objective
+from ...core.objective import Objective
 from ...core.problem import Allocation, Problem
 from ...core.radio import Floats
 from ..scenario.scenario import Scenario
 from ..scenario.world import World
+from .demand import make_demand
 from .settings import RunSettings
 from .statistics import TimeAverages
 
 
 def scores_whole_run(scenario: Scenario, settings: RunSettings) -> bool:
-    """On request, and always under proportional fairness, which no single slot can show."""
+    """On request, and always where weights move, which no single slot can show."""
     asked = settings.solve_every_slots is not None or settings.gains_delay_slots is not None
-    return asked or scenario.problem.objective is Objective.PROPORTIONAL_FAIR
+    return asked or scenario.problem.objective.weights_move
 
 
 def count_solves(settings: RunSettings, slots: int) -> int:
@@ -43,8 +44,7 @@ class Replay:
         self._past = World(dataclasses.replace(scenario)) if self._delay else None
         self._averages = TimeAverages(scenario.problem, self._first_slot, scenario.never_settles)
         objective = scenario.problem.objective
-        fair = objective is Objective.PROPORTIONAL_FAIR
-        self._fair = FairWeights((scenario.problem.links,), scenario.fairness_window_slots) if fair else None
+        self._demand = make_demand(scenario)
         self._present: Problem | None = None
         self._held: Allocation
         self._seconds, self._time_limited = 0.0, False
@@ -62,8 +62,7 @@ class Replay:
         stop_at = time.monotonic() + within_s
         while not self.done and time.monotonic() < stop_at:
             if self._present is None:
-                self._world.advance(self._slot)
-                self._present = self._world.as_problem(self._slot)
+                self._present = self._open_slot()
             if self._slot == self.answered * self._every:
                 return self._as_known(self._present)
             self._judge_slot(self._present)
@@ -105,25 +104,32 @@ class Replay:
             report["converged"] = False  # whatever the solve of the last slot did
         return report
 
+    def _open_slot(self) -> Problem:
+        """An allocator has no feedback to wait for, so it is told the demand as it stands."""
+        world, demand = self._world, self._demand
+        world.advance(self._slot)
+        demand.follow(world.roster.rates, world.roster.weights, world.roster.on_air)
+        self._wants = demand.open_slot(self._slot, demand.progress)
+        return world.as_problem(self._slot)
+
     def _as_known(self, present: Problem) -> Problem:
         changes: dict[str, Any] = {}
         if self._past:
             self._past.advance(slot := max(self._slot - self._delay, 0))
             past = self._past.as_problem(slot)
             changes |= {"gains": past.gains, "noise_w": past.noise_w}
-        if self._fair:
-            changes["weights"] = _within_limit(self._fair.scale(present.weights))
+        if present.objective.weights_move:
+            changes["weights"] = _within_limit(self._wants.weights)
         return present.replace(**changes) if changes else present
 
     def _judge_slot(self, present: Problem) -> None:
         """As in a swarm, a link that is off the air is silent, whatever the answer says."""
-        held, on_air = self._held, present.on_air[:, None]
+        held, on_air = self._held, self._demand.on_air[:, None]
         bits = None if held.bits is None else np.asarray(held.bits) * on_air
         verdict = judge(present, Allocation(bits, held.power_w * on_air))
         total_w = math.fsum(verdict.power_w.sum(axis=1).tolist())
         self._averages.add(self._slot, verdict, present.weights, total_w)
-        if self._fair:
-            self._fair.update(present.weights, verdict.delivered_bits)
+        self._demand.deliver(verdict.delivered_bits)
 
 
 def _within_limit(weights: Floats) -> Floats:

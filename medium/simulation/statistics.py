@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.judge import Verdict, carried_bits
+from ...core.judge import Verdict
 from ...core.objective import log_utility
 from ...core.problem import Problem
 from ...core.radio import Bools, Floats, Numbers
@@ -58,7 +58,7 @@ class TimeAverages:
         self._delivered_bits += delivered if repeats == 1 else repeats * delivered
         if self._count_misses:
             loaded = float(verdict.bits.sum())
-            carried = float(carried_bits(self._problem.rate_model, verdict.bits, verdict.sinr).sum())
+            carried = float(self._problem.rate_model.carried_bits(verdict.bits, verdict.sinr).sum())
             self._loaded_bits += repeats * loaded
             self._missed_bits += repeats * max(round(loaded - carried, 6), 0.0)
 

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError
 from ...core.problem import Problem
-from ...core.rates import QAM
 from ...core.store.files import append_bytes
 from .engine import Frame
 
@@ -19,7 +18,7 @@ HEADER_BYTES = 128
 
 
 def trace_format(problem: Problem) -> int:
-    return WHOLE_BITS if problem.rate_model.name == QAM else REAL_BITS
+    return WHOLE_BITS if problem.rate_model.whole_bits else REAL_BITS
 
 
 def record_type(links: int, subcarriers: int, version: int = WHOLE_BITS) -> np.dtype[Any]:

@@ -9,9 +9,11 @@ from optimal_checks import solved
 from ofdma_emu.coordinator.allocators import optimal as optimal_package
 from ofdma_emu.coordinator.allocators.exhaustive import exhaustive
 from ofdma_emu.coordinator.allocators.optimal.small import solve_if_small
-from ofdma_emu.core.judge import CAP_TOLERANCE, SINR_TOLERANCE, judge
+from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Allocation, Problem
 from ofdma_emu.core.radio import least_power_w
+from ofdma_emu.core.rates import SINR_TOLERANCE
+from ofdma_emu.core.stations import CAP_TOLERANCE
 
 MODELS = {
     "qam": {"max_bits": 2},

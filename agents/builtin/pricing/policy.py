@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ....core.judge import within_cap
 from ....core.link import Action, Observation
+from ....core.stations import within_cap
 from ...policy import Link, Policy
 from ...power import SHORT, STILL, checked, fit_to_cap, inverse_gain
 from ..margin_parameter import read_margin

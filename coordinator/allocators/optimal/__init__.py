@@ -10,7 +10,6 @@ from ....core.errors import InputError
 from ....core.limits import DEFAULT_TIME_LIMIT_S
 from ....core.problem import Allocation, Problem
 from ....core.radio import Numbers
-from ....core.rates import QAM
 from ..anytime import OutOfTime
 from ..certificate import OPTIMALITY_GAP, confirmed, is_impossible
 from ..exhaustive import is_small
@@ -47,7 +46,7 @@ def optimal(
     if needs_kernels(problem):
         warm_up(progress)
     record = Record(problem, time_limit_s, progress)
-    baselines = [mipa, msaa] if problem.rate_model.name == QAM else [mipa]
+    baselines = [mipa, msaa] if problem.rate_model.whole_bits else [mipa]
     for baseline in baselines if problem.links <= _MIPA_FIRST_LINKS else baselines[::-1]:
         if not record.time_limited:
             record.report(f"running {baseline.__name__.upper()}")
@@ -77,7 +76,7 @@ def _search(record: Record) -> None:
 
 def _is_greedy(problem: Problem, rates: Numbers) -> bool:
     """Whether MIPA is optimal: with QAM and no second link, each bit only costs more than the last."""
-    return bool(np.count_nonzero(rates) <= (problem.rate_model.name == QAM))
+    return bool(np.count_nonzero(rates) <= (problem.rate_model.whole_bits))
 
 
 def needs_kernels(problem: Problem) -> bool:

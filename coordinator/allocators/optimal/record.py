@@ -13,10 +13,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ....core.judge import CAP_TOLERANCE
 from ....core.problem import Allocation, Problem
 from ....core.radio import Floats, Ints, Numbers
-from ....core.rates import QAM
+from ....core.stations import CAP_TOLERANCE
 from ....core.text import si
 from ..anytime import Clock, OutOfTime
 from ..certificate import OPTIMALITY_GAP, certified, percent_up, rank, with_lowest_thresholds
@@ -38,7 +37,7 @@ class Record(Clock):
 
     def __init__(self, problem: Problem, time_limit_s: float, progress: Callable[[str], None] | None) -> None:
         super().__init__(problem, time_limit_s, progress)
-        self.level_bits, self.whole_bits = problem.rate_model.level_bits, problem.rate_model.name == QAM
+        self.level_bits, self.whole_bits = problem.rate_model.level_bits, problem.rate_model.whole_bits
         self._rounding_bits = 0 if self.whole_bits else _BITS_ROUNDING
         self.ceilings = level_ceilings(problem).T.copy()  # [subcarrier, link]
         self.caps_w = problem.caps_w * (1 + CAP_TOLERANCE)  # all that the judge allows

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ....core.judge import within_cap
 from ....core.problem import Allocation
+from ....core.stations import within_cap
 from ..exhaustive import candidates, is_small, power_table_w
 from .record import ROUNDING, Record
 

@@ -8,9 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ....core.judge import SINR_TOLERANCE
 from ....core.radio import Floats
-from ....core.rates import RateModel
+from ....core.rates import SINR_TOLERANCE, RateModel
 
 LN2 = math.log(2)
 TINY = 1e-150  # keeps a divisor from 0, and is far below any number that matters

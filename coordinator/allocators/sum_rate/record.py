@@ -9,8 +9,6 @@ import numpy as np
 from ....core.judge import judge_sinr
 from ....core.problem import Allocation, Problem
 from ....core.radio import Floats
-from ....core.rates import QAM, SHANNON
-from ....core.wmmse_step import shannon_curve
 from ..anytime import Clock
 from ..certificate import OPTIMALITY_GAP, percent_up
 from ..rank_one import normalised
@@ -34,11 +32,11 @@ class Record(Clock):
         super().__init__(problem, time_limit_s, progress)
         self.wanted_gap, self._top_weight = wanted_gap, float(problem.weights.max()) or 1.0
         self.links = np.flatnonzero(problem.on_air & problem.direct_gains.any(axis=1))
-        gap, sinr_cap = shannon_curve(problem.rate_model)
+        gap, sinr_cap = problem.rate_model.shannon_curve()
         self._rate_gap = gap
         self.smooth = self.exact = self._group(gap, ShannonCurve(sinr_cap / gap))
         self.step = 0.0  # where it is not 0, every value is a whole number of these
-        if problem.rate_model.name != SHANNON:
+        if problem.rate_model.has_levels:
             curve = LevelCurve(problem.rate_model, gap)
             self.smooth.weights[curve.levels(1 / self.smooth.noise) == 0] = 0.0
             self.exact = replace(self.smooth, curve=curve)
@@ -47,7 +45,7 @@ class Record(Clock):
         self.best = Allocation(None, np.zeros(problem.noise_w.shape))
         self.value, self.bound = 0.0, np.inf
         self.prove_without_interference(self.exact.prices)
-        if problem.rate_model.name == QAM:
+        if problem.rate_model.whole_bits:
             self.prove(sum(map(self._cheapest_bits_alone, range(len(self.links)))))
 
     def _cheapest_bits_alone(self, link: int) -> float:

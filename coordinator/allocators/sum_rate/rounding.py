@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ....core.judge import SINR_TOLERANCE
 from ....core.limits import MAX_RATE
 from ....core.problem import Allocation, Problem
 from ....core.radio import Floats, Ints, least_power_w
+from ....core.rates import SINR_TOLERANCE
 from ..levels import from_levels
 from ..mipa import load_greedily
 from ..rank_one import Loading

@@ -1,0 +1,65 @@
+"""Stations: which transmitter sends for which links, and the rule that its powers must keep."""
+
+from typing import Any
+
+import numpy as np
+
+from .radio import Bools, Floats, Ints
+
+CAP_TOLERANCE = 1e-9  # room for rounding in a sum of powers
+
+
+def within_cap(total_w: Any, max_power_w: Any) -> Any:
+    """Whether a total power (or each of an array of totals) respects its cap."""
+    return total_w <= max_power_w * (1 + CAP_TOLERANCE)
+
+
+class Stations:
+    """The transmitters of a network. Each owns a set of links and one power budget, and is one process.
+
+    station_of: [link]. caps_w: [station]. links: each station's links, ascending.
+    rows: the same as indices of an array, where a lone link is a plain number since that is quicker.
+    active: the stations that have a link. shared: whether any link's number differs from its station's.
+    """
+
+    def __init__(self, station_of: Ints, caps_w: Floats) -> None:
+        self.station_of, self.caps_w = station_of, caps_w
+        self.links: list[list[int]] = [[] for _ in caps_w]
+        for link, station in enumerate(station_of.tolist()):
+            self.links[station].append(link)
+        self.rows: list[Any] = [links[0] if len(links) == 1 else links for links in self.links]
+        self.active = [station for station, links in enumerate(self.links) if links]
+        self.shared = station_of.tolist() != list(range(len(caps_w)))
+
+    def __len__(self) -> int:
+        return len(self.links)
+
+    def links_of(self, stations: list[int]) -> list[int]:
+        return [link for station in stations for link in self.links[station]]
+
+    def total(self, values: Floats) -> Floats:
+        """From [..., link, subcarrier] to the sums over each station's links, [..., station, subcarrier]."""
+        if not self.shared:
+            return values
+        totals = np.zeros((*values.shape[:-2], len(self), values.shape[-1]))
+        np.add.at(totals.swapaxes(0, -2), self.station_of, values.swapaxes(0, -2))
+        return totals
+
+    def keep_rules(self, power_w: Floats) -> Bools:
+        """Whether each station [station] may send its links' `power_w` [link, subcarrier]."""
+        kept: Bools = within_cap(np.add.reduce(self.total(power_w), axis=-1), self.caps_w)
+        return kept
+
+    def fault(self, station: int, power_w: Floats) -> str | None:
+        """Which rule a station breaks with the network's `power_w` [link, subcarrier], and the fix."""
+        own_w, cap_w = power_w[self.links[station]], self.caps_w[station]
+        if not within_cap(own_w.sum(axis=0).sum(), cap_w):
+            return cap_fault("powers", own_w, cap_w) + ", as link.power_for does"
+        return None
+
+
+def cap_fault(noun: str, power_w: Floats, cap_w: float) -> str:
+    total_w = power_w.sum()
+    return (
+        f"its {noun} add up to {total_w:.6g} W, over the cap of {cap_w:g} W; keep the sum within max_power_w"
+    )

@@ -1,0 +1,77 @@
+"""Demand: what each link wants in a slot, and what the slot's delivery does to that.
+
+The engine, the batched engine and an allocator's replay all drive a `Demand` alike. They call `follow` after
+events, and in every slot `open_slot` and then `deliver`. Arrays are [link], or [network, link] in a batch.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.batches import Wants
+from ...core.objective import LEAST_MEAN_RATE, Objective
+from ...core.radio import Bools, Floats, Numbers
+from ..scenario.scenario import Scenario
+
+
+class Demand:
+    """Fixed rates or weights, which only events change. It is also the base of demand that moves.
+
+    rates, weights: those that the scenario and its events have set; 0 for a link that is off the air.
+    on_air: which links may send.
+    progress: what each receiver feeds back of its deliveries so far, or None if that changes nothing. It is
+        replaced and never changed in place, since it travels with the link's measurements.
+    """
+
+    rates: Numbers
+    weights: Floats
+    on_air: Bools
+    progress: Floats | None = None
+
+    def __init__(self, scenarios: Sequence[Scenario], shape: tuple[int, ...]) -> None:
+        """`scenarios` has one entry for each network, and `shape` is that of the arrays."""
+
+    def follow(self, rates: Numbers, weights: Floats, on_air: Bools) -> None:
+        self.rates, self.weights, self.on_air = rates, weights, on_air
+
+    def open_slot(self, slot: int, known_progress: Floats | None) -> Wants:
+        """What the links are told in this slot, given the `progress` that feedback has brought them."""
+        return Wants(self.rates, self.weights)
+
+    def deliver(self, delivered_bits: Numbers) -> None:
+        """Take note of what the open slot has carried."""
+
+
+class FairDemand(Demand):
+    """Proportional fairness: a link is told its weight over a moving mean of its rate, its `progress`.
+
+    The mean starts at 1 bit. Until a window has passed it is the plain mean, so that a weak link need not
+    wait for that bit to decay. It stands still while the link is off the air.
+    """
+
+    progress: Floats
+
+    def __init__(self, scenarios: Sequence[Scenario], shape: tuple[int, ...]) -> None:
+        self._window_slots = scenarios[0].fairness_window_slots
+        self.progress, self._samples = np.ones(shape), np.ones(shape)
+
+    def open_slot(self, slot: int, known_progress: Floats | None) -> Wants:
+        assert known_progress is not None
+        return Wants(self.rates, self.weights / np.maximum(known_progress, LEAST_MEAN_RATE))
+
+    def deliver(self, delivered_bits: Numbers) -> None:
+        self._samples = np.minimum(self._samples + self.on_air, self._window_slots)
+        self.progress = self.progress + (delivered_bits - self.progress) / self._samples * self.on_air
+
+
+_DEMANDS = {Objective.PROPORTIONAL_FAIR: FairDemand}
+
+
+def make_demand(scenarios: Scenario | Sequence[Scenario]) -> Demand:
+    """The demand of one scenario, or of a batch that shares an objective and a size."""
+    if isinstance(scenarios, Scenario):
+        batch, leading = [scenarios], []
+    else:
+        batch, leading = list(scenarios), [len(scenarios)]
+    problem = batch[0].problem
+    return _DEMANDS.get(problem.objective, Demand)(batch, (*leading, problem.links))
