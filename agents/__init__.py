@@ -1,7 +1,7 @@
 """What a policy is written against. See docs/policies.md."""
 
 from ..core.link import Action, Observation
-from .learned import LearnedPolicy
+from .learning.learned import LearnedPolicy
 from .margin import AdaptiveMargin
 from .policy import Link, Policy
 

@@ -8,9 +8,9 @@ from ..core.errors import InputError, RunError, explain_os_error
 from ..core.net import wire
 from ..core.net.client import Client, ConnectionSettings
 from ..core.net.slot_codec import LinkCodec, read_welcome
-from ..core.runtime.plugins import Plugin
-from ..core.runtime.user_imports import RunImports
 from ..core.store.logs import Log
+from ..core.usercode.plugins import Plugin
+from ..core.usercode.user_imports import RunImports
 from .registry import describe_builtin
 from .runner import PolicyError, Runner
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..core.link import Observation
+from ..core.power_steps import loss_per_w
 from ..core.radio import Floats
-from ..core.wmmse_step import loss_per_w
 from .policy import Link
 from .power import scale_to_cap
 from .radios import Radios

@@ -6,9 +6,9 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.link import Briefing
 from ..core.objective import ProblemKind
-from ..core.runtime import plugins
-from ..core.runtime.plugins import Plugin
 from ..core.store.logs import Log, jsonable
+from ..core.usercode import plugins
+from ..core.usercode.plugins import Plugin
 from .policy import Link, Policy, is_policy
 
 BUILTIN_POLICIES = {

@@ -12,10 +12,10 @@ import numpy as np
 
 from ..core.link import Action, Briefing, Observation, action_fault, with_packed_message
 from ..core.messages import unpack_message
-from ..core.runtime.deadline import CallLimit, Overdue, overdue_reason
-from ..core.runtime.plugins import Plugin, explain_exception
-from ..core.runtime.user_imports import RunImports
+from ..core.processes.deadline import CallLimit, Overdue, overdue_reason
 from ..core.store.logs import Log
+from ..core.usercode.plugins import Plugin, explain_exception
+from ..core.usercode.user_imports import RunImports
 from .policy import Link
 from .registry import check_fit, load_policy_with_params
 

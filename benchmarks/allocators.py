@@ -19,7 +19,7 @@ from pathlib import Path
 from statistics import mean, median
 from typing import Any, NamedTuple
 
-from ofdma_emu.core.runtime.threads import ONE_THREAD
+from ofdma_emu.core.processes.threads import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
@@ -28,11 +28,11 @@ import numpy as np
 from oracles import plain_mipa
 
 from ofdma_emu import lab
-from ofdma_emu.coordinator.allocators.mipa import mipa
-from ofdma_emu.coordinator.allocators.msaa import msaa
+from ofdma_emu.coordinator.allocators.baselines.mipa import mipa
+from ofdma_emu.coordinator.allocators.baselines.msaa import msaa
+from ofdma_emu.coordinator.allocators.baselines.pcsa import pcsa
+from ofdma_emu.coordinator.allocators.baselines.wmmse import wmmse
 from ofdma_emu.coordinator.allocators.optimal import optimal, warm_up
-from ofdma_emu.coordinator.allocators.pcsa import pcsa
-from ofdma_emu.coordinator.allocators.wmmse import wmmse
 from ofdma_emu.core.judge import judge
 
 LOADS = 20, 40, 60, 80, 100, 120

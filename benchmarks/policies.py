@@ -26,7 +26,7 @@ from typing import Any, NamedTuple
 
 from measuring import heading, row
 
-from ofdma_emu.core.runtime.threads import ONE_THREAD
+from ofdma_emu.core.processes.threads import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
 

@@ -83,7 +83,7 @@ def policy_check(
 
     Example: ofdma-emu policy check mine.py
     """
-    from ..core.runtime.plugins import parse_params
+    from ..core.usercode.plugins import parse_params
     from ..lab.authoring.conformance import check_policy
 
     findings = []

@@ -74,7 +74,7 @@ def import_(
 
     Example: ofdma-emu scenario import h.npy --axes subcarrier,rx,tx --unit power --rate 8 --out s.toml
     """
-    from ..medium.importers import import_channel
+    from ..lab.importing import import_channel
 
     imported = import_channel(
         file,

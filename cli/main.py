@@ -9,8 +9,8 @@ import sys
 from collections.abc import Iterator
 
 from ..core.errors import InputError, RunError, explain_os_error
-from ..core.runtime.streams import dropping_stream
-from ..core.runtime.threads import ONE_THREAD
+from ..core.processes.streams import dropping_stream
+from ..core.processes.threads import ONE_THREAD
 
 
 def main() -> None:

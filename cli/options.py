@@ -75,7 +75,7 @@ def chosen_scenario(
     path: Path | None, size: dict[str, Any], seed: int | None, in_process: bool
 ) -> "Scenario":
     """The scenario that the options describe. A network too large to run is refused before it is made."""
-    from ..lab.swarm.capacity import check_capacity
+    from ..lab.swarm.host_limits import check_capacity
     from ..medium.scenario.scenario import generate_scenario
     from ..medium.scenario.scenario_file import load_scenario
 

@@ -108,9 +108,9 @@ def agent(
     """
     from ..agents.process import run_link
     from ..core.net.keys import link_role
-    from ..core.runtime.plugins import parse_params
     from ..core.store.logs import link_log_name
-    from ..lab.swarm.capacity import check_processes
+    from ..core.usercode.plugins import parse_params
+    from ..lab.swarm.host_limits import check_processes
     from ..lab.swarm.link_group import Ending, ending_of, run_group
     from ..lab.swarm.roles import choose_policies, connection_to, live_folder, log_folder
 

@@ -127,7 +127,7 @@ def sweep(
 
 
 def _parse_params(settings: list[str]) -> dict[str, Any]:
-    from ..core.runtime.plugins import parse_params
+    from ..core.usercode.plugins import parse_params
     from ..lab.studies.design.grid import vary_hint
 
     try:
@@ -176,7 +176,7 @@ def _finite(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _tables(done: "Sweep") -> Iterator[str]:
-    from ..lab.results.report.style import label
+    from ..lab.plotting.style import label
     from ..lab.results.wording import FEWER_BITS
     from ..lab.studies.analysis.notes import misses_rates
     from ..lab.studies.output.tables import Table, paired_table, summary_table

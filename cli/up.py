@@ -65,7 +65,7 @@ def up(
 
     Example: ofdma-emu up --links 10 --compare all
     """
-    from ..core.runtime.plugins import parse_params
+    from ..core.usercode.plugins import parse_params
     from ..lab import api
     from ..lab.plan import assign_links
     from ..lab.swarm.launcher import spread

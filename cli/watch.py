@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..core.runtime.streams import dropping_stream
+from ..core.processes.streams import dropping_stream
 from ..core.text import bits_text, printable, si
 from .output import columns, remark, say_progress
 

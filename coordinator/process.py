@@ -17,10 +17,10 @@ from ..core.net.allocator_codec import pack_allocation, unpack_problem
 from ..core.net.client import Client, ConnectionSettings
 from ..core.objective import PAPER_KIND, Objective, ProblemKind
 from ..core.problem import Allocation, Problem
-from ..core.runtime.plugins import Plugin
 from ..core.store.logs import Log
 from ..core.store.result_document import exit_status
 from ..core.text import printable
+from ..core.usercode.plugins import Plugin
 from .registry import resolve_allocators
 from .solvers import Solver
 

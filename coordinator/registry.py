@@ -8,9 +8,9 @@ from ..core.errors import InputError
 from ..core.objective import PAPER_KIND, Objective, ProblemKind
 from ..core.problem import Problem
 from ..core.rates import QAM, RATE_MODELS, SHANNON, TABLE
-from ..core.runtime import plugins
-from ..core.runtime.plugins import Plugin
 from ..core.store.result_document import unique_name
+from ..core.usercode import plugins
+from ..core.usercode.plugins import Plugin
 
 _LEAST_POWER = (Objective.MIN_POWER,)
 _MOST_RATE = (Objective.SUM_RATE, Objective.PROPORTIONAL_FAIR)
@@ -31,9 +31,16 @@ _TAKES = {
     "optimal": _kinds(_LEAST_POWER, QAM, TABLE) | _ANY_SUM_RATE,
     "exhaustive": _kinds(_LEAST_POWER, QAM, TABLE),
 }
-BUILTIN_ALLOCATORS = {
-    name: f"{__package__}.allocators.{name.replace('-', '_')}:{name.replace('-', '_')}" for name in _TAKES
-}
+
+
+def _place(name: str) -> str:
+    """A built-in allocator is the function of its name, in the module of its name."""
+    function = name.replace("-", "_")
+    module = function if name == "optimal" else f"baselines.{function}"
+    return f"{__package__}.allocators.{module}:{function}"
+
+
+BUILTIN_ALLOCATORS = {name: _place(name) for name in _TAKES}
 WANTED = "one function, such as allocate(problem)"
 _ALL = Plugin("all", builtin=True)
 
@@ -102,6 +109,6 @@ def check_allocators(allocators: dict[str, Plugin], problem: Problem, time_limit
     """Refuse, before anything starts, what the allocators would refuse later."""
     check_time_limit(time_limit_s)
     if any(plugin.builtin and plugin.name == "exhaustive" for plugin in allocators.values()):
-        from .allocators.exhaustive import check_size
+        from .allocators.baselines.exhaustive import check_size
 
         check_size(problem)

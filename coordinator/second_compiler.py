@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from ..core.runtime.resources import usable_cores
+from ..core.processes.resources import usable_cores
 
 _PATIENCE_S = 60  # with the second process, once this one has done its half
 
@@ -34,7 +34,7 @@ def second_compiler() -> Iterator[None]:
 
 if __name__ == "__main__":
     gc.disable()
-    from .allocators.optimal.first_use import use_pricing_kernels
+    from .allocators.optimal.least_power.first_use import use_pricing_kernels
 
     use_pricing_kernels()
     os._exit(0)  # the cache is written, and freeing the compiler's objects would only keep the parent waiting

@@ -7,8 +7,8 @@ from typing import Protocol, Self
 from ..core.errors import InputError
 from ..core.net.allocator_codec import same_state
 from ..core.problem import Allocation, Problem
-from ..core.runtime import plugins
-from ..core.runtime.plugins import Plugin
+from ..core.usercode import plugins
+from ..core.usercode.plugins import Plugin
 from .answer import Answer
 from .registry import WANTED
 from .user_solvers import ChildSolver, LocalSolver, open_user_solver

@@ -16,11 +16,11 @@ from ..core.array_checks import numeric_fault
 from ..core.errors import InputError
 from ..core.net.allocator_codec import pack_problem, unpack_problem
 from ..core.problem import Allocation, Problem
-from ..core.runtime import plugins, sources
-from ..core.runtime.plugins import Plugin
-from ..core.runtime.streams import dropping_stream
-from ..core.runtime.user_imports import RunImports
+from ..core.processes.streams import dropping_stream
 from ..core.store.details import plain_details
+from ..core.usercode import plugins, sources
+from ..core.usercode.plugins import Plugin
+from ..core.usercode.user_imports import RunImports
 from .answer import Answer
 from .registry import WANTED
 
@@ -73,7 +73,7 @@ class ChildSolver:
     """A LocalSolver in a child process. Loading and each solve may take `time_limit_s`."""
 
     def __init__(self, plugin: Plugin, time_limit_s: float) -> None:
-        from ..core.runtime.child import Child
+        from ..core.processes.child import Child
 
         self._plugin, self._time_limit_s = plugin, time_limit_s
         self._child = Child("allocator", f"{__name__}:serve", may_fork=True)
@@ -89,7 +89,7 @@ class ChildSolver:
         self._child.close()
 
     def _ask(self, request: Any, limit_s: float) -> Answer:
-        from ..core.runtime.child import Died
+        from ..core.processes.child import Died
 
         try:
             self._child.send(request)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ..core.errors import InputError, RunError
     from ..core.problem import Allocation, Problem
-    from ..medium.importers import import_channel
     from ..medium.scenario.scenario import Scenario, generate_scenario, make_scenario
     from ..medium.scenario.scenario_file import load_scenario, save_scenario
     from .api import run, simulate, solve
     from .authoring.presets import preset_scenario
+    from .importing import import_channel
     from .learning.batched import batched_env as batched_env
     from .learning.environment import parallel_env as parallel_env
     from .reproduction.reproduction import reproduce
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "..core.errors": ("InputError", "RunError"),
     "..core.problem": ("Allocation", "Problem"),
-    "..medium.importers": ("import_channel",),
+    ".importing": ("import_channel",),
     "..medium.scenario.scenario": ("Scenario", "generate_scenario", "make_scenario"),
     "..medium.scenario.scenario_file": ("load_scenario", "save_scenario"),
     ".api": ("run", "simulate", "solve"),

@@ -9,11 +9,11 @@ from typing import Any
 from ..coordinator.registry import check_allocators, resolve_allocators
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
-from ..core.runtime.interrupts import held_interrupts, interruptible
-from ..core.runtime.plugins import Plugin
+from ..core.processes.interrupts import held_interrupts, interruptible
 from ..core.store.result_document import Comparison, Status, make_document
 from ..core.store.result_file import allocation_bytes, reserve, save_result, save_so_far
 from ..core.store.run_folder import StrPath, holding
+from ..core.usercode.plugins import Plugin
 from ..medium.scenario.scenario import Scenario
 from ..medium.scenario.scenario_file import load_scenario
 from ..medium.scenario.world import World
@@ -25,7 +25,7 @@ from .comparing import compare as compare_solvers
 from .comparing import open_solvers
 from .plan import Plan, ScenarioLike, as_scenario, assign_links, check_policies
 from .results.result import Interrupted, Result, RunFailed
-from .swarm.capacity import check_capacity, check_disk
+from .swarm.host_limits import check_capacity, check_disk
 from .swarm.launcher import launch, spread
 
 

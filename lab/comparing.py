@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 
 from ..coordinator.solvers import Progress, Solver
-from ..core.runtime.plugins import Plugin, explain_exception
 from ..core.store.result_document import Comparison
+from ..core.usercode.plugins import Plugin, explain_exception
 from ..medium.simulation.replay import Replay
 
 

@@ -10,13 +10,13 @@ from typing import Any
 from ..agents.registry import describe_builtin
 from ..agents.runner import PolicyError, PolicyOverdue, Runner
 from ..core.batches import Actions, Observations
-from ..core.runtime.deadline import CallLimit
-from ..core.runtime.interrupts import interruptible
-from ..core.runtime.plugins import Plugin
-from ..core.runtime.user_imports import RunImports
+from ..core.processes.deadline import CallLimit
+from ..core.processes.interrupts import interruptible
 from ..core.store import run_folder as names
 from ..core.store.logs import Log, link_log_name
 from ..core.store.result_document import Comparison, Status
+from ..core.usercode.plugins import Plugin
+from ..core.usercode.user_imports import RunImports
 from ..medium.scenario.scenario import Scenario
 from ..medium.simulation.engine import Frame
 from ..medium.simulation.recorder import Recorder

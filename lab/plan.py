@@ -13,13 +13,13 @@ from ..core.errors import InputError
 from ..core.limits import DEFAULT_TIME_LIMIT_S
 from ..core.objective import ProblemKind
 from ..core.problem import Problem
-from ..core.runtime.plugins import Plugin
+from ..core.usercode.plugins import Plugin
 from ..medium.scenario.scenario import Scenario, generate_scenario
 from ..medium.scenario.scenario_file import load_scenario
 from ..medium.simulation.settings import RunSettings
 
 if TYPE_CHECKING:
-    from .swarm.cluster.placement import Placement
+    from .swarm.cluster.shares import Placement
 
 ScenarioLike = Scenario | Problem | str | os.PathLike[str] | None
 

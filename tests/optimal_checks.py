@@ -7,13 +7,11 @@ import pytest
 from support import DATA
 
 from ofdma_emu import lab
-from ofdma_emu.coordinator.allocators.mipa import mipa
-from ofdma_emu.coordinator.allocators.msaa import msaa
-from ofdma_emu.coordinator.allocators.optimal import (
-    optimal,
-    stages,
-)
-from ofdma_emu.coordinator.allocators.optimal.record import Record
+from ofdma_emu.coordinator.allocators.baselines.mipa import mipa
+from ofdma_emu.coordinator.allocators.baselines.msaa import msaa
+from ofdma_emu.coordinator.allocators.optimal import optimal
+from ofdma_emu.coordinator.allocators.optimal.least_power import stages
+from ofdma_emu.coordinator.allocators.optimal.least_power.record import Record
 from ofdma_emu.core.judge import judge
 
 CASES = [f"load{load}-{n}" for load in (20, 60, 100, 120) for n in range(3)]

@@ -2,7 +2,7 @@
 
 from ...core.link import Action, Observation
 from ...core.objective import WEIGHTED_OBJECTIVES
-from ...core.wmmse_step import even_power_w
+from ...core.power_steps import even_power_w
 from ..policy import Policy
 
 

@@ -1,11 +1,11 @@
-"""WMMSE as a swarm, on the echo alone. `core.wmmse_step` has the equations and their source."""
+"""WMMSE as a swarm, on the echo alone. `core.power_steps` has the equations and their source."""
 
 import numpy as np
 
 from ...core.link import Action, Observation
 from ...core.objective import LEAST_MEAN_RATE, WEIGHTED_OBJECTIVES, Objective
+from ...core.power_steps import even_power_w, next_power_w
 from ...core.radio import Floats
-from ...core.wmmse_step import even_power_w, next_power_w
 from ..policy import Link, Policy
 from ..power import checked, inverse_gain
 from ..rate_echo import RateEcho

@@ -15,10 +15,10 @@ from ...core.array_checks import bits_fault
 from ...core.errors import InputError
 from ...core.objective import PAPER_KIND, Objective, ProblemKind
 from ...core.rates import QAM, RATE_MODELS, SHANNON, TABLE
-from ...core.runtime.plugins import Plugin
-from ...core.runtime.user_imports import RunImports
 from ...core.store.result_document import Status
 from ...core.text import name_links
+from ...core.usercode.plugins import Plugin
+from ...core.usercode.user_imports import RunImports
 from ...medium.scenario.scenario import Scenario
 from ...medium.simulation.settings import RunSettings
 from ..api import run, simulate

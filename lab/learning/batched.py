@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.agent_interface import GAINS, MESSAGE, Features
+from ...agents.learning.agent_interface import GAINS, MESSAGE, Features
 from ...core.errors import InputError
 from ...core.radio import Bools, Floats, Numbers
 from .batched_engine import BatchedEngine, check_batchable

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.agent_interface import MESSAGE, Features
+from ...agents.learning.agent_interface import MESSAGE, Features
 from ...core.batches import Observations
 from ...core.errors import InputError
 from ...core.messages import pack_message, unpack_message

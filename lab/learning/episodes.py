@@ -8,7 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.agent_interface import BITS, FEATURE_LIMIT, GAINS, MESSAGE, NO_GAINS, AgentInterface, Features
+from ...agents.learning.agent_interface import (
+    BITS,
+    FEATURE_LIMIT,
+    GAINS,
+    MESSAGE,
+    NO_GAINS,
+    AgentInterface,
+    Features,
+)
 from ...agents.radios import Radios
 from ...core.batches import Measurement, Wants
 from ...core.errors import InputError

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..results.report.style import drawing, looks
+from ..plotting.style import drawing, looks
 from ..studies.analysis.measurements import Measurements
 from ..studies.analysis.notes import caveats
 from ..studies.analysis.summary import summary_columns

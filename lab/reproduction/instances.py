@@ -3,7 +3,7 @@
 import functools
 import itertools
 
-from ...coordinator.allocators.exhaustive import exhaustive
+from ...coordinator.allocators.baselines.exhaustive import exhaustive
 from ...core.problem import Problem
 from ...core.seeds import derive_seed, stream
 from ...medium.channel.models import draw_rates

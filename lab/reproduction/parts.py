@@ -96,7 +96,7 @@ def _two_links(family: str, load: float, make: Callable[[int], Scenario]) -> Net
     point = NetworkPoint(
         {"links": 2, "subcarriers": 2, "load": load}, lambda seed: functools.partial(make, seed)
     )
-    modules = (make.__module__, "ofdma_emu.coordinator.allocators.exhaustive")
+    modules = (make.__module__, "ofdma_emu.coordinator.allocators.baselines.exhaustive")
     return Networks({"instances": family, "subcarriers": 2}, [point], modules=modules, quick_runs=True)
 
 

@@ -8,9 +8,9 @@ from threading import Event
 from typing import Any
 
 from ...core.errors import InputError, RunError
-from ...core.runtime.resources import usable_cores
-from ...core.runtime.sources import Sources, file_digest
+from ...core.processes.resources import usable_cores
 from ...core.store.result_document import Status
+from ...core.usercode.sources import Sources, file_digest
 from .cluster import ClusterRunner
 from .design.algorithms import Algorithm
 from .design.fingerprint import with_loaded

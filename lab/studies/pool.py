@@ -14,7 +14,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 import cloudpickle
 
 from ...core.errors import RunError
-from ...core.runtime.child import Child, Died
+from ...core.processes.child import Child, Died
 from .design.fingerprint import installed_fingerprint
 from .task import Row, Task
 

@@ -10,9 +10,9 @@ from ...agents.registry import check_fit, load_policy
 from ...coordinator.solvers import check_loading
 from ...core.errors import InputError, RunError
 from ...core.objective import Objective, ProblemKind
-from ...core.runtime.plugins import Plugin, explain_exception
-from ...core.runtime.sources import recording
 from ...core.store.result_document import Status
+from ...core.usercode.plugins import Plugin, explain_exception
+from ...core.usercode.sources import recording
 from ...medium.scenario.scenario import Scenario
 from ...medium.simulation.settings import RunSettings
 from ..api import conclude, solve

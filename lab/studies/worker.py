@@ -8,7 +8,7 @@ import os
 import pickle
 from multiprocessing.connection import Connection
 
-from ...core.runtime.fork_server import redirect_output
+from ...core.processes.fork_server import redirect_output
 from .design.fingerprint import installed_fingerprint
 from .task import perform
 

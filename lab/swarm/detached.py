@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from ...core.runtime.fork_client import python_command
+from ...core.processes.fork_client import python_command
 from ...core.store.run_folder import holding
 from ...medium.simulation.status import Phase
 from ..plan import Plan

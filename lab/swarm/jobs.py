@@ -9,12 +9,12 @@ from ...agents.process import run_link
 from ...core.net import wire
 from ...core.net.client import ConnectionSettings
 from ...core.net.keys import Key
-from ...core.runtime.fork_client import call, describe_exit
-from ...core.runtime.fork_server import BAD_INPUT, Job
-from ...core.runtime.plugins import Plugin
+from ...core.processes.fork_client import call, describe_exit
+from ...core.processes.fork_server import BAD_INPUT, Job
 from ...core.store import run_folder as names
 from ...core.store.files import write_text
 from ...core.store.logs import link_log_name
+from ...core.usercode.plugins import Plugin
 
 LINK_MODULES = ("numpy.random", run_link.__module__, "ofdma_emu.agents.builtin.paper")
 

@@ -13,10 +13,10 @@ from ...coordinator.process import run_coordinator
 from ...core.errors import InputError, RunError, explain_os_error
 from ...core.net import wire
 from ...core.net.endpoints import make_private_folder, private_endpoint
-from ...core.runtime.child import Died
-from ...core.runtime.fork_client import call
-from ...core.runtime.fork_server import Job
-from ...core.runtime.interrupts import interruptible
+from ...core.processes.child import Died
+from ...core.processes.fork_client import call
+from ...core.processes.fork_server import Job
+from ...core.processes.interrupts import interruptible
 from ...core.store import run_folder as names
 from ...core.store.result_document import Status
 from ...core.store.result_file import save_result
@@ -45,7 +45,7 @@ def spread(plan: Plan, scheduler: str | None, listen: str | None, in_process: bo
         return plan
     if in_process:
         raise InputError("--in-process starts no link processes for --scheduler; give only one of them")
-    from .cluster.placement import place_links
+    from .cluster.shares import place_links
 
     return place_links(plan, scheduler, listen)
 

@@ -14,11 +14,11 @@ from ...agents.process import run_link
 from ...core.errors import InputError, RunError
 from ...core.net import wire
 from ...core.net.client import ConnectionSettings, MediumSilent
-from ...core.runtime.fork_client import ForkClient
-from ...core.runtime.fork_server import BAD_INPUT
-from ...core.runtime.plugins import Plugin
+from ...core.processes.fork_client import ForkClient
+from ...core.processes.fork_server import BAD_INPUT
 from ...core.store.result_document import Status
 from ...core.text import name_links
+from ...core.usercode.plugins import Plugin
 from .jobs import explain_exit, last_line, link_job, link_name, link_output, remove_if_empty
 
 _GRACE_S = 3.0  # for links to hear of the run's end, or to tell the medium of their own

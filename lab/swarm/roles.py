@@ -12,8 +12,8 @@ from ...core.errors import InputError
 from ...core.net.client import ConnectionSettings
 from ...core.net.endpoints import is_local, parse_endpoint
 from ...core.net.keys import MEDIUM, read_key
-from ...core.runtime.plugins import Plugin
 from ...core.store import run_folder as names
+from ...core.usercode.plugins import Plugin
 from ...medium.scenario.scenario import Scenario
 from ...medium.server.ports import Ports
 from ...medium.server.process import Medium
@@ -22,7 +22,7 @@ from ...medium.simulation.settings import RunSettings
 from ..api import conclude
 from ..results.logs import LogReader
 from ..results.result import Result
-from .capacity import check_disk
+from .host_limits import check_disk
 from .jobs import write_processes
 from .remote import only_live_run, require_live
 

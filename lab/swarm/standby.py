@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from ...core.runtime.child import Child
+from ...core.processes.child import Child
 from .jobs import LINK_MODULES
 
 MEDIUM_GRACE_S = 8.0  # to save its result

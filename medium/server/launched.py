@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from ...core.runtime.fork_server import redirect_output
+from ...core.processes.fork_server import redirect_output
 from ...core.store import run_folder as names
 from ...core.store.result_document import exit_status
 from ..scenario.scenario_file import load_scenario

@@ -12,7 +12,7 @@ from ...core.net.allocator_codec import max_request_bytes
 from ...core.net.endpoints import is_too_long, make_private_folder, private_endpoint
 from ...core.net.keys import Key
 from ...core.net.slot_codec import max_action_bytes
-from ...core.runtime.resources import claim_descriptors
+from ...core.processes.resources import claim_descriptors
 from ..scenario.scenario import Scenario
 from .listener import Listener, start_authenticator
 

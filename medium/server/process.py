@@ -12,7 +12,7 @@ from typing import Any
 
 from ...core.batches import Actions, Observations
 from ...core.limits import DEFAULT_SLOT_TIMEOUT_S
-from ...core.runtime.deadline import overdue_reason
+from ...core.processes.deadline import overdue_reason
 from ...core.store import run_folder as names
 from ...core.store.files import write_text
 from ...core.store.result_document import CUT_SHORT, Comparison, Status

@@ -5,8 +5,8 @@ import pytest
 from support import assert_same
 
 from ofdma_emu import lab
-from ofdma_emu.coordinator.allocators.full_power import full_power
-from ofdma_emu.coordinator.allocators.wmmse import wmmse
+from ofdma_emu.coordinator.allocators.baselines.full_power import full_power
+from ofdma_emu.coordinator.allocators.baselines.wmmse import wmmse
 
 UNEQUAL = {"weights": [1, 3, 0.5, 0, 2], "max_power_w": [1, 4, 0.3, 1, 9], "noise_w": [1, 0.1, 2, 1, 0.5]}
 RIVALS = {"gains": [[[30.0, 40], [40, 10]]]}  # at the best sum rate, link 1 is off

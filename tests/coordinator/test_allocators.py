@@ -9,10 +9,10 @@ from optimal_checks import CASES, case
 from oracles import brute_force, plain_mipa, plain_msaa, plain_pcsa, power_control_w, random_problem
 
 from ofdma_emu import lab
-from ofdma_emu.coordinator.allocators.exhaustive import exhaustive
-from ofdma_emu.coordinator.allocators.mipa import mipa
-from ofdma_emu.coordinator.allocators.msaa import msaa
-from ofdma_emu.coordinator.allocators.pcsa import pcsa
+from ofdma_emu.coordinator.allocators.baselines.exhaustive import exhaustive
+from ofdma_emu.coordinator.allocators.baselines.mipa import mipa
+from ofdma_emu.coordinator.allocators.baselines.msaa import msaa
+from ofdma_emu.coordinator.allocators.baselines.pcsa import pcsa
 from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Problem
 

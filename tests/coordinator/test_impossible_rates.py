@@ -7,8 +7,8 @@ import pytest
 from optimal_checks import solved
 
 from ofdma_emu.coordinator.allocators import optimal as optimal_package
-from ofdma_emu.coordinator.allocators.exhaustive import exhaustive
-from ofdma_emu.coordinator.allocators.optimal.small import solve_if_small
+from ofdma_emu.coordinator.allocators.baselines.exhaustive import exhaustive
+from ofdma_emu.coordinator.allocators.optimal.least_power.small import solve_if_small
 from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Allocation, Problem
 from ofdma_emu.core.radio import least_power_w

@@ -9,7 +9,8 @@ import numba
 import pytest
 
 from ofdma_emu import lab
-from ofdma_emu.coordinator.allocators.optimal import jit, optimal
+from ofdma_emu.coordinator.allocators.optimal import optimal
+from ofdma_emu.coordinator.allocators.optimal.least_power import jit
 
 WITHOUT_NUMBA = """
 from ofdma_emu import lab

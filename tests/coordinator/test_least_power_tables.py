@@ -5,11 +5,11 @@ import pytest
 from optimal_checks import by_prices_alone, case, solved
 from oracles import brute_force, feasible_vectors, random_problem, random_table_problem
 
-from ofdma_emu.coordinator.allocators.exhaustive import exhaustive
-from ofdma_emu.coordinator.allocators.mipa import mipa
-from ofdma_emu.coordinator.allocators.optimal.descent import Descent
-from ofdma_emu.coordinator.allocators.optimal.pricing import Pricer
-from ofdma_emu.coordinator.allocators.optimal.record import Record
+from ofdma_emu.coordinator.allocators.baselines.exhaustive import exhaustive
+from ofdma_emu.coordinator.allocators.baselines.mipa import mipa
+from ofdma_emu.coordinator.allocators.optimal.least_power.descent import Descent
+from ofdma_emu.coordinator.allocators.optimal.least_power.prices import Pricer
+from ofdma_emu.coordinator.allocators.optimal.least_power.record import Record
 from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Problem
 

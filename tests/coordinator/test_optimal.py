@@ -9,16 +9,16 @@ from optimal_checks import CASES, by_prices_alone, case, solved
 from oracles import feasible_vectors, random_problem
 
 from ofdma_emu import lab
-from ofdma_emu.coordinator.allocators.exhaustive import exhaustive
-from ofdma_emu.coordinator.allocators.mipa import mipa
-from ofdma_emu.coordinator.allocators.msaa import msaa
+from ofdma_emu.coordinator.allocators.baselines.exhaustive import exhaustive
+from ofdma_emu.coordinator.allocators.baselines.mipa import mipa
+from ofdma_emu.coordinator.allocators.baselines.msaa import msaa
 from ofdma_emu.coordinator.allocators.optimal import (
     optimal,
     warm_up,
 )
-from ofdma_emu.coordinator.allocators.optimal.descent import Descent
-from ofdma_emu.coordinator.allocators.optimal.pricing import Pricer
-from ofdma_emu.coordinator.allocators.optimal.record import Record
+from ofdma_emu.coordinator.allocators.optimal.least_power.descent import Descent
+from ofdma_emu.coordinator.allocators.optimal.least_power.prices import Pricer
+from ofdma_emu.coordinator.allocators.optimal.least_power.record import Record
 from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Problem
 from ofdma_emu.lab.reproduction.instances import two_link_instance

@@ -15,18 +15,11 @@ from optimal_checks import by_prices_alone, case
 from oracles import random_table_problem
 
 from ofdma_emu import lab
-from ofdma_emu.coordinator.allocators import anytime
-from ofdma_emu.coordinator.allocators.mipa import mipa
-from ofdma_emu.coordinator.allocators.optimal import (
-    jit,
-    optimal,
-    pairs,
-    paths,
-    search,
-    warm_up,
-)
-from ofdma_emu.coordinator.allocators.optimal.descent import Descent
-from ofdma_emu.coordinator.allocators.optimal.record import Record
+from ofdma_emu.coordinator.allocators.baselines.mipa import mipa
+from ofdma_emu.coordinator.allocators.optimal import anytime, optimal, warm_up
+from ofdma_emu.coordinator.allocators.optimal.least_power import jit, pairs, paths, search
+from ofdma_emu.coordinator.allocators.optimal.least_power.descent import Descent
+from ofdma_emu.coordinator.allocators.optimal.least_power.record import Record
 from ofdma_emu.coordinator.second_compiler import second_compiler
 from ofdma_emu.core.judge import judge
 
@@ -162,7 +155,9 @@ def test_an_interrupted_first_use_says_why_it_waited_and_leaves_no_process(first
     lines, children, earlier = [], [], set(psutil.Process().children())
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
     monkeypatch.setattr(Descent, "run", compile_until_interrupted)
-    monkeypatch.setattr("ofdma_emu.coordinator.allocators.optimal.first_use.is_ready", lambda _: False)
+    monkeypatch.setattr(
+        "ofdma_emu.coordinator.allocators.optimal.least_power.first_use.is_ready", lambda _: False
+    )
     with pytest.raises(KeyboardInterrupt):
         warm_up(lines.append, second_compiler)
     [line], [child] = lines, children

@@ -11,12 +11,11 @@ import pytest
 from oracles import every_allocation, random_sum_rate_problem, random_table, weighted_sum_rates
 
 from ofdma_emu import lab
-from ofdma_emu.coordinator.allocators import anytime
-from ofdma_emu.coordinator.allocators.fp import fp
-from ofdma_emu.coordinator.allocators.optimal import optimal
-from ofdma_emu.coordinator.allocators.sum_rate import stages
-from ofdma_emu.coordinator.allocators.sum_rate.record import Record
-from ofdma_emu.coordinator.allocators.wmmse import wmmse
+from ofdma_emu.coordinator.allocators.baselines.fp import fp
+from ofdma_emu.coordinator.allocators.baselines.wmmse import wmmse
+from ofdma_emu.coordinator.allocators.optimal import anytime, optimal
+from ofdma_emu.coordinator.allocators.optimal.sum_rate import stages
+from ofdma_emu.coordinator.allocators.optimal.sum_rate.record import Record
 from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Problem
 

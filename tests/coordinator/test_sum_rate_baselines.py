@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from oracles import plain_wmmse, random_sum_rate_problem
 
-from ofdma_emu.coordinator.allocators.fp import fp
-from ofdma_emu.coordinator.allocators.full_power import full_power
-from ofdma_emu.coordinator.allocators.wmmse import wmmse
+from ofdma_emu.coordinator.allocators.baselines.fp import fp
+from ofdma_emu.coordinator.allocators.baselines.full_power import full_power
+from ofdma_emu.coordinator.allocators.baselines.wmmse import wmmse
 from ofdma_emu.core.errors import InputError
 from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Problem

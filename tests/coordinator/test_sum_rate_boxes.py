@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from oracles import random_sum_rate_problem, random_table
 
-from ofdma_emu.coordinator.allocators.sum_rate.power_boxes import PowerBoxes
-from ofdma_emu.coordinator.allocators.sum_rate.record import Record
-from ofdma_emu.coordinator.allocators.sum_rate.sinr_boxes import SinrBoxes
-from ofdma_emu.coordinator.allocators.sum_rate.tree import search
+from ofdma_emu.coordinator.allocators.optimal.sum_rate.power_boxes import PowerBoxes
+from ofdma_emu.coordinator.allocators.optimal.sum_rate.record import Record
+from ofdma_emu.coordinator.allocators.optimal.sum_rate.sinr_boxes import SinrBoxes
+from ofdma_emu.coordinator.allocators.optimal.sum_rate.tree import search
 
 POINTS = 400
 

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from ofdma_emu.core.runtime.deadline import CallLimit, Overdue
+from ofdma_emu.core.processes.deadline import CallLimit, Overdue
 
 
 def test_each_call_has_the_whole_limit_and_time_between_calls_is_free():

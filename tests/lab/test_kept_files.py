@@ -9,9 +9,9 @@ import pytest
 
 from ofdma_emu import lab
 from ofdma_emu.lab.authoring.starters import write_starter_scenario
+from ofdma_emu.lab.importing import import_channel
 from ofdma_emu.lab.results.report import page
 from ofdma_emu.lab.studies.output import drawing, overview
-from ofdma_emu.medium.importers import import_channel
 
 pytestmark = pytest.mark.usefixtures("here")
 DATA = Path(__file__).parents[1] / "data"

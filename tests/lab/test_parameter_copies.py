@@ -9,9 +9,9 @@ import pytest
 from study_support import run_inline
 
 from ofdma_emu import lab
-from ofdma_emu.core.runtime import snapshots
-from ofdma_emu.core.runtime.plugins import Plugin, resolve
-from ofdma_emu.core.runtime.user_imports import RunImports
+from ofdma_emu.core.usercode import snapshots
+from ofdma_emu.core.usercode.plugins import Plugin, resolve
+from ofdma_emu.core.usercode.user_imports import RunImports
 
 LEARNER = """
 import numpy as np

@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 from support import is_gone, wait_until
 
-from ofdma_emu.core.runtime.child import Child, Died
+from ofdma_emu.core.processes.child import Child, Died
 
 OBEDIENT = """
 def serve(connection):
@@ -55,7 +55,7 @@ def test_closing_ends_a_hung_child_and_what_it_started(child):
 def test_a_killed_owner_takes_its_child_along(here, may_fork):
     (here / "obedient.py").write_text(OBEDIENT)
     owner = (
-        "from ofdma_emu.core.runtime.child import Child\n"
+        "from ofdma_emu.core.processes.child import Child\n"
         f"child = Child('obedient', 'obedient:serve', may_fork={may_fork})\n"
         f"child.send({START_AND_HANG!r})\nprint(*child.receive(), flush=True)\nchild.receive()"
     )
@@ -74,7 +74,7 @@ def test_a_killed_owner_takes_its_child_along(here, may_fork):
 def test_an_owner_is_forked_only_if_it_has_no_other_thread(here, before, forked):
     (here / "obedient.py").write_text(OBEDIENT)
     owner = (
-        f"import zmq\nfrom ofdma_emu.core.runtime.child import Child\n{before}\nprint('once')\n"
+        f"import zmq\nfrom ofdma_emu.core.processes.child import Child\n{before}\nprint('once')\n"
         "child = Child('obedient', 'obedient:serve', may_fork=True)\n"
         "child.send('import sys; sys.stdout.flush(); connection.send(\"zmq\" in sys.modules)')\n"
         "print(child.receive())\nchild.close()"

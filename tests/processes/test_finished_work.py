@@ -222,7 +222,7 @@ def test_time_spent_stopped_is_not_a_policys():
 
 def test_time_spent_stopped_is_not_an_allocators(monkeypatch):
     clock = SimpleNamespace(monotonic=itertools.count(step=1000).__next__)  # as if stopped in every wait
-    monkeypatch.setattr("ofdma_emu.core.runtime.child.time", clock)
+    monkeypatch.setattr("ofdma_emu.core.processes.child.time", clock)
     assert lab.solve(small(), write_allocator("time.sleep(0.1)"))["mine"].bits.sum() == 8
 
 

@@ -33,7 +33,7 @@ WITHOUT_IO = (
 )
 IO_MODULES = (
     *("zmq", "socket", "subprocess", "multiprocessing", "signal"),
-    *(f"ofdma_emu.{name}" for name in ("core.net", "core.runtime", "medium.server")),
+    *(f"ofdma_emu.{name}" for name in ("core.net", "core.processes", "core.usercode", "medium.server")),
 )
 
 
@@ -68,7 +68,7 @@ def test_logic_imports_no_socket_or_process_code(folder):
 
 
 def test_the_medium_s_folders_import_only_earlier_ones():
-    order = ("channel", "scenario", "importers", "simulation", "server")
+    order = ("channel", "scenario", "simulation", "server")
     for place, folder in enumerate(order):
         ours = (name.split(".") for name in imports_under(f"medium/{folder}"))
         assert {parts[2] for parts in ours if parts[:2] == ["ofdma_emu", "medium"]} <= set(order[: place + 1])

@@ -10,13 +10,13 @@ from ....core.errors import InputError
 from ....core.limits import DEFAULT_TIME_LIMIT_S
 from ....core.problem import Allocation, Problem
 from ....core.radio import Numbers
-from ..anytime import OutOfTime
+from ..baselines.exhaustive import is_small
+from ..baselines.mipa import mipa
+from ..baselines.msaa import msaa
 from ..certificate import OPTIMALITY_GAP, confirmed, is_impossible
-from ..exhaustive import is_small
-from ..mipa import mipa
-from ..msaa import msaa
-from .record import Confirmation, Record
-from .small import solve_if_small
+from .anytime import OutOfTime
+from .least_power.record import Confirmation, Record
+from .least_power.small import solve_if_small
 
 _MIPA_FIRST_LINKS = 200  # past this, MIPA may not finish in time, so the much quicker MSAA runs before it
 
@@ -40,7 +40,7 @@ def optimal(
     if gap is not None and not (isinstance(gap, Real) and OPTIMALITY_GAP <= gap < 1):
         raise InputError(f"gap is {gap!r}; use a share from 1e-6 to below 1, such as 0.01 for 1 %")
     if not problem.objective.has_rates:
-        from ..sum_rate import best_sum_rate
+        from .sum_rate import best_sum_rate
 
         return best_sum_rate(problem, time_limit_s, progress, gap)
     if needs_kernels(problem):
@@ -69,7 +69,7 @@ def _search(record: Record) -> None:
             solve_if_small(record)
         if not record.finished:
             record.seconds_left()
-            from .stages import close_gap
+            from .least_power.stages import close_gap
 
             close_gap(record)
 
@@ -92,6 +92,6 @@ def warm_up(
 
     `meanwhile` is entered while the first half of them compiles.
     """
-    from . import first_use, stages  # noqa: F401  (scipy, which the stages need, is slow to import too)
+    from .least_power import first_use, stages  # noqa: F401  (scipy, which the stages need, is slow to import too)
 
     first_use.use_every_kernel(progress, meanwhile)

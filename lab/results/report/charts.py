@@ -11,12 +11,12 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ....core.radio import Floats, Ints, Numbers
 from ....core.text import bits_text, si
+from ...plotting.style import BLUE, GREY, VERMILION, drawing, label, looks, mark_log_axis
 from ..notes import is_unconverged, loose_mark, score_name
 from ..result import Result
 from ..tables import ranked_means
 from ..wording import percent
 from .markup import Html, image
-from .style import BLUE, GREY, VERMILION, drawing, label, looks, mark_log_axis
 from .timeline import Timeline
 
 WIDTH_IN = 10

@@ -8,8 +8,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 
 from ....medium.channel.models import Positions
 from ....medium.scenario.scenario import Scenario
+from ...plotting.style import BLUE, GREEN, GREY, VERMILION, drawing
 from .markup import Html, image
-from .style import BLUE, GREEN, GREY, VERMILION, drawing
 
 MAX_NUMBERED_LINKS = 40
 

@@ -9,9 +9,9 @@ from ....agents.registry import BUILTIN_POLICIES, resolve_policy
 from ....coordinator.registry import BUILTIN_ALLOCATORS, obeys_time_limit, resolve_allocators
 from ....core.errors import InputError
 from ....core.problem import ProblemKind
-from ....core.runtime.plugins import Plugin
-from ....core.runtime.sources import Sources
 from ....core.store.result_document import unique_name
+from ....core.usercode.plugins import Plugin
+from ....core.usercode.sources import Sources
 from ..rows import Kind
 from .fingerprint import fingerprint
 from .grid import MAX_VALUES, items, vary_hint

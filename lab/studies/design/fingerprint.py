@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ....core.runtime.plugins import Plugin
-from ....core.runtime.sources import Sources, file_digest, text_digest
-from ....core.runtime.user_modules import is_library_folder, our_packages
+from ....core.usercode.plugins import Plugin
+from ....core.usercode.sources import Sources, file_digest, text_digest
+from ....core.usercode.user_modules import is_library_folder, our_packages
 from ..task import perform
 from .imports import PACKAGE, imported, module_sources, neighbours, our_sources
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ....core.errors import InputError
-from ....core.runtime.plugins import parse_params, split_list
+from ....core.usercode.plugins import parse_params, split_list
 from ..rows import PARAMETER
 
 MAX_VALUES = 50  # of one list

@@ -6,11 +6,19 @@ import importlib.util
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ....core.runtime.user_modules import OUR_FOLDER
+from ....core.usercode.user_modules import OUR_FOLDER
 
 PACKAGE = "ofdma_emu"
 # Sockets, processes, pages and studies themselves decide no figure of a row.
-NO_EFFECT = ("cli", "core.net", "medium.server", "medium.importers", "lab.swarm", "lab.results.report")
+NO_EFFECT = (
+    "cli",
+    "core.net",
+    "medium.server",
+    "lab.importing",
+    "lab.swarm",
+    "lab.results.report",
+    "lab.plotting",
+)
 
 
 def our_sources(modules: Iterable[str], passed_over: tuple[str, ...] = ()) -> dict[str, bytes]:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from ....core.radio import Floats
-from ...results.report.style import label, mark_log_axis
+from ...plotting.style import label, mark_log_axis
 from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import METRICS, THROUGHPUT
 from ..rows import PARAMETER, Row

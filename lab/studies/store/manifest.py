@@ -8,8 +8,8 @@ from typing import Any
 
 from ....core.errors import InputError
 from ....core.objective import Objective
-from ....core.runtime.sources import Sources, file_digest
 from ....core.store.files import read_text, write_text
+from ....core.usercode.sources import Sources, file_digest
 from ..design.algorithms import Algorithm, free_name
 from ..design.grid import in_order
 from ..design.imports import is_our_module, our_file

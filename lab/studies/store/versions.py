@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from ....core.runtime.sources import Sources, file_digest
 from ....core.store.result_document import Status
 from ....core.text import count
+from ....core.usercode.sources import Sources, file_digest
 from ..design.algorithms import Algorithm
 from ..design.imports import is_our_module
 from ..rows import Row

@@ -8,12 +8,12 @@ from ....core.errors import RunError
 from ....core.limits import DEFAULT_MEDIUM_TIMEOUT_S
 from ....core.net.client import ConnectionSettings
 from ....core.net.keys import MEDIUM, link_role, make_keys
-from ....core.runtime.plugins import Plugin
+from ....core.usercode.plugins import Plugin
 from ...plan import Plan
 from . import worker
 from .connection import Scheduler
 from .host import Assignment
-from .placement import Placement
+from .shares import Placement
 
 _END_TIMEOUT_S = 6.0
 

@@ -20,9 +20,9 @@ from ....core.errors import InputError, RunError, explain_os_error
 from ....core.net import wire
 from ....core.net.client import Client, ConnectionSettings, MediumSilent
 from ....core.net.keys import Key
-from ....core.runtime.fork_client import ForkClient
-from ....core.runtime.plugins import Plugin
+from ....core.processes.fork_client import ForkClient
 from ....core.store.logs import link_log_name
+from ....core.usercode.plugins import Plugin
 from ..jobs import LINK_MODULES, link_exit, link_job, link_name, link_output, supervised_connection
 from .policy_files import PolicyFiles, relocate
 

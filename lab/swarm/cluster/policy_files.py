@@ -11,8 +11,8 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 
 from ....core.errors import InputError
-from ....core.runtime.plugins import Plugin
-from ....core.runtime.user_modules import is_library_folder, is_user_spec
+from ....core.usercode.plugins import Plugin
+from ....core.usercode.user_modules import is_library_folder, is_user_spec
 
 MAX_BYTES = 100_000_000
 _LONGEST_NAME = 200

@@ -9,7 +9,7 @@ import threading
 import numpy as np
 
 from ....core import VERSION
-from ....core.runtime.child import Child, Died
+from ....core.processes.child import Child, Died
 
 _GRACE_S = 4.0  # for the host process to end its links, and send their last logs
 _POLL_S = 0.05

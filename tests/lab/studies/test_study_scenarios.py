@@ -13,7 +13,7 @@ from ofdma_emu import lab
 from ofdma_emu.agents import Action, Policy
 from ofdma_emu.agents.builtin.paper import PaperPolicy
 from ofdma_emu.cli.app import build_app
-from ofdma_emu.core.runtime.plugins import Plugin
+from ofdma_emu.core.usercode.plugins import Plugin
 from ofdma_emu.lab.studies.driver import _compile_once
 from ofdma_emu.lab.studies.task import Task
 

@@ -1,0 +1,1 @@
+"""Published allocators, and the plainest rivals."""

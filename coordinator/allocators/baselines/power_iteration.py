@@ -1,0 +1,74 @@
+"""What WMMSE and FP share: the network as they see it, and the loop that repeats a step from full power."""
+
+from collections.abc import Callable
+from numbers import Integral, Real
+
+import numpy as np
+
+from ....core.errors import InputError
+from ....core.problem import Allocation, Problem
+from ....core.radio import Floats, interference_w, split_gains
+from .full_power import full_power
+
+DEFAULT_ITERATIONS = 100
+DEFAULT_TOLERANCE = 1e-9
+MAX_ITERATIONS = 100_000
+_CHECK_EVERY = 20  # iterations between two looks at the powers
+_LARGE_GAINS = 100_000  # past this, a look after every iteration costs next to nothing
+
+Advance = Callable[[Floats, int], Floats]  # powers [link, subcarrier], after that many more iterations
+
+
+class Network:
+    """A sum-rate problem on its Shannon curve. `weights` and `caps_w` are [link, 1].
+
+    gain: the direct gain over the gap, [link, subcarrier]. most_sinr: the SINR cap over the gap.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        gap, sinr_cap = problem.rate_model.shannon_curve()
+        direct, self.cross = split_gains(problem.gains)
+        self.gain, self.most_sinr, self.noise_w = direct / gap, sinr_cap / gap, problem.noise_w
+        self.weights = problem.weights[:, None] / (problem.weights.max() or 1.0)
+        self.caps_w = problem.caps_w[:, None]
+
+    def interference_w(self, power_w: Floats) -> Floats:
+        """What each receiver hears of the other links, plus its noise, [link, subcarrier]."""
+        return interference_w(self.cross, power_w, self.noise_w)
+
+    def harm_per_w(self, loss_per_w: Floats) -> Floats:
+        """What the other links lose for each watt that a transmitter adds, [link, subcarrier]."""
+        harm: Floats = np.einsum("rtc,rc->tc", self.cross, loss_per_w)
+        return harm
+
+
+def iterate(
+    problem: Problem,
+    advance: Advance,
+    iterations: int = DEFAULT_ITERATIONS,
+    tolerance: float = DEFAULT_TOLERANCE,
+    go_on: Callable[[], bool] = lambda: True,
+) -> Allocation:
+    """Run `iterations` from full power, or stop once no power changes by more than the share `tolerance`.
+
+    A power below that share of its start, and still falling, counts as still too. It also stops once `go_on`
+    returns False. `details["converged"]` says whether the last look found the powers still. A tolerance of 0
+    never stops early, and leaves that verdict to the default tolerance.
+    """
+    if isinstance(iterations, bool) or not (
+        isinstance(iterations, Integral) and 0 <= iterations <= MAX_ITERATIONS
+    ):
+        raise InputError(f"iterations is {iterations!r}; use a whole number from 0 to {MAX_ITERATIONS:,}")
+    if not (isinstance(tolerance, Real) and 0 <= tolerance < 1):
+        raise InputError(
+            f"tolerance is {tolerance!r}; use a small share such as 1e-9, or 0 for no early stop"
+        )
+    power_w = full_power(problem).power_w
+    share = tolerance or DEFAULT_TOLERANCE
+    done, converged, small_w = 0, False, share * power_w
+    while done < iterations and not (converged and tolerance) and go_on():
+        count = min(_CHECK_EVERY if problem.gains.size <= _LARGE_GAINS else 1, iterations - done)
+        before_w, power_w = power_w, advance(power_w, count)
+        done += count
+        converged = bool((power_w <= before_w * (1 + share)).all() and (power_w >= before_w - small_w).all())
+    return Allocation(None, power_w, details={"iterations": done, "converged": converged})

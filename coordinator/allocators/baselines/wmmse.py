@@ -1,0 +1,74 @@
+"""Weighted sum rate by WMMSE (Shi, Razaviyayn, Luo and He, 2011). `core.power_steps` has the equations."""
+
+from functools import partial
+
+import numpy as np
+
+from ....core.power_steps import loss_per_w, next_power_w
+from ....core.problem import Allocation, Problem
+from ....core.radio import Floats
+from .power_iteration import DEFAULT_ITERATIONS, DEFAULT_TOLERANCE, Advance, Network, iterate
+
+_FEW_LINKS = 64  # past this, BLAS may split a product among threads, and round differently for each count
+
+
+def wmmse(
+    problem: Problem, iterations: int = DEFAULT_ITERATIONS, tolerance: float = DEFAULT_TOLERANCE
+) -> Allocation:
+    """The powers after `iterations` from full power. `iterate` says when it stops sooner."""
+    return iterate(problem, wmmse_steps(problem), iterations, tolerance)
+
+
+def wmmse_steps(problem: Problem) -> Advance:
+    network = Network(problem)
+    plain = problem.subcarriers == 1 and problem.links <= _FEW_LINKS and network.most_sinr == np.inf
+    return _on_one_subcarrier(network) if plain else partial(_advance, network)
+
+
+def _advance(network: Network, power_w: Floats, count: int) -> Floats:
+    weights, gain = network.weights, network.gain
+    for _ in range(count):
+        heard_w = network.interference_w(power_w)
+        harm = network.harm_per_w(loss_per_w(weights, gain * power_w, heard_w))
+        power_w = next_power_w(weights, gain, power_w, heard_w, harm, network.caps_w, network.most_sinr)
+    return power_w
+
+
+def _on_one_subcarrier(network: Network) -> Advance:
+    """The same steps for the usual benchmarks, where the time goes into calls to numpy: eight a step.
+
+    With powers p as shares of the cap, and all that a receiver hears divided by its own signal at the cap,
+    a step is p <- min(1, p / (I / a * sum over all j of G[j, k] p_j / (T_j I_j / a_j))^2), where T = I + p.
+    """
+    on = np.flatnonzero(network.gain * network.weights)
+    links, caps_w = len(on), network.caps_w[on, 0]
+    signal_w = network.gain[on, 0] * caps_w
+    heard = np.empty((2, links, links + 1))  # I / a and T, as linear maps of the powers with a 1 appended
+    heard[1, :, :-1] = network.cross[on, :, 0].take(on, axis=1) * caps_w
+    heard[1, :, -1] = network.noise_w[on, 0]
+    heard[1] /= signal_w[:, None]
+    heard[0] = heard[1] / network.weights[on]
+    np.fill_diagonal(heard[1], 1.0)
+    echo = heard[1, :, :-1].T.copy()
+    both, state, work, ones = np.empty(2 * links), np.ones(links + 1), np.empty(links), np.ones(links)
+    hear, interference, total, shares = (
+        heard.reshape(-1, links + 1).dot,
+        both[:links],
+        both[links:],
+        state[:-1],
+    )
+    multiply, divide, fmin = np.multiply, np.divide, np.fmin
+
+    def advance(power_w: Floats, count: int) -> Floats:
+        shares[:] = power_w[on, 0] / caps_w
+        with np.errstate(all="ignore"):  # a link that nobody is left to hear gets 0 / 0, and so its cap
+            for _ in range(count):
+                hear(state, both)
+                divide(shares, multiply(total, interference, total), total)
+                multiply(echo.dot(total, work), interference, work)
+                fmin(divide(shares, multiply(work, work, work), work), ones, shares)
+        power_w = np.zeros(power_w.shape)
+        power_w[on, 0] = shares * caps_w
+        return power_w
+
+    return advance

@@ -1,0 +1,1 @@
+"""The least power that meets every rate, with a proven lower bound."""

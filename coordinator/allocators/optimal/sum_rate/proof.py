@@ -1,0 +1,98 @@
+"""Lower the bound: search each subcarrier at given prices, whole or in clusters, or all of them at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .....core.radio import Floats
+from .clusters import clusters
+from .curves import ShannonCurve
+from .group import Group
+from .local import climb
+from .power_boxes import PowerBoxes
+from .record import Record
+from .sinr_boxes import SinrBoxes
+from .tree import Boxes, Found, search
+
+_LOW_SNR = 1e3  # up to about this, boxes of powers are the quicker
+_QUICK_SIZE = 14  # links
+_LEAST_WORK = 100_000  # that any one search is allowed
+
+
+class Round(NamedTuple):
+    """The best powers [subcarrier, link, 1] of each search; whether all searches ended; and their work."""
+
+    power: Floats
+    closed: bool
+    work: float
+
+
+def search_subcarriers(
+    record: Record, prices: Floats, start: Floats, size: int, slack: float, most_work: float
+) -> Round:
+    """Search clusters of up to `size` links, from the powers `start`. Together they may give up `slack`.
+
+    Ignoring the interference between clusters only raises rates, so the bound holds for any clusters.
+    """
+    exact, smooth = record.exact.priced(prices), record.smooth.priced(prices)
+    bounds = exact.lone_values()[:, :, 0]  # [subcarrier, link]: only their sum over a cluster means anything
+    power, closed, work = start.copy(), True, 0.0
+    share = 1 / np.count_nonzero(exact.weights)
+    # On many subcarriers, a better cut is not worth its time until the searches take far more.
+    try_cuts = record.within_limit if len(power) <= 4 or size > _QUICK_SIZE else lambda: False
+    for c in range(len(power)):
+        for members in clusters(smooth.subcarriers(c), start[c], size, try_cuts):
+            group = exact.subcarriers(c).among(members)
+            known = start[c, members]
+            known = np.hstack([known, climb(smooth.subcarriers(c).among(members), known, 10)])
+            values = group.value(known)
+            part = len(members) * share
+            found = _search(
+                record, group, known[:, values.argmax()], values.max(), slack * part, most_work * part
+            )
+            power[c, members, 0], closed, work = found.power, closed and found.closed, work + found.work
+            bounds[c, members] = min(found.bound, bounds[c, members].sum()) / len(members)
+            record.prove(prices.sum() + bounds.sum())
+            if record.time_limited:
+                return Round(power, False, work)
+    return Round(power, closed, work)
+
+
+def search_all_at_once(record: Record, prices: Floats, most_work: float) -> None:
+    """Close the gap that prices leave on a few subcarriers, by branching on every link's SINR on each."""
+    exact = record.exact
+    c, link = np.nonzero(exact.weights[:, :, 0])
+    group = Group(
+        exact.coupling[c[:, None], link[:, None], link] * (c[:, None] == c),
+        exact.noise[c, link],
+        exact.weights[c, link],
+        prices[link] + 1e-3 * record.value / exact.links,
+        exact.curve,
+        owners=np.equal.outer(np.arange(exact.links), link).astype(np.float64),
+    )
+    power = record.power
+    found = _search(record, group, power[c, link, 0], record.value, allowed_slack(record), most_work)
+    power[c, link, 0] = found.power
+    record.prove(found.bound)
+    record.offer_power(power, prices)
+
+
+def allowed_slack(record: Record) -> float:
+    """How far above the best value a bound may end, and still show the gap that is wanted."""
+    return record.wanted_gap * 0.98 * record.value
+
+
+def _search(
+    record: Record, group: Group, power: Floats, value: float, tolerance: float, most_work: float
+) -> Found:
+    in_steps = group.owners is not None or not group.prices.any()
+    tolerance = max(tolerance, 0.999 * record.step * in_steps, 1e-9 * abs(value))
+    found = search(_boxes(group), power, value, tolerance, max(most_work, _LEAST_WORK), record.within_limit)
+    return found._replace(bound=record.whole_steps(found.bound)) if in_steps else found
+
+
+def _boxes(group: Group) -> Boxes:
+    plain = isinstance(group.curve, ShannonCurve) and (group.curve.top * group.noise >= 1).all()
+    if plain and group.owners is None and np.median(group.full_power() / group.noise) <= _LOW_SNR:
+        return PowerBoxes(group)
+    return SinrBoxes(group)

@@ -1,0 +1,141 @@
+"""What one search for the highest sum rate has found and proved so far."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .....core.judge import judge_sinr
+from .....core.problem import Allocation, Problem
+from .....core.radio import Floats
+from ...certificate import OPTIMALITY_GAP, percent_up
+from ...rank_one import normalised
+from ..anytime import Clock
+from .curves import LevelCurve, ShannonCurve
+from .group import Group
+from .rounding import rounded_to_levels
+
+_ROUNDING = 1e-8  # the share added to a bound, for floating-point error and the judge's room in the caps
+
+
+class Record(Clock):
+    """The best allocation, with its weighted sum rate `value`, and the least `bound` on that.
+
+    Both are in units of the largest weight. `exact` is the network as it is judged, and `smooth` the same on
+    a Shannon curve, both without prices. They hold only the `links` that can carry anything.
+    """
+
+    def __init__(
+        self, problem: Problem, time_limit_s: float, progress: Callable[[str], None] | None, wanted_gap: float
+    ) -> None:
+        super().__init__(problem, time_limit_s, progress)
+        self.wanted_gap, self._top_weight = wanted_gap, float(problem.weights.max()) or 1.0
+        self.links = np.flatnonzero(problem.on_air & problem.direct_gains.any(axis=1))
+        gap, sinr_cap = problem.rate_model.shannon_curve()
+        self._rate_gap = gap
+        self.smooth = self.exact = self._group(gap, ShannonCurve(sinr_cap / gap))
+        self.step = 0.0  # where it is not 0, every value is a whole number of these
+        if problem.rate_model.has_levels:
+            curve = LevelCurve(problem.rate_model, gap)
+            self.smooth.weights[curve.levels(1 / self.smooth.noise) == 0] = 0.0
+            self.exact = replace(self.smooth, curve=curve)
+            worth = np.outer(np.unique(problem.weights) / self._top_weight, problem.rate_model.level_bits)
+            self.step = next((1 / n for n in (1, 2, 3, 4) if (worth * n == (worth * n).round()).all()), 0.0)
+        self.best = Allocation(None, np.zeros(problem.noise_w.shape))
+        self.value, self.bound = 0.0, np.inf
+        self.prove_without_interference(self.exact.prices)
+        if problem.rate_model.whole_bits:
+            self.prove(sum(map(self._cheapest_bits_alone, range(len(self.links)))))
+
+    def _cheapest_bits_alone(self, link: int) -> float:
+        """The most that a link's QAM bits are worth with no interference. Prices miss that bits are whole."""
+        curve = self.exact.curve
+        assert isinstance(curve, LevelCurve)
+        weights = self.exact.weights[:, link, 0]
+        costs = self.exact.noise[weights > 0, link] * np.diff(curve.thresholds)
+        return float(weights.max() * np.count_nonzero(np.sort(costs, axis=None).cumsum() <= 1))
+
+    def _group(self, gap: float, curve: ShannonCurve) -> Group:
+        problem, links = self.problem, self.links
+        coupling, noise_w = normalised(problem)
+        if len(links) < problem.links:
+            coupling = coupling[:, links[:, None], links]
+        caps_w = problem.caps_w[links, None]
+        coupling *= gap * caps_w.T / caps_w
+        weights = (problem.direct_gains.T > 0) * (problem.weights / self._top_weight)
+        noise = noise_w[:, links, None] * (gap / caps_w)
+        return Group(coupling, noise, weights[:, links, None], np.zeros(caps_w.shape), curve)
+
+    @property
+    def power(self) -> Floats:
+        """The best allocation's powers, as shares of the caps, [subcarrier, link, 1]."""
+        return self._shares(self.best.power_w)
+
+    def _shares(self, power_w: Floats) -> Floats:
+        shares: Floats = (power_w.T / self.problem.caps_w)[:, self.links, None]
+        return shares
+
+    @property
+    def gap(self) -> float:
+        """The share by which the optimum may lie above the best allocation."""
+        return max(0.0, self.bound / self.value - 1) if self.value else np.inf if self.bound else 0.0
+
+    @property
+    def finished(self) -> bool:
+        return self.gap <= self.wanted_gap
+
+    def offer(self, allocation: Allocation) -> None:
+        """Keep a feasible allocation if it is better, or as good for less power."""
+        power, sinr = self._shares(allocation.power_w), np.zeros(allocation.power_w.shape)
+        sinr[self.links] = self._rate_gap * (power / self.exact.heard(power))[:, :, 0].T
+        verdict = judge_sinr(self.problem, self.problem.rates, allocation.bits, allocation.power_w, sinr)
+        value = float((self.problem.weights * verdict.delivered_bits).sum()) / self._top_weight
+        if (value, -allocation.power_w.sum()) > (self.value, -self.best.power_w.sum()) and verdict.feasible:
+            self.best, self.value = allocation, value
+
+    def offer_power(self, power: Floats, prices: Floats) -> None:
+        """Offer powers [subcarrier, link, 1], brought within the caps. `prices` guide any rounding."""
+        problem, links = self.problem, self.links
+        if isinstance(curve := self.exact.curve, LevelCurve):
+            levels, prices_per_w = np.zeros(problem.noise_w.T.shape, dtype=np.int64), 1 / problem.caps_w
+            reached = curve.levels(power / self.exact.heard(power)) * (self.exact.weights > 0)
+            levels[:, links] = reached[:, :, 0]
+            prices_per_w[links] *= prices[:, 0] + (0.1 * prices.mean() or 1.0)
+            for allocation in rounded_to_levels(problem, levels, prices_per_w, self.within_limit):
+                self.offer(allocation)
+        else:
+            shares = np.zeros(problem.noise_w.shape)
+            shares[links] = (power / np.maximum(power.sum(axis=0), 1))[:, :, 0].T
+            self.offer(Allocation(None, shares * problem.caps_w[:, None]))
+
+    def prove(self, bound: float) -> None:
+        """Keep a proven bound if it is the lowest yet."""
+        self.bound = min(self.bound, self.whole_steps(float(bound) * (1 + _ROUNDING)))
+
+    def prove_without_interference(self, prices: Floats) -> None:
+        self.prove(prices.sum() + self.exact.priced(prices).lone_values().sum())
+
+    def whole_steps(self, bound: float) -> float:
+        """A bound on a sum of rates, rounded down to a value that the sum can have."""
+        return math.floor(bound / self.step + 1e-7) * self.step if self.step else bound
+
+    def standing(self) -> str:
+        if not self.value:
+            return ""
+        line = f"weighted sum rate {self.value * self._top_weight:,.7g}"
+        if self.gap <= OPTIMALITY_GAP:
+            return f"{line}, proved optimal"
+        return f"{line}, and the optimum is at most {percent_up(self.gap)} higher"
+
+    def result(self) -> Allocation:
+        """The best allocation, with its certificate."""
+        details = {
+            "gap": self.gap if self.gap < np.inf else None,
+            "proved_optimal": self.gap <= OPTIMALITY_GAP,
+            "time_limited": self.time_limited,
+        }
+        bound = max(self.bound, self.value) * self._top_weight
+        if self._top_weight != 1 or not self.step:
+            bound *= 1 + 1e-14  # a sum of the same rates in another order may differ in its last digits
+        return replace(self.best, details=details, upper_bound=bound)

@@ -1,0 +1,1 @@
+"""Loading users' policies and allocators, and knowing which files they consist of."""

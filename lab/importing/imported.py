@@ -1,0 +1,100 @@
+"""An imported scenario, with an account of how its file was understood."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...core.errors import InputError
+from ...core.store.writer import check_targets, free_path
+from ...core.text import count, printable
+from ...medium.scenario.scenario import Scenario
+from ...medium.scenario.scenario_file import choose_gains, write_scenario
+
+LINKS_SHOWN = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Imported:
+    """pairs: the file's names for each link's (tx, rx). notes: how it was read. warnings: what looks odd."""
+
+    scenario: Scenario
+    source: Path
+    kind: str
+    pairs: list[tuple[str, str]]
+    notes: list[str]
+    warnings: list[str]
+    _ranges: dict[str, Any]
+
+    def facts(self) -> dict[str, Any]:
+        """What was understood, ready for JSON. Ranges are [lowest, highest], or None if no gain is there."""
+        problem, trace = self.scenario.problem, self.scenario.trace
+        return {
+            "source": str(self.source),
+            "kind": self.kind,
+            "links": problem.links,
+            "subcarriers": problem.subcarriers,
+            "samples": trace.samples if trace else 1,
+            "objective": str(problem.objective),
+            "pairs": [{"tx": tx, "rx": rx} for tx, rx in self.pairs],
+            "rates": problem.rates.tolist() if problem.objective.has_rates else None,
+            **self._ranges,
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
+
+    def summary(self) -> str:
+        """What was understood, for people. The warnings are not part of it."""
+        facts = self.facts()
+        links, cells = facts["links"], facts["links"] * facts["subcarriers"] * facts["samples"]
+        lines = [f"{self.source}: {self.kind}", *(f"  {note}" for note in self.notes)]
+        samples = f", {count(facts['samples'], 'sample')}" if facts["samples"] > 1 else ""
+        lines.append(f"{count(links, 'link')}, {count(facts['subcarriers'], 'subcarrier')}{samples}")
+        lines += self._link_lines()[:LINKS_SHOWN]
+        if links > LINKS_SHOWN:
+            lines.append(f"  and {links - LINKS_SHOWN:,} more, listed in the scenario file")
+        for name, total, meaning in (
+            ("direct", cells, "unusable for that link"),
+            ("cross", cells * (links - 1), "no coupling"),
+        ):
+            span, missing = facts[f"{name}_gain_db"], facts[f"missing_{name}"]
+            lines.append(
+                f"{name} gains: {f'{span[0]:.1f} to {span[1]:.1f} dB' if span else 'none'}; "
+                f"{missing:,} of {total:,} missing{f' ({meaning})' if missing else ''}"
+            )
+        return printable("\n".join(lines))
+
+    def save(self, path: str | os.PathLike[str], force: bool = False) -> Path:
+        """Write the scenario, and return the path of the gains beside it.
+
+        `force` replaces `path` and the gains that we wrote for it, but never the source or any other file.
+        """
+        path = Path(path)
+        if path.is_dir() or self._is_source(path):
+            what = "a folder" if path.is_dir() else "the file being imported"
+            raise InputError(f"{path} is {what}; give --out a new name ending in .toml")
+        gains, usual = choose_gains(path), path.with_suffix(".npy")
+        if self._is_source(gains):
+            gains = free_path(path.with_suffix(".gains.npy"))
+        check_targets([path, gains], force)
+        if os.path.lexists(usual) and not self._is_source(usual) and not force:
+            raise InputError(
+                f"{usual} already exists; choose another --out, or give --force, which keeps it and writes "
+                f"the gains to {gains}"
+            )
+        lines = [f"Imported from {self.source.name} ({self.kind})", *(f"  {note}" for note in self.notes)]
+        lines += [*self._link_lines(), *(f"Warning: {warning}" for warning in self.warnings)]
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_scenario(self.scenario, path, gains, printable("\n".join(lines)))
+        return gains
+
+    def _is_source(self, path: Path) -> bool:
+        return path.exists() and self.source.exists() and path.samefile(self.source)
+
+    def _link_lines(self) -> list[str]:
+        problem = self.scenario.problem
+        return [
+            f"  link {link}: tx {tx} -> rx {rx}"
+            + f", rate {problem.rates[link]}" * problem.objective.has_rates
+            for link, (tx, rx) in enumerate(self.pairs)
+        ]

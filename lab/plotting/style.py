@@ -1,0 +1,84 @@
+"""The look shared by every plot: colours that colour-blind readers can tell apart, and literal labels."""
+
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from ...core.text import printable, si
+
+# Okabe and Ito's palette. No meaning rests on colour alone: each algorithm also has its own marker.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+GREY = "#666666"
+_LOOKS = {
+    "mipa": (BLUE, "o"),
+    "msaa": (ORANGE, "s"),
+    "pcsa": (PURPLE, "v"),
+    "optimal": ("black", "*"),
+    "paper": (VERMILION, "D"),
+    "waterfill": (GREEN, "^"),
+    "pricing": (SKY, "h"),
+    "wmmse": (BLUE, "o"),
+    "fp": (ORANGE, "s"),
+    "full-power": (PURPLE, "v"),
+}
+_SETTINGS: dict[str, Any] = {
+    "text.parse_math": False,  # a $ in a user's name is a dollar sign; see allow_maths
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e4e4e4",
+    "legend.frameon": False,
+    "savefig.dpi": 150,
+    "pdf.fonttype": 42,
+}
+
+
+@contextmanager
+def drawing(width_in: float, height_in: float) -> Iterator[Figure]:
+    """A figure to draw and save within the block, whatever the user's own matplotlib settings are."""
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield Figure((width_in, height_in), layout="constrained")
+
+
+def allow_maths(figure: Figure) -> None:
+    """Let a user restyle a finished figure with maths. Texts that hold a `$` are users' names, and stay."""
+    for text in figure.findobj(Text):
+        text.set_parse_math("$" not in text.get_text())
+
+
+def looks(names: Iterable[str]) -> dict[str, tuple[str, str]]:
+    """A colour and a marker for each algorithm. A built-in one looks the same in every plot."""
+    names = list(names)
+    taken = [_LOOKS[name][0] for name in names if name in _LOOKS]
+    colours = sorted([SKY, GREY, GREEN, PURPLE, ORANGE, BLUE, VERMILION], key=taken.count)
+    spare = zip(itertools.cycle(colours), itertools.cycle("PX<>pd8"))
+    return {name: _LOOKS.get(name) or next(spare) for name in names}
+
+
+def label(text: str, width: int = 40) -> str:
+    """A user's text on one line, cut in the middle: variants of a policy differ at the end."""
+    text = printable(text).replace("\n", " ")
+    return text if len(text) <= width else f"{text[: width // 2 - 1]}…{text[-width // 2 :]}"
+
+
+def mark_log_axis(axis: Axis, unit: str = "") -> None:
+    """Label a logarithmic axis in plain text, as `10 uW`. Call it once the data is drawn."""
+    low, high = sorted(axis.get_view_interval())
+    steps = (
+        (1.0,) if high > 200 * low else (1.0, 2.0, 5.0) if high > 6 * low else (1.0, 1.5, 2.0, 3.0, 5.0, 7.0)
+    )
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: si(value, unit) if unit else f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
