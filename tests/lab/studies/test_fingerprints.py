@@ -40,7 +40,7 @@ def allocator_code(spec):
         ("lab/studies/scoring.py", EVERY),
         ("lab/studies/output/panels.py", set()),
         ("cli/study.py", set()),
-        ("lab/results/report/style.py", set()),
+        ("lab/plotting/style.py", set()),
         ("lab/results/report/notebook.py", set()),
     ],
 )
