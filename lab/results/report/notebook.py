@@ -7,11 +7,11 @@ from matplotlib.ticker import MaxNLocator
 
 from ....core.errors import InputError, suggest
 from ....medium.simulation.last_slots import Course
+from ...plotting.column import column_panel, legend_above, line_styles
 from ...plotting.style import GREY, mark_log_axis
 from ..notes import convergence_mark, loose_mark, swarm_notes
 from ..result import Outcome, Result
 from ..tables import averages_table, averages_title, comparison_table
-from .column import column_panel, legend_above, line_styles
 from .markup import figures_table, join, note, tag
 from .timeline import reduce_trace
 

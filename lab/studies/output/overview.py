@@ -11,8 +11,8 @@ from matplotlib.text import Text
 
 from ....core.store.files import replacing
 from ....core.store.result_document import Status
+from ...plotting.column import line_styles
 from ...plotting.style import GREY, drawing, label
-from ...results.report.column import line_styles
 from ...results.wording import FEWER_BITS
 from ..analysis.estimates import MIN_RUNS
 from ..analysis.measurements import Measurements, Point

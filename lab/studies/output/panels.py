@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ....core.radio import Floats
+from ...plotting.column import column_panel, legend_above, line_styles
 from ...plotting.style import GREY, label, mark_log_axis
-from ...results.report.column import column_panel, legend_above, line_styles
 from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import METRICS, values_of
 from ..rows import Kind, Row

@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...plotting.style import allow_maths, drawing, label, looks
+from .style import allow_maths, drawing, label, looks
 
 COLUMN_WIDTH_IN = 3.5
 _PANEL_HEIGHT_IN = 2.3

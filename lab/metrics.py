@@ -1,0 +1,99 @@
+"""The numbers that runs are scored by: each one's words, unit and format, and which way is better.
+
+A metric has one name everywhere: its key in result.json, and its column in runs.csv.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ..core.text import bits_text, si
+
+THROUGHPUT, POWER = "normalized_throughput", "total_power_w"
+RATE_UNIT = "bits per symbol"
+FEWER_BITS = "An allocation under 100 % carries fewer bits, so its power does not compare with the others'."
+
+
+def percent(share: float | None) -> str:
+    """A share that reads 100 % only when nothing is missing. A dash for None."""
+    if share is None:
+        return "-"
+    return "100 %" if share == 1 else f"{min(share, 0.999) * 100:.1f} %"
+
+
+def times(ratio: float | None) -> str:
+    return "-" if ratio is None else f"{ratio:,.3f} x"
+
+
+def watts(power_w: float | None) -> str:
+    return si(power_w, "W")
+
+
+def _logarithm(value: float | None) -> str:
+    return "-inf" if value is None else f"{value:.3f}"
+
+
+class Metric(NamedTuple):
+    """A number that scores a run, and that a study gives statistics of.
+
+    short_title: its heading in a table, where `title` is too long. write: one run's value as text.
+    heavy_tailed: it is shown by its median, on a logarithmic axis. needs: what gives a run a value.
+    is_power: it falls when fewer bits are carried. bell_shaped: its mean has a confidence interval.
+    is_logarithm: it can be minus infinity, so it is shown by its median; and it has no ratios.
+    is_share: it lies between 0 and 1, and is shown in per cent.
+    """
+
+    title: str
+    unit: str = ""
+    short_title: str = ""
+    write: Callable[[Any], str] = "{:.3g}".format
+    more_is_better: bool = False
+    heavy_tailed: bool = False
+    needs: str = ""
+    is_power: bool = False
+    bell_shaped: bool = False
+    is_logarithm: bool = False
+    is_share: bool = False
+
+    @property
+    def heading(self) -> str:
+        return self.short_title or self.title
+
+    @property
+    def statistic(self) -> str:
+        return "median" if self.heavy_tailed or self.is_logarithm else "mean"
+
+
+METRICS = {
+    "power_per_bit_w": Metric(
+        "power per delivered bit",
+        "W",
+        short_title="per bit",
+        write=watts,
+        heavy_tailed=True,
+        needs="deliver a bit",
+        is_power=True,
+    ),
+    POWER: Metric("total power", "W", short_title="power", write=watts, heavy_tailed=True, is_power=True),
+    "power_over_bound": Metric(
+        "power over the lower bound",
+        write=times,
+        heavy_tailed=True,
+        needs="meet every rate and have a bound",
+        is_power=True,
+    ),
+    THROUGHPUT: Metric(
+        "normalized throughput", short_title="throughput", write=percent, more_is_better=True, is_share=True
+    ),
+    "throughput_variance": Metric("variance of normalized throughput", short_title="variance"),
+    "outage": Metric("outage", write=percent, is_share=True),
+    "sum_rate": Metric("sum rate", RATE_UNIT, write=bits_text, more_is_better=True, bell_shaped=True),
+    "weighted_sum_rate": Metric("weighted sum rate", write=bits_text, more_is_better=True, bell_shaped=True),
+    "rate_over_bound": Metric(
+        "rate over the upper bound", write=times, more_is_better=True, needs="have a bound"
+    ),
+    "log_utility": Metric("sum of log rates", write=_logarithm, more_is_better=True, is_logarithm=True),
+    "echo_power_w": Metric("echo power", "W", write=watts, heavy_tailed=True),
+    "message_bytes": Metric("bytes of messages"),
+    "slots": Metric("slots run", heavy_tailed=True),
+    "seconds": Metric("wall time", "s", heavy_tailed=True),
+}

@@ -1,0 +1,344 @@
+"""How each objective is shown. The summary, live table, report, notebook, export and studies all ask here.
+
+To add an objective, put its numbers in `metrics.METRICS`, subclass `Description`, and list the subclass in
+`DESCRIPTIONS`. What an objective does to a run is not here, but in core/objective.py and the medium's demand.
+"""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.judge import ratio
+from ..core.objective import Objective
+from ..core.radio import Floats, Numbers
+from ..core.text import bits_text, name_links
+from ..medium.scenario.scenario import Scenario
+from .metrics import METRICS, POWER, RATE_UNIT, THROUGHPUT, percent, watts
+
+Figures = Mapping[str, Any]  # an allocation's entry in a result, or its `time_average`
+Snapshot = Mapping[str, Any]  # a run as it goes; docs/protocol.md has its fields
+WEIGHTED = "weighted_sum_rate"
+
+
+class Bound(NamedTuple):
+    """What an allocator can prove under an objective.
+
+    key: its name in a result, and in the entry that proved it. metric: what it bounds.
+    ratio: the metric that sets an allocation beside it, headed by `heading`. side: lower or upper.
+    claim: what it proves, with its value as `write` gives it.
+    """
+
+    key: str
+    metric: str
+    ratio: str
+    heading: str
+    side: str
+    claim: str
+    write: Callable[[float], str]
+
+
+class Course(NamedTuple):
+    """How a run is drawn over its slots.
+
+    metric: what a study's curves hold beside the power. plotted: what `Result.figure` draws.
+    delivered, asked: the names of the lines of bits; `asked` is empty where links ask for none.
+    link_label: the name of `Description.link_course`, and `link_is_share` whether it is shown in per cent.
+    blank: what a link does where the panels of links are white.
+    """
+
+    metric: str
+    plotted: str
+    delivered: str
+    asked: str
+    link_label: str
+    link_is_share: bool
+    blank: str
+
+
+def _rounded_up(rate: float) -> str:
+    return bits_text(math.ceil(1e3 * rate) / 1e3)
+
+
+class Description:
+    """An objective's figures and words. The defaults suit links that carry as much as they can."""
+
+    # Names in METRICS. `weighted_sum_rate` is shown only where the weights differ from 0 and 1.
+    slot_metrics: Sequence[str] = (WEIGHTED, "sum_rate", "rate_over_bound", POWER)  # a table of one slot
+    mean_metrics: Sequence[str] = (WEIGHTED, "sum_rate", POWER)  # a table of time averages
+    ranking: Sequence[str] = (WEIGHTED, POWER)  # the best allocation wins on the first that differs
+    score = WEIGHTED  # charted beside the power, and followed over the last slots
+
+    bound = Bound(
+        key="upper_bound",
+        metric=WEIGHTED,
+        ratio="rate_over_bound",
+        heading="of the {loose}bound",
+        side="upper",
+        claim="no allocation has a {score} above {value}",
+        write=_rounded_up,
+    )
+    bounds_means = False  # whether the mean of each slot's bound holds for the time averages
+    course = Course(
+        metric="sum_rate",
+        plotted="sum_rate",
+        delivered="sum rate",
+        asked="",
+        link_label=RATE_UNIT,
+        link_is_share=False,
+        blank="sends nothing (fourth panel)",
+    )
+
+    only_means_compare = ""  # why one slot does not rank the algorithms, where it does not
+    lost_link_note = ""
+    slot_table_note = ""
+    pressing_links = "that carry most"  # the links that `urgency` puts first
+    event_costs_note = (
+        "The sum rates are those of the slot before the event, and of the last slot before the next one."
+    )
+    unused_trace_fields: Collection[str] = ("rates",)
+
+    study_columns: Collection[str] = ()  # those of runs.csv that only some objectives have
+    study_metrics: Collection[str] = ()  # what gets statistics, besides the power, signalling and time
+    study_table: Sequence[str] = ()  # the metrics of a study's summary table
+
+    def study_headline(self, metrics: Collection[str]) -> list[str]:
+        """What a study is scored by, of the `metrics` that say something about it."""
+        return [WEIGHTED if WEIGHTED in metrics else "sum_rate"]
+
+    def derived_means(self, means: Figures, scenario: Scenario) -> dict[str, Any]:
+        """The columns of a study's row that a `time_average` does not hold, but gives."""
+        return {}
+
+    def course_value(self, delivered_bits: Numbers, rates: Numbers) -> float:
+        """`course.metric` in one slot. Both arrays are [link]."""
+        return float(delivered_bits.sum())
+
+    def link_course(self, records: Any) -> Floats:
+        """How each link fared in some records of a trace, as [slot, link]. Less is worse; NaN is blank."""
+        return np.asarray(records["delivered_bits"])
+
+    def setting(self, rates: Numbers) -> list[str]:
+        """Sentences on what the links ask for."""
+        return []
+
+    def verdict(self, figures: Figures, rates: Numbers, weighted: bool) -> list[str]:
+        """The summary's sentences on the swarm's last slot, one a line."""
+        sentence = f"The sum rate is {bits_text(figures['sum_rate'])} bits per OFDM symbol"
+        if weighted:
+            sentence += f", and {bits_text(figures[WEIGHTED])} with the weights"
+        return [f"{sentence}."]
+
+    def achievement(self, figures: Figures, rates: Numbers) -> str:
+        """What an algorithm did, to follow its name at the top of the report."""
+        return f"carried {bits_text(figures['sum_rate'])} bits per OFDM symbol"
+
+    def tiles(self, figures: Figures, weighted: bool) -> dict[str, str]:
+        """The report's first figures, by caption."""
+        tiles = {"weighted sum rate": bits_text(figures[WEIGHTED])} if weighted else {}
+        return tiles | {"sum rate, in bits per OFDM symbol": bits_text(figures["sum_rate"])}
+
+    def delivery(self, figures: Figures) -> str:
+        """What an allocation delivers, in a word or two."""
+        return f"{bits_text(figures['sum_rate'])} bits"
+
+    def link_delivery(self, delivered_bits: float, rate: float) -> str:
+        """What one link delivers, in a few words."""
+        return f"{bits_text(delivered_bits)} bits"
+
+    def link_columns(self, document: Figures, figures: Figures) -> dict[str, list[str]]:
+        """The summary's columns before a link's delivered bits: a cell for each link, then one for all."""
+        return {"weight": [*(f"{weight:g}" for weight in document["weights"]), ""]}
+
+    def urgency(self, figures: Figures, rates: Numbers) -> Numbers:
+        """[link]. Where a table has no room for all links, it shows those with the most."""
+        return np.asarray(figures["delivered_bits"])
+
+    def event_costs(self, event: Figures, document: Figures, is_last: bool) -> dict[str, str]:
+        """What followed one of a result's events, by heading. `is_last`: no event came in a later slot."""
+        rates = {f"sum rate {when}": event.get(f"sum_rate_{when}") for when in ("before", "after")}
+        return {name: "not recorded" if rate is None else bits_text(rate) for name, rate in rates.items()}
+
+    def live_total(self, snapshot: Snapshot) -> str:
+        """All links' latest slot, in a few words."""
+        return f"sum rate {bits_text(sum(snapshot['delivered_bits']))}"
+
+    def live_columns(self, snapshot: Snapshot) -> dict[str, Sequence[float]]:
+        """The live table's counts of bits, by heading. Each is [link]."""
+        return {"delivered": snapshot["delivered_bits"]}
+
+    def full_bar_bits(self, snapshot: Snapshot, link: int) -> float:
+        """The delivered bits that fill a link's bar in the live table."""
+        return float(max(snapshot["delivered_bits"]))
+
+    def rank(self, figures: Figures) -> list[float]:
+        """A key that sorts the best first. A metric that only time averages have is skipped in one slot."""
+        key = []
+        for name in self.ranking:
+            if name not in figures:
+                continue
+            if figures[name] is None:
+                key.append(math.inf)
+            else:
+                key.append(-figures[name] if METRICS[name].more_is_better else figures[name])
+        return key
+
+
+class SumRate(Description):
+    """The most weighted bits in each slot."""
+
+    bounds_means = True
+    study_columns = (WEIGHTED, "upper_bound", "rate_over_bound", "converged")
+    study_metrics = ("sum_rate", WEIGHTED, "rate_over_bound")
+    study_table = ("sum_rate", WEIGHTED, POWER, "rate_over_bound")
+
+
+class ProportionalFair(Description):
+    """The highest sum of the logarithms of mean rates. A fair policy gives up sum rate in any one slot."""
+
+    mean_metrics = ("log_utility", WEIGHTED, "sum_rate", POWER)
+    ranking = ("log_utility", WEIGHTED, POWER)
+    only_means_compare = "These are one slot's sum rates. Fairness is scored on time averages."
+    study_columns = ("log_utility", "converged")
+    study_metrics = ("sum_rate", "log_utility")
+    study_table = ("sum_rate", "log_utility", POWER)
+
+    def study_headline(self, metrics: Collection[str]) -> list[str]:
+        return ["log_utility"]
+
+
+class MinPower(Description):
+    """Every link's rate, at the least total power."""
+
+    slot_metrics = (THROUGHPUT, POWER, "power_per_bit_w", "power_over_bound", "throughput_variance")
+    mean_metrics = (THROUGHPUT, "outage", POWER)
+    ranking = (THROUGHPUT, POWER)
+    score = THROUGHPUT
+
+    bound = Bound(
+        key="lower_bound_w",
+        metric=POWER,
+        ratio="power_over_bound",
+        heading="over {loose}bound",
+        side="lower",
+        claim="no allocation meets every rate with less than {value}",
+        write=watts,
+    )
+    course = Course(
+        metric=THROUGHPUT,
+        plotted=POWER,
+        delivered="delivered",
+        asked="asked for",
+        link_label="rate delivered",
+        link_is_share=True,
+        blank="asks for nothing (third panel) or sends nothing (fourth panel)",
+    )
+
+    lost_link_note = "a lost link's rate counts as unmet"
+    slot_table_note = "The variance is over links, of delivered bits over rate. Lower is fairer."
+    pressing_links = "that lack most bits or spend most power"
+    event_costs_note = (
+        "Recovery is the slots until every link on the air met its rate and kept it up to the next event. "
+        "Outage counts, over the same time, the slots missed by links that met their rate before the event "
+        "and were not its subject."
+    )
+    unused_trace_fields = ()
+
+    study_metrics = ("power_per_bit_w", "power_over_bound", THROUGHPUT, "throughput_variance", "outage")
+    study_columns = (*study_metrics, "load", "rates_met", "lower_bound_w")
+    study_table = (THROUGHPUT, "outage", "power_per_bit_w", "power_over_bound")
+
+    def study_headline(self, metrics: Collection[str]) -> list[str]:
+        """Time averages can miss rates, so with those the throughput counts too."""
+        return [POWER, THROUGHPUT] if "outage" in metrics else [POWER]
+
+    def derived_means(self, means: Figures, scenario: Scenario) -> dict[str, Any]:
+        row = {"rates_met": not means["outage"], "power_per_bit_w": ratio(means[POWER], means["sum_rate"])}
+        if all(event.kind in ("gain", "jam") for event in scenario.events):  # the others change the rates
+            rates = scenario.problem.rates
+            shares = np.array(means["link_rates"])[rates > 0] / rates[rates > 0]
+            row["throughput_variance"] = float(shares.var()) if len(shares) else 0.0
+        return row
+
+    def course_value(self, delivered_bits: Numbers, rates: Numbers) -> float:
+        return float(delivered_bits.sum()) / float(rates.sum()) if rates.any() else 1.0
+
+    def link_course(self, records: Any) -> Floats:
+        rates = records["rates"]
+        return np.asarray(records["delivered_bits"] / np.where(rates > 0, rates, np.nan))
+
+    def setting(self, rates: Numbers) -> list[str]:
+        return [f"Bits asked for: {bits_text(rates.sum())} per OFDM symbol."]
+
+    def verdict(self, figures: Figures, rates: Numbers, weighted: bool) -> list[str]:
+        missing = rates - figures["delivered_bits"]
+        verdict = "Every rate is met."
+        if missing.any():
+            short = name_links(missing.nonzero()[0])
+            verdict = f"RATES NOT MET: {short} fell short, by {bits_text(missing.sum())} bits in all."
+        return [
+            verdict,
+            f"Normalized throughput {percent(figures[THROUGHPUT])}, "
+            f"with a variance over links of {figures['throughput_variance']:.3g}.",
+        ]
+
+    def achievement(self, figures: Figures, rates: Numbers) -> str:
+        short = np.flatnonzero(figures["delivered_bits"] < rates).tolist()
+        return f"left {name_links(short)} short of the rate" if short else "met every rate"
+
+    def tiles(self, figures: Figures, weighted: bool) -> dict[str, str]:
+        delivered = bits_text(figures["delivered_bits"].sum())
+        return {f"of the bits delivered ({delivered})": percent(figures[THROUGHPUT])}
+
+    def delivery(self, figures: Figures) -> str:
+        return percent(figures[THROUGHPUT])
+
+    def link_delivery(self, delivered_bits: float, rate: float) -> str:
+        return f"{bits_text(delivered_bits)} of {bits_text(rate)} bits" if rate else "asks for nothing"
+
+    def link_columns(self, document: Figures, figures: Figures) -> dict[str, list[str]]:
+        rates = np.asarray(document["rates"])
+        return {"rate": [bits_text(rate) for rate in [*rates, rates.sum()]]}
+
+    def urgency(self, figures: Figures, rates: Numbers) -> Numbers:
+        return np.asarray(rates - figures["delivered_bits"])
+
+    def event_costs(self, event: Figures, document: Figures, is_last: bool) -> dict[str, str]:
+        slots, outage = event.get("slots_to_recover"), event.get("outage_link_slots")
+        lost = document["lost_links"]
+        if is_last and len(lost) == len(document["rates"]):
+            slots = None  # no link is left to recover
+        if slots is not None:
+            recovery = f"{slots:,}"
+            if event["kind"] == "link_lost" and event["link"] in lost:
+                recovery += " (the others)"
+        elif outage is None:
+            recovery = "not recorded"
+        else:
+            recovery = "not recovered" if is_last else "not by the next event"
+        return {
+            "slots to recover": recovery,
+            "outage (link-slots)": "not recorded" if outage is None else f"{outage:,}",
+        }
+
+    def live_total(self, snapshot: Snapshot) -> str:
+        return f"{bits_text(sum(snapshot['delivered_bits']))} of {bits_text(sum(snapshot['rates']))} bits"
+
+    def live_columns(self, snapshot: Snapshot) -> dict[str, Sequence[float]]:
+        return super().live_columns(snapshot) | {"loaded": snapshot["loaded_bits"], "rate": snapshot["rates"]}
+
+    def full_bar_bits(self, snapshot: Snapshot, link: int) -> float:
+        return float(snapshot["rates"][link])
+
+
+DESCRIPTIONS: dict[Objective, Description] = {
+    Objective.MIN_POWER: MinPower(),
+    Objective.SUM_RATE: SumRate(),
+    Objective.PROPORTIONAL_FAIR: ProportionalFair(),
+}
+
+
+def describe(objective: str | None) -> Description:
+    """An objective's description, by its name. Release 0.1 named none, and had only `min-power`."""
+    return DESCRIPTIONS[Objective(objective or Objective.MIN_POWER)]
