@@ -1,7 +1,8 @@
 """Scenarios from users' own channel data: arrays, tables and testbed traces.
 
-`formats` opens a file, and `sheets` finds the layout of text and workbook cells. Both yield one of the two
-shapes in `shapes`, which `gains` turns into gains between links. `notation` reads people's words and numbers.
+`formats` opens a file, and `sheets` finds the layout of text and workbook cells. Both yield a `LabelledArray`
+or a `MeasurementTable`, which `gains` turns into `RadioGains` and then into the gains between chosen links.
+`notation` reads people's words and numbers.
 """
 
 from .convert import import_channel

@@ -16,15 +16,14 @@ from ...core.problem import DEFAULT_NOISE_W
 from ...core.store.files import check_file
 from ...core.text import count
 from ...medium.scenario.scenario import make_scenario
-from .checks import gain_ranges, suspicions
 from .formats.detect import read_file
-from .gains.from_array import network_of_array
-from .gains.from_table import network_of_table
+from .gains.from_array import gains_of_array
+from .gains.from_table import gains_of_table
 from .gains.link_gains import link_gains
 from .gains.pairs import choose_pairs
-from .imported import Imported
+from .imported import Imported, gain_ranges, suspicions
 from .request import DEFAULT_SUBCARRIERS, Request
-from .shapes import LabelledArray, Table
+from .shapes import LabelledArray, MeasurementTable
 from .sheets import positions
 from .sheets.detect import read_sheet
 from .sheets.sheet import Sheet
@@ -91,7 +90,7 @@ def import_channel(
         with ExitStack() as open_files:
             found = read_file(request, open_files)
             data = read_sheet(found, request, len(rates)) if isinstance(found, Sheet) else found
-            if isinstance(data, positions.Layout):
+            if isinstance(data, positions.PlacedLinks):
                 kind, names, rates = positions.KIND, data.pairs, data.rates or rates
                 keys |= _modelled(data, request, seed)
             else:
@@ -153,7 +152,7 @@ def _rate_keys(rates: list[float], links: int, request: Request) -> dict[str, An
     return {"rates": rates * links if len(rates) == 1 else rates}
 
 
-def _modelled(layout: positions.Layout, request: Request, seed: int) -> dict[str, Any]:
+def _modelled(layout: positions.PlacedLinks, request: Request, seed: int) -> dict[str, Any]:
     request.notes.append(f"gains come from the built-in path loss and Rayleigh fading, with --seed {seed}")
     return {
         "topology": {"subcarriers": request.subcarriers or DEFAULT_SUBCARRIERS},
@@ -162,18 +161,20 @@ def _modelled(layout: positions.Layout, request: Request, seed: int) -> dict[str
 
 
 def _measured(
-    data: LabelledArray | Table, request: Request, rates: list[float], folder: Path | None
+    data: LabelledArray | MeasurementTable, request: Request, rates: list[float], folder: Path | None
 ) -> tuple[list[tuple[str, str]], dict[str, Any]]:
     """The names of each link's two ends, and the scenario's keys for the channel between the links."""
-    network = network_of_table(data, request) if isinstance(data, Table) else network_of_array(data, request)
-    chosen = choose_pairs(network, request, len(rates))
-    names = [(network.tx[t], network.rx[r]) for t, r in chosen]
-    if network.series:
+    radios = (
+        gains_of_table(data, request) if isinstance(data, MeasurementTable) else gains_of_array(data, request)
+    )
+    chosen = choose_pairs(radios, request, len(rates))
+    names = [(radios.tx[t], radios.rx[r]) for t, r in chosen]
+    if radios.series:
         # A long trace should not be converted only to be refused for its rates.
         _rate_keys(rates, len(names), request)
-    gains = link_gains(network, chosen, request, folder)
+    gains = link_gains(radios, chosen, request, folder)
     keys: dict[str, Any] = {"gains": gains, "allow_unusable": True}
-    points_m = network.points_m
+    points_m = radios.points_m
     if all(("tx", tx) in points_m and ("rx", rx) in points_m for tx, rx in names):
         keys["positions"] = {
             "tx_m": [points_m["tx", tx] for tx, _ in names],

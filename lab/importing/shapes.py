@@ -1,11 +1,13 @@
-"""The two shapes in which every format hands over its measurements: a labelled array, or a table."""
+"""The shapes that measurements take: a labelled array or a table as read, then gains between radios."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from numpy.typing import NDArray
 
+from ...core import limits
+from ...core.errors import InputError
 from ...core.radio import Floats, Ints
 
 Array = NDArray[Any]
@@ -39,7 +41,7 @@ class LabelledArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class MeasurementTable:
     """One row for each measurement. `lines`, `tx`, `rx`, `subcarrier` and `values` are [row].
 
     subcarrier: EVERY_SUBCARRIER in a row that stands for each subcarrier with no row of its own.
@@ -66,3 +68,44 @@ class Table:
     of_nodes: bool = False
     points_m: Points = field(default_factory=dict)
     time_heading: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class GainSeries:
+    """The gains between radios at every time or layout.
+
+    blocks: given each link's place in RadioGains.tx and in RadioGains.rx, the gains between those links in
+        consecutive blocks [sample, subcarrier, rx, tx], NaN where missing.
+    """
+
+    samples: int
+    blocks: Callable[[Ints, Ints], Iterator[Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class RadioGains:
+    """Gains between named transmitters and receivers, before links are chosen among them.
+
+    gains: linear power gain [subcarrier, rx, tx], NaN where missing. With a `series`, typical values.
+    subcarriers: the file's name for each, or None if the data are flat in frequency (one plane of gains).
+    of_nodes: the format itself says that names are radios. Otherwise tx 3 and rx 3 may be link 3's two ends.
+    by_position: the ends of a link have one position rather than one name, and --pairs may give positions.
+    """
+
+    kind: str
+    gains: Floats
+    tx: list[str]
+    rx: list[str]
+    subcarriers: list[str] | None
+    of_nodes: bool = False
+    by_position: bool = False
+    points_m: Points = field(default_factory=dict)
+    series: GainSeries | None = None
+
+
+def check_cells(subcarriers: int, receivers: int, transmitters: int) -> None:
+    if subcarriers * receivers * transmitters > limits.MAX_GAIN_CELLS:
+        raise InputError(
+            f"{transmitters:,} transmitters, {receivers:,} receivers and {subcarriers:,} subcarriers are "
+            f"past the limit of {limits.MAX_GAIN_CELLS:,} gains; cut the data down to the part you need"
+        )

@@ -19,12 +19,14 @@ from ..request import MAX_NAME_LENGTH, Request, listing, words
 from ..shapes import Array, LabelledArray
 from ..sheets.header import names_columns
 from ..sheets.sheet import Sheet, check_size, sheet_of_values
-from .entries import Entries, Entry, as_text, damage_reported
+from .entries import FileEntries, FileEntry, as_text, damage_reported
 
 MAX_LABELS = 10_000_000
 
 
-def choose_array(container: str, entries: Entries, request: Request, matlab: bool) -> LabelledArray | Sheet:
+def choose_array(
+    container: str, entries: FileEntries, request: Request, matlab: bool
+) -> LabelledArray | Sheet:
     """The entry that holds the gains. One that lists a measurement in each row is handed on as a sheet."""
     kind = f"{container} array"
     keys = [""] if "" in entries else _choose_keys(entries, request)
@@ -63,7 +65,7 @@ def choose_array(container: str, entries: Entries, request: Request, matlab: boo
     return array
 
 
-def _as_sheet(parts: list[Entry], request: Request) -> Sheet:
+def _as_sheet(parts: list[FileEntry], request: Request) -> Sheet:
     """An array of records, a matrix whose columns --axes names, or two vectors as two columns."""
     entry, shape = parts[0], parts[0].shape
     if len(parts) > 1 and (entry.columns or _could_be_gains(entry)):
@@ -81,11 +83,11 @@ def _as_sheet(parts: list[Entry], request: Request) -> Sheet:
     return sheet_of_values(np.hstack([part.whole().reshape(shape[0], -1) for part in parts]).tolist())
 
 
-def _could_be_gains(entry: Entry) -> bool:
+def _could_be_gains(entry: FileEntry) -> bool:
     return bool(entry.read and (entry.columns or sum(size > 1 for size in entry.shape) > 1))
 
 
-def _choose_keys(entries: Entries, request: Request) -> list[str]:
+def _choose_keys(entries: FileEntries, request: Request) -> list[str]:
     """One key, or those of the real and the imaginary part."""
     numeric = [key for key, entry in entries.items() if entry.read]
     if request.key is not None:
@@ -116,7 +118,7 @@ def _choose_keys(entries: Entries, request: Request) -> list[str]:
     return keys
 
 
-def _given_key(name: str, entries: Entries, numeric: list[str]) -> str:
+def _given_key(name: str, entries: FileEntries, numeric: list[str]) -> str:
     """A field is `results.H` in MATLAB and `/results/H` in HDF5; either spelling finds it."""
     spellings = {key.replace("/", "."): key for key in entries}
     dotted = name.strip("/").replace("/", ".")
@@ -130,7 +132,7 @@ def _given_key(name: str, entries: Entries, numeric: list[str]) -> str:
     return key
 
 
-def _beside(keys: list[str], entries: Entries) -> Iterator[tuple[str, Entry]]:
+def _beside(keys: list[str], entries: FileEntries) -> Iterator[tuple[str, FileEntry]]:
     """The entries in the same struct or group, or in one above it, by their last names; nearest last."""
     for key in sorted(entries, key=lambda key: len(re.split(r"[./]", key))):
         name = re.split(r"[./]", key)[-1]
@@ -138,7 +140,7 @@ def _beside(keys: list[str], entries: Entries) -> Iterator[tuple[str, Entry]]:
             yield name, entries[key]
 
 
-def _labelled(array: LabelledArray, key: str, facts: Entries, request: Request) -> LabelledArray:
+def _labelled(array: LabelledArray, key: str, facts: FileEntries, request: Request) -> LabelledArray:
     """`array` with the unit, transmit power, axes and names that `facts` state."""
     labels: dict[str, list[str]] = {}
     per_tx: float | Floats | None = None
@@ -169,13 +171,13 @@ def _labelled(array: LabelledArray, key: str, facts: Entries, request: Request) 
     )
 
 
-def _own_unit(name: str, fact: Entry) -> str:
+def _own_unit(name: str, fact: FileEntry) -> str:
     """`name`, followed by the unit attached to its entry."""
     units = [entry.text or [] for key, entry in fact.attributes.items() if key.lower() in ("unit", "units")]
     return " ".join([name, *(units[0] if units else ())]).strip()
 
 
-def _time_unit_s(name: str, fact: Entry, request: Request) -> float:
+def _time_unit_s(name: str, fact: FileEntry, request: Request) -> float:
     """The unit attached to a vector of times, as in `days since 2024-01-01`, or else the one in its name."""
     unit, since, _ = _own_unit("", fact).lower().partition("since")
     unit = "days" if unit.strip() == "d" else unit.strip()
@@ -187,7 +189,7 @@ def _time_unit_s(name: str, fact: Entry, request: Request) -> float:
     return float(seconds_in(f"{unit} {name}"))
 
 
-def _labels(name: str, fact: Entry, shape: tuple[int, ...], request: Request) -> dict[str, list[str]]:
+def _labels(name: str, fact: FileEntry, shape: tuple[int, ...], request: Request) -> dict[str, list[str]]:
     """The names along an axis, from a vector such as `frequencies`, `time` or `node_names`."""
     parts = [word.removesuffix("s") if len(word) > 2 else word for word in words(name)]
     is_names = bool({"name", "label", "id"} & set(parts))

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 from ....core.errors import InputError
 from ..request import Request
-from ..shapes import LabelledArray, Table
+from ..shapes import LabelledArray, MeasurementTable
 from ..sheets.k7 import with_whole_lists
 from ..sheets.sheet import Sheet
 from .choice import choose_array
@@ -21,7 +21,7 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _BY_SUFFIX = {".npy": "npy", ".npz": "npz", ".h5": "HDF5", ".hdf5": "HDF5", ".xlsx": "xlsx", ".xlsm": "xlsx"}
 
 
-def read_file(request: Request, open_files: ExitStack) -> LabelledArray | Table | Sheet:
+def read_file(request: Request, open_files: ExitStack) -> LabelledArray | MeasurementTable | Sheet:
     """An array can be read for as long as `open_files` is. A sheet's layout is still to be found."""
     with request.path.open("rb") as file:
         head = file.read(4104)

@@ -12,7 +12,7 @@ from ....core.errors import InputError
 from ..notation.numbers import SI_POWERS, as_name
 from ..notation.units import chosen_unit
 from ..request import Request, listing
-from ..shapes import EVERY_SUBCARRIER, Table
+from ..shapes import EVERY_SUBCARRIER, MeasurementTable
 
 _EVENT = re.compile(r'\s*\S+\s+"?nem:\d+"?\s+"?\w')
 
@@ -23,7 +23,7 @@ def is_eel(lines: list[str], request: Request) -> bool:
     )
 
 
-def read_eel(lines: list[str], request: Request) -> Table:
+def read_eel(lines: list[str], request: Request) -> MeasurementTable:
     """The path losses up to --time, or all of them, in order of time."""
     request.allow_only("an EMANE event log", "unit time all_times")
     if chosen_unit(request, "db-loss") != "db-loss":
@@ -48,7 +48,7 @@ def read_eel(lines: list[str], request: Request) -> Table:
                 f"line {line} is not of the form `TIME nem:1 pathloss nem:2,LOSS[,REVERSE] ...`; correct it"
             ) from None
     numbers, times, tx, rx, hertz, losses = map(list, zip(*rows, strict=True))
-    return Table(
+    return MeasurementTable(
         "EMANE event log",
         np.array(numbers),
         tx,

@@ -23,7 +23,7 @@ MAX_LISTED_ELEMENTS = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class FileEntry:
     """Numbers (`read`), words (`text`), what could be gains but cannot be read (`problem`), or none of them.
 
     columns: the field names of an array of records. attributes: what is attached to this entry alone.
@@ -35,7 +35,7 @@ class Entry:
     text: list[str] | None = None
     problem: str | None = None
     columns: tuple[str, ...] = ()
-    attributes: dict[str, "Entry"] = field(default_factory=dict)
+    attributes: dict[str, "FileEntry"] = field(default_factory=dict)
     layout: str | None = None
     is_sparse: bool = False
 
@@ -44,7 +44,7 @@ class Entry:
         return np.asarray(self.read((slice(None),) * len(self.shape)))
 
 
-Entries = dict[str, Entry]
+FileEntries = dict[str, FileEntry]
 
 
 def too_large() -> str:
@@ -80,22 +80,22 @@ def loaded_once(load: Callable[[], Array]) -> Read:
     return lambda index: cached()[index]
 
 
-def array_entry(shape: tuple[int, ...], dtype: np.dtype[Any], read: Read) -> Entry:
+def array_entry(shape: tuple[int, ...], dtype: np.dtype[Any], read: Read) -> FileEntry:
     """The entry for an array of any numpy type. Only short text is loaded here."""
     names = dtype.names or ()
     if dtype.hasobject:
-        return Entry(shape, problem="holds pickled Python objects, which are never loaded")
+        return FileEntry(shape, problem="holds pickled Python objects, which are never loaded")
     if len(names) == 2 and (halves := complex_halves(names)):
         real, imaginary = halves[0]
-        return Entry(shape, lambda index: (parts := read(index))[real] + 1j * parts[imaginary])
+        return FileEntry(shape, lambda index: (parts := read(index))[real] + 1j * parts[imaginary])
     if dtype.kind in "iufc" or (names and len(shape) == 1):
-        return Entry(shape, read, columns=names)
+        return FileEntry(shape, read, columns=names)
     if dtype.kind in "US" and math.prod(shape) * max(1, dtype.itemsize // 100) <= MAX_TEXT_ITEMS:
-        return Entry(shape, text=[as_text(item) for item in np.ravel(read((slice(None),) * len(shape)))])
-    return Entry(shape, problem=f"holds {dtype} values" if names else None)
+        return FileEntry(shape, text=[as_text(item) for item in np.ravel(read((slice(None),) * len(shape)))])
+    return FileEntry(shape, problem=f"holds {dtype} values" if names else None)
 
 
-def entry_of(value: Any) -> Entry:
+def entry_of(value: Any) -> FileEntry:
     array = np.asarray(value)
     return array_entry(array.shape, array.dtype, array.__getitem__)
 
@@ -104,10 +104,10 @@ def as_text(value: Any) -> str:
     return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
 
 
-def sparse_entry(shape: tuple[int, ...], load: Callable[[], tuple[Array, Array, Array]]) -> Entry:
+def sparse_entry(shape: tuple[int, ...], load: Callable[[], tuple[Array, Array, Array]]) -> FileEntry:
     """`load` gives the rows, columns and values. The rest is missing: in dB a zero would be a gain."""
     if math.prod(shape) > MAX_SPARSE_CELLS:
-        return Entry(shape, problem=f"is a sparse matrix past the limit of {MAX_SPARSE_CELLS:,} cells")
+        return FileEntry(shape, problem=f"is a sparse matrix past the limit of {MAX_SPARSE_CELLS:,} cells")
 
     def full() -> Array:
         rows, columns, values = load()
@@ -118,7 +118,7 @@ def sparse_entry(shape: tuple[int, ...], load: Callable[[], tuple[Array, Array, 
         np.add.at(matrix, (rows, columns), values)
         return matrix
 
-    return Entry(
+    return FileEntry(
         shape, loaded_once(full), layout="a sparse matrix; absent entries are missing", is_sparse=True
     )
 
@@ -131,13 +131,13 @@ def scipy_sparse_parts(matrix: Any) -> tuple[Array, Array, Array]:
     return matrix.row, matrix.col, matrix.data
 
 
-def oversized_cell(name: str, shape: tuple[int, ...]) -> Entries:
+def oversized_cell(name: str, shape: tuple[int, ...]) -> FileEntries:
     """The entry for a cell array that has too many elements to open; nothing for any other."""
     problem = f"is a cell array past the limit of {MAX_CELL_ELEMENTS:,} elements; save it as one full array"
-    return {name: Entry(shape, problem=problem)} if math.prod(shape) > MAX_CELL_ELEMENTS else {}
+    return {name: FileEntry(shape, problem=problem)} if math.prod(shape) > MAX_CELL_ELEMENTS else {}
 
 
-def cell_entries(name: str, shape: tuple[int, ...], elements: list[Entries]) -> Entries:
+def cell_entries(name: str, shape: tuple[int, ...], elements: list[FileEntries]) -> FileEntries:
     """A cell or struct array as arrays, with the cell's own axes first.
 
     elements: in MATLAB's column-major order, each element's entries, named `` for itself or `.field`.
@@ -147,7 +147,7 @@ def cell_entries(name: str, shape: tuple[int, ...], elements: list[Entries]) -> 
     if oversized := oversized_cell(name, (len(suffixes), len(elements))):
         return oversized
     for suffix in suffixes:
-        items = [element.get(suffix, Entry((0,))) for element in elements]
+        items = [element.get(suffix, FileEntry((0,))) for element in elements]
         entries[name + suffix] = whole = items[0] if len(items) == 1 else _stacked(shape, items)
         if name and whole.problem and 1 < len(items) <= MAX_LISTED_ELEMENTS:
             entries |= {f"{name}{{{place}}}{suffix}": item for place, item in enumerate(items, 1)}
@@ -158,17 +158,17 @@ def _long_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(size for size in shape if size != 1)
 
 
-def _stacked(shape: tuple[int, ...], items: list[Entry]) -> Entry:
+def _stacked(shape: tuple[int, ...], items: list[FileEntry]) -> FileEntry:
     filled = {place: item for place, item in enumerate(items) if math.prod(item.shape) or item.problem}
     if not any(item.read or item.problem for item in filled.values()):
-        return Entry(shape, text=[text for item in items for text in item.text or ()] or None)
+        return FileEntry(shape, text=[text for item in items for text in item.text or ()] or None)
     shapes = {_long_axes(item.shape) if item.read else None for item in filled.values()}
     inner = shapes.pop()
     if shapes or inner is None:
-        return Entry(shape, problem="is a cell array whose elements are not all numbers of one size")
+        return FileEntry(shape, problem="is a cell array whose elements are not all numbers of one size")
     whole = (*_long_axes(shape), *inner)
     if not fits(16 * math.prod(whole)):
-        return Entry(whole, problem=too_large())
+        return FileEntry(whole, problem=too_large())
 
     def load() -> Array:
         parts = {place: item.whole().reshape(inner) for place, item in filled.items()}
@@ -178,4 +178,4 @@ def _stacked(shape: tuple[int, ...], items: list[Entry]) -> Entry:
         return array
 
     layout = f"a cell array: its own axes {_long_axes(shape)}, then those of each element {inner}"
-    return Entry(whole, loaded_once(load), layout=layout, is_sparse=any(item.is_sparse for item in items))
+    return FileEntry(whole, loaded_once(load), layout=layout, is_sparse=any(item.is_sparse for item in items))

@@ -13,7 +13,7 @@ from ....core.errors import InputError
 from ..shapes import Array
 from . import entries as listed
 from . import netcdf
-from .entries import Entries, Entry, array_entry, as_text, entry_of, fits, too_large
+from .entries import FileEntries, FileEntry, array_entry, as_text, entry_of, fits, too_large
 from .matlab import OBJECT
 
 MAX_COMPRESSION = 100  # of a data set too large to load whole
@@ -22,12 +22,12 @@ MAX_ATTRIBUTES = 200
 _ELSEWHERE = "keeps its data in another file or data set, which is never opened; copy the data into it"
 
 
-def hdf5_entries(path: Path, open_files: ExitStack, is_matlab: bool) -> Entries:
+def hdf5_entries(path: Path, open_files: ExitStack, is_matlab: bool) -> FileEntries:
     file = open_files.enter_context(h5py.File(path, "r", locking=False))
-    return _attributes(file) | _Walk(is_matlab).members(file, "", 0)
+    return _attributes(file) | _GroupWalk(is_matlab).members(file, "", 0)
 
 
-def _attributes(node: Any) -> Entries:
+def _attributes(node: Any) -> FileEntries:
     found = {}
     for name in list(node.attrs)[:MAX_ATTRIBUTES]:
         try:
@@ -43,7 +43,7 @@ def _attributes(node: Any) -> Entries:
 
 
 @dataclasses.dataclass
-class _Walk:
+class _GroupWalk:
     """Links may form loops, so groups are entered once, and depth and effort are bounded."""
 
     is_matlab: bool
@@ -52,8 +52,8 @@ class _Walk:
     links: int = 0
     elements: int = 0
 
-    def members(self, group: h5py.Group, prefix: str, depth: int) -> Entries:
-        found: Entries = {}
+    def members(self, group: h5py.Group, prefix: str, depth: int) -> FileEntries:
+        found: FileEntries = {}
         self.entered.add(group.id)
         for name in group:
             self.links += not prefix.startswith(".")
@@ -62,16 +62,16 @@ class _Walk:
             try:
                 link = group.get(name, getlink=True)
                 if isinstance(link, h5py.ExternalLink):
-                    found[key] = Entry(problem=f"is an external link: it {_ELSEWHERE}")
+                    found[key] = FileEntry(problem=f"is an external link: it {_ELSEWHERE}")
                 elif isinstance(link, h5py.HardLink) and name not in ("#refs#", "#subsystem#"):
                     found |= self.entries(key, group[name], depth + 1)
             except InputError:
                 raise
             except Exception:
-                found[key] = Entry(problem="is damaged, or of a kind that h5py cannot read")
+                found[key] = FileEntry(problem="is damaged, or of a kind that h5py cannot read")
         return found
 
-    def entries(self, name: str, node: Any, depth: int) -> Entries:
+    def entries(self, name: str, node: Any, depth: int) -> FileEntries:
         if depth > MAX_DEPTH:
             raise InputError(f"its groups or cells nest past the limit of {MAX_DEPTH}; save only the gains")
         if isinstance(node, h5py.Dataset):
@@ -89,33 +89,33 @@ class _Walk:
             prefix + key: entry for key, entry in _attributes(node).items() if "MATLAB" not in key
         } | members
 
-    def _octave_variable(self, name: str, group: h5py.Group, depth: int) -> Entries:
+    def _octave_variable(self, name: str, group: h5py.Group, depth: int) -> FileEntries:
         """Octave saves each variable as a group of its `type` and its `value`."""
         self.is_octave = True
         parts = self.members(group, f"{name}/", depth)
-        kind = "".join(parts.pop(f"{name}/type", Entry()).text or ())
+        kind = "".join(parts.pop(f"{name}/type", FileEntry()).text or ())
         found = {name + key.removeprefix(f"{name}/value"): entry for key, entry in parts.items()}
         if "function" in kind or "bool" in kind:
-            return {name: Entry((0,))}
-        value = found.get(name, Entry())
+            return {name: FileEntry((0,))}
+        value = found.get(name, FileEntry())
         if kind.endswith("string") and value.read and math.prod(value.shape) <= listed.MAX_TEXT_ITEMS:
             rows = np.atleast_2d(value.whole()).astype(np.uint8)
             return {name: entry_of([row.tobytes() for row in rows])}
         return found
 
-    def _dataset(self, name: str, data: h5py.Dataset, depth: int) -> Entries:
+    def _dataset(self, name: str, data: h5py.Dataset, depth: int) -> FileEntries:
         if netcdf.is_bare_dimension(data):
             return {}
         kind = as_text(data.attrs.get("MATLAB_class", ""))
         if data.shape is None or "MATLAB_empty" in data.attrs or "OCTAVE_EMPTY_MATRIX" in data.attrs:
-            return {name: Entry((0,))}
+            return {name: FileEntry((0,))}
         # MATLAB and Octave store columns first, so HDF5 lists their axes in reverse.
         is_reversed = bool(self.is_matlab or kind or self.is_octave)
         shape = data.shape[::-1] if is_reversed else data.shape
         if problem := _problem(data):
-            return {name: Entry(shape, problem=problem)}
+            return {name: FileEntry(shape, problem=problem)}
         if "MATLAB_object_decode" in data.attrs or kind == "logical":
-            return {name: Entry(shape) if kind in ("logical", "string", "datetime") else OBJECT}
+            return {name: FileEntry(shape) if kind in ("logical", "string", "datetime") else OBJECT}
         if h5py.check_ref_dtype(data.dtype) is h5py.Reference:
             return listed.oversized_cell(name, shape) or self._cell(name, shape, data, depth)
         if kind == "char" or data.dtype.hasobject:
@@ -123,7 +123,7 @@ class _Walk:
 
         attributes = {} if kind else _attributes(data)
         if problem := netcdf.packing_problem(attributes):
-            return {name: Entry(shape, problem=problem)}
+            return {name: FileEntry(shape, problem=problem)}
         if dimensions := netcdf.dimension_names(data):
             attributes = {"dimensions": entry_of(dimensions)} | attributes
 
@@ -133,7 +133,7 @@ class _Walk:
 
         return {name: dataclasses.replace(array_entry(shape, data.dtype, read), attributes=attributes)}
 
-    def _cell(self, name: str, shape: tuple[int, ...], data: h5py.Dataset, depth: int) -> Entries:
+    def _cell(self, name: str, shape: tuple[int, ...], data: h5py.Dataset, depth: int) -> FileEntries:
         self.elements += data.size
         if oversized := listed.oversized_cell(name, (self.elements,)):
             return oversized
@@ -159,24 +159,24 @@ def _problem(data: h5py.Dataset) -> str | None:
     return None
 
 
-def _text(data: h5py.Dataset, kind: str) -> Entry:
+def _text(data: h5py.Dataset, kind: str) -> FileEntry:
     if not (kind == "char" or h5py.check_string_dtype(data.dtype)):
-        return Entry(data.shape, problem="holds rows of varying length")
+        return FileEntry(data.shape, problem="holds rows of varying length")
     if data.size > listed.MAX_TEXT_ITEMS:
-        return Entry(data.shape)
+        return FileEntry(data.shape)
     if kind == "char":
         rows = np.atleast_2d(data[()]).T.astype("<u2")
         return entry_of([row.tobytes().decode("utf-16-le", "replace") for row in rows])
-    return Entry(data.shape, text=[as_text(item) for item in np.ravel(data[()])])
+    return FileEntry(data.shape, text=[as_text(item) for item in np.ravel(data[()])])
 
 
-def _sparse(rows: int, parts: Entries) -> Entry:
+def _sparse(rows: int, parts: FileEntries) -> FileEntry:
     """MATLAB's compressed columns: `data`, each value's row `ir`, and where each column starts, `jc`."""
     for part in parts.values():
         if part.problem or not fits(16 * math.prod(part.shape)):
-            return Entry(problem=part.problem or too_large())
+            return FileEntry(problem=part.problem or too_large())
     if "data" not in parts:
-        return Entry((0,))
+        return FileEntry((0,))
 
     def load() -> tuple[Array, Array, Array]:
         starts, values = parts["jc"].whole().ravel().astype(np.int64), parts["data"].whole().ravel()

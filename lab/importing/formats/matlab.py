@@ -9,14 +9,23 @@ import numpy as np
 
 from ....core.errors import InputError
 from . import entries as listed
-from .entries import Entries, Entry, cell_entries, check_count, entry_of, fits, oversized_cell, too_large
+from .entries import (
+    FileEntries,
+    FileEntry,
+    cell_entries,
+    check_count,
+    entry_of,
+    fits,
+    oversized_cell,
+    too_large,
+)
 
-OBJECT = Entry(problem="is a MATLAB object, such as a table (table2array makes it an array)")
+OBJECT = FileEntry(problem="is a MATLAB object, such as a table (table2array makes it an array)")
 _NUMBERS = {"double", "single"} | {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 _ELEMENTS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 14, 16, 17, 18}
 
 
-def mat_entries(path: Path) -> Entries:
+def mat_entries(path: Path) -> FileEntries:
     from scipy.io import matlab
 
     with path.open("rb") as file:
@@ -26,7 +35,7 @@ def mat_entries(path: Path) -> Entries:
             return _variables(file)
         _check_unpacked_size(file)
         parts = matlab.varmats_from_mat(file)
-    entries: Entries = {}
+    entries: FileEntries = {}
     # Each variable is read by itself, so that an odd one spoils no other.
     for name, part in parts:
         try:
@@ -34,16 +43,16 @@ def mat_entries(path: Path) -> Entries:
         except Exception as error:
             # An object has no shape, which scipy's listing trips over. Before 1.18 it gets no name either.
             is_object = isinstance(error, TypeError) and "NoneType" in str(error)
-            damaged = Entry(problem="is damaged, cut short or of a kind that cannot be read")
+            damaged = FileEntry(problem="is damaged, cut short or of a kind that cannot be read")
             if name:
                 entries["(an object)" if name == "None" else name] = OBJECT if is_object else damaged
     return entries
 
 
-def _variables(file: IO[bytes]) -> Entries:
+def _variables(file: IO[bytes]) -> FileEntries:
     from scipy.io import loadmat, whosmat
 
-    entries: Entries = {}
+    entries: FileEntries = {}
     wanted = []
     for name, shape, kind in whosmat(file):
         if kind in ("cell", "struct") and (oversized := oversized_cell(name, shape)):
@@ -51,19 +60,19 @@ def _variables(file: IO[bytes]) -> Entries:
         elif kind in _NUMBERS | {"cell", "struct", "sparse", "char"}:
             wanted += [] if name.startswith("__") else [name]
         else:
-            entries[name] = Entry(shape) if kind in ("logical", "function") else OBJECT
+            entries[name] = FileEntry(shape) if kind in ("logical", "function") else OBJECT
     loaded = loadmat(file, variable_names=wanted) if wanted else {}
     for name in wanted:
         entries |= _entries(name, loaded[name])
     return entries
 
 
-def _entries(name: str, value: Any) -> Entries:
+def _entries(name: str, value: Any) -> FileEntries:
     """A variable, or each field of a struct as `name.field`."""
     if hasattr(value, "tocoo"):
         return {name: listed.sparse_entry(value.shape, lambda: listed.scipy_sparse_parts(value))}
     if type(value) is not np.ndarray:
-        return {name: OBJECT if type(value).__name__ in ("MatlabOpaque", "MatlabObject") else Entry()}
+        return {name: OBJECT if type(value).__name__ in ("MatlabOpaque", "MatlabObject") else FileEntry()}
     if not value.dtype.hasobject:
         return {name: entry_of(value)}
     elements = [

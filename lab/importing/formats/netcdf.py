@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 
 from ..shapes import Array
-from .entries import Entries, as_text
+from .entries import FileEntries, as_text
 
 _PACKING = ("scale_factor", "add_offset")
 _MARKS = ("_FillValue", "missing_value")
@@ -41,14 +41,14 @@ def dimension_names(data: h5py.Dataset) -> list[str]:
         return []  # a data set that was copied without its dimensions still refers to them
 
 
-def packing_problem(attributes: Entries) -> str | None:
+def packing_problem(attributes: FileEntries) -> str | None:
     for name in (*_PACKING, *_MARKS, *_LIMITS):
         if name in attributes and attributes[name].text:
             return f"has its {name} as text, so its values cannot be decoded; store that as a number"
     return None
 
 
-def unpacked(stored: Array, data: h5py.Dataset, attributes: Entries) -> Array:
+def unpacked(stored: Array, data: h5py.Dataset, attributes: FileEntries) -> Array:
     """The real numbers `stored` in `data`, scaled, with NaN for those that are marked or out of range."""
     stated = {
         name: attributes[name].whole().ravel()

@@ -13,12 +13,12 @@ import numpy as np
 from ....core.errors import InputError
 from ..shapes import Array, Read
 from . import entries as listed
-from .entries import Entries, Entry, array_entry, check_count, fits, loaded_once, too_large
+from .entries import FileEntries, FileEntry, array_entry, check_count, fits, loaded_once, too_large
 
 MAPPED_BYTES = 32_000_000  # of a file, in memory at a time
 
 
-class _Header(NamedTuple):
+class _NpyHeader(NamedTuple):
     shape: tuple[int, ...]
     fortran_order: bool
     dtype: np.dtype[Any]
@@ -28,24 +28,24 @@ class _Header(NamedTuple):
         return math.prod(self.shape) * self.dtype.itemsize
 
 
-def _header(file: IO[bytes]) -> _Header:
+def _header(file: IO[bytes]) -> _NpyHeader:
     major, _ = np.lib.format.read_magic(file)
     read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
     start = file.tell()
     if major > 1 and int.from_bytes(file.read(4), "little") > 65_535:
         raise ValueError("the header is too long")
     file.seek(start)
-    return _Header(*read(file))
+    return _NpyHeader(*read(file))
 
 
-def npy_entries(path: Path) -> Entries:
+def npy_entries(path: Path) -> FileEntries:
     with path.open("rb") as file:
         header = _header(file)
         entry = array_entry(header.shape, header.dtype, _mapped(path, header, file.tell()))
-    return {"": entry if entry.read or entry.problem else Entry(problem=f"holds {header.dtype} values")}
+    return {"": entry if entry.read or entry.problem else FileEntry(problem=f"holds {header.dtype} values")}
 
 
-def _mapped(path: Path, header: _Header, offset: int) -> Read:
+def _mapped(path: Path, header: _NpyHeader, offset: int) -> Read:
     """Reads a part of a long recording in little more memory than that part takes."""
     if not header.dtype.hasobject and offset + header.size_bytes > path.stat().st_size:
         raise ValueError("the file is cut short")
@@ -76,7 +76,7 @@ def _copy(part: Array, copy: Array, pages: mmap.mmap) -> None:
         _copy(*halves, pages)
 
 
-def npz_entries(path: Path, open_files: ExitStack) -> Entries:
+def npz_entries(path: Path, open_files: ExitStack) -> FileEntries:
     archive = open_files.enter_context(zipfile.ZipFile(path))
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     if not members:
@@ -88,7 +88,7 @@ def npz_entries(path: Path, open_files: ExitStack) -> Entries:
     return entries
 
 
-def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Entry:
+def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> FileEntry:
     """An odd member spoils only itself."""
 
     def load() -> Array:
@@ -107,10 +107,10 @@ def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> En
         elif fits(header.size_bytes):
             read = loaded_once(load)
         else:
-            return Entry(header.shape, problem=too_large())
+            return FileEntry(header.shape, problem=too_large())
         return array_entry(header.shape, header.dtype, read)
     except Exception:
-        return Entry(problem="is damaged, or no array that numpy can read")
+        return FileEntry(problem="is damaged, or no array that numpy can read")
 
 
 def _data_offset(path: Path, member: zipfile.ZipInfo) -> int:
@@ -120,12 +120,12 @@ def _data_offset(path: Path, member: zipfile.ZipInfo) -> int:
         return member.header_offset + 30 + int(sum(struct.unpack("<HH", file.read(4))))
 
 
-def _scipy_sparse(path: Path, shape: Entry, size_bytes: int) -> Entry:
+def _scipy_sparse(path: Path, shape: FileEntry, size_bytes: int) -> FileEntry:
     """A file from scipy.sparse.save_npz."""
     from scipy.sparse import load_npz
 
     if not fits(size_bytes):
-        return Entry(problem=too_large())
+        return FileEntry(problem=too_large())
     return listed.sparse_entry(
         tuple(shape.whole().tolist()), lambda: listed.scipy_sparse_parts(load_npz(path))
     )

@@ -8,7 +8,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..shapes import Array
-from .entries import Entries, Entry, cell_entries, check_count, entry_of, fits, sparse_entry, too_large
+from .entries import (
+    FileEntries,
+    FileEntry,
+    cell_entries,
+    check_count,
+    entry_of,
+    fits,
+    sparse_entry,
+    too_large,
+)
 
 _KEYWORD = re.compile(r"\s*[#%]\s*(\w+):\s*(.*?)\s*$")
 _NUMBERS = re.compile(r"(float |u?int\d+ )?(complex )?(scalar|matrix|diagonal matrix)")
@@ -36,7 +45,7 @@ def is_octave(lines: list[str]) -> bool:
     )
 
 
-def octave_entries(lines: list[str]) -> Entries:
+def octave_entries(lines: list[str]) -> FileEntries:
     variables: list[_Variable] = []
     for line in lines:
         if match := _KEYWORD.match(line[:200]):
@@ -46,7 +55,7 @@ def octave_entries(lines: list[str]) -> Entries:
                 variables[-1].keywords[match[1]] = match[2]
         elif variables and line.strip() and not line.startswith(("#", "%")):
             variables[-1].lines.append(line)
-    entries: Entries = {}
+    entries: FileEntries = {}
     remaining = iter(variables)
     for variable in remaining:
         entries |= _entries(variable.keywords["name"], variable, remaining)
@@ -54,17 +63,17 @@ def octave_entries(lines: list[str]) -> Entries:
     return entries
 
 
-def _entries(name: str, variable: _Variable, remaining: Iterator[_Variable]) -> Entries:
+def _entries(name: str, variable: _Variable, remaining: Iterator[_Variable]) -> FileEntries:
     kind = variable.keywords["type"].removeprefix("global ")
     if kind.endswith("string"):
-        return {name: Entry((len(variable.lines),), text=[line.strip() for line in variable.lines])}
+        return {name: FileEntry((len(variable.lines),), text=[line.strip() for line in variable.lines])}
     shape, lines = variable.shape_and_lines()
     if kind == "cell":
         return cell_entries(
             name, shape, [_entries("", next(remaining), remaining) for _ in range(math.prod(shape))]
         )
     if kind.endswith("struct"):
-        entries: Entries = {}
+        entries: FileEntries = {}
         for _ in range(int(variable.keywords["length"])):
             member = next(remaining)
             entries |= _entries(f"{name}.{member.keywords['name']}", member, remaining)
@@ -76,9 +85,9 @@ def _entries(name: str, variable: _Variable, remaining: Iterator[_Variable]) -> 
         return {name: sparse_entry(shape, lambda: _sparse_parts(lines, int(variable.keywords["nnz"])))}
     if not _NUMBERS.fullmatch(kind):
         is_plain = re.search("bool|null|range|function|permutation", kind)
-        return {name: Entry((0,), problem=None if is_plain else f"is of Octave's type '{kind[:40]}'")}
+        return {name: FileEntry((0,), problem=None if is_plain else f"is of Octave's type '{kind[:40]}'")}
     if not fits(16 * math.prod(shape)):
-        return {name: Entry(shape, problem=too_large())}
+        return {name: FileEntry(shape, problem=too_large())}
     values = _numbers(" ".join(lines).split())
     if "diagonal" in kind:
         places = np.arange(min(shape))

@@ -1,4 +1,4 @@
-"""A labelled array as a network."""
+"""From a labelled array to the gains between its radios."""
 
 import itertools
 import math
@@ -14,8 +14,7 @@ from ..notation.roles import SNAPSHOT_ROLES, axis_roles, is_complete, role_of
 from ..notation.times import elapsed_s
 from ..notation.units import chosen_unit
 from ..request import Request
-from ..shapes import Array, LabelledArray
-from .network import Network, Series, check_cells
+from ..shapes import Array, GainSeries, LabelledArray, RadioGains, check_cells
 from .scale import Scale, choose_scale, count_zeros
 from .snapshots import BLOCK_CELLS, first_samples, hold, kept_axis, one_sample_each, pick_snapshot
 
@@ -23,7 +22,7 @@ _ORDER = ("record", "subcarrier", "rx", "tx", "complex")
 
 
 @dataclass(frozen=True, eq=False)
-class _Records:
+class _OrientedArray:
     """An array seen as [record, subcarrier, rx, tx], where a record is a time or layout that is kept.
 
     axes: by role, the array's axis. picks: by axis, the one position taken along it.
@@ -62,7 +61,7 @@ def _first_known(block: Array) -> Array:
     return np.take_along_axis(block, np.isnan(block).argmin(axis=0)[None], axis=0)[0]
 
 
-def network_of_array(array: LabelledArray, request: Request) -> Network:
+def gains_of_array(array: LabelledArray, request: Request) -> RadioGains:
     records, record_name = _orient(array, request)
     subcarriers, receivers, transmitters = map(records.length, ("subcarrier", "rx", "tx"))
     check_cells(subcarriers, receivers, transmitters)
@@ -84,7 +83,7 @@ def network_of_array(array: LabelledArray, request: Request) -> Network:
     tx, rx, tones = (
         _labels(records, role) or numbered(records.length(role)) for role in ("tx", "rx", "subcarrier")
     )
-    return Network(
+    return RadioGains(
         array.kind,
         scale.gains(scale.levels(values)),
         tx,
@@ -95,7 +94,7 @@ def network_of_array(array: LabelledArray, request: Request) -> Network:
     )
 
 
-def _labels(records: _Records, role: str, stated_as: str | None = None) -> list[str] | None:
+def _labels(records: _OrientedArray, role: str, stated_as: str | None = None) -> list[str] | None:
     labels = records.array.labels.get(stated_as or role, [])
     return labels if len(set(labels)) == len(labels) == records.length(role) else None
 
@@ -104,7 +103,7 @@ def _zeros_and_values(values: Array) -> tuple[int, int]:
     return count_zeros(values, values.diagonal(axis1=-2, axis2=-1)), int(np.isfinite(values).sum())
 
 
-def _series(records: _Records, name: str, first: Array, scale: Scale, request: Request) -> Series:
+def _series(records: _OrientedArray, name: str, first: Array, scale: Scale, request: Request) -> GainSeries:
     is_time = role_of(name) == "time"
     length, starts = records.length("record"), None
     if is_time and (times := _labels(records, "record", "time")):
@@ -134,7 +133,7 @@ def _series(records: _Records, name: str, first: Array, scale: Scale, request: R
             done += len(gains)
         scale.warn_of_zeros(int(counts[0]), int(counts[1]), request)
 
-    return Series(length if bounds is None else int(bounds[-1]), blocks)
+    return GainSeries(length if bounds is None else int(bounds[-1]), blocks)
 
 
 def _spread(gains: Floats, bounds: Ints) -> Iterator[Floats]:
@@ -143,7 +142,7 @@ def _spread(gains: Floats, bounds: Ints) -> Iterator[Floats]:
         yield gains[np.searchsorted(bounds, np.arange(start, min(start + step, bounds[-1])), "right") - 1]
 
 
-def _orient(array: LabelledArray, request: Request) -> tuple[_Records, str | None]:
+def _orient(array: LabelledArray, request: Request) -> tuple[_OrientedArray, str | None]:
     """Give each axis its role. Also returns the name of the axis that --all-times keeps."""
     shape = array.shape
     if len(shape) < 2 or not math.prod(shape):
@@ -172,7 +171,9 @@ def _orient(array: LabelledArray, request: Request) -> tuple[_Records, str | Non
     if (kept := kept_axis([name for name, _ in snapshots], request)) is not None:
         record_name, axes["record"] = snapshots.pop(kept)
     picks = pick_snapshot([(name, shape[axis]) for name, axis in snapshots], request)
-    return _Records(array, axes, dict(zip([axis for _, axis in snapshots], picks, strict=True))), record_name
+    return _OrientedArray(
+        array, axes, dict(zip([axis for _, axis in snapshots], picks, strict=True))
+    ), record_name
 
 
 def _is_complex(array: LabelledArray) -> bool:

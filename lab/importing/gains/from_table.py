@@ -1,4 +1,4 @@
-"""A table of measurements as a network."""
+"""From a table of measurements to the gains between its radios."""
 
 import dataclasses
 import math
@@ -13,16 +13,15 @@ from ..notation.numbers import as_names, in_order
 from ..notation.roles import role_of
 from ..notation.times import elapsed_s
 from ..request import Request, listing
-from ..shapes import EVERY_SUBCARRIER, Table
+from ..shapes import EVERY_SUBCARRIER, GainSeries, MeasurementTable, RadioGains, check_cells
 from . import repeats
-from .network import Network, Series, check_cells
 from .scale import Scale, choose_scale, count_zeros
 from .snapshots import BLOCK_CELLS, first_samples, hold, kept_axis, one_sample_each, pick_snapshot
 
 Shape = tuple[int, int, int]  # planes, rx, tx. The last plane is for rows that stand for every subcarrier.
 
 
-def network_of_table(table: Table, request: Request) -> Network:
+def gains_of_table(table: MeasurementTable, request: Request) -> RadioGains:
     kept = kept_axis([heading for heading, _ in table.snapshots], request)
     table = _one_snapshot(table, kept, request)
     tones = in_order({*table.subcarrier, *table.listed_subcarriers} - {EVERY_SUBCARRIER})
@@ -45,7 +44,7 @@ def network_of_table(table: Table, request: Request) -> Network:
         series = _series(table, kept, shape, cells, levels, scale, request)
         typical = (repeats.firsts if table.repeats == "last" else repeats.medians)(cells, levels)
     gains = scale.gains(_by_subcarrier(_scattered(shape, *typical)))
-    return Network(
+    return RadioGains(
         table.kind, gains, tx, rx, tones or None, table.of_nodes, points_m=table.points_m, series=series
     )
 
@@ -67,12 +66,12 @@ def _by_subcarrier(planes: Floats) -> Floats:
     return np.where(np.isnan(own), shared, own) if own.size else shared
 
 
-def _names(table: Table, column: int) -> list[str]:
+def _names(table: MeasurementTable, column: int) -> list[str]:
     heading, cells = table.snapshots[column]
     return as_names(cells, table.lines, heading)
 
 
-def _one_snapshot(table: Table, kept: int | None, request: Request) -> Table:
+def _one_snapshot(table: MeasurementTable, kept: int | None, request: Request) -> MeasurementTable:
     """The rows that --index picks. Without it, a replay in time takes the first layout."""
     columns = [
         column
@@ -107,7 +106,7 @@ def _one_snapshot(table: Table, kept: int | None, request: Request) -> Table:
     )
 
 
-def _levels(table: Table, cells: Ints, scale: Scale, request: Request) -> Floats:
+def _levels(table: MeasurementTable, cells: Ints, scale: Scale, request: Request) -> Floats:
     """Each row's level, NaN for a placeholder. The warnings see the rows as they were read."""
     values = table.values
     if table.repeats == "median" and np.iscomplexobj(values):
@@ -124,7 +123,7 @@ def _levels(table: Table, cells: Ints, scale: Scale, request: Request) -> Floats
 
 
 def _combined(
-    table: Table, keys: Ints, levels: Floats, scale: Scale, request: Request
+    table: MeasurementTable, keys: Ints, levels: Floats, scale: Scale, request: Request
 ) -> tuple[Ints, Floats]:
     """One value for each key. Unless the table has a rule, a row may be repeated but not contradicted."""
     if table.repeats == "median":
@@ -148,8 +147,14 @@ def _combined(
 
 
 def _series(
-    table: Table, kept: int, shape: Shape, cells: Ints, levels: Floats, scale: Scale, request: Request
-) -> Series:
+    table: MeasurementTable,
+    kept: int,
+    shape: Shape,
+    cells: Ints,
+    levels: Floats,
+    scale: Scale,
+    request: Request,
+) -> GainSeries:
     heading, names = table.snapshots[kept][0], _names(table, kept)
     is_time = role_of(heading) == "time"
     records: Ints
@@ -186,4 +191,4 @@ def _series(
             last, block = block[-1], _by_subcarrier(block)
             yield scale.gains(np.where(np.isnan(block), before, block))
 
-    return Series(length, blocks)
+    return GainSeries(length, blocks)

@@ -14,34 +14,34 @@ from ....core.radio import Floats
 from ....medium.channel.gain_trace import check_trace_size
 from ..notation.numbers import numbered
 from ..request import DEFAULT_SUBCARRIERS, Request, listing
-from .network import Network
+from ..shapes import RadioGains
 from .pairs import Pair
 from .snapshots import BLOCK_CELLS
 
 MAX_BYTES_IN_MEMORY = 50_000_000
 
 
-def link_gains(network: Network, pairs: list[Pair], request: Request, scratch_dir: Path | None) -> Floats:
+def link_gains(radios: RadioGains, pairs: list[Pair], request: Request, scratch_dir: Path | None) -> Floats:
     """Read-only gains [subcarrier, rx, tx], or [sample, subcarrier, rx, tx] of a series. Zero if missing."""
-    samples = network.series.samples if network.series else 1
-    shape = samples, _count_subcarriers(network, len(pairs), request), len(pairs), len(pairs)
+    samples = radios.series.samples if radios.series else 1
+    shape = samples, _count_subcarriers(radios, len(pairs), request), len(pairs), len(pairs)
     try:
         check_trace_size(shape)
     except InputError as error:
         raise InputError(f"{error} (--links, --subcarriers, --sample-time)") from None
-    blocks = _checked_blocks(network, pairs)
-    if network.series and 8 * math.prod(shape) > MAX_BYTES_IN_MEMORY:
+    blocks = _checked_blocks(radios, pairs)
+    if radios.series and 8 * math.prod(shape) > MAX_BYTES_IN_MEMORY:
         return _mapped(blocks, shape, scratch_dir or Path(tempfile.gettempdir()))
     gains, done = np.empty(shape), 0
     for block in blocks:
         gains[done : done + len(block)] = block
         done += len(block)
     gains.flags.writeable = False
-    return gains if network.series else gains[0]
+    return gains if radios.series else gains[0]
 
 
-def _count_subcarriers(network: Network, links: int, request: Request) -> int:
-    names, planes = network.subcarriers, len(network.gains)
+def _count_subcarriers(radios: RadioGains, links: int, request: Request) -> int:
+    names, planes = radios.subcarriers, len(radios.gains)
     subcarriers = request.subcarriers or (planes if names else DEFAULT_SUBCARRIERS)
     if planes not in (1, subcarriers):
         raise InputError(
@@ -57,20 +57,20 @@ def _count_subcarriers(network: Network, links: int, request: Request) -> int:
     return subcarriers
 
 
-def _checked_blocks(network: Network, pairs: list[Pair]) -> Iterator[Floats]:
+def _checked_blocks(radios: RadioGains, pairs: list[Pair]) -> Iterator[Floats]:
     """Blocks [sample, plane, rx, tx]. Refuses, in the file's own names, what no scenario can hold."""
     tx, rx = np.transpose(pairs)
-    series = network.series
+    series = radios.series
     reached, done = np.zeros(len(pairs), bool), 0
-    for block in series.blocks(tx, rx) if series else [network.gains[None, :, rx[:, None], tx]]:
+    for block in series.blocks(tx, rx) if series else [radios.gains[None, :, rx[:, None], tx]]:
         # Values such as -999 dB stand for 'no signal'.
         gains = np.where(block >= limits.MIN_DIRECT_GAIN, block, 0.0)
         if gains.max() > limits.MAX_GAIN:
             sample, c, victim, sender = np.argwhere(gains > limits.MAX_GAIN)[0]
-            where = f" on subcarrier {network.subcarriers[c]}" if network.subcarriers else ""
+            where = f" on subcarrier {radios.subcarriers[c]}" if radios.subcarriers else ""
             where += f" in sample {done + sample}" if series else ""
             raise InputError(
-                f"the gain from {network.tx[tx[sender]]} to {network.rx[rx[victim]]}{where} comes to "
+                f"the gain from {radios.tx[tx[sender]]} to {radios.rx[rx[victim]]}{where} comes to "
                 f"{10 * np.log10(gains[sample, c, victim, sender]):+.4g} dB; check that value, and --unit "
                 "(loss or gain)"
             )
@@ -79,11 +79,11 @@ def _checked_blocks(network: Network, pairs: list[Pair]) -> Iterator[Floats]:
         yield gains
     for link in np.flatnonzero(~reached)[:1]:
         t, r = pairs[link]
-        heard = (network.gains[:, :, t] >= limits.MIN_DIRECT_GAIN).any(axis=0)
-        receivers = listing([network.rx[place] for place in np.flatnonzero(heard)], 20) or "no receiver"
+        heard = (radios.gains[:, :, t] >= limits.MIN_DIRECT_GAIN).any(axis=0)
+        receivers = listing([radios.rx[place] for place in np.flatnonzero(heard)], 20) or "no receiver"
         raise InputError(
-            f"link {link} ({network.tx[t]}:{network.rx[r]}) has no direct gain on any subcarrier; "
-            f"{network.tx[t]} reaches {receivers}, so choose other links with --pairs tx:rx"
+            f"link {link} ({radios.tx[t]}:{radios.rx[r]}) has no direct gain on any subcarrier; "
+            f"{radios.tx[t]} reaches {receivers}, so choose other links with --pairs tx:rx"
         )
 
 

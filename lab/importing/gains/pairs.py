@@ -11,22 +11,22 @@ from ....core.text import count
 from ..notation.numbers import as_name, numbered
 from ..notation.roles import role_of
 from ..request import DEFAULT_LINKS, Request, listing
-from .network import Network
+from ..shapes import RadioGains
 
-Pair = tuple[int, int]  # places in Network.tx and Network.rx
+Pair = tuple[int, int]  # places in RadioGains.tx and RadioGains.rx
 
 
-def choose_pairs(network: Network, request: Request, rates: int) -> list[Pair]:
+def choose_pairs(radios: RadioGains, request: Request, rates: int) -> list[Pair]:
     """The links, in order. `rates` is how many rates were given: a list of them also counts the links."""
-    tx, rx = _by_link(network.tx, "tx"), _by_link(network.rx, "rx")
-    if network.by_position:
-        tx, rx = (_by_link(numbered(len(names)), "") for names in (network.tx, network.rx))
+    tx, rx = _by_link(radios.tx, "tx"), _by_link(radios.rx, "rx")
+    if radios.by_position:
+        tx, rx = (_by_link(numbered(len(names)), "") for names in (radios.tx, radios.rx))
     # Users by base stations, say: row 3 and column 3 are neither one radio nor one link.
-    two_sets = network.by_position and len(tx) != len(rx)
+    two_sets = radios.by_position and len(tx) != len(rx)
     if two_sets and not request.pairs:
-        return _strongest(network, request.links, request, two_sets)
-    own = [] if network.of_nodes else [(tx[name], rx[name]) for name in tx if name in rx]
-    direct = network.gains[:, [r for _, r in own], [t for t, _ in own]]
+        return _strongest(radios, request.links, request, two_sets)
+    own = [] if radios.of_nodes else [(tx[name], rx[name]) for name in tx if name in rx]
+    direct = radios.gains[:, [r for _, r in own], [t for t, _ in own]]
     # Between nodes, the diagonal is blank or a filler: no gain, no loss, or a division by a zero distance.
     of_links = bool(((direct > 0) & np.isfinite(direct)).any())
     if of_links and (direct == 1).all() and (request.pairs or request.links):
@@ -35,23 +35,23 @@ def choose_pairs(network: Network, request: Request, rates: int) -> list[Pair]:
     lone = [name for name in tx | rx if name not in tx or name not in rx]
     if of_links and lone and request.links and not request.pairs:
         # Cells and users are often both numbered from 1, so a shared name makes no link.
-        return _strongest(network, request.links, request, two_sets=True)
+        return _strongest(radios, request.links, request, two_sets=True)
     if request.pairs:
-        given = request.pairs, network.tx, network.rx
-        pairs = named_or_counted_pairs(*given, request) if network.by_position else named_pairs(*given)
+        given = request.pairs, radios.tx, radios.rx
+        pairs = named_or_counted_pairs(*given, request) if radios.by_position else named_pairs(*given)
         of_nodes = not (of_links or two_sets or set(pairs) <= set(own))
-        check_disjoint(pairs, network.tx, network.rx, of_nodes)
+        check_disjoint(pairs, radios.tx, radios.rx, of_nodes)
         return pairs
     if not of_links:
-        if not (network.of_nodes or request.links):
-            t, r = _strongest(network, 1, request)[0]
-            example = shlex.quote(f"{network.tx[t]}:{network.rx[r]}")
+        if not (radios.of_nodes or request.links):
+            t, r = _strongest(radios, 1, request)[0]
+            example = shlex.quote(f"{radios.tx[t]}:{radios.rx[r]}")
             raise InputError(
                 "no transmitter has a gain to a receiver of the same name, so these are nodes, not links; "
                 f"name the links as tx:rx, as in --pairs {example}, or choose the "
                 "strongest with --links N"
             )
-        return _strongest(network, request.links or (rates if rates > 1 else None), request)
+        return _strongest(radios, request.links or (rates if rates > 1 else None), request)
     if request.links:
         return [own[link] for link in first_links(len(own), request)]
     if lone:
@@ -139,17 +139,19 @@ def check_disjoint(pairs: list[Pair], tx: list[str], rx: list[str], of_nodes: bo
             raise InputError(f"{end} is used {uses} times in the pairs; give each link two radios of its own")
 
 
-def _strongest(network: Network, wanted: int | None, request: Request, two_sets: bool = False) -> list[Pair]:
+def _strongest(
+    radios: RadioGains, wanted: int | None, request: Request, two_sets: bool = False
+) -> list[Pair]:
     """Greedily, by the median gain over the subcarriers, a missing gain counting as none."""
-    gains = np.nan_to_num(network.gains, posinf=0)
+    gains = np.nan_to_num(radios.gains, posinf=0)
     median, best = np.median(gains, axis=0).ravel(), gains.max(axis=0).ravel()
     lossless = (gains == 1).all(axis=0).ravel()
     order = np.lexsort((-best, -median, lossless))
     pairs: list[Pair] = []
     taken: set[str] = set()
     for cell in order[best[order] > 0].tolist():
-        r, t = divmod(cell, len(network.tx))
-        ends = {f"tx {t}", f"rx {r}"} if two_sets else {network.tx[t], network.rx[r]}
+        r, t = divmod(cell, len(radios.tx))
+        ends = {f"tx {t}", f"rx {r}"} if two_sets else {radios.tx[t], radios.rx[r]}
         if len(ends) == 2 and not ends & taken:
             pairs.append((t, r))
             taken |= ends
@@ -163,11 +165,11 @@ def _strongest(network: Network, wanted: int | None, request: Request, two_sets:
             f"not {wanted}; ask for fewer --links, or name them with --pairs"
         )
     last = ", those at exactly 0 dB last" if lossless.any() else ""
-    nodes = len(network.tx) + len(network.rx) if two_sets else len({*network.tx, *network.rx})
+    nodes = len(radios.tx) + len(radios.rx) if two_sets else len({*radios.tx, *radios.rx})
     if two_sets:
         pairs.sort()
     request.notes.append(
         f"chose the strongest disjoint pairs among {nodes} nodes{last}: --pairs "
-        + shlex.quote(",".join(f"{network.tx[t]}:{network.rx[r]}" for t, r in pairs))
+        + shlex.quote(",".join(f"{radios.tx[t]}:{radios.rx[r]}" for t, r in pairs))
     )
     return pairs

@@ -6,18 +6,18 @@ from ....core.errors import InputError
 from ..notation.roles import complex_halves, role_of
 from ..notation.units import names_gains, unit_in_heading
 from ..request import Request, listing, words
-from ..shapes import LabelledArray, Table
+from ..shapes import LabelledArray, MeasurementTable
 from .columns import Columns
 from .flattened import read_flattened
 from .header import find_header, has_places, place_name
 from .k7 import is_k7, read_k7
 from .long_table import read_long_table
 from .matrix import read_matrix
-from .positions import Layout, coordinate_places, read_positions
+from .positions import PlacedLinks, coordinate_places, read_positions
 from .sheet import Sheet
 
 
-def read_sheet(sheet: Sheet, request: Request, rates: int) -> LabelledArray | Table | Layout:
+def read_sheet(sheet: Sheet, request: Request, rates: int) -> LabelledArray | MeasurementTable | PlacedLinks:
     """`rates` is how many rates were given."""
     header = find_header(sheet, request)
     if header is None and ".k7" in request.path.suffixes:

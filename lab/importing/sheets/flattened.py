@@ -10,7 +10,7 @@ from ....core.errors import InputError
 from ..notation.numbers import as_hertz, as_name, is_missing, is_number, numbered, parse
 from ..notation.roles import SNAPSHOT_ROLES, axis_roles, role_of
 from ..request import Request, name_lines, words
-from ..shapes import EVERY_SUBCARRIER, Table
+from ..shapes import EVERY_SUBCARRIER, MeasurementTable
 from .header import is_unit_row
 from .matrix import counts_up, stated_scale
 from .sheet import Row, Sheet, filled_width, is_prose, split_remarks
@@ -19,7 +19,7 @@ Grid = list[list[tuple[int, str]]]  # each cell's line and text
 Ends = list[dict[str, str]]  # the `tx` and `rx` of each value in a matrix
 
 
-def read_flattened(sheet: Sheet, request: Request) -> Table:
+def read_flattened(sheet: Sheet, request: Request) -> MeasurementTable:
     """Of tx and rx, the later in --axes changes fastest: with `tx,rx` a matrix starts tx0 rx0, tx0 rx1."""
     request.allow_only("a table of matrices", "axes unit index tx_power_dbm median all_times")
     axes = request.axes or []
@@ -45,7 +45,7 @@ def read_flattened(sheet: Sheet, request: Request) -> Table:
     values, unit, sent_dbm = stated_scale(sheet, cells, remarks, request)
     columns = [(name, [key[place] for key in keys for _ in ends]) for place, name in enumerate(outer)]
     tones = [names for name, names in columns if role_of(name) == "subcarrier"]
-    return Table(
+    return MeasurementTable(
         "table of matrices",
         np.array([line for line, _ in cells]),
         [pair["tx"] for pair in ends] * len(grid),

@@ -11,7 +11,7 @@ from ..notation.numbers import as_name, is_missing
 from ..notation.roles import role_of
 from ..notation.units import chosen_unit
 from ..request import Request
-from ..shapes import EVERY_SUBCARRIER, Table
+from ..shapes import EVERY_SUBCARRIER, MeasurementTable
 from .columns import Columns
 from .header import Header
 from .sheet import MAX_CELLS
@@ -33,7 +33,7 @@ def with_whole_lists(lines: list[str]) -> list[str]:
     ]
 
 
-def read_k7(table: Columns, request: Request) -> Table:
+def read_k7(table: Columns, request: Request) -> MeasurementTable:
     request.allow_only("a k7 trace", "unit tx_power_dbm median where all_times")
     if chosen_unit(request, "dbm") != "dbm":
         raise InputError("this k7 trace holds dbm by definition; leave out --unit")
@@ -76,7 +76,7 @@ def read_k7(table: Columns, request: Request) -> Table:
             f"{count(unknown, 'row')} with no channel stood for each channel with no row of its own"
         )
     table = table.only([row for row, cell in zip(rows, cells, strict=True) for _ in channels[cell]])
-    return Table(
+    return MeasurementTable(
         "k7 trace",
         table.lines,
         table.names(src, "src"),

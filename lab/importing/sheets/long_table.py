@@ -1,12 +1,14 @@
 """Sheets with a row for each transmitter and receiver, and perhaps each subcarrier and time."""
 
 import re
+import shlex
+from collections import defaultdict
 
 import numpy as np
 
 from ....core.errors import InputError
 from ....core.text import count
-from ..notation import numbers
+from ..notation.numbers import as_hertz, as_name, is_missing, is_number, parse, suffix_of
 from ..notation.remarks import unit_words_in
 from ..notation.roles import SNAPSHOT_ROLES, complex_halves, lone_half, role_of, split_key
 from ..notation.units import (
@@ -14,22 +16,28 @@ from ..notation.units import (
     as_dbm,
     chosen_unit,
     is_rx_power,
+    is_tx_power,
     names_gains,
     power_unit,
     stated_unit,
 )
 from ..request import Request, listing, words
-from ..shapes import EVERY_SUBCARRIER, Array, Table
+from ..shapes import EVERY_SUBCARRIER, Array, MeasurementTable
 from .columns import Columns
 from .header import place_name
 from .positions import coordinate_places, named_ends
-from .row_kinds import check_row_kinds
+from .sheet import filled_width
 
+MAX_KINDS = 12
+_KIND_HEADINGS = {"kind", "type", "event", "metric", "quantity", "measurement", "record", "variable", "other"}
+_QUANTITIES = (VALUE_WORDS - {"g", "h"}) | {"noise", "snr", "sinr", "lqi", "pdr", "prr", "phase", "distance"}
+_QUANTITIES |= {"mw", "linear", "real", "imag", "re", "im"}
+_MEASURED = re.compile(r"-[0-9.]+|[0-9]+[.,][0-9]+")
 _REAL, _IMAGINARY = {"re", "real"}, {"im", "imag", "imaginary"}
 _HERTZ = re.compile(r"[kmg]?hz(?![a-z])", re.IGNORECASE)
 
 
-def read_long_table(table: Columns, request: Request) -> Table:
+def read_long_table(table: Columns, request: Request) -> MeasurementTable:
     request.allow_only("a table of gains", "axes unit key index tx_power_dbm median where all_times")
     names = table.header.names
     tx, rx, subcarrier = map(table.place_of, ("tx", "rx", "subcarrier"))
@@ -38,7 +46,7 @@ def read_long_table(table: Columns, request: Request) -> Table:
     places = list(wide) or _value_columns(table, request)
     used = {*ends, subcarrier, *places, *table.tx_power_places(), *coordinate_places(table)}
     spare = [place for place, name in enumerate(names) if name and place not in used]
-    check_row_kinds(
+    _check_row_kinds(
         table, ends, [place for place in spare if role_of(names[place]) in (None, "other")], request
     )
     table.check_widths([*ends, subcarrier or 0, *places])
@@ -53,7 +61,7 @@ def read_long_table(table: Columns, request: Request) -> Table:
     copies = len(wide) or 1
     transmitters, receivers, points_m = named_ends(table, ends, request)
     sent_dbm = table.tx_power_dbm(places, request)
-    return Table(
+    return MeasurementTable(
         "table of gains",
         np.tile(table.lines, copies),
         transmitters * copies,
@@ -102,11 +110,11 @@ def _snapshots(table: Columns, request: Request) -> list[tuple[str, list[str]]]:
 def _tones(table: Columns, place: int) -> list[str]:
     """The subcarriers' names. If any has a unit, as `2.4 GHz` does, all are put in hertz."""
     names = table.names(place, "subcarrier")
-    hertz = {name: numbers.as_hertz(name) for name in set(names)}
+    hertz = {name: as_hertz(name) for name in set(names)}
     if not any(hertz.values()):
         return names
     unit = "".join(_HERTZ.findall(table.header.own[place])[:1]) or "Hz"
-    same = {name: found or numbers.as_hertz(f"{name} {unit}") or name for name, found in hertz.items()}
+    same = {name: found or as_hertz(f"{name} {unit}") or name for name, found in hertz.items()}
     return [same[name] for name in names]
 
 
@@ -117,12 +125,12 @@ def _subcarrier_columns(names: list[str]) -> dict[int, str]:
         parts = [word for word in words(name) if word not in VALUE_WORDS]
         bare = re.sub(r" \((db|dbm|linear)\)$", "", name)
         frequency = re.search(r"[0-9]+(?:[.,][0-9]+)? ?[kmg]?hz", name, re.IGNORECASE)
-        if numbers.is_number(bare):
-            found[place] = numbers.as_name(bare)
+        if is_number(bare):
+            found[place] = as_name(bare)
         elif frequency and set(words(name.replace(frequency[0], " "))) <= VALUE_WORDS | {"f", "at", "path"}:
-            found[place] = numbers.as_hertz(frequency[0]) or name
+            found[place] = as_hertz(frequency[0]) or name
         elif len(parts) == 2 and role_of(parts[0]) == "subcarrier" and parts[1].isdecimal():
-            found[place] = numbers.as_name(parts[1])
+            found[place] = as_name(parts[1])
     # One column that names its band, as in `loss_2.4GHz`, is a plain column of values.
     return {} if len(found) == 1 and _HERTZ.search(names[min(found)]) else found
 
@@ -163,7 +171,7 @@ def _values(table: Columns, places: list[int], is_wide: bool, request: Request) 
     beside = [
         table.cells(place)[0] for place, name in enumerate(header.own) if name.lower() in ("unit", "units")
     ]
-    suffix = numbers.suffix_of(next(filter(numbers.is_number, table.cells(places[0])), ""))
+    suffix = suffix_of(next(filter(is_number, table.cells(places[0])), ""))
     is_power = is_rx_power(headings[0]) or words(headings[0])[:1] == ["power"]
     watts = {power_unit(" ".join([heading, *beside])) for heading in headings}
     if (
@@ -193,3 +201,57 @@ def _values(table: Columns, places: list[int], is_wide: bool, request: Request) 
     if len(places) == 2 and not is_wide:
         return values[: len(table.rows)] + 1j * values[len(table.rows) :], None
     return values, unit
+
+
+def _check_row_kinds(table: Columns, ends: list[int], spare: list[int], request: Request) -> None:
+    """Refuse rows of several kinds where a `spare` column of words tells them apart, or warn if unsure.
+
+    ends: the places of the tx and rx columns.
+    """
+    for place in spare:
+        heading, cells = table.header.names[place], table.cells(place)
+        kinds = [kind for kind in dict.fromkeys(cells) if not is_missing(kind)]
+        if not 1 < len(kinds) <= MAX_KINDS or any(
+            kind[0].isdigit() or parse(kind) is not None for kind in kinds
+        ):
+            continue
+        if request.index and role_of(heading):
+            continue
+        column = heading if table.header.names.count(heading) == 1 and "," not in heading else place + 1
+        found = f"its rows are of {len(kinds)} kinds in the column '{heading}': {listing(kinds, MAX_KINDS)}"
+        fix = f"keep one kind with --where {shlex.quote(str(column))}=KIND"
+        if any(map(_is_quantity, kinds)) or _differ_in_shape(table, cells, ends):
+            raise InputError(f"{found}; {fix}")
+        if _KIND_HEADINGS & set(words(heading)):
+            request.warnings.append(f"{found}; if they are not all gains, {fix}")
+    for place in ends:
+        cells = table.cells(place)
+        names = {cell: _is_measured(cell) for cell in dict.fromkeys(cells)}
+        if any(names.values()) and not all(names.values()):
+            cell = next(cell for cell, is_measured in names.items() if is_measured)
+            request.warnings.append(
+                f"line {table.rows[cells.index(cell)].line} names a node '{cell}', which looks like a "
+                "measurement; if such rows are not gains, remove them or choose rows with --where"
+            )
+
+
+def _is_quantity(kind: str) -> bool:
+    parts = set(words(kind))
+    return is_tx_power(kind) or bool(parts & _QUANTITIES and parts <= _QUANTITIES | {"path", "floor", "link"})
+
+
+def _is_measured(cell: str) -> bool:
+    """Whether a node's name is a negative number or a fraction."""
+    return bool(_MEASURED.fullmatch(as_name(cell)))
+
+
+def _differ_in_shape(table: Columns, kinds: list[str], ends: list[int]) -> bool:
+    """Whether some kind has rows of a length, or with names of a sort, that another kind never has."""
+    shapes = defaultdict(set)
+    is_spaced = table.sheet.delimiter == " "
+    rows = zip(kinds, table.rows, *(table.cells(place) for place in ends), strict=True)
+    for kind, width, names in {
+        (kind, filled_width(row.cells) * is_spaced, tuple(ends)) for kind, row, *ends in rows
+    }:
+        shapes[kind].add((width, any(map(_is_measured, names))))
+    return not set.intersection(*(found for kind, found in shapes.items() if not is_missing(kind)))

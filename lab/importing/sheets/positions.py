@@ -8,7 +8,6 @@ import numpy as np
 from ....core.errors import InputError
 from ....core.radio import Floats
 from ....medium.channel.models import Positions
-from ..gains.network import Network, check_cells
 from ..gains.pairs import (
     Pair,
     check_disjoint,
@@ -23,7 +22,7 @@ from ..notation.remarks import length_unit_in
 from ..notation.roles import role_of
 from ..notation.units import METRES
 from ..request import Request, listing, words
-from ..shapes import Points
+from ..shapes import Points, RadioGains, check_cells
 from .columns import Columns
 from .header import LINK_COLUMNS, place_name
 
@@ -31,7 +30,7 @@ KIND = "table of positions"
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class PlacedLinks:
     """Each link's place, the names of its two ends, and its rate if the table has rates."""
 
     positions: Positions
@@ -82,7 +81,7 @@ def _named_by_place(points_m: Floats, request: Request) -> tuple[list[str], list
     return [tx[point] for point in tx_m], [rx[point] for point in rx_m]
 
 
-def read_positions(table: Columns, request: Request, rates_given: int) -> Layout:
+def read_positions(table: Columns, request: Request, rates_given: int) -> PlacedLinks:
     request.allow_only(f"a {KIND}", "axes where")
     headings = table.header.names
     places: dict[str, int] = {}
@@ -117,7 +116,7 @@ def read_positions(table: Columns, request: Request, rates_given: int) -> Layout
     elif "rate" in places and request.needs_rates:
         rates = _rates(table, places["rate"], pairs)
     positions = Positions(points_m[senders, :2], points_m[receivers, -2:])
-    return Layout(positions, [(tx[t], rx[r]) for t, r in pairs], rates)
+    return PlacedLinks(positions, [(tx[t], rx[r]) for t, r in pairs], rates)
 
 
 def _node_place(table: Columns, places: dict[str, int], request: Request) -> int | None:
@@ -197,7 +196,7 @@ def _pair_nodes(
         )
     check_cells(2, len(nodes), len(nodes))
     nearness = 0.5 / np.maximum(np.linalg.norm(points_m[:, None] - points_m, axis=2), 1)
-    return choose_pairs(Network(KIND, nearness[None], nodes, nodes, None, of_nodes=True), request, rates)
+    return choose_pairs(RadioGains(KIND, nearness[None], nodes, nodes, None, of_nodes=True), request, rates)
 
 
 def _rates(table: Columns, place: int, pairs: list[Pair]) -> list[float]:
