@@ -1,7 +1,7 @@
 """The rows under a header, read column by column."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Self
 
 import numpy as np
@@ -20,7 +20,7 @@ from .sheet import Row, Sheet, filled_width, split_remarks
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Columns:
-    """remarks: the text of the titles, comments and footnotes around the rows."""
+    """The rows of data under a header. `remarks` are the titles, comments and footnotes around them."""
 
     sheet: Sheet
     header: Header
@@ -65,9 +65,9 @@ class Columns:
     def place_named(self, name: str, option: str) -> int:
         """The column that an option names, with or without the unit from a row of units."""
         names = self.header.names
-        places = [place for place, cell in enumerate(names) if words(cell) == words(name)] or [
-            place for place, cell in enumerate(names) if words(cell.split(" (")[0]) == words(name)
-        ]
+        places = [place for place, cell in enumerate(names) if words(cell) == words(name)]
+        if not places:
+            places = [place for place, cell in enumerate(names) if words(cell.split(" (")[0]) == words(name)]
         if not places:
             raise InputError(
                 f"{option} has '{name}', which is no column; {suggest(name, filter(None, names))}"
@@ -80,12 +80,12 @@ class Columns:
         names = self.header.names
         places = [place for place, name in enumerate(names) if role_of(name) == role]
         # An index and its frequency often stand side by side. If one does not suffice, rows will clash.
-        if role == "subcarrier":
-            places = sorted(places, key=lambda place: "subcarrier" not in "".join(words(names[place])))[:1]
+        if role == "subcarrier" and places:
+            spelled_out = [place for place in places if "subcarrier" in "".join(words(names[place]))]
+            return (spelled_out or places)[0]
         # So do a node's number and its address.
-        places = [
-            place for place in places if not {"mac", "addr", "address"} & {*words(names[place])}
-        ] or places
+        addresses = {place for place in places if {"mac", "addr", "address"} & set(words(names[place]))}
+        places = [place for place in places if place not in addresses] or places
         if len(places) > 1:
             found = " and ".join(f"'{names[place]}'" for place in places)
             raise InputError(f"the columns {found} each name the {role}; remove or rename all but one")
@@ -109,6 +109,11 @@ class Columns:
 
     def cells(self, place: int) -> list[str]:
         return [row.cells[place] if place < len(row.cells) else "" for row in self.rows]
+
+    def with_roles(self, roles: Container[str | None]) -> list[tuple[str, list[str]]]:
+        """The name and cells of each column that has one of these roles."""
+        names = self.header.names
+        return [(name, self.cells(place)) for place, name in enumerate(names) if role_of(name) in roles]
 
     def numbers(self, places: list[int], unit: str | None) -> list[complex]:
         """The numbers in these columns, one column after another."""
@@ -135,13 +140,7 @@ class Columns:
         place = min(places, key=lambda place: power_unit(self.header.own[place]) != "dbm")
         heading = self.header.own[place]
         unit = power_unit(heading) or power_unit(self.header.names[place])
-        cells = self.cells(place)
-        readable = [cell if is_number(cell) or cell == UNCOMPUTED else "" for cell in cells]
-        numbers = self.sheet.numbers(zip(self.lines.tolist(), readable, strict=True), unit or "dbm")
-        powers = as_dbm(np.real(numbers), unit)
-        # A cell may have a unit of its own, as `100 mW` does.
-        spelled = {cell: tx_power_in([f"txpower {cell}"], request) for cell in {*cells} - {*readable, ""}}
-        powers = np.array([spelled.get(cell, dbm) for cell, dbm in zip(cells, powers, strict=True)], float)
+        powers = self._powers_dbm(place, unit, request)
         if np.isnan(powers).all():
             request.unread_tx_power = f"the column '{heading}'"
             return stated
@@ -151,17 +150,28 @@ class Columns:
             )
         request.notes.append(f"the column '{heading}' is the transmit power, taken to be in {unit or 'dbm'}")
         if stated is not None:
-            powers[[is_missing(cell) for cell in cells]] = stated
+            powers[[is_missing(cell) for cell in self.cells(place)]] = stated
         # A row that measures nothing needs no power.
         is_blank = np.all([list(map(is_missing, self.cells(value))) for value in values], axis=0)
         powers[is_blank & np.isnan(powers)] = np.fmax.reduce(powers)
-        for line in self.lines[~(np.abs(powers) <= MAX_POWER_DBM)][:1]:
-            request.unread_tx_power = f"'{heading}' on line {line}"
+        is_usable = np.abs(powers) <= MAX_POWER_DBM
+        if not is_usable.all():
+            request.unread_tx_power = f"'{heading}' on line {self.lines[~is_usable][0]}"
         return powers
+
+    def _powers_dbm(self, place: int, unit: str | None, request: Request) -> Floats:
+        """A column of powers in `unit` as dBm [row], NaN where a cell gives none."""
+        cells = self.cells(place)
+        readable = [cell if is_number(cell) or cell == UNCOMPUTED else "" for cell in cells]
+        numbers = self.sheet.numbers(zip(self.lines.tolist(), readable, strict=True), unit or "dbm")
+        powers = as_dbm(np.real(numbers), unit)
+        # A cell may have a unit of its own, as `100 mW` does.
+        spelled = {cell: tx_power_in([f"txpower {cell}"], request) for cell in {*cells} - {*readable, ""}}
+        return np.array([spelled.get(cell, dbm) for cell, dbm in zip(cells, powers, strict=True)], float)
 
 
 def _looks_like_data(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell]
-    return (
-        not row.is_comment and filled[0][0] != "{" and sum(map(is_number, filled)) >= max(2, len(filled) - 1)
-    )
+    if row.is_comment or filled[0].startswith("{"):  # a JSON header
+        return False
+    return sum(map(is_number, filled)) >= max(2, len(filled) - 1)

@@ -23,7 +23,8 @@ def read_sheet(sheet: Sheet, request: Request, rates: int) -> LabelledArray | Me
     if header is None and ".k7" in request.path.suffixes:
         raise InputError("it has no k7 header; line 2 should be datetime,src,dst,channel,mean_rssi,pdr")
     if header is None:
-        return read_flattened(sheet, request) if len(request.axes or ()) > 2 else read_matrix(sheet, request)
+        reader = read_flattened if len(request.axes or ()) > 2 else read_matrix
+        return reader(sheet, request)
     table = Columns.under(sheet, header, request)
     if is_k7(header):
         return read_k7(table, request)

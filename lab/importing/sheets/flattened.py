@@ -27,35 +27,37 @@ def read_flattened(sheet: Sheet, request: Request) -> MeasurementTable:
     in_rows = set(roles[-2:]) == {"tx", "rx"}
     if "complex" in roles or not (in_rows or (len(roles) == 3 and roles[1] in ("tx", "rx"))):
         raise _misfit("a sheet cannot hold those axes", request)
-    outer, inner = (axes[:-2], roles[-2:]) if in_rows else (axes[2:], roles[:2])
+    if in_rows:
+        outer, inner = axes[:-2], roles[-2:]
+    else:
+        outer, inner = axes[2:], roles[:2]
     rows, remarks = _data_rows(sheet, request)
     grid = [[(row.line, cell) for cell in row.cells] for row in rows]
     grid = _one_matrix_a_row(grid, len(outer), in_rows, request)
     links = math.isqrt(len(grid[0]))
-    labelled = len(grid[0]) - links**2
-    if labelled not in (0, len(outer)) or (len(outer) > 1 and not labelled):
+    label_count = len(grid[0]) - links**2
+    if label_count not in (0, len(outer)) or (len(outer) > 1 and not label_count):
         raise _misfit(f"its {len(rows)} rows of {len(rows[0].cells)} values hold no square matrices", request)
-    if not labelled and len(grid) > 2 and counts_up([cells[0][1] for cells in grid]):
-        raise _misfit(f"each matrix has {len(grid[0]) - 1} values after its number", request)
-    keys = _labels(grid, outer, request) if labelled else [[name] for name in numbered(len(grid))]
+    keys = _labels(grid, outer, request) if label_count else _numbers_as_labels(grid, request)
     ends = [dict(zip(inner, pair, strict=True)) for pair in itertools.product(numbered(links), repeat=2)]
     if in_rows and len(grid) == len(rows):
-        ends = _ends_in_headings([row for row in sheet.rows if row.line < rows[0].line][-2:], ends, request)
-    cells = [cell for row in grid for cell in row[labelled:]]
+        above = [row for row in sheet.rows if row.line < rows[0].line]
+        ends = _ends_in_headings(above[-2:], ends, request)
+    cells = [cell for row in grid for cell in row[label_count:]]
     values, unit, sent_dbm = stated_scale(sheet, cells, remarks, request)
     columns = [(name, [key[place] for key in keys for _ in ends]) for place, name in enumerate(outer)]
     tones = [names for name, names in columns if role_of(name) == "subcarrier"]
     return MeasurementTable(
-        "table of matrices",
-        np.array([line for line, _ in cells]),
-        [pair["tx"] for pair in ends] * len(grid),
-        [pair["rx"] for pair in ends] * len(grid),
-        tones[0] if tones else [EVERY_SUBCARRIER] * len(cells),
-        values,
-        unit,
-        sent_dbm,
-        [(name, names) for name, names in columns if role_of(name) in SNAPSHOT_ROLES],
-        "median" if request.median else "refuse",
+        kind="table of matrices",
+        lines=np.array([line for line, _ in cells]),
+        tx=[pair["tx"] for pair in ends] * len(grid),
+        rx=[pair["rx"] for pair in ends] * len(grid),
+        subcarrier=tones[0] if tones else [EVERY_SUBCARRIER] * len(cells),
+        values=values,
+        unit=unit,
+        tx_power_dbm=sent_dbm,
+        snapshots=[(name, names) for name, names in columns if role_of(name) in SNAPSHOT_ROLES],
+        repeats="median" if request.median else "refuse",
     )
 
 
@@ -89,40 +91,53 @@ def _is_title(row: Row) -> bool:
     if is_unit_row(row) or (len(cells) == 2 and role_of(cells[0])):
         return True
     links = math.isqrt(len(cells))
-    counts = (itertools.product(range(first, first + links), repeat=2) for first in (0, 1))
-    return 1 < links < 10 and sorted(cells[-(links**2) :]) in (
-        [f"{a}{b}" for a, b in pairs] for pairs in counts
-    )
+    if not 1 < links < 10:
+        return False
+    headings = sorted(cells[-(links**2) :])
+    numberings = range(links), range(1, links + 1)
+    return any(headings == [f"{a}{b}" for a in numbers for b in numbers] for numbers in numberings)
 
 
-def _transposed(grid: Grid) -> Grid:
-    return [list(cells) for cells in zip(*grid, strict=True)]
+def _one_matrix_a_row(grid: Grid, outer_axes: int, in_rows: bool, request: Request) -> Grid:
+    """Bring four layouts to one: whole matrices stacked or side by side, or one in each row or column.
 
-
-def _one_matrix_a_row(grid: Grid, outer: int, in_rows: bool, request: Request) -> Grid:
-    """Bring the layouts to one. in_rows: --axes ends with tx and rx, rather than starts with them."""
+    in_rows: --axes ends with tx and rx, rather than starts with them.
+    """
     height, width = len(grid), len(grid[0])
     size = width if in_rows else height
-    are_flat = size > 3 and size - math.isqrt(size) ** 2 in (0, outer)
-    could_follow = outer == 1 and height % width == 0
-    breaks = [row for row in range(1, height) if grid[row][0][0] - grid[row - 1][0][0] > 1]
-    are_apart = bool(breaks) and breaks == list(range(width, height, width))
-    if could_follow and (are_apart or not are_flat) and width > 1:
+    fits_flattened = size > 3 and size - math.isqrt(size) ** 2 in (0, outer_axes)
+    fits_stacked = outer_axes == 1 and width > 1 and height % width == 0
+    fits_side_by_side = not in_rows and width > height > 1 and width % height == 0
+    if fits_stacked and (_has_gaps_between_matrices(grid) or not fits_flattened):
         request.notes.append(f"each {width} rows are one matrix")
         return [[*itertools.chain(*grid[start : start + width])] for start in range(0, height, width)]
-    could_adjoin = not in_rows and width % height == 0 and width > height > 1
-    if could_adjoin and not are_flat:
+    if fits_side_by_side and not fits_flattened:
         request.notes.append(f"each {height} columns are one matrix")
         return [[cell for row in grid for cell in row[at : at + height]] for at in range(0, width, height)]
     reading = f"each {'row' if in_rows else 'column'} was read as one matrix"
-    if (could_follow and height > width > 1) or could_adjoin:
+    if (fits_stacked and height > width) or fits_side_by_side:
         request.warnings.append(
             f"{reading}, though its shape also fits whole matrices; put those one under another, with a "
             "blank line between them"
         )
     else:
         request.notes.append(reading)
-    return grid if in_rows else _transposed(grid)
+    return grid if in_rows else [list(column) for column in zip(*grid, strict=True)]
+
+
+def _has_gaps_between_matrices(grid: Grid) -> bool:
+    """Whether lines of the file are skipped after each square block of rows, and nowhere else."""
+    height, width = len(grid), len(grid[0])
+    lines = [cells[0][0] for cells in grid]
+    after_gaps = [row for row in range(1, height) if lines[row] - lines[row - 1] > 1]
+    return bool(after_gaps) and after_gaps == list(range(width, height, width))
+
+
+def _numbers_as_labels(grid: Grid, request: Request) -> list[list[str]]:
+    """Matrices with no labels count from 0. Refuses first values that count up, as labels would."""
+    if len(grid) > 2 and counts_up([cells[0][1] for cells in grid]):
+        raise _misfit(f"each matrix has {len(grid[0]) - 1} values after its number", request)
+    return [[name] for name in numbered(len(grid))]
 
 
 def _labels(grid: Grid, outer: list[str], request: Request) -> list[list[str]]:
@@ -130,11 +145,8 @@ def _labels(grid: Grid, outer: list[str], request: Request) -> list[list[str]]:
     keys = [[as_hertz(text) or as_name(text) for _, text in cells[: len(outer)]] for cells in grid]
     numbers = [np.real(parse(key[0]) or 0) for key in keys if len(key) == 1 and is_number(key[0])]
     in_order = numbers in (sorted(numbers), sorted(numbers, reverse=True))
-    if (
-        len({tuple(key) for key in keys}) < len(keys)
-        or not in_order
-        or any(is_missing(key[0]) for key in keys)
-    ):
+    are_distinct = len({tuple(key) for key in keys}) == len(keys)
+    if not (in_order and are_distinct) or any(is_missing(key[0]) for key in keys):
         raise _misfit(f"the values before each matrix do not count the {' and '.join(outer)}", request)
     request.notes.append(f"the values before each matrix label its {' and '.join(outer)}")
     return keys

@@ -25,8 +25,9 @@ _PLACE_NAMES = {
 
 
 class Header(NamedTuple):
-    """names: each column's name, followed by its unit if a row gives one.
+    """The names of a table's columns, from its own headings or from --axes.
 
+    names: each column's name, followed by its unit if a row gives one.
     own: the file's own headings, which differ from `names` where --axes names the columns.
     rows: the file's header and its row of units, where it has them. The data start after `last_line`.
     """
@@ -80,10 +81,13 @@ def find_header(sheet: Sheet, request: Request) -> Header | None:
     header = _first(sheet, has_ends) or _first(sheet, has_places)
     if header and request.axes:
         request.warnings.append("the header names the columns, so --axes was not used")
-    for row in () if header else sheet.rows[:HEADER_WITHIN_ROWS]:
-        if len(row.cells) <= 100 and any({"lat", "latitude"} & set(words(cell)) for cell in row.cells):
-            raise InputError("its positions are latitudes and longitudes; convert them to x and y in metres")
+    if header is None and any(map(_has_latitude, sheet.rows[:HEADER_WITHIN_ROWS])):
+        raise InputError("its positions are latitudes and longitudes; convert them to x and y in metres")
     return header
+
+
+def _has_latitude(row: Row) -> bool:
+    return len(row.cells) <= 100 and any({"lat", "latitude"} & set(words(cell)) for cell in row.cells)
 
 
 def _first(sheet: Sheet, is_header: Callable[[list[str]], bool]) -> Header | None:
@@ -141,18 +145,19 @@ def _from_axes(sheet: Sheet, axes: list[str], request: Request) -> Header:
         known += [name for name in axes if place_name(name)]
     if not has_places(axes) or any(role_of(name) is None for name in axes if name not in known):
         axis_roles([name for name in axes if name not in known])
-    data = (
-        place
-        for place, row in enumerate(sheet.rows)
-        if not row.is_comment and len(row.cells) >= len(axes) and any(map(is_number, row.cells))
-        if 2 * sum(map(bool, row.cells)) > len(axes) and tx_power_in(sheet.texts([row]), request) is None
-    )
-    first = next(data, 0)
+
+    def is_data(row: Row) -> bool:
+        is_full = len(row.cells) >= len(axes) and 2 * row.filled > len(axes)
+        if row.is_comment or not is_full or not any(map(is_number, row.cells)):
+            return False
+        return tx_power_in(sheet.texts([row]), request) is None
+
+    first = next((place for place, row in enumerate(sheet.rows) if is_data(row)), 0)
+    # The file's own headings are in the row above the data, or above a row of units.
     above = sheet.rows[max(0, first - 2) : first]
-    above = above if above and is_unit_row(above[-1]) else above[-1:]
-    if not (
-        above and is_prose(above[0]) and sum(map(bool, above[0].cells)) == len(axes) == len(above[0].cells)
-    ):
+    if above and not is_unit_row(above[-1]):
+        above = above[-1:]
+    if not (above and is_prose(above[0]) and above[0].filled == len(axes) == len(above[0].cells)):
         return Header(axes, axes, [], sheet.rows[first].line - 1)
     own = _with_units(sheet, *above)
     for name, heading in zip(axes, own.names, strict=True):

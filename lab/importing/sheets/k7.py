@@ -6,9 +6,9 @@ import numpy as np
 
 from ....core import limits
 from ....core.errors import InputError
+from ....core.radio import Ints
 from ....core.text import count
 from ..notation.numbers import as_name, is_missing
-from ..notation.roles import role_of
 from ..notation.units import chosen_unit
 from ..request import Request
 from ..shapes import EVERY_SUBCARRIER, MeasurementTable
@@ -41,13 +41,13 @@ def read_k7(table: Columns, request: Request) -> MeasurementTable:
     places = {name.lower().split(" (")[0]: place for place, name in enumerate(header.names)}
     src, dst, rssi, channel = places["src"], places["dst"], places["mean_rssi"], table.place_of("subcarrier")
     table.check_widths([src, dst, rssi, channel or 0])
-    pdr = places.get("pdr", len(header.names))
     # With a delivery ratio of 0 no packet arrived, so any RSSI in that row is a placeholder.
+    ratios = table.cells(places.get("pdr", len(header.names)))
     rows = [
         row
-        for row in table.rows
+        for row, ratio in zip(table.rows, ratios, strict=True)
         if not any(is_missing(row.cells[place]) for place in (src, dst, rssi))
-        and not re.fullmatch(r"0([.,]0*)?", "".join(row.cells[pdr : pdr + 1]))
+        and not re.fullmatch(r"0([.,]0*)?", ratio)
     ]
     if not rows:
         raise InputError("no row has a source, a destination and an RSSI; check the file")
@@ -59,16 +59,7 @@ def read_k7(table: Columns, request: Request) -> MeasurementTable:
         )
     table = table.only(rows)
     cells = [""] * len(rows) if channel is None else table.cells(channel)
-    channels = {cell: _channels(cell) for cell in set(cells)}
-    for cell in (cell for cell, found in channels.items() if not found):
-        raise InputError(
-            f"line {rows[cells.index(cell)].line}: the channel is '{cell[:40]}'; write it as 11, "
-            "11-26 or [11;12]"
-        )
-    if sum(len(channels[cell]) for cell in cells) > MAX_CELLS:
-        raise InputError(
-            f"its rows stand for more than the limit of {MAX_CELLS:,} values; keep fewer of them"
-        )
+    channels = _channels_by_cell(cells, table.lines)
     unknown = sum(channels[cell] == [EVERY_SUBCARRIER] for cell in cells)
     is_flat = unknown == len(rows) and request.subcarriers
     if unknown and channel is not None:
@@ -77,19 +68,34 @@ def read_k7(table: Columns, request: Request) -> MeasurementTable:
         )
     table = table.only([row for row, cell in zip(rows, cells, strict=True) for _ in channels[cell]])
     return MeasurementTable(
-        "k7 trace",
-        table.lines,
-        table.names(src, "src"),
-        table.names(dst, "dst"),
-        [name for cell in cells for name in channels[cell]],
-        np.array(table.numbers([rssi], "dbm")),
-        "dbm",
-        table.tx_power_dbm([rssi], request),
-        [(name, table.cells(place)) for place, name in enumerate(header.names) if role_of(name) == "time"],
-        "median",
-        [] if is_flat else _listed_channels(table.remarks),
+        kind="k7 trace",
+        lines=table.lines,
+        tx=table.names(src, "src"),
+        rx=table.names(dst, "dst"),
+        subcarrier=[name for cell in cells for name in channels[cell]],
+        values=np.array(table.numbers([rssi], "dbm")),
+        unit="dbm",
+        tx_power_dbm=table.tx_power_dbm([rssi], request),
+        snapshots=table.with_roles(["time"]),
+        repeats="median",
+        listed_subcarriers=[] if is_flat else _listed_channels(table.remarks),
         of_nodes=True,
     )
+
+
+def _channels_by_cell(cells: list[str], lines: Ints) -> dict[str, list[str]]:
+    channels = {cell: _channels(cell) for cell in dict.fromkeys(cells)}
+    for cell, found in channels.items():
+        if not found:
+            raise InputError(
+                f"line {lines[cells.index(cell)]}: the channel is '{cell[:40]}'; write it as 11, "
+                "11-26 or [11;12]"
+            )
+    if sum(len(channels[cell]) for cell in cells) > MAX_CELLS:
+        raise InputError(
+            f"its rows stand for more than the limit of {MAX_CELLS:,} values; keep fewer of them"
+        )
+    return channels
 
 
 def _channels(cell: str) -> list[str]:
@@ -99,11 +105,12 @@ def _channels(cell: str) -> list[str]:
     found: list[str] = []
     for item in re.split(r"[,;/ ]+", re.sub(r"[ /]*[-\u2013][ /]*", "-", as_name(text))):
         match = re.fullmatch(r"([0-9]{1,15})(?:-([0-9]{1,15}))?", item)
-        if not match or not 0 <= int(match[2] or match[1]) - int(match[1]) < limits.MAX_SUBCARRIERS - len(
-            found
-        ):
+        if not match:
             return []
-        found += map(str, range(int(match[1]), int(match[2] or match[1]) + 1))
+        first, last = int(match[1]), int(match[2] or match[1])
+        if not 0 <= last - first < limits.MAX_SUBCARRIERS - len(found):
+            return []
+        found += map(str, range(first, last + 1))
     return found
 
 

@@ -1,5 +1,6 @@
 """Sheets with a row for each transmitter and receiver, and perhaps each subcarrier and time."""
 
+import functools
 import re
 import shlex
 from collections import defaultdict
@@ -46,9 +47,8 @@ def read_long_table(table: Columns, request: Request) -> MeasurementTable:
     places = list(wide) or _value_columns(table, request)
     used = {*ends, subcarrier, *places, *table.tx_power_places(), *coordinate_places(table)}
     spare = [place for place, name in enumerate(names) if name and place not in used]
-    _check_row_kinds(
-        table, ends, [place for place in spare if role_of(names[place]) in (None, "other")], request
-    )
+    unexplained = [place for place in spare if role_of(names[place]) in (None, "other")]
+    _check_row_kinds(table, ends, unexplained, request)
     table.check_widths([*ends, subcarrier or 0, *places])
     values, unit = _values(table, places, bool(wide), request)
     if wide:
@@ -61,21 +61,20 @@ def read_long_table(table: Columns, request: Request) -> MeasurementTable:
     copies = len(wide) or 1
     transmitters, receivers, points_m = named_ends(table, ends, request)
     sent_dbm = table.tx_power_dbm(places, request)
+    times = [own for name, own in zip(names, table.header.own, strict=False) if role_of(name) == "time"]
     return MeasurementTable(
-        "table of gains",
-        np.tile(table.lines, copies),
-        transmitters * copies,
-        receivers * copies,
-        tones,
-        values,
-        unit,
-        np.tile(sent_dbm, copies) if isinstance(sent_dbm, np.ndarray) else sent_dbm,
-        [(name, cells * copies) for name, cells in _snapshots(table, request)],
-        "median" if request.median else "refuse",
+        kind="table of gains",
+        lines=np.tile(table.lines, copies),
+        tx=transmitters * copies,
+        rx=receivers * copies,
+        subcarrier=tones,
+        values=values,
+        unit=unit,
+        tx_power_dbm=np.tile(sent_dbm, copies) if isinstance(sent_dbm, np.ndarray) else sent_dbm,
+        snapshots=[(name, cells * copies) for name, cells in _snapshots(table, request)],
+        repeats="median" if request.median else "refuse",
         points_m=points_m,
-        time_heading=next(
-            (own for name, own in zip(names, table.header.own, strict=False) if role_of(name) == "time"), ""
-        ),
+        time_heading=times[0] if times else "",
     )
 
 
@@ -91,19 +90,15 @@ def _report_unused(headings: list[str], request: Request) -> None:
 def _snapshots(table: Columns, request: Request) -> list[tuple[str, list[str]]]:
     """The columns of times, layouts and the like. A date in a column of its own is joined to the time."""
     names = table.header.names
-    found = [
-        (name, table.cells(place)) for place, name in enumerate(names) if role_of(name) in SNAPSHOT_ROLES
-    ]
+    found = table.with_roles(SNAPSHOT_ROLES)
     dates = [place for place, name in enumerate(names) if words(name) == ["date"]]
     if not (dates and request.all_times):
         return found
     days = table.cells(dates[0])
     for place, (name, cells) in enumerate(found):
         if role_of(name) == "time" and re.match(r"\d\d?:", cells[0]):
-            found[place] = (
-                name,
-                [f"{day.split(' ')[0]} {cell}" for day, cell in zip(days, cells, strict=True)],
-            )
+            dated = [f"{day.split(' ')[0]} {cell}" for day, cell in zip(days, cells, strict=True)]
+            found[place] = name, dated
     return found if any(role_of(name) == "time" for name, _ in found) else [*found, ("datetime", days)]
 
 
@@ -113,7 +108,8 @@ def _tones(table: Columns, place: int) -> list[str]:
     hertz = {name: as_hertz(name) for name in set(names)}
     if not any(hertz.values()):
         return names
-    unit = "".join(_HERTZ.findall(table.header.own[place])[:1]) or "Hz"
+    stated = _HERTZ.search(table.header.own[place])
+    unit = stated[0] if stated else "Hz"
     same = {name: found or as_hertz(f"{name} {unit}") or name for name, found in hertz.items()}
     return [same[name] for name in names]
 
@@ -146,13 +142,14 @@ def _value_columns(table: Columns, request: Request) -> list[int]:
     if request.key is not None:
         keys = [request.key] if words(request.key) in map(words, names) else split_key(request.key)
         places = [table.place_named(key, "--key") for key in keys]
-        request.warnings += filter(None, [lone_half([names[place] for place in places], spare)])
+        if warning := lone_half([names[place] for place in places], spare):
+            request.warnings.append(warning)
         return places
     # Beside a column of gains, `r` and `i` are more likely a distance and a count.
-    if len(halves) == 1 and (
-        "re" in halves[0][0].lower() or not any(map(names_gains, spare.keys() - halves[0]))
-    ):
-        return [spare[name] for name in halves[0]]
+    if len(halves) == 1:
+        real, imaginary = halves[0]
+        if "re" in real.lower() or not any(map(names_gains, spare.keys() - {real, imaginary})):
+            return [spare[real], spare[imaginary]]
     places = [place for place, name in enumerate(names) if name in spare]
     unplaced = [place for place in places if not place_name(names[place])]
     places = [place for place in places if names_gains(names[place])] or unplaced or places
@@ -173,21 +170,10 @@ def _values(table: Columns, places: list[int], is_wide: bool, request: Request) 
     ]
     suffix = suffix_of(next(filter(is_number, table.cells(places[0])), ""))
     is_power = is_rx_power(headings[0]) or words(headings[0])[:1] == ["power"]
-    watts = {power_unit(" ".join([heading, *beside])) for heading in headings}
-    if (
-        len(watts) == 1
-        and watts < {"mw", "w", "dbw"}
-        and chosen_unit(request, None) in (None, "dbm")
-        and is_power
-    ):
-        given = watts.pop()
-        powers = np.real(table.numbers(places, given))
-        for row in np.flatnonzero((powers < 0) & (given != "dbw"))[:1]:
-            raise InputError(
-                f"line {table.rows[row % len(table.rows)].line}: a power in {given} is negative; correct it"
-            )
-        request.notes.append(f"received powers were converted from {given} to dBm")
-        return as_dbm(powers, given), "dbm"
+    power_units = {power_unit(" ".join([heading, *beside])) for heading in headings}
+    given = power_units.pop() if len(power_units) == 1 else None
+    if given in ("mw", "w", "dbw") and chosen_unit(request, None) in (None, "dbm") and is_power:
+        return _received_dbm(table, places, given, request), "dbm"
     # A title such as `RSSI survey` says nothing of a column of delivery ratios.
     remarked = unit_words_in(table.remarks) if is_wide or names_gains(headings[0]) else ""
     units = {stated_unit(heading, suffix, *beside, remarked) for heading in headings}
@@ -203,6 +189,16 @@ def _values(table: Columns, places: list[int], is_wide: bool, request: Request) 
     return values, unit
 
 
+def _received_dbm(table: Columns, places: list[int], unit: str | None, request: Request) -> Array:
+    powers = np.real(table.numbers(places, unit))
+    negative = np.flatnonzero(powers < 0)
+    if negative.size and unit != "dbw":
+        line = table.rows[negative[0] % len(table.rows)].line
+        raise InputError(f"line {line}: a power in {unit} is negative; correct it")
+    request.notes.append(f"received powers were converted from {unit} to dBm")
+    return as_dbm(powers, unit)
+
+
 def _check_row_kinds(table: Columns, ends: list[int], spare: list[int], request: Request) -> None:
     """Refuse rows of several kinds where a `spare` column of words tells them apart, or warn if unsure.
 
@@ -211,11 +207,9 @@ def _check_row_kinds(table: Columns, ends: list[int], spare: list[int], request:
     for place in spare:
         heading, cells = table.header.names[place], table.cells(place)
         kinds = [kind for kind in dict.fromkeys(cells) if not is_missing(kind)]
-        if not 1 < len(kinds) <= MAX_KINDS or any(
-            kind[0].isdigit() or parse(kind) is not None for kind in kinds
-        ):
+        if not 1 < len(kinds) <= MAX_KINDS or (request.index and role_of(heading)):
             continue
-        if request.index and role_of(heading):
+        if any(kind[0].isdigit() or parse(kind) is not None for kind in kinds):
             continue
         column = heading if table.header.names.count(heading) == 1 and "," not in heading else place + 1
         found = f"its rows are of {len(kinds)} kinds in the column '{heading}': {listing(kinds, MAX_KINDS)}"
@@ -249,9 +243,9 @@ def _differ_in_shape(table: Columns, kinds: list[str], ends: list[int]) -> bool:
     """Whether some kind has rows of a length, or with names of a sort, that another kind never has."""
     shapes = defaultdict(set)
     is_spaced = table.sheet.delimiter == " "
-    rows = zip(kinds, table.rows, *(table.cells(place) for place in ends), strict=True)
-    for kind, width, names in {
-        (kind, filled_width(row.cells) * is_spaced, tuple(ends)) for kind, row, *ends in rows
-    }:
-        shapes[kind].add((width, any(map(_is_measured, names))))
+    is_measured = functools.cache(_is_measured)
+    for kind, row, *names in zip(kinds, table.rows, *map(table.cells, ends), strict=True):
+        # Only spaces drop empty cells, so only there does a row's length tell anything.
+        width = filled_width(row.cells) if is_spaced else None
+        shapes[kind].add((width, any(map(is_measured, names))))
     return not set.intersection(*(found for kind, found in shapes.items() if not is_missing(kind)))

@@ -1,6 +1,7 @@
 """Sheets that hold one matrix of gains, with or without labels."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,59 +22,113 @@ _FORMS = (
 )
 
 
+@dataclass(frozen=True)
+class _Matrix:
+    """A sheet's values, apart from the labels around them. Labels that it lacks are empty.
+
+    header: the headings as written. top: the columns' names, without those of totals. side: the rows' names.
+    cells: each value's line and text, row by row. is_numbered: a row of numbers heads the columns.
+    """
+
+    corner: str
+    header: list[str]
+    top: list[str]
+    side: list[str]
+    cells: list[tuple[int, str]]
+    height: int
+    width: int
+    is_numbered: bool
+
+    @property
+    def is_square(self) -> bool:
+        return self.height == self.width
+
+    @property
+    def is_matched_by_label(self) -> bool:
+        if self.side:
+            return bool(self.top) or self.is_square
+        return self.is_square and self.is_numbered
+
+
 def read_matrix(sheet: Sheet, request: Request) -> LabelledArray:
     request.allow_only("a matrix", "axes unit tx_power_dbm")
     header, rows, remarks = _split_header(sheet, request)
-    side = None
-    corner = ""
+    matrix = _split_labels(sheet, header, rows)
+    _check_is_matrix(matrix, request)
+    side, top = _row_and_column_names(matrix, request)
+    values, unit, sent_dbm = stated_scale(sheet, matrix.cells, [*remarks, matrix.corner], request)
+    values = values.reshape(len(side), len(top))
+    if set(top) == set(side):  # put the columns in the order of the rows
+        places = {name: place for place, name in enumerate(top)}
+        values, top = values[:, [places[name] for name in side]], side
+    axes = _axes(matrix.corner, side, top, request)
+    rows_send = axes and axis_roles(axes)[0] == "tx"
+    return LabelledArray(
+        kind="matrix",
+        shape=values.shape,
+        read=values.__getitem__,
+        axes=axes,
+        labels={"tx": side, "rx": top} if rows_send else {"tx": top, "rx": side},
+        matched_by_label=matrix.is_matched_by_label,
+        unit=unit,
+        tx_power_dbm=sent_dbm,
+    )
+
+
+def _split_labels(sheet: Sheet, header: list[str], rows: list[Row]) -> _Matrix:
+    side, corner = [], ""
     if _has_side_labels(header, rows):
         side = [as_name(row.cells[0]) for row in rows]
         rows = [row._replace(cells=row.cells[1:]) for row in rows]
-        if header and len(header) > len(rows[0].cells):
+        if len(header) > len(rows[0].cells):
             corner, *header = header
     width = len(rows[0].cells)
     if header and len(header) != width:
         raise InputError(f"the header has {len(header)} labels over {width} columns of values; {_FORMS}")
-    is_numbered = bool(header and all(map(is_number, header)))
+    is_numbered = bool(header) and all(map(is_number, header))
     header = header or _labels_in_comment(sheet, rows[0].line, width, side)
     columns = [place for place in range(width) if not (header and is_summary(header[place]))]
-    top = [as_name(header[place]) for place in columns] if header else None
-    is_square = len(rows) == len(columns)
-    is_table = bool({"tx", "rx", "value"} & set(map(role_of, set(top or ()) - set(side or ()))))
+    top = [as_name(header[place]) for place in columns] if header else []
+    cells = [(row.line, row.cells[place]) for row in rows for place in columns]
+    return _Matrix(corner, header, top, side, cells, len(rows), len(columns), is_numbered)
+
+
+def _check_is_matrix(matrix: _Matrix, request: Request) -> None:
+    """Refuse what is more likely a table whose headings were not recognised."""
+    top, side = matrix.top, matrix.side
+    size = f"its {matrix.height} rows of {matrix.width} values"
+    has_table_headings = any(role_of(label) in ("tx", "rx", "value") for label in set(top) - set(side))
     # A matrix has one unit, so a unit over only some columns marks a table.
-    is_table = is_table or len({unit_in_heading(label) is None for label in top or ()}) > 1
-    if is_table or not (is_square or (top and side) or (request.axes and (request.pairs or request.links))):
-        cause = f"its {len(rows)} rows of {len(columns)} values are no matrix of gains"
-        if header and not is_numbered:
-            raise InputError(f"{cause}, and {_ask_for_columns([corner, *header] if corner else header)}")
-        raise InputError(f"{cause}; {_FORMS}")
-    if not (is_square or top or side):
+    has_mixed_units = len({unit_in_heading(label) is None for label in top}) > 1
+    options_choose_links = request.axes and (request.pairs or request.links)
+    if (
+        has_table_headings
+        or has_mixed_units
+        or not (matrix.is_square or (top and side) or options_choose_links)
+    ):
+        if matrix.header and not matrix.is_numbered:
+            headings = [matrix.corner, *matrix.header] if matrix.corner else matrix.header
+            raise InputError(f"{size} are no matrix of gains, and {_ask_for_columns(headings)}")
+        raise InputError(f"{size} are no matrix of gains; {_FORMS}")
+    if not (matrix.is_square or top or side):
         request.warnings.append(
-            f"its {len(rows)} rows of {len(columns)} values were all read as gains; if a row or column holds "
-            "labels, give the matrix both"
+            f"{size} were all read as gains; if a row or column holds labels, give the matrix both"
         )
+
+
+def _row_and_column_names(matrix: _Matrix, request: Request) -> tuple[list[str], list[str]]:
+    """An edge with no labels takes those of the other if the matrix is square, or else counts from 0."""
+    side, top, corner = matrix.side, matrix.top, matrix.corner
     if side and top and corner and not set(side) & set(top):
         request.notes.append(f"the first column, under '{corner}', was taken as the labels {listing(side)}")
-    by_label = bool(top or is_square) if side else is_square and is_numbered
-    if top and side:
-        spellings = {name.casefold(): name for name in side}
-        top = [name if name in side else spellings.get(name.casefold(), name) for name in top]
+    spellings = {name.casefold(): name for name in side}
+    top = [name if name in side else spellings.get(name.casefold(), name) for name in top]
     for labels in (top, side):
-        if labels and ("" in labels or len(set(labels)) < len(labels)):
+        if "" in labels or len(set(labels)) < len(labels):
             raise InputError(f"the labels {listing(labels)} have a blank or a repeat; make each different")
-    if is_square:
+    if matrix.is_square:
         side, top = side or top, top or side
-    side, top = side or numbered(len(rows)), top or numbered(len(columns))
-    cells = [(row.line, row.cells[place]) for row in rows for place in columns]
-    values, unit, sent_dbm = stated_scale(sheet, cells, [*remarks, corner], request)
-    matrix = values.reshape(len(side), len(top))
-    if set(top) == set(side):
-        places = {name: place for place, name in enumerate(top)}
-        matrix, top = matrix[:, [places[name] for name in side]], side
-    axes = _axes(corner, side, top, request)
-    rx, tx = (top, side) if axes and axis_roles(axes)[0] == "tx" else (side, top)
-    names = {"tx": tx, "rx": rx}
-    return LabelledArray("matrix", matrix.shape, matrix.__getitem__, axes, names, by_label, unit, sent_dbm)
+    return side or numbered(matrix.height), top or numbered(matrix.width)
 
 
 def _ask_for_columns(headings: list[str]) -> str:
@@ -95,25 +150,27 @@ def stated_scale(
     return np.array(sheet.numbers(cells, chosen_unit(request, unit))), unit, tx_power_in(remarks, request)
 
 
-def _split_header(sheet: Sheet, request: Request) -> tuple[list[str] | None, list[Row], list[str]]:
+def _split_header(sheet: Sheet, request: Request) -> tuple[list[str], list[Row], list[str]]:
     """The column labels, if there are any; the rows under them, all of one length; and the remarks."""
     units = [row for row in sheet.rows[:20] if is_unit_row(row) and _repeats_a_unit(row)]
     rows = [row for row in sheet.rows if row not in units]
     start = next((place for place, row in enumerate(rows) if not _is_title(sheet, row, request)), len(rows))
-    titles, (rows, remarks) = rows[:start], split_remarks(rows[start:], request)
+    titles = rows[:start]
+    rows, remarks = split_remarks(rows[start:], request)
     if not rows:
         raise InputError(f"it holds no numbers; {_FORMS}")
     above = [row for row in titles if not row.is_comment and is_prose(row)]
-    header = None
-    if above and sum(map(bool, above[-1].cells)) >= max(2, max(sum(map(bool, r.cells)) for r in rows) - 1):
+    header: list[str] = []
+    # The corner may be blank, so a header may have one cell fewer than the rows.
+    if above and above[-1].filled >= max(2, max(row.filled for row in rows) - 1):
         header = above[-1].cells[: filled_width(above[-1].cells)]
         titles.remove(above[-1])
-    tables = [row.cells for row in rows] + ([header] if header else [])
-    margin = min(next(place for place, cell in enumerate(cells) if cell) for cells in tables)
-    header, rows = header and header[margin:], [row._replace(cells=row.cells[margin:]) for row in rows]
+    all_cells = [row.cells for row in rows] + ([header] if header else [])
+    margin = min(next(place for place, cell in enumerate(cells) if cell) for cells in all_cells)
+    header, rows = header[margin:], [row._replace(cells=row.cells[margin:]) for row in rows]
     # A last column that is blank throughout is padding, unless it has a label.
-    width = max(len(header or ()), *(filled_width(row.cells) for row in rows))
-    if header is None and len(rows) > 1 and _is_number_header(rows, width):
+    width = max(len(header), *(filled_width(row.cells) for row in rows))
+    if not header and len(rows) > 1 and _is_number_header(rows, width):
         header, rows = rows[0].cells[:width], rows[1:]
     for line, cells, _ in rows:
         if len(cells) < width:
@@ -124,24 +181,24 @@ def _split_header(sheet: Sheet, request: Request) -> tuple[list[str] | None, lis
 
 def _repeats_a_unit(row: Row) -> bool:
     """Nodes may be called `m` and `s`, but not all the same."""
-    return len({cell for cell in row.cells[1:] if not is_missing(cell)}) == 1 and bool(
-        {"db", "dbm", "linear"} & set(words(row.cells[filled_width(row.cells) - 1]))
-    )
+    distinct = {cell for cell in row.cells[1:] if not is_missing(cell)}
+    last = row.cells[filled_width(row.cells) - 1]
+    return len(distinct) == 1 and bool({"db", "dbm", "linear"} & set(words(last)))
 
 
 def _is_title(sheet: Sheet, row: Row, request: Request) -> bool:
     return row.is_comment or is_prose(row) or tx_power_in(sheet.texts([row]), request) is not None
 
 
-def _labels_in_comment(sheet: Sheet, line: int, width: int, side: list[str] | None) -> list[str] | None:
+def _labels_in_comment(sheet: Sheet, line: int, width: int, side: list[str]) -> list[str]:
     """The column labels in a comment just above the numbers, where numpy.savetxt puts a header."""
     above = [row for row in sheet.rows if row.line < line]
     if not (above and above[-1].is_comment):
-        return None
+        return []
     cells = [cell for cell in above[-1].cells if cell]
     labels = cells[-width:]
     if side:
-        return labels if sorted(map(as_name, labels)) == sorted(side) else None
+        return labels if sorted(map(as_name, labels)) == sorted(side) else []
     is_announced = len(cells) == width + 1 and cells[0].endswith(":")
     # Words between spaces are more likely a sentence, unless they are alike, as `n1 n2` or `a b` are.
     are_alike = len({re.sub(r"\d+", "0", cell) if len(cell) > 1 else "0" for cell in labels}) == 1
@@ -149,7 +206,7 @@ def _labels_in_comment(sheet: Sheet, line: int, width: int, side: list[str] | No
     is_list = is_list and " " not in "".join(labels)
     is_data = all(map(is_number, labels)) and not all(cell.isdecimal() for cell in labels)
     is_names = len(set(labels)) == width and not any(names_gains(cell) for cell in labels if len(cell) > 1)
-    return labels if is_list and is_names and not is_data else None
+    return labels if is_list and is_names and not is_data else []
 
 
 def counts_up(cells: list[str]) -> bool:
@@ -180,7 +237,7 @@ def _is_number_header(rows: list[Row], width: int) -> bool:
     return True
 
 
-def _has_side_labels(header: list[str] | None, rows: list[Row]) -> bool:
+def _has_side_labels(header: list[str], rows: list[Row]) -> bool:
     first = [row.cells[0] for row in rows]
     width = len(rows[0].cells)
     if width == 1:

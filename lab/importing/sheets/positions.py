@@ -60,7 +60,7 @@ def named_ends(table: Columns, ends: list[int], request: Request) -> tuple[list[
             request.warnings.append(f"the coordinates were not used, so there is no map: {error}")
             return tx, rx, {}
     request.notes.append("each radio's first coordinates draw the map; the gains are the measured ones")
-    rows = list(zip(tx, rx, points_m, strict=True))[::-1]
+    rows = list(zip(tx, rx, points_m, strict=True))[::-1]  # so that a radio's first row wins
     return tx, rx, {("tx", t): at[:2] for t, _, at in rows} | {("rx", r): at[2:] for _, r, at in rows}
 
 
@@ -97,19 +97,15 @@ def read_positions(table: Columns, request: Request, rates_given: int) -> Placed
     table.check_widths(places.values())
     points_m = _points_m(table, link_places or [places["x"], places["y"]])
     _report_unused(table, places, request)
-    rows = numbered(len(table.rows))
     if link_places:
-        tx, rx = (
-            table.names(places[name], name) if (name := end if end in places else "link") in places else rows
-            for end in ("tx", "rx")
-        )
+        tx, rx = _names(table, places, "tx", "link"), _names(table, places, "rx", "link")
         if request.pairs:
             raise InputError("each of its rows is already a link; leave out --pairs")
-        pairs = [(link, link) for link in first_links(len(rows), request)]
+        pairs = [(link, link) for link in first_links(len(table.rows), request)]
     else:
-        tx = rx = table.names(places["node"], "node") if "node" in places else rows
+        tx = rx = _names(table, places, "node")
         pairs = _pair_nodes(table, places, tx, points_m, request, rates_given)
-    senders, receivers = ([pair[end] for pair in pairs] for end in (0, 1))
+    senders, receivers = [t for t, _ in pairs], [r for _, r in pairs]
     rates = None
     if "rate" in places and rates_given and request.needs_rates:
         request.warnings.append(f"--rate was used in place of the column '{headings[places['rate']]}'")
@@ -117,6 +113,14 @@ def read_positions(table: Columns, request: Request, rates_given: int) -> Placed
         rates = _rates(table, places["rate"], pairs)
     positions = Positions(points_m[senders, :2], points_m[receivers, -2:])
     return PlacedLinks(positions, [(tx[t], rx[r]) for t, r in pairs], rates)
+
+
+def _names(table: Columns, places: dict[str, int], *columns: str) -> list[str]:
+    """Each row's name, from the first of these `columns` that the table has, or else its number."""
+    for column in columns:
+        if column in places:
+            return table.names(places[column], column)
+    return numbered(len(table.rows))
 
 
 def _node_place(table: Columns, places: dict[str, int], request: Request) -> int | None:
@@ -168,15 +172,7 @@ def _pair_nodes(
 ) -> list[Pair]:
     """By --pairs; by `link` and `role` columns; by an `rx` column naming each peer; or by distance."""
     if {"link", "role"} <= set(places) and not request.pairs:
-        ends: dict[str, list[tuple[str, int]]] = {}
-        links, roles = table.names(places["link"], "link"), table.cells(places["role"])
-        for place, (link, role) in enumerate(zip(links, roles, strict=True)):
-            ends.setdefault(link, []).append((role_of(role) or "", place))
-        for link, found in ends.items():
-            if sorted(role for role, _ in found) != ["rx", "tx"]:
-                raise InputError(f"link {link} needs exactly one row with the role tx and one with rx")
-        pairs = [(dict(found)["tx"], dict(found)["rx"]) for found in ends.values()]
-        return [pairs[link] for link in first_links(len(pairs), request)]
+        return _pairs_by_role(table, places, request)
     if len(set(nodes)) < len(nodes):
         raise InputError(f"the nodes {listing(nodes)} have a repeat; give each node one row")
     items = request.pairs
@@ -185,8 +181,10 @@ def _pair_nodes(
         items = [f"{node}:{peer}" for node, peer in zip(nodes, peers, strict=True) if not is_missing(peer)]
         items = [items[link] for link in first_links(len(items), request)]
     if items:
-        given = items, nodes, nodes
-        pairs = named_pairs(*given) if is_number(nodes[0]) else named_or_counted_pairs(*given, request)
+        if is_number(nodes[0]):
+            pairs = named_pairs(items, nodes, nodes)
+        else:
+            pairs = named_or_counted_pairs(items, nodes, nodes, request)
         check_disjoint(pairs, nodes, nodes, of_nodes=True)
         return pairs
     if not request.links:
@@ -197,6 +195,18 @@ def _pair_nodes(
     check_cells(2, len(nodes), len(nodes))
     nearness = 0.5 / np.maximum(np.linalg.norm(points_m[:, None] - points_m, axis=2), 1)
     return choose_pairs(RadioGains(KIND, nearness[None], nodes, nodes, None, of_nodes=True), request, rates)
+
+
+def _pairs_by_role(table: Columns, places: dict[str, int], request: Request) -> list[Pair]:
+    ends: dict[str, list[tuple[str, int]]] = {}
+    links, roles = table.names(places["link"], "link"), table.cells(places["role"])
+    for place, (link, role) in enumerate(zip(links, roles, strict=True)):
+        ends.setdefault(link, []).append((role_of(role) or "", place))
+    for link, found in ends.items():
+        if sorted(role for role, _ in found) != ["rx", "tx"]:
+            raise InputError(f"link {link} needs exactly one row with the role tx and one with rx")
+    pairs = [(dict(found)["tx"], dict(found)["rx"]) for found in ends.values()]
+    return [pairs[link] for link in first_links(len(pairs), request)]
 
 
 def _rates(table: Columns, place: int, pairs: list[Pair]) -> list[float]:

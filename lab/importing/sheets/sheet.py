@@ -21,9 +21,16 @@ _SUMMARY_WORDS = {"total", "totals", "grand", "subtotal", "sum", "summe", "gesam
 
 
 class Row(NamedTuple):
+    """One line of a sheet, split into cells."""
+
     line: int
     cells: list[str]
     is_comment: bool
+
+    @property
+    def filled(self) -> int:
+        """How many cells are not blank."""
+        return sum(map(bool, self.cells))
 
 
 @dataclass(frozen=True)
@@ -41,7 +48,7 @@ class Sheet:
         return [self.delimiter.join(filter(None, row.cells)) for row in rows[:MAX_REMARKS]]
 
 
-def check_size(lines: int, columns: int, cells: int) -> None:
+def check_size(lines: int = 0, columns: int = 0, cells: int = 0) -> None:
     if lines > MAX_LINES or columns > MAX_COLUMNS or cells > MAX_CELLS:
         raise InputError(
             f"it is past the limit of {MAX_LINES:,} lines, {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells; "
@@ -61,9 +68,10 @@ def sheet_of_values(rows: Iterable[Sequence[Any]]) -> Sheet:
             cells = trimmed(map(_cell, values[: filled[-1] + 1]))
             if mark := COMMENT.match(cells[0]):
                 cells[0] = cells[0][mark.end() :]
-            found += [Row(line, cells, bool(mark))] if any(cells) else []
+            if any(cells):
+                found.append(Row(line, cells, bool(mark)))
     width = max((len(row.cells) for row in found), default=0)
-    check_size(0, width, width * len(found))
+    check_size(columns=width, cells=width * len(found))
     return Sheet([row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in found], "\t")
 
 
@@ -78,7 +86,9 @@ def _cell(value: Any) -> str:
         fraction = f".{value.microseconds:06}" if value.microseconds else ""
         minutes, seconds = divmod(value.seconds, 60)
         return f"{24 * value.days + minutes // 60:02}:{minutes % 60:02}:{seconds:02}{fraction}"
-    return "" if value is None else value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return "" if value is None else str(value)
 
 
 def filled_width(cells: list[str]) -> int:
@@ -97,10 +107,9 @@ def _is_total(row: Row) -> bool:
 def split_remarks(rows: list[Row], request: Request) -> tuple[list[Row], list[Row]]:
     """The rows of data; and the comments, totals and closing footnotes, which are reported as skipped."""
     data = [row for row in rows if not row.is_comment]
-    end = len(data)
-    while end and (_is_total(last := data[end - 1]) or (is_prose(last) and sum(map(bool, last.cells)) < 3)):
-        end -= 1
-    data = [row for row in data[:end] if not _is_total(row)]
+    while data and (_is_total(data[-1]) or (is_prose(data[-1]) and data[-1].filled < 3)):
+        data.pop()
+    data = [row for row in data if not _is_total(row)]
     kept = {row.line for row in data}
     if remarks := [row for row in rows if row.line not in kept]:
         request.notes.append(f"skipped totals and remarks on {name_lines([row.line for row in remarks])}")
