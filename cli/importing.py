@@ -105,10 +105,12 @@ def import_(
     else:
         say(imported.summary())
         say(f"wrote {out} and {gains_file}")
-        has_rates = imported.scenario.problem.objective.has_rates
-        if not has_rates:
+        command = f"ofdma-emu up --scenario {shlex.quote(str(out))}"
+        if not imported.scenario.problem.objective.has_rates:
             say(f'rates are whole QAM bits; for log2(1 + SINR), put rate_model = "shannon" first in {out}')
-        options = " --policy wmmse" * (not has_rates) + " --slots 500" * imported.scenario.never_settles
-        say(f"next: ofdma-emu up --scenario {shlex.quote(str(out))}{options}")
+            command += " --policy wmmse"
+        if imported.scenario.never_settles:
+            command += " --slots 500"
+        say(f"next: {command}")
     for warning in imported.warnings:
         remark(f"warning: {warning}")

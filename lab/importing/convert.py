@@ -95,7 +95,8 @@ def import_channel(
                 keys |= _modelled(data, request, seed)
             else:
                 folder = None if scratch_dir is None else Path(scratch_dir)
-                kind, (names, channel) = data.kind, _measured(data, request, rates, folder)
+                names, channel = _measured(data, request, rates, folder)
+                kind = data.kind
                 keys |= channel
         if all_times and len(keys["gains"]) > 1:
             keys["slots_per_sample"] = slots_per_sample
@@ -114,10 +115,8 @@ def _items(option: str, value: Any) -> list[str] | None:
         return None
     if isinstance(value, str):
         text = value.strip().strip("[]()")
-        items = [
-            item.strip()
-            for item in re.split(r"," if "," in text or option in ("pairs", "where") else r"\s+", text)
-        ]
+        separator = "," if "," in text or option in ("pairs", "where") else r"\s+"
+        items = [item.strip() for item in re.split(separator, text)]
     else:
         items = [":".join(map(str, item)) if np.ndim(item) else str(item) for item in np.atleast_1d(value)]
     if not items or "" in items:
@@ -164,9 +163,10 @@ def _measured(
     data: LabelledArray | MeasurementTable, request: Request, rates: list[float], folder: Path | None
 ) -> tuple[list[tuple[str, str]], dict[str, Any]]:
     """The names of each link's two ends, and the scenario's keys for the channel between the links."""
-    radios = (
-        gains_of_table(data, request) if isinstance(data, MeasurementTable) else gains_of_array(data, request)
-    )
+    if isinstance(data, MeasurementTable):
+        radios = gains_of_table(data, request)
+    else:
+        radios = gains_of_array(data, request)
     chosen = choose_pairs(radios, request, len(rates))
     names = [(radios.tx[t], radios.rx[r]) for t, r in chosen]
     if radios.series:

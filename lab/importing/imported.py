@@ -65,10 +65,9 @@ class Imported:
             ("cross", cells * (links - 1), "no coupling"),
         ):
             span, missing = facts[f"{name}_gain_db"], facts[f"missing_{name}"]
-            lines.append(
-                f"{name} gains: {f'{span[0]:.1f} to {span[1]:.1f} dB' if span else 'none'}; "
-                f"{missing:,} of {total:,} missing{f' ({meaning})' if missing else ''}"
-            )
+            found = f"{span[0]:.1f} to {span[1]:.1f} dB" if span else "none"
+            effect = f" ({meaning})" if missing else ""
+            lines.append(f"{name} gains: {found}; {missing:,} of {total:,} missing{effect}")
         return printable("\n".join(lines))
 
     def save(self, path: str | os.PathLike[str], force: bool = False) -> Path:
@@ -100,11 +99,10 @@ class Imported:
 
     def _link_lines(self) -> list[str]:
         problem = self.scenario.problem
-        return [
-            f"  link {link}: tx {tx} -> rx {rx}"
-            + f", rate {problem.rates[link]}" * problem.objective.has_rates
-            for link, (tx, rx) in enumerate(self.pairs)
-        ]
+        lines = [f"  link {link}: tx {tx} -> rx {rx}" for link, (tx, rx) in enumerate(self.pairs)]
+        if not problem.objective.has_rates:
+            return lines
+        return [f"{line}, rate {rate}" for line, rate in zip(lines, problem.rates, strict=True)]
 
 
 def gain_ranges(scenario: Scenario) -> dict[str, Any]:
@@ -113,9 +111,8 @@ def gain_ranges(scenario: Scenario) -> dict[str, Any]:
     found: dict[str, list[tuple[float, float, int]]] = {"direct": [], "cross": []}
     for block in scenario.trace.blocks() if scenario.trace else [scenario.problem.gains]:
         for name, gains in (("direct", block[..., own]), ("cross", block[..., ~own])):
-            found[name].append(
-                (gains.min(where=gains > 0, initial=np.inf), gains.max(initial=0), (gains == 0).sum())
-            )
+            weakest = gains.min(where=gains > 0, initial=np.inf)
+            found[name].append((weakest, gains.max(initial=0), (gains == 0).sum()))
     ranges: dict[str, Any] = {}
     for name, parts in found.items():
         lowest, highest, missing = np.transpose(parts)
@@ -136,13 +133,15 @@ def suspicions(problem: Problem, ranges: dict[str, Any]) -> list[str]:
             f"{above:,} of {compared:,} cross gains are above their receiver's direct gain; check the "
             "unit (loss or gain), the axes and the pairs"
         )
-    if (highest_db := max(ranges["direct_gain_db"] + (ranges["cross_gain_db"] or []))) > 0:
+    highest_db = max(ranges["direct_gain_db"] + (ranges["cross_gain_db"] or []))
+    if highest_db > 0:
         found.append(
             f"gains reach +{highest_db:.1f} dB, more power received than sent; check the "
             "unit, or if the gains are normalized, scale --noise-w to match"
         )
-    links = range(problem.links if problem.objective.has_rates else 0)
-    if short := [link for link in links if not _meets_rate_alone(problem, link)]:
+    if not problem.objective.has_rates:
+        return found
+    if short := [link for link in range(problem.links) if not _meets_rate_alone(problem, link)]:
         found.append(
             f"{name_links(short)} cannot meet the rate even without interference, at {problem.max_bits} "
             f"bits a subcarrier and {problem.max_power_w:g} W; check the unit, --rate and --noise-w"

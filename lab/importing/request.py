@@ -74,4 +74,4 @@ def listing(names: Sequence[object], most: int = 8) -> str:
 
 def name_lines(lines: Sequence[object]) -> str:
     """`line 3` or `lines 3, 4, 9`."""
-    return f"line{'s' * (len(lines) > 1)} {listing(lines)}"
+    return f"lines {listing(lines)}" if len(lines) > 1 else f"line {listing(lines)}"

@@ -36,7 +36,8 @@ def choose_array(
     is_sheet = bool(entry.columns) or (len(entry.shape) in (1, 2) and names_columns(request.axes))
     if "" not in entries:
         parts = ("' and '" if is_sheet else "' and the imaginary part '").join(keys)
-        request.notes.append(f"read the array '{parts}'{f', {entry.layout}' if entry.layout else ''}")
+        layout = f", {entry.layout}" if entry.layout else ""
+        request.notes.append(f"read the array '{parts}'{layout}")
         request.key = None
     if is_sheet:
         return _as_sheet([entries[key] for key in keys], request)
@@ -90,31 +91,34 @@ def _could_be_gains(entry: FileEntry) -> bool:
 def _choose_keys(entries: FileEntries, request: Request) -> list[str]:
     """One key, or those of the real and the imaginary part."""
     numeric = [key for key, entry in entries.items() if entry.read]
-    if request.key is not None:
+    if request.key is None:
+        keys = _likely_keys(entries, numeric, request)
+    else:
         names = [request.key] if request.key in entries else split_key(request.key)
         keys = [_given_key(name, entries, numeric) for name in names]
-    else:
-        unread = [
-            f"'{key[:MAX_NAME_LENGTH]}' {entry.problem}" for key, entry in entries.items() if entry.problem
-        ][:5]
-        keys = [key for key in numeric if _could_be_gains(entries[key])] or ([] if unread else numeric)
-        if not keys:
-            why = "; ".join(unread) or f"none of its entries ({listing([*entries])}) is an array of numbers"
-            raise InputError(f"{why}; save the gains in it as one full array")
-        if len(keys) == 2 and (halves := complex_halves(keys)):
-            keys = list(halves[0])
-        elif len(keys) > 1:
-            found = listing([f"{key} {entries[key].shape}" for key in keys], 50)
-            both = "".join(f", or --key {shlex.quote(','.join(pair))}" for pair in complex_halves(keys)[:1])
-            raise InputError(
-                f"it holds several arrays: {'; '.join([found, *unread])}; choose one with --key{both}"
-            )
-        request.warnings += [f"{why}; '{keys[0]}' was read instead, and --key chooses" for why in unread]
-        if others := [key for key in numeric if key not in keys and math.prod(entries[key].shape) > 1]:
-            request.notes.append(f"not taken as gains: {listing(others)} (--key chooses)")
     if len({entries[key].shape for key in keys}) > 1:
         found = " and ".join(f"{key} {entries[key].shape}" for key in keys)
         raise InputError(f"{found} differ in shape, so are no real and imaginary part; choose one with --key")
+    return keys
+
+
+def _likely_keys(entries: FileEntries, numeric: list[str], request: Request) -> list[str]:
+    """With no --key, the only array that could be gains, or the two halves of a complex one."""
+    unread = [f"'{key[:MAX_NAME_LENGTH]}' {one.problem}" for key, one in entries.items() if one.problem][:5]
+    keys = [key for key in numeric if _could_be_gains(entries[key])] or ([] if unread else numeric)
+    if not keys:
+        why = "; ".join(unread) or f"none of its entries ({listing([*entries])}) is an array of numbers"
+        raise InputError(f"{why}; save the gains in it as one full array")
+    halves = complex_halves(keys)
+    if len(keys) == 2 and halves:
+        keys = list(halves[0])
+    elif len(keys) > 1:
+        found = "; ".join([listing([f"{key} {entries[key].shape}" for key in keys], 50), *unread])
+        both = f", or --key {shlex.quote(','.join(halves[0]))}" if halves else ""
+        raise InputError(f"it holds several arrays: {found}; choose one with --key{both}")
+    request.warnings += [f"{why}; '{keys[0]}' was read instead, and --key chooses" for why in unread]
+    if others := [key for key in numeric if key not in keys and math.prod(entries[key].shape) > 1]:
+        request.notes.append(f"not taken as gains: {listing(others)} (--key chooses)")
     return keys
 
 

@@ -18,9 +18,8 @@ _EVENT = re.compile(r'\s*\S+\s+"?nem:\d+"?\s+"?\w')
 
 
 def is_eel(lines: list[str], request: Request) -> bool:
-    return ".eel" in request.path.suffixes or any(
-        _EVENT.match(line.partition("#")[0]) for line in lines[:200]
-    )
+    has_events = any(_EVENT.match(line.partition("#")[0]) for line in lines[:200])
+    return has_events or ".eel" in request.path.suffixes
 
 
 def read_eel(lines: list[str], request: Request) -> MeasurementTable:
@@ -49,13 +48,13 @@ def read_eel(lines: list[str], request: Request) -> MeasurementTable:
             ) from None
     numbers, times, tx, rx, hertz, losses = map(list, zip(*rows, strict=True))
     return MeasurementTable(
-        "EMANE event log",
-        np.array(numbers),
-        tx,
-        rx,
-        hertz,
-        np.array(losses),
-        "db-loss",
+        kind="EMANE event log",
+        lines=np.array(numbers),
+        tx=tx,
+        rx=rx,
+        subcarrier=hertz,
+        values=np.array(losses),
+        unit="db-loss",
         snapshots=[("time", times)],
         repeats="last",
         of_nodes=True,
@@ -133,9 +132,8 @@ def _node(text: str) -> str:
 
 def _number(text: str) -> float:
     """EMANE scales a number that ends in K, M or G."""
-    scaled = text.endswith(("K", "M", "G"))
-    if math.isnan(
-        number := float(Decimal(text[:-1]).scaleb(SI_POWERS[text[-1].lower()]) if scaled else text)
-    ):
+    is_scaled = text.endswith(("K", "M", "G"))
+    number = float(Decimal(text[:-1]).scaleb(SI_POWERS[text[-1].lower()]) if is_scaled else text)
+    if math.isnan(number):
         raise ValueError(text)
     return number

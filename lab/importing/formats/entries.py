@@ -24,8 +24,9 @@ MAX_LISTED_ELEMENTS = 20
 
 @dataclass(frozen=True, eq=False)
 class FileEntry:
-    """Numbers (`read`), words (`text`), what could be gains but cannot be read (`problem`), or none of them.
+    """One named value in a file of arrays: a variable, a data set or an attribute.
 
+    It has numbers (`read`), words (`text`), a reason why possible gains cannot be read (`problem`), or none.
     columns: the field names of an array of records. attributes: what is attached to this entry alone.
     layout: how it was put together, if it is no plain array.
     """
@@ -48,9 +49,8 @@ FileEntries = dict[str, FileEntry]
 
 
 def too_large() -> str:
-    return (
-        f"unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6:,} MB; save only the part you need"
-    )
+    limit_mb = MAX_UNPACKED_BYTES // 10**6
+    return f"unpacks to more than the limit of {limit_mb:,} MB; save only the part you need"
 
 
 def fits(size_bytes: float) -> bool:
@@ -86,13 +86,16 @@ def array_entry(shape: tuple[int, ...], dtype: np.dtype[Any], read: Read) -> Fil
     if dtype.hasobject:
         return FileEntry(shape, problem="holds pickled Python objects, which are never loaded")
     if len(names) == 2 and (halves := complex_halves(names)):
-        real, imaginary = halves[0]
-        return FileEntry(shape, lambda index: (parts := read(index))[real] + 1j * parts[imaginary])
+        return FileEntry(shape, lambda index: _as_complex(read(index), *halves[0]))
     if dtype.kind in "iufc" or (names and len(shape) == 1):
         return FileEntry(shape, read, columns=names)
     if dtype.kind in "US" and math.prod(shape) * max(1, dtype.itemsize // 100) <= MAX_TEXT_ITEMS:
         return FileEntry(shape, text=[as_text(item) for item in np.ravel(read((slice(None),) * len(shape)))])
     return FileEntry(shape, problem=f"holds {dtype} values" if names else None)
+
+
+def _as_complex(records: Array, real: str, imaginary: str) -> Array:
+    return records[real] + 1j * records[imaginary]
 
 
 def entry_of(value: Any) -> FileEntry:

@@ -44,7 +44,7 @@ def _attributes(node: Any) -> FileEntries:
 
 @dataclasses.dataclass
 class _GroupWalk:
-    """Links may form loops, so groups are entered once, and depth and effort are bounded."""
+    """A walk through a file's groups. Links may loop, so each is entered once, and the effort is bounded."""
 
     is_matlab: bool
     is_octave: bool = False
@@ -56,7 +56,8 @@ class _GroupWalk:
         found: FileEntries = {}
         self.entered.add(group.id)
         for name in group:
-            self.links += not prefix.startswith(".")
+            if not prefix.startswith("."):  # the fields of a cell's elements count as `elements`
+                self.links += 1
             listed.check_count(self.links)
             key = prefix + as_text(name)
             try:
@@ -85,9 +86,8 @@ class _GroupWalk:
         if "MATLAB_sparse" in node.attrs:
             parts = {key.removeprefix(prefix): entry for key, entry in members.items()}
             return {name: _sparse(int(node.attrs["MATLAB_sparse"]), parts)}
-        return {
-            prefix + key: entry for key, entry in _attributes(node).items() if "MATLAB" not in key
-        } | members
+        attributes = {prefix + key: entry for key, entry in _attributes(node).items() if "MATLAB" not in key}
+        return attributes | members
 
     def _octave_variable(self, name: str, group: h5py.Group, depth: int) -> FileEntries:
         """Octave saves each variable as a group of its `type` and its `value`."""

@@ -58,7 +58,8 @@ def _variables(file: IO[bytes]) -> FileEntries:
         if kind in ("cell", "struct") and (oversized := oversized_cell(name, shape)):
             entries |= oversized
         elif kind in _NUMBERS | {"cell", "struct", "sparse", "char"}:
-            wanted += [] if name.startswith("__") else [name]
+            if not name.startswith("__"):
+                wanted.append(name)
         else:
             entries[name] = FileEntry(shape) if kind in ("logical", "function") else OBJECT
     loaded = loadmat(file, variable_names=wanted) if wanted else {}
@@ -75,12 +76,10 @@ def _entries(name: str, value: Any) -> FileEntries:
         return {name: OBJECT if type(value).__name__ in ("MatlabOpaque", "MatlabObject") else FileEntry()}
     if not value.dtype.hasobject:
         return {name: entry_of(value)}
-    elements = [
-        {key: entry for field in fields for key, entry in _entries(f".{field}", item[field]).items()}
-        if (fields := value.dtype.names)
-        else _entries("", item)
-        for item in value.ravel(order="F")
-    ]
+    elements = []
+    for item in value.ravel(order="F"):
+        parts = {f".{field}": item[field] for field in value.dtype.names} if value.dtype.names else {"": item}
+        elements.append(dict(found for key, part in parts.items() for found in _entries(key, part).items()))
     return cell_entries(name, value.shape, elements)
 
 
@@ -90,7 +89,8 @@ def _check_unpacked_size(file: IO[bytes]) -> None:
     order = "<" if file.read(2) == b"IM" else ">"
     total = variables = 0
     while tag := file.read(8):
-        check_count(variables := variables + 1)
+        variables += 1
+        check_count(variables)
         kind, size = struct.unpack(f"{order}II", tag)
         end = file.tell() + size
         if kind == 15:  # compressed

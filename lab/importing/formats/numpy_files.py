@@ -6,7 +6,7 @@ import struct
 import zipfile
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,8 @@ MAPPED_BYTES = 32_000_000  # of a file, in memory at a time
 
 
 class _NpyHeader(NamedTuple):
+    """What an npy file says of its array."""
+
     shape: tuple[int, ...]
     fortran_order: bool
     dtype: np.dtype[Any]
@@ -53,9 +55,8 @@ def _mapped(path: Path, header: _NpyHeader, offset: int) -> Read:
     def read(index: tuple[slice, ...]) -> Array:
         with path.open("rb") as file:
             pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        whole = np.ndarray(
-            header.shape, header.dtype, pages, offset, order="F" if header.fortran_order else "C"
-        )
+        order: Literal["C", "F"] = "F" if header.fortran_order else "C"
+        whole = np.ndarray(header.shape, header.dtype, pages, offset, order=order)
         part = np.asarray(whole[index])
         copy = np.empty_like(part)
         _copy(part, copy, pages)
@@ -99,10 +100,8 @@ def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Fi
         with archive.open(member) as file:
             header, header_bytes = _header(file), file.tell()
         # Mapping skips the checksum, so it is kept for arrays that are too large to load.
-        if (
-            member.compress_type == zipfile.ZIP_STORED
-            and MAPPED_BYTES < header.size_bytes <= member.file_size
-        ):
+        is_stored = member.compress_type == zipfile.ZIP_STORED
+        if is_stored and MAPPED_BYTES < header.size_bytes <= member.file_size:
             read = _mapped(path, header, _data_offset(path, member) + header_bytes)
         elif fits(header.size_bytes):
             read = loaded_once(load)
@@ -126,6 +125,5 @@ def _scipy_sparse(path: Path, shape: FileEntry, size_bytes: int) -> FileEntry:
 
     if not fits(size_bytes):
         return FileEntry(problem=too_large())
-    return listed.sparse_entry(
-        tuple(shape.whole().tolist()), lambda: listed.scipy_sparse_parts(load_npz(path))
-    )
+    sizes = tuple(shape.whole().tolist())
+    return listed.sparse_entry(sizes, lambda: listed.scipy_sparse_parts(load_npz(path)))

@@ -69,9 +69,8 @@ def _entries(name: str, variable: _Variable, remaining: Iterator[_Variable]) -> 
         return {name: FileEntry((len(variable.lines),), text=[line.strip() for line in variable.lines])}
     shape, lines = variable.shape_and_lines()
     if kind == "cell":
-        return cell_entries(
-            name, shape, [_entries("", next(remaining), remaining) for _ in range(math.prod(shape))]
-        )
+        elements = [_entries("", next(remaining), remaining) for _ in range(math.prod(shape))]
+        return cell_entries(name, shape, elements)
     if kind.endswith("struct"):
         entries: FileEntries = {}
         for _ in range(int(variable.keywords["length"])):

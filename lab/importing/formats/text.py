@@ -28,7 +28,7 @@ def read_lines(path: Path) -> list[str]:
             f"it is past the limit of {MAX_TEXT_BYTES // 10**6} MB of text; keep only the part you need, or "
             "save it as an npy array"
         )
-    check_size(max(data.count(b"\n"), data.count(b"\r")), 0, 0)
+    check_size(lines=max(data.count(b"\n"), data.count(b"\r")))
     try:
         text = decode_text(data, path.name)
     except InputError:
@@ -53,7 +53,8 @@ def split_sheet(lines: list[str]) -> Sheet:
     cells = 0
     for line in lines:
         columns = len(line.split(None if delimiter == " " else delimiter, MAX_COLUMNS))
-        check_size(0, columns, cells := cells + columns)
+        cells += columns
+        check_size(columns=columns, cells=cells)
     if not (rows := list(_rows(lines, delimiter))):
         raise InputError("all its cells are empty; check the file")
     return Sheet(rows, delimiter)
@@ -69,5 +70,6 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
             cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
         else:
             cells = line.split(None if delimiter == " " else delimiter)
-        if any(cells := trimmed(cells)):
+        cells = trimmed(cells)
+        if any(cells):
             yield Row(number, cells, bool(mark))

@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import re
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from typing import IO, Any
@@ -37,22 +38,24 @@ def read_workbook(request: Request) -> Sheet:
 
         has_formulas, is_calculated = _inspect(stack.enter_context(request.path.open("rb")))
         results, formulas = opened(True), opened(False) if has_formulas else None
-        budget = [0, 0]
+        seen: Counter[str] = Counter()
         sheets = {
-            sheet.title: sheet_of_values(_rows(sheet.title, results, formulas, is_calculated, budget))
+            sheet.title: sheet_of_values(_rows(sheet.title, results, formulas, is_calculated, seen))
             for sheet in results.worksheets
         }
     name = _choose_sheet(sheets, request)
     saved = ", with the results saved for any formulas" if has_formulas else ""
     request.notes.append(f"read the sheet '{name}'{saved}")
     # A sheet of notes may state the transmit power or the unit.
-    notes = [
-        row._replace(line=0, is_comment=True)
-        for other, sheet in sheets.items()
-        for row in (sheet.rows[:HEADER_WITHIN_ROWS] if other != name and not _holds_data(sheet) else ())
-        if is_tx_power(first := next(filter(None, row.cells))) or words(first)[:1] in (["unit"], ["units"])
-    ]
-    return dataclasses.replace(sheets[name], rows=[*notes[:10], *sheets[name].rows])
+    others = [sheet for other, sheet in sheets.items() if other != name and not _holds_data(sheet)]
+    notes = [row for sheet in others for row in sheet.rows[:HEADER_WITHIN_ROWS] if _states_scale(row)]
+    comments = [row._replace(line=0, is_comment=True) for row in notes[:10]]
+    return dataclasses.replace(sheets[name], rows=[*comments, *sheets[name].rows])
+
+
+def _states_scale(row: Row) -> bool:
+    first = next(filter(None, row.cells))
+    return is_tx_power(first) or words(first)[:1] in (["unit"], ["units"])
 
 
 def _choose_sheet(sheets: dict[str, Sheet], request: Request) -> str:
@@ -104,16 +107,16 @@ def _inspect(file: IO[bytes]) -> tuple[bool, bool]:
 
 
 def _rows(
-    name: str, results: Any, formulas: Any, is_calculated: bool, budget: list[int]
+    name: str, results: Any, formulas: Any, is_calculated: bool, seen: Counter[str]
 ) -> Iterator[list[Any]]:
-    """budget: the rows and cells read so far, from all sheets."""
+    """Each row's values. `seen` counts the rows and cells read so far, from all sheets."""
     sheets = [book[name] for book in (results, formulas) if book]
     for sheet in sheets:
         # The size that a sheet declares may be wrong either way.
         sheet.reset_dimensions()
     for row, *written in zip(*(sheet.iter_rows() for sheet in sheets), strict=True):
-        budget[:] = budget[0] + 1, budget[1] + len(row)
-        check_size(budget[0], len(row), budget[1])
+        seen.update(rows=1, cells=len(row))
+        check_size(seen["rows"], len(row), seen["cells"])
         values = [_as_written(cell.value, results.epoch) for cell in row]
         for place, cell in enumerate(written[0] if written else ()):
             # A formula whose result is empty text has the type `str`.

@@ -80,15 +80,16 @@ def gains_of_array(array: LabelledArray, request: Request) -> RadioGains:
         series = _series(records, record_name, values, scale, request)
     else:
         scale.warn_of_zeros(*_zeros_and_values(values), request)
-    tx, rx, tones = (
-        _labels(records, role) or numbered(records.length(role)) for role in ("tx", "rx", "subcarrier")
-    )
+
+    def names(role: str) -> list[str]:
+        return _labels(records, role) or numbered(records.length(role))
+
     return RadioGains(
-        array.kind,
-        scale.gains(scale.levels(values)),
-        tx,
-        rx,
-        tones if "subcarrier" in records.axes else None,
+        kind=array.kind,
+        gains=scale.gains(scale.levels(values)),
+        tx=names("tx"),
+        rx=names("rx"),
+        subcarriers=names("subcarrier") if "subcarrier" in records.axes else None,
         by_position=not array.matched_by_label,
         series=series,
     )
@@ -124,12 +125,16 @@ def _series(records: _OrientedArray, name: str, first: Array, scale: Scale, requ
         last = scale.levels(first)[:, rx[:, None], tx]
         counts, done = np.zeros(2, np.int64), 0
         for values in records.blocks():
-            counts += _zeros_and_values(values) if scale.in_db else 0
+            if scale.in_db:
+                counts += _zeros_and_values(values)
             levels = scale.levels(values)[:, :, rx[:, None], tx]
             if is_time and not records.array.is_sparse:
                 levels = hold(levels, last)
             gains, last = scale.gains(levels), levels[-1]
-            yield from [gains] if bounds is None else _spread(gains, bounds[done : done + len(gains) + 1])
+            if bounds is None:
+                yield gains
+            else:
+                yield from _spread(gains, bounds[done : done + len(gains) + 1])
             done += len(gains)
         scale.warn_of_zeros(int(counts[0]), int(counts[1]), request)
 
@@ -137,6 +142,7 @@ def _series(records: _OrientedArray, name: str, first: Array, scale: Scale, requ
 
 
 def _spread(gains: Floats, bounds: Ints) -> Iterator[Floats]:
+    """Each record of `gains` repeated for its samples, in blocks."""
     step = max(1, BLOCK_CELLS // gains[0].size)
     for start in range(bounds[0], bounds[-1], step):
         yield gains[np.searchsorted(bounds, np.arange(start, min(start + step, bounds[-1])), "right") - 1]
@@ -171,9 +177,8 @@ def _orient(array: LabelledArray, request: Request) -> tuple[_OrientedArray, str
     if (kept := kept_axis([name for name, _ in snapshots], request)) is not None:
         record_name, axes["record"] = snapshots.pop(kept)
     picks = pick_snapshot([(name, shape[axis]) for name, axis in snapshots], request)
-    return _OrientedArray(
-        array, axes, dict(zip([axis for _, axis in snapshots], picks, strict=True))
-    ), record_name
+    picks_by_axis = {axis: pick for (_, axis), pick in zip(snapshots, picks, strict=True)}
+    return _OrientedArray(array, axes, picks_by_axis), record_name
 
 
 def _is_complex(array: LabelledArray) -> bool:
@@ -236,9 +241,8 @@ def _ask_for_axes(shape: tuple[int, ...], request: Request) -> str:
             f"transmitter{unit}"
         )
     spare = itertools.chain(["subcarrier", "time", "layout"], itertools.repeat("other"))
-    example = [
-        "rx" if axis == rx else "tx" if axis == tx else next(spare) for axis in range(len(shape))[::-1]
-    ]
+    ends = {rx: "rx", tx: "tx"}
+    example = [ends.get(axis) or next(spare) for axis in reversed(range(len(shape)))]
     return (
         f"the array has shape {shape}, and does not say what its axes are; name them in order with --axes, "
         f"from subcarrier, rx, tx, time, layout and complex, as in --axes {','.join(reversed(example))}"

@@ -29,12 +29,8 @@ def gains_of_table(table: MeasurementTable, request: Request) -> RadioGains:
     tx = rx if table.of_nodes else in_order(table.tx)
     check_cells(len(tones) or 1, len(rx), len(tx))
     shape = len(tones) + 1, len(rx), len(tx)
-    places = (
-        _places(table.subcarrier, [*tones, EVERY_SUBCARRIER]),
-        _places(table.rx, rx),
-        _places(table.tx, tx),
-    )
-    cells = np.asarray(np.ravel_multi_index(places, shape))
+    planes = _places(table.subcarrier, [*tones, EVERY_SUBCARRIER])
+    cells = np.asarray(np.ravel_multi_index((planes, _places(table.rx, rx), _places(table.tx, tx)), shape))
     scale = choose_scale(table.values, table.unit, table.tx_power_dbm, request)
     levels = _levels(table, cells, scale, request)
     series = None
@@ -110,8 +106,9 @@ def _levels(table: MeasurementTable, cells: Ints, scale: Scale, request: Request
     """Each row's level, NaN for a placeholder. The warnings see the rows as they were read."""
     values = table.values
     if table.repeats == "median" and np.iscomplexobj(values):
-        for line in table.lines[np.nan_to_num(values.imag) != 0][:1]:
-            raise InputError(f"line {line}: complex values have no median; leave out --median")
+        lines = table.lines[np.nan_to_num(values.imag) != 0]
+        if lines.size:
+            raise InputError(f"line {lines[0]}: complex values have no median; leave out --median")
     levels = scale.levels(values)
     real = np.ones(len(values), bool)
     if table.repeats == "median" or (request.all_times and table.repeats != "last"):
@@ -132,14 +129,16 @@ def _combined(
         return repeats.lasts(keys, levels)
     if clash := repeats.first_clash(keys, levels):
         earlier, row = clash
-        tone = table.subcarrier[row]
-        fix = "remove one" if tone else "remove one, add a column headed subcarrier"
+        where, fix = "", "remove one, add a column headed subcarrier"
+        if table.subcarrier[row] != EVERY_SUBCARRIER:
+            where, fix = f" on subcarrier {table.subcarrier[row]}", "remove one"
         if differing := [name for name, cells in table.snapshots if cells[earlier] != cells[row]]:
             fix = f"pick one {listing(differing)} with --index"
-            fix += "" if request.all_times else ", keep them all with --all-times"
+            if not request.all_times:
+                fix += ", keep them all with --all-times"
         raise InputError(
             f"lines {table.lines[earlier]} and {table.lines[row]} give different values from {table.tx[row]} "
-            f"to {table.rx[row]}{tone and ' on subcarrier '}{tone}; {fix}, or take their median with --median"
+            f"to {table.rx[row]}{where}; {fix}, or take their median with --median"
         )
     if repeated := len(keys) - len(np.unique(keys)):
         request.notes.append(f"{count(repeated, 'repeated value')} counted once")
@@ -166,26 +165,28 @@ def _series(
         starts = np.arange(int(records.max()) + 1, dtype=np.int64)
         one_sample_each(heading, len(starts), request)
     size, length = math.prod(shape), int(starts[-1]) + 1
+    # A key numbers a cell of [record, plane, rx, tx], and then one of [sample, plane, rx, tx].
     keys, levels = _combined(table, records * size + cells, levels, scale, request)
     keys, levels = repeats.lasts(starts[keys // size] * size + keys % size, levels)
     samples, (planes, receivers, senders) = keys // size, np.unravel_index(keys % size, shape)
 
     def blocks(tx: Ints, rx: Ints) -> Iterator[Floats]:
-        small = shape[0], len(rx), len(tx)
+        of_links = shape[0], len(rx), len(tx)
         link_of_rx, link_of_tx = np.full(shape[1], -1), np.full(shape[2], -1)
         link_of_rx[rx] = link_of_tx[tx] = range(len(tx))
         rows = np.flatnonzero((link_of_rx[receivers] >= 0) & (link_of_tx[senders] >= 0))
-        places = np.ravel_multi_index(
-            (planes[rows], link_of_rx[receivers[rows]], link_of_tx[senders[rows]]), small
-        )
-        when, values, last = samples[rows], levels[rows], np.full(small, np.nan)
+        index = planes[rows], link_of_rx[receivers[rows]], link_of_tx[senders[rows]]
+        places = np.ravel_multi_index(index, of_links)
+        when, values, last = samples[rows], levels[rows], np.full(of_links, np.nan)
+        # Before its first measurement a gain has that value, except in a log of changes.
         looks_ahead = is_time and table.repeats != "last"
-        before = _by_subcarrier(_scattered(small, *repeats.firsts(places, values)) if looks_ahead else last)
+        first = _scattered(of_links, *repeats.firsts(places, values)) if looks_ahead else last
+        before = _by_subcarrier(first)
         step = max(1, BLOCK_CELLS // last.size)
         for start in range(0, length, step):
             part = slice(*np.searchsorted(when, [start, start + step]))
             offsets = (when[part] - start) * last.size + places[part]
-            block = _scattered((min(step, length - start), *small), offsets, values[part])
+            block = _scattered((min(step, length - start), *of_links), offsets, values[part])
             if is_time:
                 block = hold(block, last)
             last, block = block[-1], _by_subcarrier(block)

@@ -77,7 +77,8 @@ def _checked_blocks(radios: RadioGains, pairs: list[Pair]) -> Iterator[Floats]:
         reached |= gains.diagonal(axis1=2, axis2=3).any(axis=(0, 1))
         done += len(gains)
         yield gains
-    for link in np.flatnonzero(~reached)[:1]:
+    if not reached.all():
+        link = int(reached.argmin())
         t, r = pairs[link]
         heard = (radios.gains[:, :, t] >= limits.MIN_DIRECT_GAIN).any(axis=0)
         receivers = listing([radios.rx[place] for place in np.flatnonzero(heard)], 20) or "no receiver"

@@ -37,21 +37,12 @@ def choose_pairs(radios: RadioGains, request: Request, rates: int) -> list[Pair]
         # Cells and users are often both numbered from 1, so a shared name makes no link.
         return _strongest(radios, request.links, request, two_sets=True)
     if request.pairs:
-        given = request.pairs, radios.tx, radios.rx
-        pairs = named_or_counted_pairs(*given, request) if radios.by_position else named_pairs(*given)
+        pairs = given_pairs(request.pairs, radios.tx, radios.rx, radios.by_position, request)
         of_nodes = not (of_links or two_sets or set(pairs) <= set(own))
         check_disjoint(pairs, radios.tx, radios.rx, of_nodes)
         return pairs
     if not of_links:
-        if not (radios.of_nodes or request.links):
-            t, r = _strongest(radios, 1, request)[0]
-            example = shlex.quote(f"{radios.tx[t]}:{radios.rx[r]}")
-            raise InputError(
-                "no transmitter has a gain to a receiver of the same name, so these are nodes, not links; "
-                f"name the links as tx:rx, as in --pairs {example}, or choose the "
-                "strongest with --links N"
-            )
-        return _strongest(radios, request.links or (rates if rates > 1 else None), request)
+        return _pairs_of_nodes(radios, request, rates)
     if request.links:
         return [own[link] for link in first_links(len(own), request)]
     if lone:
@@ -67,21 +58,34 @@ def choose_pairs(radios: RadioGains, request: Request, rates: int) -> list[Pair]
     return own
 
 
+def _pairs_of_nodes(radios: RadioGains, request: Request, rates: int) -> list[Pair]:
+    if not (radios.of_nodes or request.links):
+        t, r = _strongest(radios, 1, request)[0]
+        example = shlex.quote(f"{radios.tx[t]}:{radios.rx[r]}")
+        raise InputError(
+            "no transmitter has a gain to a receiver of the same name, so these are nodes, not links; "
+            f"name the links as tx:rx, as in --pairs {example}, or choose the strongest with --links N"
+        )
+    return _strongest(radios, request.links or (rates if rates > 1 else None), request)
+
+
 def knows_pairs(items: list[str] | None, tx: list[str], rx: list[str]) -> bool:
     """Whether there are `items`, and they use only these names."""
     try:
-        return bool(items and named_pairs(items, tx, rx))
+        return bool(items and _named_pairs(items, tx, rx))
     except InputError:
         return False
 
 
-def named_or_counted_pairs(items: list[str], tx: list[str], rx: list[str], request: Request) -> list[Pair]:
-    """By name, or failing that by position."""
+def given_pairs(
+    items: list[str], tx: list[str], rx: list[str], may_count: bool, request: Request
+) -> list[Pair]:
+    """By name, or failing that by position, if the items `may_count` from 0."""
     positions = numbered(len(tx)), numbered(len(rx))
-    if knows_pairs(items, tx, rx) or not knows_pairs(items, *positions):
-        return named_pairs(items, tx, rx)
-    request.notes.append("--pairs does not use the file's names, so it was taken as positions from 0")
-    return named_pairs(items, *positions)
+    if may_count and not knows_pairs(items, tx, rx) and knows_pairs(items, *positions):
+        request.notes.append("--pairs does not use the file's names, so it was taken as positions from 0")
+        return _named_pairs(items, *positions)
+    return _named_pairs(items, tx, rx)
 
 
 def first_links(available: int, request: Request) -> range:
@@ -96,18 +100,15 @@ def first_links(available: int, request: Request) -> range:
 def _by_link(names: list[str], role: str) -> dict[str, int]:
     """Each name's place. If all are like `tx3` or `Receiver 3`, they go by the link's number."""
     found = [re.fullmatch(r"(\D+?)[\s_-]*(\d+)", name) for name in names]
-    links = [
-        as_name(match[2]) for match in found if match and (role_of(match[1]) == role or match[1] in "TtRr")
-    ]
+    prefixed = [match for match in found if match and (role_of(match[1]) == role or match[1] in "TtRr")]
+    links = [as_name(match[2]) for match in prefixed]
     return {name: place for place, name in enumerate(links if len(set(links)) == len(names) else names)}
 
 
-def named_pairs(items: list[str], tx_names: list[str], rx_names: list[str]) -> list[Pair]:
+def _named_pairs(items: list[str], tx_names: list[str], rx_names: list[str]) -> list[Pair]:
     """Resolve `tx:rx` items. A name may itself hold colons, as a MAC address does."""
-    tx, rx = (
-        _by_link(names, role) | {name: place for place, name in enumerate(names)}
-        for names, role in ((tx_names, "tx"), (rx_names, "rx"))
-    )
+    tx = _by_link(tx_names, "tx") | {name: place for place, name in enumerate(tx_names)}
+    rx = _by_link(rx_names, "rx") | {name: place for place, name in enumerate(rx_names)}
     pairs = []
     for item in items:
         parts = item.split(":")
@@ -130,10 +131,8 @@ def named_pairs(items: list[str], tx_names: list[str], rx_names: list[str]) -> l
 
 def check_disjoint(pairs: list[Pair], tx: list[str], rx: list[str], of_nodes: bool) -> None:
     """Among nodes a name is one radio. Among links, tx 3 and rx 3 are two."""
-    kinds = ("node", "node") if of_nodes else ("transmitter", "receiver")
-    ends = Counter(
-        f"{kind} {name}" for t, r in pairs for kind, name in zip(kinds, (tx[t], rx[r]), strict=True)
-    )
+    tx_kind, rx_kind = ("node", "node") if of_nodes else ("transmitter", "receiver")
+    ends = Counter(end for t, r in pairs for end in (f"{tx_kind} {tx[t]}", f"{rx_kind} {rx[r]}"))
     for end, uses in ends.items():
         if uses > 1:
             raise InputError(f"{end} is used {uses} times in the pairs; give each link two radios of its own")

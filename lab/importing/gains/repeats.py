@@ -37,9 +37,8 @@ def first_clash(keys: Ints, values: Floats) -> tuple[int, int] | None:
     """Two rows with one key and different values."""
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
     earlier = values[first[group]]
-    for row in np.flatnonzero((earlier != values) & ~(np.isnan(earlier) & np.isnan(values)))[:1]:
-        return int(first[group[row]]), int(row)
-    return None
+    rows = np.flatnonzero((earlier != values) & ~(np.isnan(earlier) & np.isnan(values)))
+    return (int(first[group[rows[0]]]), int(rows[0])) if rows.size else None
 
 
 def zero_placeholders(cells: Ints, values: Array, lines: Ints, scale: Scale, request: Request) -> Array:
@@ -51,9 +50,9 @@ def zero_placeholders(cells: Ints, values: Array, lines: Ints, scale: Scale, req
     found = zeros & np.isin(cells, measured[np.abs(typical) >= PLACEHOLDER_DISTANCE_DB])
     if found.any():
         request.warnings.append(
-            f"left out {count(int(found.sum()), 'value')} of exactly "
-            f"{'0 dBm' if scale.unit == 'dbm' else '0 dB'} ({name_lines(lines[found].tolist())}) as "
-            "placeholders: other rows measure those gains far from 0"
+            f"left out {count(int(found.sum()), 'value')} of exactly {scale.zero} "
+            f"({name_lines(lines[found].tolist())}) as placeholders: other rows measure those gains "
+            "far from 0"
         )
     return found
 

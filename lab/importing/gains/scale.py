@@ -25,7 +25,7 @@ _NEAR_ZERO_DB = 0.01  # finer than any instrument reads, yet above nearly every 
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    """sent_dbm: the transmit power behind received powers: one number, or a vector along the last axis."""
+    """What a file's numbers mean. `sent_dbm` is behind received powers: a number, or [last axis]."""
 
     unit: str
     sent_dbm: float | Floats
@@ -33,6 +33,10 @@ class Scale:
     @property
     def in_db(self) -> bool:
         return self.unit.startswith("db")
+
+    @property
+    def zero(self) -> str:
+        return "0 dBm" if self.unit == "dbm" else "0 dB"
 
     def levels(self, values: Array) -> Floats:
         """Real numbers that depend on the gain alone, still in the file's unit. NaN, for missing, stays."""
@@ -61,9 +65,8 @@ class Scale:
     def warn_of_zeros(self, zeros: int, values: int, request: Request) -> None:
         if zeros and self.in_db:
             request.warnings.append(
-                f"{zeros:,} of the {values:,} values read are exactly "
-                f"{'0 dBm' if self.unit == 'dbm' else '0 dB'}, which often stands for 'no data'; they are "
-                "kept as written, and are the strongest coupling, not the weakest"
+                f"{zeros:,} of the {values:,} values read are exactly {self.zero}, which often stands for "
+                "'no data'; they are kept as written, and are the strongest coupling, not the weakest"
             )
 
 
@@ -89,7 +92,8 @@ def choose_scale(values: Array, unit: str | None, sent_dbm: float | Floats | Non
         )
     if unit.startswith("db"):
         _check_not_linear(values, unit, request)
-    if unit == "db-gain" and words(request.unit or "") == ["db"] and (values > 0).any() > (values < 0).any():
+    is_bare_db = unit == "db-gain" and words(request.unit or "") == ["db"]
+    if is_bare_db and (values > 0).any() and not (values < 0).any():
         raise InputError(
             f"{_span(values)} dB, as losses would; say which with --unit db-loss or --unit db-gain"
         )
@@ -144,6 +148,6 @@ def _powers(dbm: float | Floats) -> str:
 
 def _span(values: Array) -> str:
     finite = values.real[np.isfinite(values)]
-    return (
-        f"the values run from {finite.min():.4g} to {finite.max():.4g}" if finite.size else "a value is -inf"
-    )
+    if not finite.size:
+        return "a value is -inf"
+    return f"the values run from {finite.min():.4g} to {finite.max():.4g}"

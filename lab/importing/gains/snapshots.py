@@ -36,7 +36,10 @@ def pick_snapshot(axes: list[tuple[str, int]], request: Request) -> list[int]:
     given = {}
     for place, item in enumerate(items):
         name, _, position = item.lower().rpartition("=")
-        given[names.index(name) if name in names else -1 if name else place] = position
+        if name in names:
+            given[names.index(name)] = position
+        elif not name:
+            given[place] = position
     if items and (len(items) != len(axes) or sorted(given) != list(range(len(axes)))):
         raise InputError(f"--index is {','.join(items)}; give one position for each of: {listing(names)}")
     picks = []

@@ -43,11 +43,13 @@ def parse(text: str) -> complex | None:
     text = _tidy(text)[0]
     if text in _MISSING:
         return math.nan
-    if _REAL.fullmatch(pointed := text.replace(",", ".")):
+    pointed = text.replace(",", ".")
+    if _REAL.fullmatch(pointed):
         return float(pointed)
     if grouped := _GROUPED.fullmatch(text):
         return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
-    if _COMPLEX.fullmatch(pointed := pointed.removeprefix("(").removesuffix(")")):
+    pointed = pointed.removeprefix("(").removesuffix(")")
+    if _COMPLEX.fullmatch(pointed):
         return complex(pointed.replace(" ", "").replace("i", "j"))
     return None
 
@@ -71,8 +73,8 @@ def as_names(cells: list[str], lines: Ints, what: str) -> list[str]:
     names = {cell: as_name(cell) for cell in dict.fromkeys(cells)}
     if UNCOMPUTED in names:
         raise _uncomputed(lines[cells.index(UNCOMPUTED)])
-    for cell in filter(is_missing, names):
-        raise InputError(f"line {lines[cells.index(cell)]} has no {what}; fill it in, or remove the row")
+    if blanks := [cell for cell in names if is_missing(cell)]:
+        raise InputError(f"line {lines[cells.index(blanks[0])]} has no {what}; fill it in, or remove the row")
     return [names[cell] for cell in cells]
 
 
@@ -123,7 +125,7 @@ def parse_cells(cells: Iterable[tuple[int, str]], usual_mark: str, unit: str | N
     numbers: dict[str, complex] = {}
     doubtful: dict[str, tuple[int, str]] = {}
     marks: set[str] = set()
-    suffixes = {"db-gain": "db", "db-loss": "db"}.get(unit or "", unit)
+    own_suffix = {"db-gain": "db", "db-loss": "db"}.get(unit or "", unit)
     for line, text in cells:
         if text in numbers:
             continue
@@ -132,7 +134,7 @@ def parse_cells(cells: Iterable[tuple[int, str]], usual_mark: str, unit: str | N
             raise _uncomputed(line)
         if number is None:
             raise InputError(f"line {line}: '{text[:40]}' is not a number; correct it, or remove the row")
-        if suffix and unit and suffix != suffixes:
+        if suffix and unit and suffix != own_suffix:
             raise InputError(f"line {line}: '{text[:40]}' is not in the unit {unit}; correct one of them")
         numbers[text] = number
         if either := _EITHER.fullmatch(plain):

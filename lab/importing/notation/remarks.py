@@ -61,9 +61,8 @@ def unit_words_in(remarks: Iterable[str]) -> str:
     for phrase in _phrases(remarks):
         # A single letter is a gain in a heading, but anything in a sentence.
         parts = [word for word in words(phrase) if len(word) > 1 and word not in ("tx", "rx")]
-        if parts[:1] == ["unit"] or (
-            names_gains(" ".join(parts)) and {"db", "dbm", "rssi", "linear"} & {*parts}
-        ):
+        has_unit = {"db", "dbm", "rssi", "linear"} & set(parts)
+        if parts[:1] == ["unit"] or (has_unit and names_gains(" ".join(parts))):
             found += parts
     return "" if {"db", "dbm"} <= set(found) else " ".join(found)
 

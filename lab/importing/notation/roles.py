@@ -83,14 +83,11 @@ def complex_halves(names: Iterable[str]) -> list[tuple[str, str]]:
 
 def lone_half(chosen: list[str], names: Iterable[str]) -> str | None:
     """What to tell the user, if the one name `chosen` has its other half among `names`."""
-    pairs = (
-        shlex.quote(",".join(pair))
-        for pair in complex_halves(names)
-        if len(chosen) == 1 and chosen[0] in pair
-    )
-    return next(
-        (f"'{chosen[0]}' looks like half of a complex array; --key {key} reads both" for key in pairs), None
-    )
+    pairs = [pair for pair in complex_halves(names) if chosen[0] in pair] if len(chosen) == 1 else []
+    if not pairs:
+        return None
+    key = shlex.quote(",".join(pairs[0]))
+    return f"'{chosen[0]}' looks like half of a complex array; --key {key} reads both"
 
 
 def split_key(key: str) -> list[str]:

@@ -36,9 +36,12 @@ def elapsed_s(heading: str, cells: list[str], own_heading: str = "") -> Floats:
     """
     scale, distinct = seconds_in(f"{heading} {own_heading}"), list(dict.fromkeys(cells))
     readings, odd = [], distinct[0]
-    for day_first in (True, False) if re.match(r"\d\d?[-/]\d", odd) else (True,):
+    may_be_month_first = re.match(r"\d\d?[-/]\d", odd)
+    for day_first in (True, False) if may_be_month_first else (True,):
         with suppress(ValueError):
-            seconds = [_seconds(odd := cell, scale, day_first) for cell in distinct]
+            seconds = []
+            for odd in distinct:  # the message names the last cell that was tried
+                seconds.append(_seconds(odd, scale, day_first))
             # Decimals keep the small steps between large timestamps exact.
             first = min(seconds)
             readings.append([float(value - first) for value in seconds])
@@ -78,7 +81,8 @@ def _seconds(cell: str, scale: Decimal, day_first: bool) -> Decimal:
         elif not day_first:
             month, day = day, month
     hour = int(match["hour"] or 0)
-    hour = hour % 12 + 12 * (match["half"] == "pm") if match["half"] else hour
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"] == "pm" else 0)
     moment = datetime(int(year), int(month), int(day), 0, int(match["minute"] or 0), tzinfo=UTC)
     zone_s = 3600 * int(match["zone_hour"] or 0) + 60 * int(match["zone_minute"] or 0)
     seconds = Decimal((match["seconds"] or "0").replace(",", "."))

@@ -45,9 +45,8 @@ def is_tx_power(heading: str) -> bool:
 def may_be_tx_power(heading: str) -> bool:
     """Whether a heading such as `power`, `EIRP` or `PA level` could be about the power sent."""
     found = set(words(heading))
-    is_power = found & {"power", "txpower", "pwr", "eirp", "erp", "pt"} or (
-        "level" in found and found & {"tx", "pa"}
-    )
+    is_level = "level" in found and found & {"tx", "pa"}
+    is_power = is_level or found & {"power", "txpower", "pwr", "eirp", "erp", "pt"}
     return bool(is_power) and not is_rx_power(heading) and not found & {"noise", "interference", "gain"}
 
 
@@ -86,7 +85,9 @@ def unit_in_heading(heading: str) -> str | None:
         in_doubt = loss or found & {"tx", "noise"} or power_unit(heading) not in (None, "dbm")
         return None if in_doubt else "dbm"
     if "db" in found:
-        return SOME_DB if bool(loss) == bool(gain) else "db-loss" if loss else "db-gain"
+        if bool(loss) == bool(gain):
+            return SOME_DB
+        return "db-loss" if loss else "db-gain"
     if found & _AMPLITUDE_WORDS:
         return None if found & {"squared", "sq", "2"} else "amplitude"
     return "power" if found & {"gain", "gains"} and found & {"power", "linear", "lin"} else None

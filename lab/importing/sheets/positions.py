@@ -8,15 +8,7 @@ import numpy as np
 from ....core.errors import InputError
 from ....core.radio import Floats
 from ....medium.channel.models import Positions
-from ..gains.pairs import (
-    Pair,
-    check_disjoint,
-    choose_pairs,
-    first_links,
-    knows_pairs,
-    named_or_counted_pairs,
-    named_pairs,
-)
+from ..gains.pairs import Pair, check_disjoint, choose_pairs, first_links, given_pairs, knows_pairs
 from ..notation.numbers import as_name, is_missing, is_number, numbered
 from ..notation.remarks import length_unit_in
 from ..notation.roles import role_of
@@ -181,10 +173,7 @@ def _pair_nodes(
         items = [f"{node}:{peer}" for node, peer in zip(nodes, peers, strict=True) if not is_missing(peer)]
         items = [items[link] for link in first_links(len(items), request)]
     if items:
-        if is_number(nodes[0]):
-            pairs = named_pairs(items, nodes, nodes)
-        else:
-            pairs = named_or_counted_pairs(items, nodes, nodes, request)
+        pairs = given_pairs(items, nodes, nodes, may_count=not is_number(nodes[0]), request=request)
         check_disjoint(pairs, nodes, nodes, of_nodes=True)
         return pairs
     if not request.links:
