@@ -40,7 +40,7 @@ def reproduce(
     Example: ofdma-emu reproduce --quick --out paper
     """
     from ..lab.reproduction import findings, reproduction
-    from ..lab.reproduction.verdicts import NOT_MEASURED
+    from ..lab.reproduction.claims import NOT_MEASURED
 
     with showing_progress() as progress:
         done = reproduction.reproduce(
@@ -59,13 +59,15 @@ def reproduce(
         verdicts = [one._asdict() for one in done.verdicts]
         say(json.dumps(facts | {"notes": done.notes, "verdicts": verdicts, "benchmarks": done.benchmarks}))
     else:
-        lines = ["The examples of section 4.3 (bits by link, then subcarrier):", "", done.tables, ""]
-        lines *= bool(done.tables)
+        lines = []
+        if done.tables:
+            lines += ["The examples of section 4.3 (bits by link, then subcarrier):", "", done.tables, ""]
         if any(one.verdict != NOT_MEASURED for one in done.verdicts):
             for number, one in enumerate(done.verdicts, 1):
                 lines += [f"{number:2}. {one.claim}: {one.verdict}", _wrap(one.measured, "      ")]
             lines += ["", findings.count_verdicts(done.verdicts), ""]
-        lines += [findings.benchmarks_table(done.benchmarks), ""] if done.benchmarks else []
+        if done.benchmarks:
+            lines += [findings.benchmarks_table(done.benchmarks), ""]
         ending = f"The figures, their data and {reproduction.SUMMARY} are in {done.folder}."
         say("\n".join([*lines, _wrap(done.method), *done.notes, ending]))
     raise typer.Exit(3 if done.failed_runs else 0)

@@ -191,7 +191,7 @@ def _tables(done: "Sweep") -> Iterator[str]:
     if misses_rates(done.measurements):
         yield FEWER_BITS
     if done.paired:
-        from ..lab.studies.analysis.estimates import MIN_RUNS
+        from ..lab.studies.analysis.summary import MIN_RUNS
 
         intervals = f"95 % confidence intervals from {MIN_RUNS} networks up"
         yield f"\nAgainst {done.baseline}, network by network, with {intervals}:"

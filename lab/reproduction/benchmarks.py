@@ -15,7 +15,10 @@ COLUMNS = (
 
 
 class Benchmark(NamedTuple):
-    """published: by allocator, in bit/s/Hz. slots: a moving channel is solved in each of that many."""
+    """A set-up with published sum rates.
+
+    published: by allocator, in bit/s/Hz. slots: a moving channel is solved in each of that many.
+    """
 
     links: tuple[int, ...] | None
     published: Mapping[str, float]
@@ -56,24 +59,23 @@ def benchmark_rows(name: str, rows: Sequence[Row]) -> list[Row]:
     """For each link count and allocator: the mean over the networks, with its interval."""
     benchmark, found = BENCHMARKS[name], []
     for row in summarise(Measurements(rows), ["sum_rate"]):
-        divisor, published = (
-            row["links"] if benchmark.per_link else 1,
-            benchmark.published.get(row["algorithm"]),
-        )
-        means = {key: row[key] and row[key] / divisor for key in ("mean", "mean_low", "mean_high")}
+        divisor = row["links"] if benchmark.per_link else 1
+        published = benchmark.published.get(row["algorithm"])
+        means = {
+            key: None if row[key] is None else row[key] / divisor for key in ("mean", "mean_low", "mean_high")
+        }
+        mean = means["mean"]
         found.append(
             {
                 "benchmark": name,
                 "links": row["links"],
                 "algorithm": row["algorithm"],
                 "networks": row["counted"],
-            }
-            | {
                 "figure": "rate of a link" if benchmark.per_link else "sum rate",
                 **means,
                 "published": published,
+                "over_published": mean / published if published and mean is not None else None,
+                "source": benchmark.source,
             }
-            | {"over_published": published and means["mean"] and means["mean"] / published}
-            | {"source": benchmark.source}
         )
     return found

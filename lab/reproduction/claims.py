@@ -7,6 +7,7 @@ import math
 import statistics
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 from ...core.store.result_document import Status
 from ...core.text import si
@@ -15,7 +16,40 @@ from .evidence import FAILURE, NO_RESULT, OPTIMAL, PAPER_NAMES, PRINTED, Evidenc
 LOW, MEDIUM, HIGH = (20, 40), (60, 80), (100, 120)
 LOADS = (*LOW, *MEDIUM, *HIGH)
 POWER, THROUGHPUT, VARIANCE = "power_per_bit_w", "normalized_throughput", "throughput_variance"
-Finding = tuple[bool, str]
+HOLDS, DOES_NOT_HOLD, NOT_MEASURED = "holds", "does not hold", "not measured"
+Finding = tuple[bool, str]  # whether a claim holds, and what was measured
+
+
+class ClaimVerdict(NamedTuple):
+    """What became of a claim: `verdict` is "holds", "does not hold" or, without its runs, "not measured"."""
+
+    claim: str
+    criterion: str
+    measured: str
+    verdict: str
+
+
+def check_claims(evidence: Evidence, shedding: Evidence) -> list[ClaimVerdict]:
+    """The verdicts rest on `evidence`, where the distributed algorithm follows the paper's text alone.
+
+    What it does with our shedding is told beside a verdict that would change, and beside feasibility.
+    """
+    verdicts = []
+    for claim, criterion, test in CLAIMS:
+        verdict, measured = _put_to_test(test, evidence)
+        other, with_ours = _put_to_test(test, shedding)
+        if NOT_MEASURED not in (verdict, other) and (other != verdict or test is _always_feasible):
+            measured += f". With our shedding, which the text does not have, it {other}: {with_ours}"
+        verdicts.append(ClaimVerdict(claim, criterion, measured, verdict))
+    return verdicts
+
+
+def _put_to_test(test: Callable[[Evidence], Finding], evidence: Evidence) -> tuple[str, str]:
+    try:
+        holds, measured = test(evidence)
+    except Unmeasured as cause:
+        return NOT_MEASURED, str(cause)
+    return HOLDS if holds else DOES_NOT_HOLD, measured
 
 
 def _tables(evidence: Evidence) -> Finding:
@@ -67,7 +101,7 @@ def _comparable(evidence: Evidence) -> Finding:
     return distance <= 10, f"the two histograms differ in {distance:.1f} % of instances; {both}"
 
 
-def always_feasible(evidence: Evidence) -> Finding:
+def _always_feasible(evidence: Evidence) -> Finding:
     rows = [row for row in evidence.rows if row["algorithm"] == "paper" and row["status"] != Status.FAILED]
     infeasible = [row for row in rows if not row["feasible"]]
     if not infeasible:
@@ -78,7 +112,7 @@ def always_feasible(evidence: Evidence) -> Finding:
     places = Counter(
         (
             f"at load {row['load']}" if row["links"] > 2 else "on two links",
-            row["slots"] * (row["status"] == Status.SLOT_LIMIT),
+            row["slots"] if row["status"] == Status.SLOT_LIMIT else 0,
         )
         for row in infeasible
     )
@@ -107,9 +141,8 @@ def _power_rises(evidence: Evidence) -> Finding:
         title: evidence.value(POWER, name, LOADS[-1]) / evidence.value(POWER, name, LOADS[0])
         for name, title in PAPER_NAMES.items()
     }
-    return min(growth.values()) > 1, "grows by a factor of " + ", ".join(
-        f"{v:.1f} ({k})" for k, v in growth.items()
-    )
+    factors = ", ".join(f"{factor:.1f} ({title})" for title, factor in growth.items())
+    return min(growth.values()) > 1, f"grows by a factor of {factors}"
 
 
 def _mipa_cheapest(evidence: Evidence) -> Finding:
@@ -144,9 +177,8 @@ def _cheaper_by_carrying_less(
 
 def _tracks_msaa(evidence: Evidence) -> Finding:
     means, medians = (_ratios(evidence, "paper", "msaa", LOW, statistic) for statistic in ("mean", "median"))
-    return all(
-        0.8 <= ratio <= 1.25 for ratio in means
-    ), f"{_listed(means)} times MSAA's (medians: {_listed(medians)})"
+    holds = all(0.8 <= ratio <= 1.25 for ratio in means)
+    return holds, f"{_listed(means)} times MSAA's (medians: {_listed(medians)})"
 
 
 def _msaa_dearer(evidence: Evidence) -> Finding:
@@ -172,9 +204,10 @@ def _extreme(
         values = {one: evidence.value(metric, one, load) for one in (name, *rivals)}
         rival = pick(rivals, key=values.__getitem__)
         if values[rival] != values[name]:
-            wins = pick(name, rival, key=values.__getitem__) == name
-            alone |= wins
-            beaten += [] if wins else [load]
+            if pick(name, rival, key=values.__getitem__) == name:
+                alone = True
+            else:
+                beaten.append(load)
             parts.append(
                 f"load {load}: {values[name]:.5g} against {values[rival]:.5g} ({PAPER_NAMES[rival]})"
             )
@@ -210,7 +243,7 @@ CLAIMS: tuple[tuple[str, str, Callable[[Evidence], Finding]], ...] = (
     (
         "The distributed algorithm always ends feasible",
         "In every run of every study, each loaded bit is delivered in the last slot",
-        always_feasible,
+        _always_feasible,
     ),
     (
         "Power per bit rises with load",

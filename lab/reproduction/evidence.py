@@ -53,7 +53,9 @@ class Unmeasured(Exception):
 
 @dataclass(frozen=True)
 class Evidence:
-    """examples: rows by (example number, algorithm). two_link: for each algorithm, each instance's bin and
+    """The measurements that the claims are tested on.
+
+    examples: rows by (example number, algorithm). two_link: for each algorithm, each instance's bin and
     percentage over the optimum. summary: the load study's, by (metric, algorithm, load). rows: all runs.
     """
 

@@ -10,7 +10,7 @@ from ..studies.analysis.notes import caveats
 from ..studies.analysis.summary import summary_columns
 from ..studies.output.overview import finish, plot_overview
 from ..studies.rows import Row
-from ..studies.store.csv_files import write_csv
+from ..studies.store.outputs import write_csv
 from .claims import POWER, THROUGHPUT, VARIANCE
 from .evidence import BINS, NO_RESULT, Evidence
 from .findings import titled
@@ -26,11 +26,12 @@ def write_figures(folder: Path, evidence: Evidence, pairs: list[Row], loads: lis
     """Those for which there are rows."""
     if pairs:
         _write_histogram(folder / "fig5", evidence, caveats(pairs))
+    if not loads:
+        return
     data, summary = Measurements(loads), list(evidence.summary.values())
-    for stem, (metric, title) in CURVES.items() if loads else ():
-        write_csv(
-            folder / f"{stem}.csv", summary_columns(data), (row for row in summary if row["metric"] == metric)
-        )
+    for stem, (metric, title) in CURVES.items():
+        rows = [row for row in summary if row["metric"] == metric]
+        write_csv(folder / f"{stem}.csv", summary_columns(data), rows)
         plot_overview(folder / stem, metric, data, summary, title, titled)
 
 
@@ -56,13 +57,7 @@ def _write_histogram(stem: Path, evidence: Evidence, notes: list[str]) -> None:
             x = np.arange(len(BINS)) + width * (number - (len(shares) - 1) / 2)
             heights = [shares[name][key] for key in BINS]
             bars = axes.bar(
-                x,
-                heights,
-                width,
-                color=colour,
-                edgecolor="white",
-                hatch=hatches[number],
-                label=titled(name),
+                x, heights, width, color=colour, edgecolor="white", hatch=hatches[number], label=titled(name)
             )
             axes.bar_label(
                 bars, fmt=lambda share: f"{share:.1f}" if share else "", padding=2, rotation=90, size=7

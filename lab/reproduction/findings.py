@@ -7,9 +7,8 @@ from typing import Any
 from ...core.text import si
 from ..results.wording import percent
 from ..studies.rows import Row
-from .claims import LOADS, POWER, THROUGHPUT, VARIANCE
+from .claims import HOLDS, LOADS, NOT_MEASURED, POWER, THROUGHPUT, VARIANCE, ClaimVerdict
 from .evidence import BINS, NO_RESULT, OURS, PAPER_NAMES, PRINTED, SHEDDING, Evidence
-from .verdicts import HOLDS, NOT_MEASURED, Verdict
 
 
 def titled(name: str) -> str:
@@ -82,7 +81,7 @@ def benchmarks_table(rows: Sequence[Row]) -> str:
 
 def markdown(
     evidence: Evidence,
-    verdicts: Sequence[Verdict],
+    verdicts: Sequence[ClaimVerdict],
     benchmarks: Sequence[Row],
     method: str,
     notes: Sequence[str],
@@ -101,21 +100,24 @@ def markdown(
     if evidence.examples:
         parts += ["### The examples of section 4.3", "Bits are by link, then by subcarrier."]
         parts.append(examples_table(evidence))
-    parts += _histogram(evidence) if evidence.two_link else []
-    parts += _curves(evidence) if evidence.summary else []
-    parts += ["### Sum rate on the presets", benchmarks_table(benchmarks)] if benchmarks else []
+    if evidence.two_link:
+        parts += _histogram(evidence)
+    if evidence.summary:
+        parts += _curves(evidence)
+    if benchmarks:
+        parts += ["### Sum rate on the presets", benchmarks_table(benchmarks)]
     return "\n\n".join(parts) + "\n"
 
 
-def count_verdicts(verdicts: Sequence[Verdict]) -> str:
+def count_verdicts(verdicts: Sequence[ClaimVerdict]) -> str:
     counts = Counter(one.verdict for one in verdicts)
-    unmeasured = f", and {counts[NOT_MEASURED]} were not measured" * bool(counts[NOT_MEASURED])
+    unmeasured = f", and {counts[NOT_MEASURED]} were not measured" if counts[NOT_MEASURED] else ""
     return f"Of {len(verdicts)} claims, {counts[HOLDS]} hold on the paper's text alone{unmeasured}."
 
 
 def _histogram(evidence: Evidence) -> list[str]:
     shares = {name: evidence.shares(name) for name in evidence.two_link}
-    bins = [*BINS, *[NO_RESULT] * any(one[NO_RESULT] for one in shares.values())]
+    bins = [*BINS, NO_RESULT] if any(one[NO_RESULT] for one in shares.values()) else BINS
     rows = [
         (titled(name), f"{len(placed):,}", *(f"{shares[name][key]:.2f}" for key in bins))
         for name, placed in evidence.two_link.items()

@@ -24,8 +24,9 @@ PARTS = ("examples", "two-link", "loads", "ours", *BENCHMARKS)
 
 
 class Size(NamedTuple):
-    """Our algorithms cost more than the paper's, so they may run on the first networks alone.
+    """The sample sizes and limits of a reproduction.
 
+    own_topologies: our algorithms cost more than the paper's, so they may run on the first networks alone.
     max_slots: where the distributed algorithm is stopped if it has not settled without shedding.
     layouts: networks for each benchmark.
     """
@@ -39,8 +40,24 @@ class Size(NamedTuple):
     layouts: tuple[int, ...]
 
 
-FULL = Size(10_000, 1_000, 100, 5.0, 100, 6_000, (1_000, 500, 200))
-QUICK = Size(200, 20, 2, 1.0, 2, 2_000, (20, 6, 6))
+FULL = Size(
+    two_link_instances=10_000,
+    waterfill_instances=1_000,
+    topologies=100,
+    time_limit_s=5.0,
+    own_topologies=100,
+    max_slots=6_000,
+    layouts=(1_000, 500, 200),
+)
+QUICK = Size(
+    two_link_instances=200,
+    waterfill_instances=20,
+    topologies=2,
+    time_limit_s=1.0,
+    own_topologies=2,
+    max_slots=2_000,
+    layouts=(20, 6, 6),
+)
 TWO_LINK_MAX_SLOTS = 2_000
 
 
@@ -75,17 +92,14 @@ def make_parts(size: Size, seed: int) -> list[Part]:
         return make_study(algorithms, networks, count, first, limits)
 
     theirs = (*PAPER_NAMES, SHEDDING)
+    examples = _two_links("example", 0, example)
     loads = make_networks(None, 10, 48, LOADS, {}, RunSettings())
     pairs = _two_links("two-link", TWO_LINK_MEAN_RATE, two_link_instance)
     on_pairs = (REFERENCE, "mipa", "msaa", "paper", SHEDDING, "optimal")
     return [
         Part("loads", "loads", study(theirs, loads, size.topologies)),
         Part("ours", "loads", study(OURS, loads, size.own_topologies)),
-        Part(
-            "examples",
-            "examples",
-            study((*theirs, *OURS), _two_links("example", 0, example), len(EXAMPLES), 0),
-        ),
+        Part("examples", "examples", study((*theirs, *OURS), examples, len(EXAMPLES), first=0)),
         Part("two-link", "two-link", study(on_pairs, pairs, size.two_link_instances)),
         Part("two-link", "two-link-waterfill", study(["waterfill"], pairs, size.waterfill_instances)),
         *(_benchmark(name, count, seed) for name, count in zip(BENCHMARKS, size.layouts, strict=True)),
@@ -102,8 +116,8 @@ def _two_links(family: str, load: float, make: Callable[[int], Scenario]) -> Net
 
 def _benchmark(name: str, layouts: int, seed: int) -> Part:
     benchmark = BENCHMARKS[name]
-    settings = RunSettings(benchmark.slots)
+    settings = RunSettings(slots=benchmark.slots)
     networks = make_networks(preset_keys(name), benchmark.links, None, None, {}, settings)
     algorithms = name_algorithms(None, None, ALLOCATORS, networks.kinds)
-    limits = Limits(settings, FULL.time_limit_s, 0 if benchmark.slots else None)
+    limits = Limits(settings, FULL.time_limit_s, warm_up_slots=0 if benchmark.slots else None)
     return Part(name, name, make_study(algorithms, replace(networks, quick_runs=True), layouts, seed, limits))

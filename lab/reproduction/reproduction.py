@@ -17,16 +17,15 @@ from ..studies.design.study import VERSIONS, Study
 from ..studies.driver import Progress, complete, count_jobs, open_runner
 from ..studies.output.overview import FILE_TYPES
 from ..studies.rows import Row
-from ..studies.store.csv_files import write_csv
 from ..studies.store.folder import growing, holding
 from ..studies.store.journal import Journal
 from ..studies.store.manifest import STUDY, check_same, read_document, write_document
+from ..studies.store.outputs import write_csv
 from . import benchmarks, findings
-from .claims import LOADS
+from .claims import LOADS, ClaimVerdict, check_claims
 from .evidence import gather, with_shedding
 from .figures import CURVES, write_figures
 from .parts import FULL, PARTS, QUICK, TWO_LINK_MAX_SLOTS, Part, Size, choose_parts, make_parts
-from .verdicts import Verdict, check_claims
 
 SUMMARY, TABLES, BENCHMARKS = "summary.md", "tables.csv", "benchmarks.csv"
 _FIGURES = (stem + ending for stem in ("fig5", *CURVES) for ending in (".csv", *FILE_TYPES))
@@ -35,14 +34,15 @@ _OUTPUTS = (SUMMARY, TABLES, BENCHMARKS, *_FIGURES)
 
 @dataclass(frozen=True)
 class Reproduction:
-    """tables: those of section 4.3, as Markdown. method: the sizes and the time taken, in words.
+    """What `reproduce` found, and the folder that holds its figures.
 
+    tables: those of section 4.3, as Markdown. method: the sizes and the time taken, in words.
     notes: runs that failed or hit a limit, and files that were moved. seconds: wall time, over every command.
     benchmarks: the rows of benchmarks.csv, as dicts.
     """
 
     folder: Path
-    verdicts: list[Verdict] = field(repr=False)
+    verdicts: list[ClaimVerdict] = field(repr=False)
     tables: str = field(repr=False)
     method: str = field(repr=False)
     notes: list[str]
@@ -73,7 +73,9 @@ def reproduce(
     if own_topologies is not None:
         size = size._replace(own_topologies=whole("--own-topologies", own_topologies, 1, size.topologies))
     every = make_parts(size, seed)
-    folder = Path(out if out is not None else "reproduction-quick" if quick else "reproduction").expanduser()
+    if out is None:
+        out = "reproduction-quick" if quick else "reproduction"
+    folder = Path(out).expanduser()
     with open_runner(jobs, scheduler) as runner, ExitStack() as held:
         outputs = OutputFolder(folder, _earlier_files)
         needed = _OUTPUTS if set(chosen) >= set(PARTS) or not (folder / STUDY).exists() else [SUMMARY]
@@ -112,10 +114,10 @@ def _finished_rows(every: list[Part], journals: dict[str, Journal]) -> Iterator[
     found = []
     for part in (part for part in every if part.folder in journals):
         names = {algorithm.name for algorithm in part.study.algorithms}
-        rows = journals[part.folder].rows(*["bits"] * part.study.limits.keep_bits)
-        found.append(
-            (part, [row for row in rows if row["algorithm"] in names and row["seed"] in part.study.seeds])
-        )
+        journal = journals[part.folder]
+        rows = journal.rows("bits") if part.study.limits.keep_bits else journal.rows()
+        own = [row for row in rows if row["algorithm"] in names and row["seed"] in part.study.seeds]
+        found.append((part, own))
     unfinished = {part.name for part, rows in found if len(rows) < part.study.runs}
     return ((part, rows) for part, rows in found if part.name not in unfinished)
 
@@ -140,21 +142,21 @@ def _write(
     write_figures(folder, evidence, *studies[1:])
     if tables := findings.example_rows(evidence):
         write_csv(folder / TABLES, list(tables[0]), tables)
-    sums = [
-        row
-        for name in benchmarks.BENCHMARKS
-        if name in rows
-        for row in benchmarks.benchmark_rows(name, rows[name])
-    ]
+    sums = []
+    for name in benchmarks.BENCHMARKS:
+        sums += benchmarks.benchmark_rows(name, rows.get(name, []))
     if sums:
         write_csv(folder / BENCHMARKS, benchmarks.COLUMNS, sums)
     seconds, counts = sum(journal.seconds for journal in journals.values()), tally(joined(rows))
     versions = ", ".join(f"{name} {version}" for name, version in VERSIONS.items())
-    method = method * bool(evidence.rows) + (
+    if not evidence.rows:
+        method = ""  # it speaks of the paper's parts alone
+    method += (
         f"The {counts['runs']:,} runs took {_duration(seconds)} on {workers} ({versions}, Python "
         f"{platform.python_version()})."
     )
-    method += " These samples are too small to trust; run it without --quick." * bool(quick)
+    if quick:
+        method += " These samples are too small to trust; run it without --quick."
     write_text(folder / SUMMARY, findings.markdown(evidence, verdicts, sums, method, notes))
     examples = findings.examples_table(evidence) if tables else ""
     return Reproduction(folder, verdicts, examples, method, notes, counts["failed"], seconds, sums)

@@ -51,7 +51,7 @@ def _retire(study_id: str, pool: Pool) -> None:
 
 
 class ClusterRunner:
-    """Runs batches through the scheduler at `address`, which repeats those of a worker that dies."""
+    """The runner of batches on the Dask scheduler at `address`, which repeats those of a dead worker."""
 
     def __init__(self, address: str) -> None:
         self._scheduler, self._id = connection.Scheduler(address), uuid.uuid4().hex
@@ -67,7 +67,8 @@ class ClusterRunner:
         while True:
             if time.monotonic() > counted_at + _POLL_S:
                 threads, counted_at = sum(self._scheduler.threads().values()), time.monotonic()
-                staffed_at = counted_at if threads else staffed_at
+                if threads:
+                    staffed_at = counted_at
             for batch in itertools.islice(waiting, max(0, 4 * max(threads, 1) - len(running))):
                 with self._scheduler.talking():
                     future = self._scheduler.client.submit(

@@ -99,7 +99,8 @@ def complete(
     try:
         for batch, rows in runner.run(_compile_once(batches(), compiled)):
             before, clock = clock, time.monotonic()
-            journal, study = [homes.pop(id(task)) for task in batch].pop()
+            for task in batch:  # all are of one study
+                journal, study = homes.pop(id(task))
             algorithms = {one.name: one for one in study.algorithms}
             rows = [stamp(journal, algorithms[row["algorithm"]], row) for row in rows]
             journal.add(rows, clock - before)
@@ -140,7 +141,8 @@ def _compile_once(batches: Iterable[Batch], compiled: Event) -> Iterator[Batch]:
         elif slow and begun:
             held.append(slow)
             batch = [task for task in batch if not _compiles(task)]
-        begun |= bool(slow)
+        if slow:
+            begun = True
         if batch:
             yield batch
     yield from held

@@ -16,11 +16,18 @@ from .analysis.summary import summarise, summary_columns
 from .design.grid import parse_settings
 from .output.tables import Table, latex, paired_table, summary_table
 from .rows import Row
-from .store.csv_files import write_csv
 from .store.folder import find_baseline, make_folder, read_journal
 from .store.journal import Journal
 from .store.manifest import STUDY
-from .store.outputs import PAIRED, PAIRED_TEX, SUMMARY, SUMMARY_TEX, expected_outputs, study_outputs
+from .store.outputs import (
+    PAIRED,
+    PAIRED_TEX,
+    SUMMARY,
+    SUMMARY_TEX,
+    expected_outputs,
+    study_outputs,
+    write_csv,
+)
 from .store.versions import edited_notes
 
 if TYPE_CHECKING:
@@ -29,8 +36,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Sweep:
-    """`rows`, `summary` and `paired` are the rows of runs.csv, summary.csv and paired.csv, as dicts.
+    """A study's runs and statistics, from which its figures and tables are made.
 
+    rows, summary, paired: the rows of runs.csv, summary.csv and paired.csv, as dicts.
     notes: runs that failed, hit a limit or became stale, and files that were moved.
     seconds: wall time, over every command. A notebook shows the study as its tables and main figure.
     """

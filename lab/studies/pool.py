@@ -7,19 +7,36 @@ task, and lose every task when one worker dies.
 import contextlib
 import itertools
 import math
+import os
+import pickle
 import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from multiprocessing.connection import Connection
 
 import cloudpickle
 
 from ...core.errors import RunError
 from ...core.processes.child import Child, Died
+from ...core.processes.fork_server import redirect_output
+from ...core.store.result_document import Status
 from .design.fingerprint import installed_fingerprint
-from .task import Row, Task
+from .task import Row, Task, perform
 
 Batch = list[Task]
 _POLL_S = 0.2
+
+
+def serve(connection: Connection) -> None:
+    """Runs in a worker. Sends our code's fingerprint, then for each task its time limits and one row."""
+    connection.send(installed_fingerprint())
+    redirect_output(os.devnull)  # from here on, only users' code would write there
+    while True:
+        try:
+            task = pickle.loads(connection.recv())
+        except EOFError:
+            return
+        connection.send(perform(task, lambda seconds, reason: connection.send((seconds, reason))))
 
 
 class Worker:
@@ -27,14 +44,15 @@ class Worker:
 
     def __init__(self, installed: str) -> None:
         self._installed = installed
-        self._child = Child("worker", f"{__package__}.worker:serve")
+        self._child = Child("worker", f"{__name__}:serve")
         self.kill, self.close = self._child.kill, self._child.close
         self._greeted = False
         self.usable = True
 
     def run(self, task: Task) -> Row:
         """A task that hangs gives a failed row, and leaves this worker unusable. So does Died."""
-        seconds, reason, self.usable = 0.0, "", False
+        self.usable = False
+        reason = ""
         try:
             if not self._greeted and self._child.receive() != self._installed:
                 raise RunError(
@@ -43,10 +61,12 @@ class Worker:
                 )
             self._greeted = True
             self._child.send(cloudpickle.dumps(task))
-            while not isinstance(message := self._child.receive(seconds or math.inf), dict):
-                seconds, reason = message
+            message = self._child.receive()
+            while not isinstance(message, dict):
+                limit_s, reason = message
+                message = self._child.receive(limit_s or math.inf)
         except TimeoutError:
-            return task.row("failed", reason)
+            return task.row(Status.FAILED, reason)
         except Died as death:
             if self._greeted:
                 raise
@@ -58,7 +78,7 @@ class Worker:
 
 
 class Pool:
-    """Lends a worker to each thread that calls `run`, and starts one where none is free."""
+    """A set of workers. Each thread that calls `run` borrows one, or starts one where none is free."""
 
     def __init__(self, installed: str) -> None:
         self._installed = installed
@@ -76,7 +96,7 @@ class Pool:
         try:
             return self._run(task)
         except Died as death:
-            return task.row("failed", f"its process {death}")
+            return task.row(Status.FAILED, f"its process {death}")
 
     def _run(self, task: Task) -> Row:
         with self._lock:
@@ -104,7 +124,7 @@ class Pool:
 
 
 class LocalRunner:
-    """Runs batches on `jobs` workers of this machine."""
+    """The runner of batches on `jobs` workers of this machine."""
 
     def __init__(self, jobs: int) -> None:
         self._jobs, self._threads = jobs, ThreadPoolExecutor(jobs)

@@ -1,13 +1,13 @@
 """`sweep`: any algorithms on the same seeded networks, over a grid of settings."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
 from ...core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_TIME_LIMIT_S, MAX_SLOTS
-from ...core.objective import PAPER_KIND
+from ...core.objective import PAPER_KIND, ProblemKind
 from ...core.store.result_document import Status
 from ...core.store.run_folder import StrPath
 from ...medium.simulation.settings import RunSettings
@@ -61,22 +61,23 @@ def sweep(
     Seeds count up from `seed`. Calling it again on a folder runs only what the folder lacks. A run that fails
     is a row, not an error. `progress` gets the runs done and in all.
     """
-    settings = RunSettings(slots, max_slots, slot_timeout_s=slot_timeout_s)
+    settings = RunSettings(slots=slots, max_slots=max_slots, slot_timeout_s=slot_timeout_s)
     if warm_up_slots is not None:
         if slots is None:
             raise InputError("--warm-up scores runs on time averages; say how long they are, with --slots")
         warm_up_slots = replace(settings, warm_up_slots=warm_up_slots).warm_up_slots
-    solving = (
-        whole("--solve-every", solve_every_slots, 1, MAX_SLOTS),
-        whole("--gains-delay", gains_delay_slots, 0, MAX_SLOTS),
+    limits = Limits(
+        settings,
+        time_limit_s,
+        warm_up_slots=warm_up_slots,
+        solve_every_slots=whole("--solve-every", solve_every_slots, 1, MAX_SLOTS),
+        gains_delay_slots=whole("--gains-delay", gains_delay_slots, 0, MAX_SLOTS),
     )
     varied = parse_vary(vary)
     networks = make_networks(scenario, links, subcarriers, loads, varied, settings, each_sample)
     if policies is None and allocators is None:
-        with_rates = "paper,waterfill" if networks.kinds == [PAPER_KIND] else "waterfill"
-        policies, allocators = with_rates if networks.kinds[0].objective.has_rates else "wmmse", "all"
+        policies, allocators = _default_policies(networks.kinds), "all"
     algorithms = name_algorithms(policies, params, allocators, networks.kinds)
-    limits = Limits(settings, time_limit_s, warm_up_slots, *solving)
     study = make_study(algorithms, networks, topologies, seed, limits, varied)
     folder = _default_folder(study) if out is None else Path(out).expanduser()
     _, planned, _ = plan_growth(folder, study, baseline)  # to refuse before any worker starts
@@ -88,11 +89,8 @@ def sweep(
             complete([(journal, study)], runner, retry_failed, progress)
             notes = [*networks.notes, *_advice(study, journal.rows())]
             changed = journal.notes or journal.current() != before
-            if (
-                changed
-                and not plots
-                and any((folder / name).exists() for name in figure_files(planned.columns))
-            ):
+            has_plots = any((folder / name).exists() for name in figure_files(planned.columns))
+            if changed and has_plots and not plots:
                 journal.notes.append(
                     f"The plots in {folder} are from before; `ofdma-emu plot` draws them again."
                 )
@@ -101,18 +99,25 @@ def sweep(
     return done
 
 
+def _default_policies(kinds: list[ProblemKind]) -> str:
+    if kinds == [PAPER_KIND]:
+        return "paper,waterfill"
+    return "waterfill" if kinds[0].objective.has_rates else "wmmse"
+
+
 def _default_folder(study: Study) -> Path:
     """Named after the command, so that repeating it resumes, and no other command adds to it."""
     names = [(one.name, one.plugin.path) for one in study.algorithms]
     places = [point.place for point in study.networks.points]
     asked = [study.networks.identity, study.networks.files, places, study.varied, study.slot_options()]
     folder = Path("sweeps", digest([*asked, names, study.seeds])[:8])
-    return folder if folder.exists() else find_format_1(folder.parent, study) or folder
+    if folder.exists():
+        return folder
+    return find_format_1(folder.parent, study) or folder
 
 
-def _advice(study: Study, rows: list[Row]) -> Iterator[str]:
+def _advice(study: Study, rows: list[Row]) -> list[str]:
     failed = {row["algorithm"] for row in rows if row["status"] == Status.FAILED}
     policies = [algorithm for algorithm in study.algorithms if algorithm.kind is Kind.POLICY]
-    yield from filter(
-        None, dict.fromkeys(vary_hint(one.plugin.params) for one in policies if one.name in failed)
-    )
+    hints = dict.fromkeys(vary_hint(one.plugin.params) for one in policies if one.name in failed)
+    return [hint for hint in hints if hint]

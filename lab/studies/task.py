@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ...agents.registry import check_fit, load_policy
 from ...coordinator.solvers import check_loading
 from ...core.errors import InputError, RunError
-from ...core.objective import Objective, ProblemKind
+from ...core.objective import ProblemKind
 from ...core.store.result_document import Status
 from ...core.usercode.plugins import Plugin, explain_exception
 from ...core.usercode.sources import recording
@@ -30,7 +30,7 @@ _START_SLOTS = 3  # loading may take this many slot timeouts
 
 @dataclass(frozen=True)
 class Limits:
-    """How long a study's runs are, and how they are scored. keep_bits: rows hold `bits`, and no curve."""
+    """The length of a study's runs, and how they are scored. keep_bits: rows hold `bits`, and no curve."""
 
     settings: RunSettings
     time_limit_s: float
@@ -47,14 +47,17 @@ class Limits:
 
 
 class Trial(NamedTuple):
-    """In place of a network: the algorithm is only loaded, and held against these kinds of problem."""
+    """A stand-in for a network: the algorithm is only loaded, and held against these kinds of problem."""
 
     kinds: list[ProblemKind]
 
 
 @dataclass(frozen=True)
 class Task:
-    """place: the row's columns that say which run it is. recipe: makes its scenario."""
+    """One algorithm on one network.
+
+    place: the row's columns that say which run it is. recipe: makes its scenario.
+    """
 
     kind: Kind
     plugin: Plugin
@@ -76,15 +79,17 @@ def perform(task: Task, allow: Allow) -> Row:
         return _perform(task, allow)
     with recording() as loaded:
         row = _perform(task, allow)
-    loaded.pop(task.plugin.path and os.path.abspath(task.plugin.path), None)
+    if task.plugin.path:
+        loaded.pop(os.path.abspath(task.plugin.path), None)
     return row | {"sources": loaded}
 
 
 def _perform(task: Task, allow: Allow) -> Row:
     try:
         if isinstance(task.recipe, Trial):
-            limit_s = _START_SLOTS * task.limits.settings.slot_timeout_s * (task.kind is Kind.POLICY)
-            allow(limit_s, _overdue("did not load", limit_s))
+            if task.kind is Kind.POLICY:
+                limit_s = _START_SLOTS * task.limits.settings.slot_timeout_s
+                allow(limit_s, _overdue("did not load", limit_s))
             return inspect_code(task, task.recipe)
         scenario = task.recipe()
         return _simulate(task, scenario, allow) if task.kind is Kind.POLICY else _solve(task, scenario)
@@ -119,8 +124,8 @@ def _simulate(task: Task, scenario: Scenario, allow: Allow) -> Row:
 
     def watch(snapshot: dict[str, Any]) -> None:
         _refuse_losses(snapshot["lost"])
-        # The watcher is not called after every slot, so quick slots may precede the slow one.
-        allow(limit_s and limit_s + WATCH_INTERVAL_S, _overdue("did not finish a slot", limit_s))
+        if limit_s:  # the watcher is not called after every slot, so quick slots may precede the slow one
+            allow(limit_s + WATCH_INTERVAL_S, _overdue("did not finish a slot", limit_s))
 
     if not plugin.builtin:
         start_s = _START_SLOTS * limit_s
@@ -131,14 +136,14 @@ def _simulate(task: Task, scenario: Scenario, allow: Allow) -> Row:
     document = run_in_process(scenario, plan, None, None if plugin.builtin else watch, curve.add)
     result = conclude(document, None)
     _refuse_losses([event for event in result.record["events"] if event["kind"] == "link_lost"])
-    row = _scored(task, scenario, result, first_slot is not None)
+    row = _scored(task, scenario, result, averaged=first_slot is not None)
     return row if limits.keep_bits else row | curve.finish()
 
 
 def _refuse_losses(losses: list[dict[str, Any]]) -> None:
     """A run without one of its links does not measure the policy, so it fails."""
-    for loss in losses[:1]:
-        raise RunError(f"link {loss['link']} was lost: {loss['reason']}")
+    if losses:
+        raise RunError(f"link {losses[0]['link']} was lost: {losses[0]['reason']}")
 
 
 def _solve(task: Task, scenario: Scenario) -> Row:
@@ -147,7 +152,9 @@ def _solve(task: Task, scenario: Scenario) -> Row:
     slots, first_slot = limits.settings.slot_limit(scenario), limits.averaged_from(scenario)
     if first_slot is None or not depends_on_slots(scenario):
         last = Scenario(scenario.final_problem(slots), scenario.seed) if scenario.changes else scenario
-        return _scored(task, scenario, solve(last, allocators, time_limit_s=limits.time_limit_s), False)
+        return _scored(
+            task, scenario, solve(last, allocators, time_limit_s=limits.time_limit_s), averaged=False
+        )
     result = solve(
         scenario,
         allocators,
@@ -157,12 +164,12 @@ def _solve(task: Task, scenario: Scenario) -> Row:
         solve_every_slots=limits.solve_every_slots,
         gains_delay_slots=limits.gains_delay_slots,
     )
-    return _scored(task, scenario, result, True)
+    return _scored(task, scenario, result, averaged=True)
 
 
 def depends_on_slots(scenario: Scenario) -> bool:
     """Whether an allocator's problem differs from slot to slot. Noisy measurements do not reach it."""
-    return scenario.changes or scenario.problem.objective is Objective.PROPORTIONAL_FAIR
+    return scenario.changes or scenario.problem.objective.weights_move
 
 
 def _scored(task: Task, scenario: Scenario, result: Result, averaged: bool) -> Row:

@@ -15,8 +15,9 @@ Point = tuple[Any, ...]
 
 
 class Measurements:
-    """A point holds a value for each of `columns`: the link count, any load, and the varied names.
+    """A study's rows, grouped by algorithm and by point of its grid.
 
+    columns: the link count, any load, and the varied names. A point holds a value for each.
     groups: the rows by (algorithm, point). An algorithm that a varied parameter does not reach has one row
     for each network, which stands at every value of that parameter.
     axes: the columns that tell the points apart, with the x axis first.
@@ -35,7 +36,8 @@ class Measurements:
         self.options = options or {}
         self.remarks: list[str] = []
         self.rows, self._varied, self._curves = rows, varied or {}, curves or {}
-        self.columns = ("links", *["load"] * any("load" in row for row in rows[:1]), *self._varied)
+        sizes = ("links", "load") if rows and "load" in rows[0] else ("links",)
+        self.columns = (*sizes, *self._varied)
         self.metrics = metrics_of(rows)
         found = dict.fromkeys(row["algorithm"] for row in rows)
         self.names = list(dict.fromkeys([*(name for name in order if name in found), *found]))
@@ -79,8 +81,9 @@ class Measurements:
             values = self.values(column)
             whole = not isinstance(given, list | tuple) or as_cell(given) in values
             wanted = [as_cell(value) for value in ([given] if whole else given)]
-            for value in (value for value in wanted if value not in values):
-                raise InputError(f"--at gives {column} = {value}; choose from {', '.join(map(str, values))}")
+            if unknown := [value for value in wanted if value not in values]:
+                choices = ", ".join(map(str, values))
+                raise InputError(f"--at gives {column} = {unknown[0]}; choose from {choices}")
             points = [point for point in points if self.place(point)[column] in wanted]
         if not points:
             raise InputError("the study has no finished run at that point; check --at, or resume the study")

@@ -146,6 +146,7 @@ def misses_rates(data: Measurements) -> bool:
 def signals_used(rows: Sequence[Row]) -> str:
     """What a policy sent besides its data, in a few words. Empty if nothing."""
     sent = [row["message_bytes"] for row in rows if row.get("message_bytes") is not None]
-    used = ["echo"] * any(row.get("echo_used") for row in rows)
-    used += [f"messages ({sum(sent) / len(sent):,.0f} bytes a run)"] if any(sent) else []
+    used = ["echo"] if any(row.get("echo_used") for row in rows) else []
+    if any(sent):
+        used.append(f"messages ({sum(sent) / len(sent):,.0f} bytes a run)")
     return ", ".join(used)

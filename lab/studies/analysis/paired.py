@@ -10,9 +10,9 @@ import numpy as np
 
 from ....core.radio import Floats
 from ..rows import Row, is_averaged
-from .estimates import bracket_share, estimate
 from .measurements import Measurements
 from .metrics import METRICS, THROUGHPUT, value_of, values_of
+from .summary import bracket_share, estimate
 
 TIE_TOLERANCE = 1e-9  # relative; room for rounding
 EQUAL_MEAN_THROUGHPUT = 0.01  # time averages are hardly ever equal, so those this close count as equal
@@ -35,10 +35,11 @@ def compare(data: Measurements, baseline: str) -> list[Row]:
     for point in data.points:
         theirs = {row["seed"]: row for row in data.groups.get((baseline, point), ())}
         for name in data.names:
-            own = data.groups.get((name, point), ()) if name != baseline else ()
+            own = data.groups.get((name, point), ())
             pairs = [(row, theirs[row["seed"]]) for row in own if row["seed"] in theirs]
-            place = {"algorithm": name, "baseline": baseline, **data.place(point)}
-            paired += [place | {"metric": one} | _compare(pairs, one) for one in data.metrics if pairs]
+            if pairs and name != baseline:
+                place = {"algorithm": name, "baseline": baseline, **data.place(point)}
+                paired += [place | {"metric": one} | _compare(pairs, one) for one in data.metrics]
     return paired
 
 
@@ -86,7 +87,8 @@ def _outcome(own: Row, theirs: Row, metric: str) -> int:
 def _order_by_bits(own: Row, theirs: Row) -> int:
     if THROUGHPUT not in own:
         return 0
-    return _order(own, theirs, THROUGHPUT, EQUAL_MEAN_THROUGHPUT * (is_averaged(own) or is_averaged(theirs)))
+    within = EQUAL_MEAN_THROUGHPUT if is_averaged(own) or is_averaged(theirs) else 0.0
+    return _order(own, theirs, THROUGHPUT, within)
 
 
 def _order(own: Row, theirs: Row, metric: str, within: float = 0.0) -> int:

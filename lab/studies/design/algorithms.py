@@ -1,7 +1,7 @@
 """The policies and allocators of a study, each under a name of its own."""
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,12 +16,12 @@ from ..rows import Kind
 from .fingerprint import fingerprint
 from .grid import MAX_VALUES, items, vary_hint
 
-_FLAGS = {Kind.POLICY: "--policy", Kind.ALLOCATOR: "--allocator"}
+_BUILT_IN: dict[Kind, Container[str]] = {Kind.POLICY: BUILTIN_POLICIES, Kind.ALLOCATOR: BUILTIN_ALLOCATORS}
 
 
 @dataclass(frozen=True)
 class Algorithm:
-    """`name` is unique in its study. `code` is its fingerprint.
+    """A policy or an allocator of a study, under a `name` that is unique there. `code` is its fingerprint.
 
     varies: the varied parameters that reach it. max_slots: a limit of its own, in place of the study's.
     sources: the digests of the files that `code` is known to stand for, by path; of ours, by module.
@@ -45,20 +45,18 @@ def name_algorithms(
     policies: Any, params: Mapping[str, Any] | None, allocators: Any, kinds: Sequence[ProblemKind]
 ) -> list[Algorithm]:
     """The algorithms for problems of `kinds`. See `sweep` for the forms of `policies` and `allocators`."""
-    listed = [
-        *(
-            _policy(name, spec, {**(params or {}), **own})
-            for name, spec, own in _specs(policies, Kind.POLICY)
-        ),
-        *(one for given in _specs(allocators, Kind.ALLOCATOR) for one in _allocators(*given, kinds)),
-    ]
+    listed: list[Algorithm] = []
+    for name, spec, own in _specs(policies, Kind.POLICY):
+        plugin = checked_policy(spec, {**(params or {}), **own})
+        listed.append(_algorithm(name, Kind.POLICY, plugin, spec))
+    for name, spec, own in _specs(allocators, Kind.ALLOCATOR):
+        listed += _allocators(name, spec, own, kinds)
     if params and all(one.kind is Kind.ALLOCATOR for one in listed):
         raise InputError("--param sets a policy's parameters, and no policy is named; add --policy")
     distinct: list[Algorithm] = []
     for one in listed:
-        if one.named_by_user or all(
-            (one.kind, one.plugin) != (other.kind, other.plugin) for other in distinct
-        ):
+        repeated = any((one.kind, one.plugin) == (other.kind, other.plugin) for other in distinct)
+        if one.named_by_user or not repeated:
             distinct.append(one)
     if not 1 <= len(distinct) <= MAX_VALUES:
         raise InputError(f"{len(distinct)} algorithms are named; give 1 to {MAX_VALUES} in all")
@@ -67,9 +65,13 @@ def name_algorithms(
 
 def _specs(given: Any, kind: Kind) -> Iterator[tuple[str | None, Any, dict[str, Any]]]:
     """For each algorithm: the name that the user chose for it, its code, and its own parameters."""
-    own, others = (BUILTIN_POLICIES, BUILTIN_ALLOCATORS)[:: 1 if kind is Kind.POLICY else -1]
-    unnamed = [] if isinstance(given, Mapping) else [given] if _is_pair(given) else items(given)
-    named = given.items() if isinstance(given, Mapping) else ((None, spec) for spec in unnamed)
+    other_kind = Kind.ALLOCATOR if kind is Kind.POLICY else Kind.POLICY
+    if isinstance(given, Mapping):
+        named = list(given.items())
+    elif _is_pair(given):
+        named = [(None, given)]
+    else:
+        named = [(None, spec) for spec in items(given)]
     for name, spec in named:
         if not (name is None or (isinstance(name, str) and name.strip())):
             raise InputError(f"{name!r} cannot name a {kind}; write {{'a name': the {kind}}}")
@@ -77,19 +79,13 @@ def _specs(given: Any, kind: Kind) -> Iterator[tuple[str | None, Any, dict[str, 
         if isinstance(spec, functools.partial) and not spec.args and isinstance(spec.func, type):
             settings = spec.keywords | dict(settings)
             spec = spec.func
-        if isinstance(spec, str) and spec in others and spec not in own:
-            (flag,) = (flag for other, flag in _FLAGS.items() if other is not kind)
-            raise InputError(f"{spec} is in the wrong list; give it with {flag}")
+        if isinstance(spec, str) and spec in _BUILT_IN[other_kind] and spec not in _BUILT_IN[kind]:
+            raise InputError(f"{spec} is in the wrong list; give it with --{other_kind}")
         yield name, spec, dict(settings)
 
 
 def _is_pair(spec: Any) -> bool:
     return isinstance(spec, tuple | list) and len(spec) == 2 and isinstance(spec[1], Mapping)
-
-
-def _policy(name: str | None, spec: Any, params: dict[str, Any]) -> Algorithm:
-    plugin = checked_policy(spec, params)
-    return _algorithm(name, Kind.POLICY, plugin, spec)
 
 
 def _algorithm(name: str | None, kind: Kind, plugin: Plugin, spec: Any) -> Algorithm:
@@ -111,9 +107,8 @@ def _allocators(
     first, *rest = (resolve_allocators([spec], kind) for kind in kinds)
     for plugin in (plugin for key, plugin in first.items() if all(key in other for other in rest)):
         if params:
-            (plugin,) = resolve_allocators(
-                [replace(plugin, params=plugin.params | params)], kinds[0]
-            ).values()
+            with_params = replace(plugin, params=plugin.params | params)
+            (plugin,) = resolve_allocators([with_params], kinds[0]).values()
         yield _algorithm(name, Kind.ALLOCATOR, plugin, spec)
 
 

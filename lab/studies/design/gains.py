@@ -19,7 +19,7 @@ Keys = dict[str, Any]
 
 
 class GivenGains:
-    """Opens and checks the gains of a study, each file once, and puts them into recipes.
+    """The gains that a study's scenario gives, each file opened and checked once, to put into recipes.
 
     samples: the size of each data set. hint: what to add to a refusal of the latest recipe.
     """
@@ -49,7 +49,7 @@ class GivenGains:
             self.samples.append(gains.samples)
             still = without(keys, "slots_per_sample")
             return lambda seed: _recipe(still | {"gains": gains.sample(seed)}, seed)
-        self.hint = ". If its samples are separate networks, add --each-sample" * is_trace
+        self.hint = ". If its samples are separate networks, add --each-sample" if is_trace else ""
         if isinstance(gains, np.memmap):
             return functools.partial(_recipe, keys | {"gains_file": str(gains.filename)})
         return functools.partial(_recipe, keys if gains is None else keys | {"gains": gains})

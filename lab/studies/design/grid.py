@@ -65,8 +65,10 @@ def parse_settings(flag: str, given: Any) -> dict[str, list[Any]]:
     """A mapping of names to values, or texts such as `name=1,2`, as lists of values by name."""
     if isinstance(given, Mapping):
         return {str(name): _listed(values) for name, values in given.items()}
+    if given is None:
+        return {}
     found: dict[str, list[Any]] = {}
-    for setting in given if isinstance(given, list | tuple) else [given] * (given is not None):
+    for setting in given if isinstance(given, list | tuple) else [given]:
         name, equals, text = (part.strip() for part in str(setting).partition("="))
         if not (name and equals):
             raise InputError(

@@ -38,7 +38,10 @@ _SIZE_KEYS = {
 
 
 class NetworkPoint(NamedTuple):
-    """place: its columns in a row. recipe: gives, for a seed, what makes the scenario in a worker."""
+    """One point of a study's grid, which has a network for each seed.
+
+    place: its columns in a row. recipe: gives, for a seed, what makes the scenario in a worker.
+    """
 
     place: Row
     recipe: Callable[[int], Recipe]
@@ -46,8 +49,9 @@ class NetworkPoint(NamedTuple):
 
 @dataclass(frozen=True)
 class Networks:
-    """identity: what no command on a folder may change. files: digests of gains files that are varied.
+    """The networks of a study, at every point of its grid.
 
+    identity: what no command on a folder may change. files: digests of gains files that are varied.
     samples: the size of a data set. modules: ours that make the scenarios.
     quick_runs: a network costs as much to draw as to run, so one worker does all of its runs.
     """
@@ -106,15 +110,28 @@ def make_networks(
     if scenario is None:
         identity = {"instances": "network", "subcarriers": int(subcarriers or 48)}
     else:
-        fixed = change_keys(keys, {key: next(iter(axis)) for key, axis in sizes.items()})
-        free = {"seed", "format", "topology.links", "topology.mean_rate", *varied}
-        fixed = without(fixed, "gains_file") if "gains_file" in varied else fixed
         identity = {"instances": "samples" if each_sample else "scenario"}
-        identity |= {name: value for name, value in _flat(fixed, gains) if name not in free}
+        identity |= _fixed_keys(keys, sizes, varied, gains)
     files = {f"gains_file {cell}": gains.digest(name) for cell, name in varied.get("gains_file", {}).items()}
-    notes = [_SAME_GAINS] * ("topology" not in keys and not each_sample)
-    samples = min(gains.samples) if each_sample else None
-    return Networks(identity, list(points.values()), list(kinds), files, samples, depend_on_slots, notes)
+    notes = [] if "topology" in keys or each_sample else [_SAME_GAINS]
+    return Networks(
+        identity,
+        list(points.values()),
+        kinds=list(kinds),
+        files=files,
+        samples=min(gains.samples) if each_sample else None,
+        depend_on_slots=depend_on_slots,
+        notes=notes,
+    )
+
+
+def _fixed_keys(keys: Keys, sizes: Mapping[str, Axis], varied: Mapping[str, Axis], gains: GivenGains) -> Keys:
+    """The scenario's keys that every command on a folder must share, by their dotted names."""
+    fixed = change_keys(keys, {key: next(iter(axis)) for key, axis in sizes.items()})
+    if "gains_file" in varied:
+        fixed = without(fixed, "gains_file")
+    free = {"seed", "format", "topology.links", "topology.mean_rate", *varied}
+    return {name: value for name, value in _flat(fixed, gains) if name not in free}
 
 
 def _check_names(varied: Iterable[str]) -> None:
@@ -123,11 +140,10 @@ def _check_names(varied: Iterable[str]) -> None:
     known = key_names(ScenarioFile)
     for name in (name for name in varied if "." not in name and name not in known):
         homes = [f"write {table}.{name}" for table, keys in tables.items() if name in keys.model_fields]
-        nearest = suggest(name, known)
-        other = f"write {PARAMETER}{name} for a policy's parameter. For a key, {nearest}"
-        raise InputError(
-            f"--vary names '{name}', which is no key at the top of a scenario; {(*homes, other)[0]}"
-        )
+        fix = f"write {PARAMETER}{name} for a policy's parameter. For a key, {suggest(name, known)}"
+        if homes:
+            fix = homes[0]
+        raise InputError(f"--vary names '{name}', which is no key at the top of a scenario; {fix}")
 
 
 def _sizes(links: Any, subcarriers: Any, loads: Any) -> dict[str, Axis]:
@@ -162,7 +178,7 @@ def _specimen(recipe: Callable[[int], Recipe], chosen: Row, settings: RunSetting
         specimen = recipe(0)()
         settings.check(specimen)
     except InputError as error:
-        raise InputError(f"{where and f'with {where}: '}{error}{hint}") from None
+        raise InputError(f"with {where}: {error}{hint}" if where else f"{error}{hint}") from None
     return specimen
 
 

@@ -25,7 +25,10 @@ VERSIONS = {"ofdma-emu": VERSION, "numpy": np.__version__}  # a seed means the s
 
 @dataclass(frozen=True)
 class Study:
-    """parameters: the varied ones, by their column. shared: the fingerprint of what runs and judges."""
+    """The runs that one command asks for.
+
+    parameters: the varied ones, by their column. shared: the fingerprint of what runs and judges.
+    """
 
     algorithms: list[Algorithm]
     networks: Networks
@@ -104,11 +107,12 @@ def make_study(
     vary: Mapping[str, Axis] | None = None,
 ) -> Study:
     """`topologies` is None for the default: all of a data set's samples from `seed` on."""
-    samples, vary = networks.samples, vary or {}
-    seed = whole("--seed", seed, 0, limits.MAX_SEED if samples is None else samples - 1)
-    most = min(MAX_RUNS, (limits.MAX_SEED + 1 if samples is None else samples) - seed)
-    default = DEFAULT_TOPOLOGIES if samples is None else samples - seed
-    seeds = range(seed, seed + whole("--topologies", default if topologies is None else topologies, 1, most))
+    vary = vary or {}
+    seed_count = limits.MAX_SEED + 1 if networks.samples is None else networks.samples
+    seed = whole("--seed", seed, 0, seed_count - 1)
+    if topologies is None:
+        topologies = DEFAULT_TOPOLOGIES if networks.samples is None else seed_count - seed
+    seeds = range(seed, seed + whole("--topologies", topologies, 1, min(MAX_RUNS, seed_count - seed)))
     check_time_limit(run_limits.time_limit_s)
     if run_limits.time_limit_s == float("inf"):
         raise InputError("--time-limit is infinite; use a number of seconds, such as 3600")
@@ -136,9 +140,12 @@ def with_parameters(study: Study, accepted: Mapping[str, Sequence[str] | None]) 
         name, reached = column.removeprefix(PARAMETER), [one for one in algorithms if column in one.varies]
         if not reached:
             known = {name for names in accepted.values() for name in names or ()}
-            fixed = any(name in one.plugin.params for one in algorithms)
-            fix = "it is already set, so leave out its --param" if fixed else suggest(name, known)
-            fix = fix if accepted else "add one with --policy"
+            if not accepted:
+                fix = "add one with --policy"
+            elif any(name in one.plugin.params for one in algorithms):
+                fix = "it is already set, so leave out its --param"
+            else:
+                fix = suggest(name, known)
             raise InputError(f"--vary {column} reaches no policy of the study; {fix}")
         for algorithm, value in itertools.product(reached, axis.values()):
             checked_policy(algorithm.plugin, {name: value})

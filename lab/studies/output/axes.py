@@ -38,7 +38,10 @@ def describe(data: Measurements, point: Point, columns: Sequence[str]) -> str:
 
 
 class XAxis:
-    """Numbers lie at their values, on a logarithmic scale if they spread widely. Texts are evenly spaced."""
+    """The axis along one column of the grid.
+
+    Numbers lie at their values, on a logarithmic scale if they spread widely. Texts are evenly spaced.
+    """
 
     def __init__(self, column: str, values: Sequence[Any]) -> None:
         self.column, self._values = column, list(values)
@@ -116,7 +119,8 @@ def mark_infinite(axes: Axes, places: Floats, values: Floats, colour: str, along
     `along` is the axis that carries the values, and `places` lie on the other.
     """
     for edge, infinity in enumerate((-np.inf, np.inf)):
-        if len(beyond := places[values == infinity]):
+        beyond = places[values == infinity]
+        if len(beyond):
             edges = np.full(len(beyond), edge)
             style: Row = {"color": colour, "clip_on": False, "zorder": 3}
             if along == "y":

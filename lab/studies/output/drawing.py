@@ -22,6 +22,8 @@ MAX_LINES = 6  # of a larger grid, only the last line gets single panels, unless
 
 
 class View(StrEnum):
+    """What a single panel shows of a metric."""
+
     SUMMARY = "summary"
     PAIRED = "paired"
     DISTRIBUTION = "distribution"
@@ -29,6 +31,8 @@ class View(StrEnum):
 
 
 class Statistics(NamedTuple):
+    """A study's rows, with the rows of summary.csv and paired.csv that are made of them."""
+
     data: Measurements
     summary: Sequence[Row]
     paired: Sequence[Row]
@@ -82,8 +86,7 @@ def draw_all(folder: Path, statistics: Statistics, at: Mapping[str, Any]) -> Non
     for metric, view, points in wanted:
         fixed = data.axes[1:] if view in (View.SUMMARY, View.PAIRED) else data.axes
         where = describe(data, points[0], fixed)
-        words = [metric, *[view] * (view is not View.SUMMARY), *filter(None, where.split(", "))]
-        stems.append(unique_name(re.sub(r"[^\w.=-]+", "", "-".join(words), flags=re.ASCII)[:150], stems))
+        stems.append(unique_name(_file_stem(metric, view, where), stems))
         captions.append(f"[{stems[-1]}]\n{_caption(data, metric, view, where)}\n")
     write_text(folder / CAPTIONS, "\n".join(captions))
     for stem, figure in zip(stems, wanted, strict=True):
@@ -93,11 +96,19 @@ def draw_all(folder: Path, statistics: Statistics, at: Mapping[str, Any]) -> Non
             overview.plot_overview(folder / metric, metric, data, statistics.summary)
 
 
+def _file_stem(metric: str, view: View, where: str) -> str:
+    words = [metric] if view is View.SUMMARY else [metric, view]
+    if where:
+        words += where.split(", ")
+    return re.sub(r"[^\w.=-]+", "", "-".join(words), flags=re.ASCII)[:150]
+
+
 def _wanted(statistics: Statistics, at: Mapping[str, Any]) -> Iterator[tuple[str, View, list[Point]]]:
     data = statistics.data
     points = data.matching(at)
     lines = data.lines(points)
-    lines = lines if at or len(lines) <= MAX_LINES else lines[-1:]
+    if not at and len(lines) > MAX_LINES:
+        lines = lines[-1:]
     singles = [[point] for point in (points if at else points[-1:])]
     for metric in (metric for metric in data.metrics if metric not in UNPLOTTED):
         paired = lines if metric in headline(data.metrics) else []
@@ -115,6 +126,9 @@ def _caption(data: Measurements, metric: str, view: View, where: str) -> str:
     }
     notes = overview.small_print(metric, data, with_bars=view in (View.SUMMARY, View.PAIRED))
     if view is View.CONVERGENCE:
-        level = "An allocator is a level line" + ", at its time average" * any(map(is_averaged, data.rows))
+        level = "An allocator is a level line"
+        if any(map(is_averaged, data.rows)):
+            level += ", at its time average"
         notes = [f"Policies are shown slot by slot. {level}.", *notes]
-    return " ".join([f"{leads[view]}{where and ', at '}{where}.", *notes])
+    lead = f"{leads[view]}, at {where}." if where else f"{leads[view]}."
+    return " ".join([lead, *notes])

@@ -14,10 +14,10 @@ from ....core.store.result_document import Status
 from ...plotting.column import line_styles
 from ...plotting.style import GREY, drawing, label
 from ...results.wording import FEWER_BITS
-from ..analysis.estimates import MIN_RUNS
 from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import METRICS, THROUGHPUT, is_starved
 from ..analysis.notes import misses_rates, signals_used, study_notes
+from ..analysis.summary import MIN_RUNS
 from ..rows import Row
 from .axes import XAxis, describe, draw_series, falls_short, intervals, metric_title, scale_metric
 
@@ -40,7 +40,9 @@ def plot_overview(
     drawn = {row["algorithm"] for row in summary if row["metric"] == metric and row["counted"]}
     beside = METRICS[metric].is_power and THROUGHPUT in data.metrics
     styles = {name: style for name, style in line_styles(data.names).items() if beside or name in drawn}
-    columns = [(metric, "mean"), (metric, "median")] + [(THROUGHPUT, "mean")] * beside
+    columns = [(metric, "mean"), (metric, "median")]
+    if beside:
+        columns.append((THROUGHPUT, "mean"))
     across = data.axes[0] if data.axes else data.columns[-1]
     down = data.axes[1:] or [
         column for column in data.columns[:1] if column != across and len(data.values(column)) == 1
@@ -48,10 +50,8 @@ def plot_overview(
     x_axis, lines = XAxis(across, data.values(across)), data.lines(data.points)
     notes = small_print(metric, data)
     if len(lines) > MAX_PANEL_ROWS:
-        lines, notes = (
-            lines[:MAX_PANEL_ROWS],
-            [*notes, f"These are {MAX_PANEL_ROWS} of {len(lines)} rows of panels."],
-        )
+        notes.append(f"These are {MAX_PANEL_ROWS} of {len(lines)} rows of panels.")
+        lines = lines[:MAX_PANEL_ROWS]
     by_place = {(row["algorithm"], data.point_of(row), row["metric"]): row for row in summary}
 
     def draw(axes: Axes, line: list[Point], shown: str, statistic: str) -> None:
@@ -87,8 +87,9 @@ def small_print(metric: str, data: Measurements, with_bars: bool = True) -> list
     networks = f"{counts[0]:,}" + (f" to {counts[-1]:,}" if len(counts) > 1 else "")
     notes = [f"Networks at each point: {networks}."]
     if with_bars:
-        apart = " Points are set slightly apart." * bool(data.axes)
-        notes.append(f"Bars are 95 % confidence intervals, where {MIN_RUNS} or more runs count.{apart}")
+        notes.append(f"Bars are 95 % confidence intervals, where {MIN_RUNS} or more runs count.")
+        if data.axes:
+            notes.append("Points are set slightly apart.")
         if not facts.bell_shaped:
             notes.append("A mean has no bar here, as rare networks can rule it.")
         if facts.is_logarithm and any(map(is_starved, data.rows)):
@@ -104,9 +105,12 @@ def small_print(metric: str, data: Measurements, with_bars: bool = True) -> list
         name: sum(row[metric] is None and row["status"] != Status.FAILED for row in rows)
         for name, rows in own.items()
     }
-    if facts.needs and (listed := [f"{label(name)} {count:,}" for name, count in missing.items() if count]):
+    listed = [f"{label(name)} {count:,}" for name, count in missing.items() if count]
+    if facts.needs and listed:
         notes.append(f"Only runs that {facts.needs} count. Runs left out for that: {', '.join(listed)}.")
-    notes += [f"{label(name)} used: {used}." for name, rows in own.items() if (used := signals_used(rows))]
+    for name, rows in own.items():
+        if used := signals_used(rows):
+            notes.append(f"{label(name)} used: {used}.")
     return notes + study_notes(data)
 
 

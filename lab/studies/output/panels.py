@@ -1,5 +1,6 @@
 """Single panels for a paper: one column wide, with no title or caption."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 
@@ -116,7 +117,8 @@ def convergence(data: Measurements, metric: str, point: Point) -> dict[str, tupl
     average = np.median if METRICS[metric].heavy_tailed else np.mean
     for name in data.names:
         recorded = map(data.curve, data.groups.get((name, point), ()))
-        if curves := [curve for curve in recorded if curve and metric in curve.keys() - {"slots"}]:
+        curves = [curve for curve in recorded if curve and metric in curve]
+        if curves and metric != "slots":
             slots = max((curve["slots"] for curve in curves), key=lambda slots: slots[-1])
             held = [one[metric][np.searchsorted(one["slots"], slots, side="right") - 1] for one in curves]
             found[name] = slots, average(held, axis=0)
@@ -134,10 +136,8 @@ def convergence_panel(data: Measurements, metric: str, point: Point) -> Figure:
                 row[metric] for row in rows if row["kind"] == Kind.ALLOCATOR and row[metric] is not None
             ]
             if name in curves:
-                slots, values = (
-                    np.append(curves[name][0], end),
-                    curves[name][1][[*range(len(curves[name][1])), -1]],
-                )
+                slots, values = curves[name]
+                slots, values = np.append(slots, end), np.append(values, values[-1])
             elif levels:
                 slots = np.geomspace(1, end, 40)
                 values = np.full(len(slots), (np.median if facts.heavy_tailed else np.mean)(levels))
@@ -157,4 +157,4 @@ def _thin_log_ticks(axes: Axes) -> None:
     low, high = axes.get_xlim()
     ticks = [tick for tick in axes.get_xticks() if low <= tick <= high]
     if len(ticks) > 5:
-        axes.set_xticks(ticks[:: -(-len(ticks) // 5)])
+        axes.set_xticks(ticks[:: math.ceil(len(ticks) / 5)])

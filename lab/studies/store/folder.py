@@ -75,8 +75,10 @@ def find_baseline(given: str, manifest: Manifest) -> str:
     """The name of the algorithm that `given` means: its name in the rows, or its file."""
     files = {name: Path(entry.file).name for name, entry in manifest.algorithms.items() if entry.file}
     by_file = [name for name, file in files.items() if file == Path(str(given)).name]
-    if given in manifest.algorithms or len(by_file) == 1:
-        return given if given in manifest.algorithms else by_file[0]
+    if given in manifest.algorithms:
+        return given
+    if len(by_file) == 1:
+        return by_file[0]
     choices = suggest(str(given), manifest.algorithms)
     raise InputError(f"--baseline is {given!r}, which is no algorithm of this study; {choices}")
 

@@ -18,9 +18,8 @@ from ....core.radio import Floats
 from ....core.store.files import append_bytes, write_text
 from ....core.store.result_document import Status, power_over_bound, rate_over_bound
 from ..rows import COLUMNS, FORMAT_1_COLUMNS, Row, is_averaged, network_key, run_key
-from .csv_files import csv_line, csv_table, write_csv
 from .manifest import Manifest
-from .outputs import RUNS, STALE, study_outputs
+from .outputs import RUNS, STALE, csv_line, csv_table, study_outputs, write_csv
 
 JOURNAL = "journal.jsonl"
 Key = tuple[Any, ...]
@@ -82,7 +81,7 @@ class Journal:
         self._table_hash.update(lines.encode())
         digest = self._table_hash.hexdigest()
         entry = json.dumps({"seconds": seconds, "rows": filled, "table_sha256": digest}, allow_nan=False)
-        self._append(JOURNAL, "\n" * self._cut_short + entry + "\n")
+        self._append(JOURNAL, f"\n{entry}\n" if self._cut_short else f"{entry}\n")
         self._cut_short = False
         self.seconds += seconds
         self._history += kept

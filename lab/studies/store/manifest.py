@@ -35,7 +35,7 @@ _MAX_BYTES = 10_000_000
 
 
 @dataclass(frozen=True)
-class Entry:
+class AlgorithmEntry:
     """An algorithm of the folder. Its current rows carry `code`, and ran no text that is not in `sources`.
 
     file: a user's file, as seen from the folder. shared: the fingerprint of what ran and judged it.
@@ -56,9 +56,10 @@ class Entry:
 
 @dataclass(frozen=True)
 class Manifest:
-    """networks, slots: what every command on the folder must agree on. files: digests of varied gains files.
+    """The contents of study.json.
 
-    varied: each varied name's values so far. shared: as in Entry, for the latest command.
+    networks, slots: what every command on the folder must agree on. files: digests of varied gains files.
+    varied: each varied name's values so far. shared: as in AlgorithmEntry, for the latest command.
     format_1_command: what the folder was made for, if that was in format 1.
     """
 
@@ -67,7 +68,7 @@ class Manifest:
     files: dict[str, str] = field(default_factory=dict)
     varied: dict[str, list[Any]] = field(default_factory=dict)
     objectives: list[str] = field(default_factory=list)
-    algorithms: dict[str, Entry] = field(default_factory=dict)
+    algorithms: dict[str, AlgorithmEntry] = field(default_factory=dict)
     baseline: str | None = None
     shared: str = FORMAT_1
     versions: dict[str, str] = field(default_factory=VERSIONS.copy)
@@ -120,8 +121,9 @@ def read_manifest(folder: Path) -> Manifest:
     try:
         if "format" not in saved:
             return _from_format_1(saved)
-        entries = {name: Entry(**entry) for name, entry in saved["algorithms"].items()}
+        entries = {name: AlgorithmEntry(**entry) for name, entry in saved["algorithms"].items()}
         manifest = replace(Manifest(**saved), algorithms=entries)
+        # Use each part once, so that one of the wrong type fails here.
         _ = manifest.columns, manifest.networks.keys(), manifest.versions["numpy"], manifest.varied.keys()
         _ = [os.fspath(name) for entry in entries.values() for name, _ in entry.sources.items()]
     except (KeyError, TypeError, ValueError, AttributeError):
@@ -135,7 +137,7 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
 
 def _from_format_1(saved: dict[str, Any]) -> Manifest:
     entries = {
-        name: Entry(
+        name: AlgorithmEntry(
             one["kind"], name, FORMAT_1, FORMAT_1, builtin=one["code"] == _FORMAT_1_BUILT_IN.get(name)
         )
         for name, one in saved["algorithms"].items()
@@ -199,62 +201,67 @@ def grow(folder: Path, saved: Manifest | None, study: Study) -> tuple[Manifest, 
         entries[name] = _entry(folder, algorithm, study, entries.get(name))
     manifest = Manifest(
         networks.identity,
-        slots or saved.slots,
-        saved.files | networks.files,
-        {name: in_order([*values, *study.varied[name]]) for name, values in saved.varied.items()},
-        sorted({*saved.objectives, *networks.objectives}),
-        entries,
-        saved.baseline,
-        study.shared,
+        slots=slots or saved.slots,
+        files=saved.files | networks.files,
+        varied={name: in_order([*values, *study.varied[name]]) for name, values in saved.varied.items()},
+        objectives=sorted({*saved.objectives, *networks.objectives}),
+        algorithms=entries,
+        baseline=saved.baseline,
+        shared=study.shared,
         format_1_command=saved.format_1_command,
     )
     renamed = [replace(one, name=name) for name, one in zip(names, study.algorithms, strict=True)]
     return manifest, replace(study, algorithms=renamed)
 
 
-def _entry(folder: Path, algorithm: Algorithm, study: Study, before: Entry | None) -> Entry:
+def _entry(folder: Path, algorithm: Algorithm, study: Study, before: AlgorithmEntry | None) -> AlgorithmEntry:
     plugin, code = algorithm.plugin, study.code(algorithm)
     format_1_code = before.format_1_code if before else FORMAT_1
     kept = before and before.shared == FORMAT_1 and before.builtin and before.label == plugin.label
     if kept and plugin.builtin:
         format_1_code = code
-    file, options = _file(folder, algorithm), study.own_options(algorithm)
+    file = _file(folder, algorithm)
     # Files that only a run loads are known from earlier commands.
     earlier = before.sources if before and before.file == file else {}
-    sources = {name: now for name in earlier if not is_our_module(name) and (now := digest_now(folder, name))}
+    digests = {name: digest_now(folder, name) for name in earlier if not is_our_module(name)}
+    sources = {name: digest for name, digest in digests.items() if digest}
     sources |= {source_name(folder, source): digest for source, digest in algorithm.sources.items()}
-    return Entry(
-        algorithm.kind,
-        plugin.label,
-        code,
-        study.shared,
-        plugin.builtin,
-        file,
-        options,
-        format_1_code,
-        sources,
+    return AlgorithmEntry(
+        kind=algorithm.kind,
+        label=plugin.label,
+        code=code,
+        shared=study.shared,
+        builtin=plugin.builtin,
+        file=file,
+        options=study.own_options(algorithm),
+        format_1_code=format_1_code,
+        sources=sources,
     )
 
 
 def _file(folder: Path, algorithm: Algorithm) -> str:
     path = algorithm.plugin.path
-    return path and os.path.relpath(os.path.realpath(path), folder.resolve())
+    return os.path.relpath(os.path.realpath(path), folder.resolve()) if path else ""
 
 
-def _names_in_folder(folder: Path, entries: dict[str, Entry], algorithms: list[Algorithm]) -> list[str]:
+def _names_in_folder(
+    folder: Path, entries: dict[str, AlgorithmEntry], algorithms: list[Algorithm]
+) -> list[str]:
     """An algorithm keeps the name that it has there. A new one never takes another's."""
 
     def likeness(algorithm: Algorithm, name: str) -> int:
+        """0 if the entry `name` is another algorithm, and else the higher, the surer that it is this."""
         entry, plugin = entries[name], algorithm.plugin
         if entry.kind != algorithm.kind:
             return 0
         if algorithm.named_by_user or entry.code == FORMAT_1:
-            return 4 * (name == algorithm.name)
+            return 4 if name == algorithm.name else 0
         if (entry.label, entry.builtin) != (plugin.label, plugin.builtin):
             return 0
         if entry.file == _file(folder, algorithm):
-            return 2 + (name == algorithm.name)
-        return int(not entry.file or not (folder.resolve() / entry.file).exists())  # it has been moved
+            return 3 if name == algorithm.name else 2
+        has_moved = not entry.file or not (folder.resolve() / entry.file).exists()
+        return 1 if has_moved else 0
 
     pairs = [(likeness(one, name), index, name) for index, one in enumerate(algorithms) for name in entries]
     names: dict[int, str] = {}

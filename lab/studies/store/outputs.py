@@ -1,10 +1,15 @@
-"""The names of a study's tables and figures, and the folder that they are written in."""
+"""A study's tables and figures as files: their names, their folder, and rows as CSV."""
 
+import csv
+import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+from ....core.store.files import write_text
 from ....core.store.writer import ONCE_OURS, PERHAPS_OURS, OutputFolder
+from ....core.text import csv_text, printable
 from ..analysis.metrics import METRICS, metrics_of
 from .manifest import STUDY
 
@@ -45,3 +50,20 @@ def _earlier_files(folder: Path) -> dict[str, str]:
     stems = re.findall(r"^\[([\w.=-]+)\]$", captions, re.MULTILINE)
     panels = figure_files(f"{FIGURES}/{stem}" for stem in stems)
     return dict.fromkeys(names, PERHAPS_OURS) | dict.fromkeys(panels, ONCE_OURS)
+
+
+def csv_line(cells: Iterable[Any]) -> str:
+    """One line, whatever the cells hold. Numbers keep every digit, and None is an empty cell."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(
+        csv_text(printable(cell).replace("\n", " ")) if isinstance(cell, str) else cell for cell in cells
+    )
+    return line.getvalue()
+
+
+def csv_table(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
+    return csv_line(columns) + "".join(csv_line(row[key] for key in columns) for row in rows)
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    write_text(path, csv_table(columns, rows))

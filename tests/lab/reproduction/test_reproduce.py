@@ -14,11 +14,10 @@ from ofdma_emu import lab
 from ofdma_emu.cli.app import build_app
 from ofdma_emu.lab.authoring.presets import preset_scenario
 from ofdma_emu.lab.reproduction import reproduction
-from ofdma_emu.lab.reproduction.claims import CLAIMS, LOADS
+from ofdma_emu.lab.reproduction.claims import CLAIMS, LOADS, check_claims
 from ofdma_emu.lab.reproduction.evidence import PRINTED, SHEDDING, gather, with_shedding
 from ofdma_emu.lab.reproduction.instances import EXAMPLES, two_link_instance
 from ofdma_emu.lab.reproduction.parts import FULL, make_parts
-from ofdma_emu.lab.reproduction.verdicts import check_claims
 from ofdma_emu.lab.studies.output import overview
 
 

@@ -11,7 +11,7 @@ from support import DATA
 from ofdma_emu import lab
 from ofdma_emu.lab.studies.design import study
 from ofdma_emu.lab.studies.store.journal import Journal
-from ofdma_emu.lab.studies.store.manifest import Entry, Manifest
+from ofdma_emu.lab.studies.store.manifest import AlgorithmEntry, Manifest
 
 FORMAT_1 = {"links": 2, "subcarriers": 3, "loads": [4, 6], "topologies": 6, "plots": False, "out": "out"}
 
@@ -142,7 +142,7 @@ def test_a_table_saved_by_a_spreadsheet_is_kept_and_never_read(ran):
 
 
 def test_a_bound_that_improves_is_not_taken_for_an_edit(here):
-    entries = {name: Entry("allocator", name, "code", "shared") for name in "abc"}
+    entries = {name: AlgorithmEntry("allocator", name, "code", "shared") for name in "abc"}
     manifest = Manifest({}, objectives=["min-power"], algorithms=entries, shared="shared")
     journal = Journal(here, manifest)
     journal.write_tables()

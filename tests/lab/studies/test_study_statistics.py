@@ -5,10 +5,9 @@ import pytest
 from scipy.stats import binomtest, ttest_1samp
 from study_support import made_up
 
-from ofdma_emu.lab.studies.analysis.estimates import bracket_share, estimate
 from ofdma_emu.lab.studies.analysis.measurements import Measurements
 from ofdma_emu.lab.studies.analysis.paired import compare
-from ofdma_emu.lab.studies.analysis.summary import summarise
+from ofdma_emu.lab.studies.analysis.summary import bracket_share, estimate, summarise
 from ofdma_emu.lab.studies.output.tables import latex, summary_table
 
 
