@@ -1,27 +1,28 @@
 """A result in words and tables, and the exit status that goes with it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 import typer
 
 from ..core.store.result_document import Status, exit_status, result_text
 from ..core.text import bits_text, count, name_links, si
-from ..lab.results.notes import is_weighted, swarm_notes
+from ..lab.plotting.table import Table
+from ..lab.results.logs import describe_event
+from ..lab.results.notes import allocator_failures, is_weighted, swarm_notes
+from ..lab.results.record import is_swarm
 from ..lab.results.result import Interrupted, Outcome, Result, RunFailed
 from ..lab.results.tables import (
-    Table,
-    average_figures,
-    average_span,
+    averages_sentence,
     averages_table,
     averages_title,
     comparison_table,
     event_costs,
 )
-from ..lab.results.wording import describe_event, percent
 from .output import columns, discard_output, remark, say, shell_path
 
 MAX_LINK_ROWS = 32
+PRESSING_LINK_ROWS = 10  # shown of a network with more than MAX_LINK_ROWS links
 MAX_EVENT_ROWS = 16
 _ENDINGS = {
     Status.SETTLED: "Settled after {slots}",
@@ -61,17 +62,23 @@ def finish(result: Result, as_json: bool) -> NoReturn:
 def summary(result: Result) -> list[str]:
     swarm = result.swarm if result.has_swarm else None
     blocks = _swarm(result, swarm) if swarm else []
-    if len(result.allocations) > bool(swarm) and (comparison := comparison_table(result)):
+    has_allocators = not all(map(is_swarm, result.allocations.values()))
+    if has_allocators and (comparison := comparison_table(result)):
         blocks.append(_lines(comparison))
     if averages := averages_table(result):
         blocks.append([f"{averages_title(result)}:", *_lines(averages)])
     blocks += [_allocator_errors(result), _next_steps(result, swarm)]
-    return [line for block in blocks if block for line in ["", *block]][0 if swarm else 1 :]
+    lines: list[str] = []
+    for block in filter(None, blocks):
+        if lines or swarm:  # a swarm's summary follows its lines of progress
+            lines.append("")
+        lines += block
+    return lines
 
 
 def _lines(table: Table) -> list[str]:
     headings = ("", *table.headings[1:])
-    return columns([headings, *table.rows], left=(0, len(headings) - 1)) + table.notes
+    return [*columns([headings, *table.rows], left=(0, len(headings) - 1)), *table.notes]
 
 
 def _swarm(result: Result, swarm: Outcome) -> list[list[str]]:
@@ -79,7 +86,7 @@ def _swarm(result: Result, swarm: Outcome) -> list[list[str]]:
     ending = _ENDINGS[Status(result.status)].format(slots=count(swarm.slots or 0, "slot")) + f"{took}."
     if not swarm.slots:
         return [[ending]]
-    verdict, *lines = _verdict(result, swarm)
+    verdict, *lines = result.description.verdict(vars(swarm), result.rates, is_weighted(result))
     if pending := result.record.get("pending_events"):
         lines.append(f"The run ended before {pending} of the scenario's changes came due.")
     if not swarm.feasible:
@@ -88,88 +95,81 @@ def _swarm(result: Result, swarm: Outcome) -> list[list[str]]:
         )
     mean = swarm.details["time_average"]
     if mean and (result.status != Status.SETTLED or result.record["events"] or mean.get("first_slot")):
-        figures = ", ".join(f"{name} {value}" for name, value in average_figures(result, mean).items())
-        lines.append(f"That is the last slot. {average_span(mean)}: {figures}.")
+        lines.append(f"That is the last slot. {averages_sentence(result, mean)}")
     elif not mean and result.status == Status.SETTLED:
         lines.append("It settled within the warm-up, so it has no time averages; give --slots to run on.")
     lines = [f"{ending} {verdict}", *lines, *swarm_notes(result), *_losses(result)]
     return [_links(result, swarm), lines, _events(result)]
 
 
-def _verdict(result: Result, swarm: Outcome) -> list[str]:
-    if not result.objective.has_rates:
-        weighted = f", and {bits_text(swarm.weighted_sum_rate)} with the weights" * is_weighted(result)
-        return [f"The sum rate is {bits_text(swarm.sum_rate)} bits per OFDM symbol{weighted}."]
-    missing = result.rates - swarm.delivered_bits
-    short = name_links(missing.nonzero()[0])
-    return [
-        f"RATES NOT MET: {short} fell short, by {bits_text(missing.sum())} bits in all."
-        if missing.any()
-        else "Every rate is met.",
-        f"Normalized throughput {percent(swarm.normalized_throughput)}, "
-        f"with a variance over links of {swarm.throughput_variance:.3g}.",
-    ]
-
-
 def _links(result: Result, swarm: Outcome) -> list[str]:
-    rates, delivered, power_w = result.rates, swarm.delivered_bits, swarm.power_w.sum(axis=1)
-    policies, has_rates = swarm.details["policies"], result.objective.has_rates
-    asks = (
-        [*map(bits_text, [*rates, rates.sum()])]
-        if has_rates
-        else [*(f"{w:g}" for w in result.record["weights"]), ""]
-    )
-
-    def row(name: object, ask: str, bits: float, watts: float, note: str) -> tuple[object, ...]:
-        return (
-            name,
-            ask,
-            bits_text(bits),
-            si(watts, "W"),
-            si(watts / bits if bits >= 5e-4 else None, "W"),
-            note,
-        )
-
-    rows: list[tuple[object, ...]] = [
-        ("link", "rate" if has_rates else "weight", "delivered", "power", "per bit", "")
-    ]
-    need = rates - delivered if has_rates else delivered
-    pressing = sorted(range(len(rates)), key=lambda link: (-need[link], -power_w[link]))
-    shown = sorted(pressing if len(rates) <= MAX_LINK_ROWS else pressing[:10])
+    description, links = result.description, len(result.rates)
+    delivered, power_w = swarm.delivered_bits, swarm.power_w.sum(axis=1)
+    shown = list(range(links))
+    if links > MAX_LINK_ROWS:
+        urgency = description.urgency(vars(swarm), result.rates)
+        shown.sort(key=lambda link: (-urgency[link], -power_w[link]))
+        shown = sorted(shown[:PRESSING_LINK_ROWS])
+    own = description.link_columns(result.record, vars(swarm))
+    headings = ["link", *own, "delivered", "power", "per bit", ""]
+    rows: list[Sequence[object]] = [headings]
     for link in shown:
-        state = "lost" if link in result.lost_links else "short" if delivered[link] < rates[link] else ""
-        note = " ".join([policies[link] * (len(set(policies)) > 1), state]).strip()
-        rows.append(row(link, asks[link], delivered[link], power_w[link], note))
-    rows.append(row("all", asks[-1], delivered.sum(), swarm.total_power_w, ""))
-    chosen = "that lack most bits or spend most power" if has_rates else "that carry most"
-    cut = f"These are the {len(shown)} of {len(rates)} links {chosen}; result.json has them all."
-    return columns(rows, left=(5,)) + [cut] * (len(shown) < len(rates))
+        cells = [*(column[link] for column in own.values()), *_spending(delivered[link], power_w[link])]
+        rows.append([link, *cells, _link_remark(result, swarm, link)])
+    totals = [column[-1] for column in own.values()]
+    rows.append(["all", *totals, *_spending(delivered.sum(), swarm.total_power_w), ""])
+    lines = columns(rows, left=(len(headings) - 1,))
+    if len(shown) < links:
+        chosen = f"{len(shown)} of {links} links {description.pressing_links}"
+        lines.append(f"These are the {chosen}; result.json has them all.")
+    return lines
+
+
+def _spending(bits: float, power_w: float) -> list[str]:
+    """The bits, the power, and the power per bit. Bits that are shown as 0 have no power per bit."""
+    return [bits_text(bits), si(power_w, "W"), si(power_w / bits if bits >= 5e-4 else None, "W")]
+
+
+def _link_remark(result: Result, swarm: Outcome, link: int) -> str:
+    policies = swarm.details["policies"]
+    words = [policies[link]] if len(set(policies)) > 1 else []
+    if link in result.lost_links:
+        words.append("lost")
+    elif swarm.delivered_bits[link] < result.rates[link]:
+        words.append("short")
+    return " ".join(words).strip()
 
 
 def _losses(result: Result) -> list[str]:
     """The first fault, with its reason, even if its link came back."""
+    lines = []
+    if result.lost_links:
+        lost, effect = f"Lost {name_links(result.lost_links)}", result.description.lost_link_note
+        lines.append(f"{lost}; {effect}." if effect else f"{lost}.")
     faults = [event for event in result.record["events"] if event["kind"] == "link_lost"]
-    unmet = "; a lost link's rate counts as unmet" * result.objective.has_rates
-    lines = [f"Lost {name_links(result.lost_links)}{unmet}."] if result.lost_links else []
     if faults and not result.record["error"]:
         lines.append(f"At slot {faults[0]['slot']}, {describe_event(faults[0])}")
     return lines
 
 
 def _events(result: Result) -> list[str]:
-    if not (events := result.record["events"]):
+    events = result.record["events"]
+    if not events:
         return []
-    rows: list[tuple[object, ...]] = [("slot", *event_costs(result, events[0], False), "event")]
+    last_slot = events[-1]["slot"]
+    headings = ["slot", *event_costs(result, events[0], last_slot), "event"]
+    rows = [headings]
     for event in events[:MAX_EVENT_ROWS]:
-        costs = event_costs(result, event, event["slot"] == events[-1]["slot"])
-        rows.append((event["slot"], *costs.values(), describe_event(event).partition(":")[0]))
-    more = [f"and {len(events) - MAX_EVENT_ROWS} more, in result.json"] * (len(events) > MAX_EVENT_ROWS)
-    return columns(rows, left=(3,)) + more
+        costs = event_costs(result, event, last_slot)
+        rows.append([event["slot"], *costs.values(), describe_event(event).partition(":")[0]])
+    lines = columns(rows, left=(len(headings) - 1,))
+    if len(events) > MAX_EVENT_ROWS:
+        lines.append(f"and {len(events) - MAX_EVENT_ROWS} more, in result.json")
+    return lines
 
 
 def _allocator_errors(result: Result) -> list[str]:
-    errors = result.record["allocator_errors"] if result.status != Status.FAILED else {}
-    return [f"{name} gave no allocation: {why}" for name, why in errors.items()]
+    return [] if result.status == Status.FAILED else allocator_failures(result)
 
 
 def _next_steps(result: Result, swarm: Outcome | None) -> list[str]:

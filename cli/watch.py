@@ -6,19 +6,24 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..core.processes.streams import dropping_stream
 from ..core.text import bits_text, printable, si
 from .output import columns, remark, say_progress
+
+if TYPE_CHECKING:
+    from ..lab.objectives import Description
 
 LINE_INTERVAL_S = 2.0
 BAR_CELLS = 16
 Snapshot = dict[str, Any]
 
 
-def _has_rates(snapshot: Snapshot) -> bool:
-    return bool(snapshot.get("objective", "min-power") == "min-power")
+def _description(snapshot: Snapshot) -> "Description":
+    from ..lab.objectives import describe  # it loads numpy, which `--help` does without
+
+    return describe(snapshot.get("objective"))
 
 
 def headline(snapshot: Snapshot) -> str:
@@ -28,8 +33,7 @@ def headline(snapshot: Snapshot) -> str:
         return f"the swarm is done; waiting for {snapshot['progress'] or 'the coordinator'}"
     counts: Counter[str] = Counter(snapshot["states"])
     states = ", ".join(f"{counts[state]} {state}" for state in sorted(counts))
-    delivered, asked = bits_text(sum(snapshot["delivered_bits"])), bits_text(sum(snapshot["rates"]))
-    bits = f"{delivered} of {asked} bits" if _has_rates(snapshot) else f"sum rate {delivered}"
+    bits = _description(snapshot).live_total(snapshot)
     return f"slot {snapshot['slots']}: {bits}, {si(sum(snapshot['power_w']), 'W')}; {states}"
 
 
@@ -39,19 +43,18 @@ def link_table(snapshot: Snapshot, room: int) -> list[str]:
     pressing = sorted(
         range(len(rates)), key=lambda link: (states[link] != "lost", delivered[link] >= rates[link])
     )
-    has_rates = _has_rates(snapshot)
-    counts = {"delivered": delivered} | (
-        {"loaded": snapshot["loaded_bits"], "rate": rates} if has_rates else {}
-    )
+    description = _description(snapshot)
+    counts = description.live_columns(snapshot)
     rows: list[tuple[object, ...]] = [("link", "", *counts, "power", "state")]
     for link in sorted(pressing[:room]):
-        full = (rates[link] if has_rates else max(delivered)) or 1
+        full = description.full_bar_bits(snapshot, link) or 1
         bar = ("#" * int(BAR_CELLS * delivered[link] / full)).ljust(BAR_CELLS, ".")
         bits = (bits_text(values[link]) for values in counts.values())
         rows.append((link, bar, *bits, si(snapshot["power_w"][link], "W"), states[link]))
-    return columns(rows, left=(len(rows[0]) - 1,)) + [f"and {len(rates) - room} more links"] * (
-        len(rates) > room
-    )
+    lines = columns(rows, left=(len(rows[0]) - 1,))
+    if len(rates) > room:
+        lines.append(f"and {len(rates) - room} more links")
+    return lines
 
 
 def throttled(write: Callable[[str], object]) -> Callable[[str], None]:

@@ -123,9 +123,9 @@ def plain(value: Any) -> Any:
     """A document, or a part of one, as JSON would give it back: with lists for arrays, and text for enums."""
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
-    return (
-        value.tolist() if isinstance(value, np.ndarray) else str(value) if isinstance(value, str) else value
-    )
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return str(value) if isinstance(value, str) else value
 
 
 def result_text(document: Mapping[str, Any]) -> str:

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from ...core.errors import InputError, suggest
 from ...core.store import run_folder as names
 from ...core.store.writer import check_targets, writing
+from ...medium.simulation.trace import read_chunks
 from .result import Result, load_run
-from .trace_chunks import read_chunks
 
 FORMATS = ("csv", "npz")
 CSV_HEADER = "slot,link,subcarrier,bits,power_w,sinr,link_rate_bits,link_delivered_bits\n"
@@ -24,13 +24,13 @@ RunLike = Result | names.StrPath | None
 
 @dataclass(frozen=True)
 class Selection:
-    """Records `start` to `stop` of `trace`, and the `links` wanted from each."""
+    """A part of a trace: its records `start` to `stop`, and the `links` and `fields` wanted from each."""
 
     trace: NDArray[np.void]
     start: int
     stop: int
     links: list[int]
-    has_rates: bool
+    fields: list[str]
 
     def chunks(self) -> Iterator[NDArray[np.void]]:
         return read_chunks(self.trace, self.start, self.stop)
@@ -78,7 +78,8 @@ def export_trace(
     path = folder / f"trace.{format or 'csv'}" if out is None else Path(out).expanduser()
     ending = path.suffix.lower().lstrip(".")
     if ending not in FORMATS or format not in (None, ending):
-        raise InputError(f"{path} must end in {f'.{format}' if format else '.csv or .npz'}; change --out")
+        endings = f".{format}" if format else ".csv or .npz"
+        raise InputError(f"{path} must end in {endings}; change --out")
     check_target(path, force)
     with writing(path) as (scratch,):
         if ending == "npz":
@@ -104,16 +105,18 @@ def _select(result: Result, links: Iterable[int] | None, first: int | None, last
     stop = len(slots) if last is None else bisect.bisect_right(slots, last)
     if start >= stop and len(slots):
         raise InputError(f"no traced slot is in that range; the trace runs from {slots[0]} to {slots[-1]}")
-    return Selection(trace, start, stop, sorted(set(map(int, chosen))), result.objective.has_rates)
+    fields = [name for name in trace.dtype.names or () if name not in result.description.unused_trace_fields]
+    return Selection(trace, start, stop, sorted(set(map(int, chosen))), fields)
 
 
 def _write_csv(selection: Selection, file: Any) -> None:
     file.write(CSV_HEADER)
+    with_rates = "rates" in selection.fields
     for chunk in selection.chunks():
         for record in chunk:
             slot, rates, delivered, bits, power_w, sinr = record.item()
             for link in selection.links:
-                rate = rates[link] if selection.has_rates else ""
+                rate = rates[link] if with_rates else ""
                 head, tail = f"{slot},{link},", f",{rate},{delivered[link]}\n"
                 cells = enumerate(
                     zip(bits[link].tolist(), power_w[link].tolist(), sinr[link].tolist(), strict=True)
@@ -133,9 +136,7 @@ def _write_npz(selection: Selection, path: Path) -> None:
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         with archive.open("link.npy", "w") as member:
             np.lib.format.write_array(member, np.array(links, dtype=np.int64))
-        for name in selection.trace.dtype.names or ():
-            if name == "rates" and not selection.has_rates:
-                continue
+        for name in selection.fields:
             empty = field(selection.trace[:0], name)
             shape = (selection.stop - selection.start, *empty.shape[1:])
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

@@ -1,19 +1,43 @@
-"""Read a run's logs, merged by slot, also while they grow."""
+"""A run's logs: read them merged by slot, also while they grow, and put each record in words."""
 
 import heapq
 import json
 import re
+import string
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
 from ...core.store import run_folder as names
 from ...core.store.logs import link_log_name
+from ...core.text import count, name_links, si
 
 Record = dict[str, Any]
 _CHUNK_BYTES = 32_768
+_RECORDS = {
+    "started": "runs the policy {policy}",
+    "rate": "must carry {rate} bits per symbol",
+    "tried": "bit {bits} on subcarrier {subcarrier}, at {power_w}",
+    "accepted": "bit {bits} on subcarrier {subcarrier}: its power stopped growing in round {rounds}",
+    "waited": "on subcarrier {subcarrier}, after failure {failures} (q = {q}): {reason}",
+    "backed_off": "to {bits} bits on subcarrier {subcarrier}, after failure {failures} (q = {q}): {reason}",
+    "forbade": "subcarrier {subcarrier}: {reason}",
+    "shed": "down to {bits} bits on subcarrier {subcarrier}: {reason}",
+    "retried": "subcarriers {subcarriers}: {reason}",
+    "settled": "on {bits} of {rate} bits, at {power_w}",
+    "stopped": "status {status}",
+    "link_ready": "link {link} is ready, with the policy {policy}",
+    "unreadable_message": "from link {sender}, number {count}: {reason}",
+    "print": "{text}",
+    "error": "{reason}",
+}
+_NAMED_FIELDS = {
+    event: {field for _, field, _, _ in string.Formatter().parse(sentence) if field}
+    for event, sentence in _RECORDS.items()
+}
+CHANGES = ("join", "leave", "rate", "gain", "jam", "jam_end", "link_lost", "link_rejoined")
 
 
 class LogReader:
@@ -28,10 +52,10 @@ class LogReader:
         self._links = None if links is None else sorted(set(links))
         self._sources = list(sources)
         self._offsets: dict[Path, int] = {}
-        count = next((record.get("links") for record in _head(self._logs / "medium.jsonl")), None)
+        links_run = _first_record(self._logs / "medium.jsonl").get("links")
         for link in self._links or ():
-            if isinstance(count, int) and not 0 <= link < count:
-                raise InputError(f"this run has no link {link}; its links count from 0 to {count - 1}")
+            if isinstance(links_run, int) and not 0 <= link < links_run:
+                raise InputError(f"this run has no link {link}; its links count from 0 to {links_run - 1}")
 
     def read(self) -> Iterator[Record]:
         """The records written since the last call."""
@@ -49,9 +73,8 @@ class LogReader:
             return sorted(
                 self._logs.glob("*.jsonl"), key=lambda path: (path.stem != "medium", len(path.stem), path)
             )
-        files = [
-            f"{source}.jsonl" for source in dict.fromkeys(["medium"] * bool(self._links) + self._sources)
-        ]
+        sources = ["medium", *self._sources] if self._links else self._sources
+        files = [f"{source}.jsonl" for source in dict.fromkeys(sources)]
         return [self._logs / name for name in [*files, *map(link_log_name, self._links or ())]]
 
     def _new_records(self, path: Path) -> Iterator[Record]:
@@ -75,10 +98,12 @@ class LogReader:
         return lines
 
 
-def _head(path: Path) -> Iterator[Record]:
-    if path.is_file():
-        with path.open("rb") as file:
-            yield from _parse([file.readline()])
+def _first_record(path: Path) -> Record:
+    """Empty if the log has none yet."""
+    if not path.is_file():
+        return {}
+    with path.open("rb") as file:
+        return next(_parse([file.readline()]), {})
 
 
 def _parse(lines: list[bytes]) -> Iterator[Record]:
@@ -89,3 +114,52 @@ def _parse(lines: list[bytes]) -> Iterator[Record]:
             continue
         if isinstance(record, dict) and type(record.get("slot")) is int and type(record.get("event")) is str:
             yield record
+
+
+def describe_record(record: Mapping[str, Any]) -> str:
+    """What follows a log record's event name. A field that no sentence covers is shown as `name = value`."""
+    event = record["event"]
+    if record["source"] == "medium" and event in CHANGES:
+        return describe_event({**record, "kind": event})
+    fields = {
+        key: _value(key, value) for key, value in record.items() if key not in ("slot", "event", "source")
+    }
+    if event == "link_ready":  # its other fields only repeat the policy, for programs
+        fields = {key: value for key, value in fields.items() if key not in ("name", "builtin")}
+    trace = fields.pop("traceback", "")
+    parts = []
+    if event in _RECORDS and _NAMED_FIELDS[event] <= fields.keys():
+        parts.append(_RECORDS[event].format(**{key: fields.pop(key) for key in _NAMED_FIELDS[event]}))
+    parts += [f"{key} = {value}" for key, value in fields.items() if value]
+    return f"{', '.join(parts)}\n{trace}".rstrip()
+
+
+def _value(key: str, value: object) -> str:
+    if isinstance(value, float):
+        return si(value, "W") if key.endswith("_w") else f"{value:.4g}"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def describe_event(event: Mapping[str, Any]) -> str:
+    """A change of the world: an entry of a result's `events`."""
+    link, chosen = f"link {event.get('link')}", event.get("subcarriers")
+    where = count(len(chosen), "subcarrier") if chosen else "every subcarrier"
+    match event["kind"]:
+        case "join":
+            return f"{link} joins" + (f" at {event['rate']} bits per symbol" if "rate" in event else "")
+        case "leave":
+            return f"{link} leaves"
+        case "rate":
+            return f"{link} now asks for {event['rate']} bits per symbol"
+        case "gain":
+            path = f"transmitter {event['tx']} to receiver {event['rx']}"
+            return f"the gain from {path} changes by {event['change_db']:+g} dB on {where}"
+        case "jam" | "jam_end":
+            victims = name_links(event["links"]) if "links" in event else "every link"
+            verb = "starts" if event["kind"] == "jam" else "ends"
+            return f"a jam of {si(event['noise_w'], 'W')} {verb} on {where} of {victims}"
+        case "link_lost":
+            return f"{link} is lost: {event['reason']}"
+        case "link_rejoined":
+            return f"{link} is back on the air"
+    return str(event["kind"])

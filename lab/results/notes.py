@@ -1,16 +1,16 @@
 """What a reader must know beside a result's figures, for the terminal, the report and notebooks alike."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from ...core.limits import DEFAULT_MAX_SLOTS
-from ...core.objective import Objective
 from ...core.store.result_document import Status
-from ...core.text import bits_text, count, name_links, si
+from ...core.text import count, name_links, si
 from ...medium.simulation.last_slots import Course
-from .result import Outcome, Result
-from .wording import FEWER_BITS, percent
+from ..metrics import FEWER_BITS, METRICS, POWER, THROUGHPUT, percent, watts
+from ..objectives import DESCRIPTIONS, WEIGHTED
+from .record import Outcome, RunRecord, is_swarm
 
 MISSED_SHARE_TO_REPORT = 0.03
 LOOSE_GAP = 0.1  # a bound this far from the best answer is loose, even if no time limit stopped its search
@@ -20,15 +20,17 @@ _SOLVED_STATES = {
 }
 
 
-def is_weighted(result: Result) -> bool:
+def is_weighted(result: RunRecord) -> bool:
     return any(weight not in (0, 1) for weight in result.record.get("weights", ()))
 
 
-def score_name(result: Result) -> str:
-    return "weighted sum rate" if is_weighted(result) else "sum rate"
+def score_name(result: RunRecord) -> str:
+    """What the objective's `score` is called. Without weights, a weighted sum rate is just the sum rate."""
+    score = result.description.score
+    return METRICS["sum_rate" if score == WEIGHTED and not is_weighted(result) else score].heading
 
 
-def whole_runs(result: Result) -> list[Mapping[str, Any]]:
+def whole_runs(result: RunRecord) -> list[Mapping[str, Any]]:
     """The `whole_run` of each allocator that has time averages."""
     details = (one.details for one in result.allocations.values())
     return [one["whole_run"] for one in details if one.get("time_average") and "whole_run" in one]
@@ -43,8 +45,8 @@ def convergence_mark(outcome: Outcome) -> str:
     return " (not converged)" if is_unconverged(outcome) else ""
 
 
-def _convergence_notes(result: Result) -> list[str]:
-    allocators = (one for one in result.allocations.values() if one.details["kind"] != "policy")
+def _convergence_notes(result: RunRecord) -> list[str]:
+    allocators = (one for one in result.allocations.values() if not is_swarm(one))
     if not any(map(is_unconverged, allocators)):
         return []
     return [
@@ -59,7 +61,7 @@ def may_read_gains(swarm: Outcome) -> bool:
     return bool(revealed) and not swarm.details.get("builtin")
 
 
-def swarm_notes(result: Result) -> list[str]:
+def swarm_notes(result: RunRecord) -> list[str]:
     """How far the last slot stands for the run, what the links signalled, and whether they lack a margin."""
     swarm = result.swarm
     notes = _unsettled_notes(result)
@@ -93,18 +95,16 @@ def _signalling_notes(swarm: Outcome) -> list[str]:
     return [f"Signalling: {'; '.join(parts)}."] if parts else []
 
 
-def _unsettled_notes(result: Result) -> list[str]:
+def _unsettled_notes(result: RunRecord) -> list[str]:
     """The range of the last slots, and at the slot limit, whether more slots can help."""
     last = result.swarm.details.get("last_slots")
     if not last or (last["settled"] and last["course"] == Course.STEADY):
         return []
     notes = []
     if last["slots"] > 1:
-        if last["normalized_throughput"]:
-            score = _range("throughput", *map(percent, last["normalized_throughput"]))
-        else:
-            score = _range(score_name(result), *map(bits_text, last["weighted_sum_rate"]))
-        power = _range("total power", *(si(watts, "W") for watts in last["total_power_w"]))
+        metric = result.description.score
+        score = _range(score_name(result), *map(METRICS[metric].write, last[metric]))
+        power = _range("total power", *map(watts, last[POWER]))
         opening = "The links say that they are settled, but over" if last["settled"] else "Unsettled: over"
         notes.append(f"{opening} the last {last['slots']:,} slots, {score}, and {power}.")
     if last["course"] == Course.PERIODIC:
@@ -118,7 +118,7 @@ def _range(name: str, least: str, most: str) -> str:
     return f"the {name} stayed at {least}" if least == most else f"the {name} ranged from {least} to {most}"
 
 
-def _slot_limit_advice(result: Result, last: Mapping[str, Any]) -> str:
+def _slot_limit_advice(result: RunRecord, last: Mapping[str, Any]) -> str:
     """A higher limit is advised only where something shows that the run is still on its way."""
     swarm, course = result.swarm, last["course"]
     fixed_length = "Give `--slots` for a run of fixed length."
@@ -144,15 +144,15 @@ def _slot_limit_advice(result: Result, last: Mapping[str, Any]) -> str:
     return f"Nothing shows that more slots would settle it. {fixed_length}"
 
 
-def comparison_notes(result: Result) -> list[str]:
+def comparison_notes(result: RunRecord) -> list[str]:
     """What a reader must know before comparing the allocations of a result on one state of the world."""
     outcomes = result.allocations.values()
     notes = [FEWER_BITS] if any(outcome.rates_met is False for outcome in outcomes) else []
     if state := result.record.get("solved_state"):
         notes.append(f"This scenario changes over time. The allocators solved {_SOLVED_STATES[state]}.")
-    if fair := result.objective is Objective.PROPORTIONAL_FAIR:
-        notes.append("These are one slot's sum rates. Fairness is scored on time averages.")
-    if (state or fair) and not any("whole_run" in outcome.details for outcome in outcomes):
+    if caution := result.description.only_means_compare:
+        notes.append(caution)
+    if (state or caution) and not any("whole_run" in outcome.details for outcome in outcomes):
         notes.append(
             f"`{'--solve-every 1' if result.has_swarm else '--slots N'}` scores them over a whole run."
         )
@@ -161,15 +161,21 @@ def comparison_notes(result: Result) -> list[str]:
     return notes + _bound_notes(result)
 
 
-def _proof(result: Result) -> Mapping[str, Any]:
+def bound_on(result: RunRecord, metric: str) -> float | None:
+    """The result's proven bound, if it has one and that is a bound on `metric`."""
+    bound = result.description.bound
+    return result.record.get(bound.key) if bound.metric == metric else None
+
+
+def _proof(result: RunRecord) -> Mapping[str, Any]:
     """The details of the allocation that proved the result's bound; empty if there is no bound."""
-    key = "lower_bound_w" if result.objective.has_rates else "upper_bound"
+    key = result.description.bound.key
     if not (bound := result.record.get(key)):
         return {}
     return next(one.details for one in result.allocations.values() if getattr(one, key) == bound)
 
 
-def bound_is_loose(result: Result) -> bool:
+def bound_is_loose(result: RunRecord) -> bool:
     """Whether the bound on one state may lie well beyond the optimum."""
     proof = _proof(result)
     if proof.get("proved_optimal"):
@@ -177,12 +183,12 @@ def bound_is_loose(result: Result) -> bool:
     return bool(proof.get("time_limited")) or (proof.get("gap") or 0.0) > LOOSE_GAP
 
 
-def loose_mark(result: Result) -> str:
+def loose_mark(result: RunRecord) -> str:
     """What follows the bound's name wherever there is no room for a note."""
     return " (loose)" if bound_is_loose(result) else ""
 
 
-def _bound_notes(result: Result) -> list[str]:
+def _bound_notes(result: RunRecord) -> list[str]:
     if not (proof := _proof(result)):
         details = (one.details for one in result.allocations.values())
         if any(one.get("time_limited") and one.get("feasibility") != "proved-impossible" for one in details):
@@ -191,12 +197,9 @@ def _bound_notes(result: Result) -> list[str]:
     gap = ""
     if proof.get("gap") and not proof.get("proved_optimal"):
         gap = f" (gap at most {math.ceil(1e4 * proof['gap']) / 100:.2f} %)"
-    if result.objective.has_rates:
-        least = si(result.record["lower_bound_w"], "W")
-        notes = [f"Proven lower bound: no allocation meets every rate with less than {least}{gap}."]
-    else:
-        most = _rounded_up(result.record["upper_bound"])
-        notes = [f"Proven upper bound: no allocation has a {score_name(result)} above {most}{gap}."]
+    bound = result.description.bound
+    claim = bound.claim.format(score=score_name(result), value=bound.write(result.record[bound.key]))
+    notes = [f"Proven {bound.side} bound: {claim}{gap}."]
     if bound_is_loose(result):
         notes.append(_looseness(proof.get("time_limited"), proof.get("whole_run")))
     return notes
@@ -214,39 +217,37 @@ def _looseness(time_limited: bool | None, whole_run: Mapping[str, Any] | None) -
     return f"The time limit left {effect}. To tighten it, raise `--time-limit`."
 
 
-def _rounded_up(bound: float) -> str:
-    return bits_text(math.ceil(1e3 * bound) / 1e3)
-
-
-def averages_notes(result: Result) -> list[str]:
+def averages_notes(result: RunRecord) -> list[str]:
     """How the allocators were run over the slots, and the bound on their means or why there is none."""
     run = whole_runs(result)[0]
     every, delay = run["solve_every_slots"], run["gains_delay_slots"]
-    schedule = f"Allocators solved {'each slot' if every == 1 else f'once in {every:,} slots'}, on " + (
-        f"the gains of {count(delay, 'slot')} before." if delay else "that slot's gains."
-    )
+    how_often = "each slot" if every == 1 else f"once in {every:,} slots"
+    gains = f"the gains of {count(delay, 'slot')} before" if delay else "that slot's gains"
+    schedule = f"Allocators solved {how_often}, on {gains}."
     means = (one.details.get("time_average") or {} for one in result.allocations.values())
-    short = any(mean.get("normalized_throughput") not in (None, 1) for mean in means)
+    short = any(mean.get(THROUGHPUT) not in (None, 1) for mean in means)
     notes = [schedule, FEWER_BITS] if short else [schedule]
     return notes + _convergence_notes(result) + _mean_bound_notes(result)
 
 
-def _mean_bound_notes(result: Result) -> list[str]:
+def _mean_bound_notes(result: RunRecord) -> list[str]:
     runs = whole_runs(result)
     if not (bounded := [run for run in runs if run.get("upper_bound")]):
-        return [f"The means have no bound: {_why_no_mean_bound(result.objective, runs[0])}."]
+        return [f"The means have no bound: {_why_no_mean_bound(result, runs[0])}."]
     run = min(bounded, key=lambda one: one["upper_bound"])
-    notes = [f"Proven upper bound on the mean {score_name(result)}: {_rounded_up(run['upper_bound'])}."]
+    bound = result.description.bound
+    notes = [f"Proven upper bound on the mean {score_name(result)}: {bound.write(run['upper_bound'])}."]
     means = (one.details.get("time_average") for one in result.allocations.values())
-    best = max(mean["weighted_sum_rate"] for mean in means if mean)
+    best = max(mean[bound.metric] for mean in means if mean)
     if run.get("time_limited") or run["upper_bound"] > (1 + LOOSE_GAP) * best:
         notes.append(_looseness(run.get("time_limited"), run))
     return notes
 
 
-def _why_no_mean_bound(objective: Objective, run: Mapping[str, Any]) -> str:
-    if objective is not Objective.SUM_RATE:
-        return "one is proved only under the `sum-rate` objective"
+def _why_no_mean_bound(result: RunRecord, run: Mapping[str, Any]) -> str:
+    if not result.description.bounds_means:
+        able = " or ".join(f"`{name}`" for name, one in DESCRIPTIONS.items() if one.bounds_means)
+        return f"one is proved only under the {able} objective"
     causes = []
     if run["solve_every_slots"] > 1:
         causes.append(f"`--solve-every {run['solve_every_slots']}` leaves slots unsolved")
@@ -254,3 +255,9 @@ def _why_no_mean_bound(objective: Objective, run: Mapping[str, Any]) -> str:
         causes.append(f"`--gains-delay {run['gains_delay_slots']}` solves stale gains")
     need = "one needs `optimal` to solve every slot on that slot's own gains"
     return f"{need}, and {' and '.join(causes)}" if causes else need
+
+
+def allocator_failures(result: RunRecord, clip: Callable[[str], str] = str) -> list[str]:
+    """A sentence for each allocator that gave no answer. `clip` shortens its reason."""
+    errors = result.record["allocator_errors"]
+    return [f"{name} gave no allocation: {clip(why)}" for name, why in errors.items()]

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from .engine import Frame
 
 WHOLE_BITS, REAL_BITS = TRACE_FORMATS = (1, 2)
 HEADER_BYTES = 128
+CHUNK_BYTES = 4_000_000
 
 
 def trace_format(problem: Problem) -> int:
@@ -79,3 +81,16 @@ def read_trace(path: Path) -> NDArray[np.void]:
         raise InputError(f"{path} has trace format {version}; upgrade ofdma-emu to read it")
     count = max(path.stat().st_size - HEADER_BYTES, 0) // layout.itemsize
     return np.memmap(path, layout, "r", HEADER_BYTES, (count,)) if count else np.zeros(0, layout)
+
+
+def read_chunks(trace: NDArray[np.void], start: int, stop: int) -> Iterator[NDArray[np.void]]:
+    """Records `start` to `stop` of a mapped trace, a few megabytes at a time.
+
+    They are read from the file, because pages touched through the map stay in the process's memory.
+    """
+    size = max(1, CHUNK_BYTES // trace.itemsize)
+    for first in range(start, stop, size):
+        assert isinstance(trace, np.memmap) and trace.filename
+        offset = trace.offset + first * trace.itemsize
+        count = min(size, stop - first)
+        yield np.fromfile(trace.filename, np.uint8, count * trace.itemsize, offset=offset).view(trace.dtype)

@@ -1,4 +1,4 @@
-"""The report's pictures."""
+"""The report's pictures: the comparison, the bits loaded, the run over its slots, and the map."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,73 +6,90 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ....core.radio import Floats, Ints, Numbers
-from ....core.text import bits_text, si
-from ...plotting.style import BLUE, GREY, VERMILION, drawing, label, looks, mark_log_axis
-from ..notes import is_unconverged, loose_mark, score_name
-from ..result import Result
-from ..tables import ranked_means
-from ..wording import percent
+from ....core.text import si
+from ....medium.channel.models import Positions
+from ....medium.scenario.scenario import Scenario
+from ...metrics import METRICS, POWER, RATE_UNIT, THROUGHPUT
+from ...objectives import Course
+from ...plotting.style import BLUE, GREEN, GREY, VERMILION, drawing, label, looks, mark_log_axis
+from ..notes import bound_on, is_unconverged, loose_mark, score_name
+from ..record import RunRecord
+from ..tables import ranked_figures, ranked_means
 from .markup import Html, image
 from .timeline import Timeline
 
 WIDTH_IN = 10
 MAX_NAMED_EVENTS = 12
+MAX_NUMBERED_LINKS = 40
 _CLEAR_GROUND = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 _BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center"}
 
 
-def comparison_chart(result: Result) -> Html:
-    """The bits carried and the power, one row an algorithm: their means, where those rank the algorithms."""
-    means, has_rates = ranked_means(result), result.objective.has_rates
-    outcomes = means or {name: vars(one) for name, one in result.allocations.items()}
-    # The result's bounds hold for one slot, so they are not drawn beside means.
-    bound_w, upper_bound = (None, None) if means else (result.record["lower_bound_w"], result.upper_bound)
-    mean, loose = "mean " if means else "", loose_mark(result)
+def comparison_chart(result: RunRecord) -> Html:
+    """The score and the power, one row an algorithm: their means, where those rank the algorithms."""
+    outcomes, score = ranked_figures(result), result.description.score
+    metric = METRICS[score]
     with drawing(WIDTH_IN, 0.9 + 0.36 * len(outcomes)) as figure:
-        shares, powers = figure.subplots(1, 2, sharey=True, width_ratios=(2, 3) if has_rates else (3, 2))
+        scores, powers = figure.subplots(
+            1, 2, sharey=True, width_ratios=(2, 3) if metric.is_share else (3, 2)
+        )
         for row, (name, (colour, marker)) in enumerate(looks(outcomes).items()):
             outcome = outcomes[name]
-            share, power_w = outcome["normalized_throughput"], outcome["total_power_w"]
+            value, power_w = outcome[score], outcome[POWER]
+            share = outcome[THROUGHPUT]
             short = share is not None and (share < 1 or outcome.get("rates_met") is False)
-            score = outcome["weighted_sum_rate"] if share is None else share
-            fill, text = "white" if short else colour, percent(share) if has_rates else bits_text(score)
-            shares.barh(row, score, 0.6, color=fill, edgecolor=colour, hatch="////" if short else None)
-            shares.annotate(text, (score, row), (4, 0), bbox=_CLEAR_GROUND, **_BESIDE)
+            fill, text = "white" if short else colour, metric.write(value)
+            scores.barh(row, value, 0.6, color=fill, edgecolor=colour, hatch="////" if short else None)
+            scores.annotate(text, (value, row), (4, 0), bbox=_CLEAR_GROUND, **_BESIDE)
             if power_w > 0:
                 powers.plot(power_w, row, marker, color=colour, markerfacecolor=fill, markersize=8)
-                caption = si(power_w, "W") + f" for {text} of the bits" * short
+                caption = f"{si(power_w, 'W')} for {text} of the bits" if short else si(power_w, "W")
                 powers.annotate(caption, (power_w, row), (8, 0), **_BESIDE)
         names = [
             label(name, 28) + ("\n(not converged)" if is_unconverged(result[name]) else "")
             for name in outcomes
         ]
-        shares.set_yticks(range(len(outcomes)), names)
-        shares.set_ylim(len(outcomes) - 0.4, -0.6)
-        if has_rates:
-            shares.set(
-                xlim=(0, 1.2), xticks=np.linspace(0, 1, 5), xlabel="bits delivered, of those asked for"
-            )
-            shares.xaxis.set_major_formatter(PercentFormatter(1))
-        else:
-            dashed = f"; dashed: the proven upper bound{loose}" if upper_bound else ""
-            shares.set_xlabel(f"{mean}{score_name(result)} (bits per symbol){dashed}")
-            if upper_bound:
-                shares.axvline(upper_bound, color=GREY, linestyle="--", linewidth=1, zorder=0)
-            shares.set_xlim(0, 1.12 * shares.get_xlim()[1])
-        if bound_w:
-            powers.axvline(bound_w, color=GREY, linestyle="--", linewidth=1, zorder=0)
-        dashed = f"; dashed: the proven lower bound{loose}" if bound_w else ""
-        powers.set_xlabel(f"{mean}total power (log scale){dashed}")
-        drawn_w = [w for w in (bound_w, *(outcome["total_power_w"] for outcome in outcomes.values())) if w]
-        low, high = min(drawn_w, default=1e-6), max(drawn_w, default=1e-3)
-        span = max(high / low, 3)
-        powers.set(xscale="log", xlim=(low / span**0.08, high * span**0.55))
-        mark_log_axis(powers.xaxis, "W")
+        scores.set_yticks(range(len(outcomes)), names)
+        scores.set_ylim(len(outcomes) - 0.4, -0.6)
+        _finish_scores(scores, result)
+        _finish_powers(powers, result, [outcome[POWER] for outcome in outcomes.values()])
         return image(figure, "Throughput and total power of each algorithm; the table gives the same figures")
+
+
+def _finish_scores(axes: Axes, result: RunRecord) -> None:
+    score = result.description.score
+    if METRICS[score].is_share:
+        axes.set(xlim=(0, 1.2), xticks=np.linspace(0, 1, 5), xlabel="bits delivered, of those asked for")
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+    else:
+        _name_and_bound(axes, result, score, f"{score_name(result)} ({METRICS[score].unit or RATE_UNIT})")
+        axes.set_xlim(0, 1.12 * axes.get_xlim()[1])
+
+
+def _finish_powers(axes: Axes, result: RunRecord, powers_w: Sequence[float]) -> None:
+    bound_w = _name_and_bound(axes, result, POWER, "total power (log scale)")
+    drawn_w = [power_w for power_w in (bound_w, *powers_w) if power_w]
+    low, high = min(drawn_w, default=1e-6), max(drawn_w, default=1e-3)
+    span = max(high / low, 3)
+    axes.set(xscale="log", xlim=(low / span**0.08, high * span**0.55))
+    mark_log_axis(axes.xaxis, "W")
+
+
+def _name_and_bound(axes: Axes, result: RunRecord, metric: str, title: str) -> float | None:
+    """Name the axis of `metric`. Where the result has a bound on it, draw that and return it."""
+    value = bound_on(result, metric)
+    if ranked_means(result):  # the result's bound holds for one slot, so it is not drawn beside means
+        title, value = f"mean {title}", None
+    if value:
+        axes.axvline(value, color=GREY, linestyle="--", linewidth=1, zorder=0)
+        title += f"; dashed: the proven {result.description.bound.side} bound{loose_mark(result)}"
+    axes.set_xlabel(title)
+    return value
 
 
 def bits_chart(bits: Numbers, most_bits: float, name: str) -> Html:
@@ -92,61 +109,71 @@ def bits_chart(bits: Numbers, most_bits: float, name: str) -> Html:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(_whole_ticks())
         ticks = range(0, steps + 1, 1 + steps // 8) if whole else None
-        figure.colorbar(
-            grid, label="bits per symbol", ticks=ticks, aspect=14 + min(links, 60) / 2
-        ).minorticks_off()
+        figure.colorbar(grid, label=RATE_UNIT, ticks=ticks, aspect=14 + min(links, 60) / 2).minorticks_off()
         return image(figure, f"Bits by link and subcarrier under {name}")
 
 
-def time_chart(timeline: Timeline, events: Sequence[Mapping[str, Any]], bound_w: float | None) -> Html:
+def time_chart(
+    timeline: Timeline, course: Course, events: Sequence[Mapping[str, Any]], bound_w: float | None
+) -> Html:
     """Totals and each link over slots. The bound holds for the world as the last event left it."""
     links, edges = timeline.link_share.shape[1], timeline.edges
     strip_in = float(np.clip(0.6 + 0.07 * links, 1.1, 3))
     with drawing(WIDTH_IN, 4.6 + 2 * strip_in) as figure:
         panels = figure.subplots(4, 1, sharex=True, height_ratios=(2, 2, strip_in, strip_in))
         power, bits, link_share, link_power = panels
-        _band(power, edges, np.where(timeline.power_w > 0, timeline.power_w, np.nan), "total power")
-        if bound_w:
-            since = max([edges[0], *(event["slot"] for event in events)])
-            power.plot([since, edges[-1]], [bound_w] * 2, "--", color=GREY, label="lower bound")
-        if timeline.power_w.any():
-            drawn_w = np.append(timeline.power_w, bound_w or 0)
-            # Left to itself, the axis of a power that never changes would span only its rounding errors.
-            power.set_ylim(drawn_w[drawn_w > 0].min() / 1.5, drawn_w.max() * 1.5)
-            power.set(yscale="log", ylabel="total power (log scale)")
-            mark_log_axis(power.yaxis, "W")
-        else:
-            power.set(yticks=[], ylabel="no power was sent")
-        _band(bits, edges, timeline.delivered_bits, "delivered" if timeline.has_rates else "sum rate")
-        if timeline.has_rates:
-            bits.stairs(
-                timeline.asked_bits[:, 1], edges, baseline=None, color="black", ls="--", label="asked for"
-            )
-        most_bits = max(timeline.asked_bits.max(), timeline.delivered_bits.max()) or 1
-        bits.set(ylabel="bits per OFDM symbol", ylim=(0, 1.08 * most_bits))
+        _draw_total_power(power, timeline, bound_w, max([edges[0], *(event["slot"] for event in events)]))
+        _draw_total_bits(bits, timeline, course)
         for axes in (power, bits):
             axes.grid(axis="y")
             axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.4)
-
-        rows = np.arange(links + 1) - 0.5
-        top = 1 if timeline.has_rates else timeline.link_share.max() or 1
-        mesh = link_share.pcolormesh(edges, rows, timeline.link_share.T, cmap="cividis", vmin=0, vmax=top)
-        scale = _scale(link_share, mesh, "rate delivered" if timeline.has_rates else "bits per symbol")
-        if timeline.has_rates:
-            scale.yaxis.set_major_formatter(PercentFormatter(1))
-        sent_w = np.ma.masked_less_equal(timeline.link_power_w.T, 0)
-        if sent_w.count():
-            norm = LogNorm(min(max(sent_w.min(), sent_w.max() / 1e9), sent_w.max() / 10), sent_w.max())
-            mesh = link_power.pcolormesh(edges, rows, sent_w, cmap="viridis", norm=norm)
-            mark_log_axis(_scale(link_power, mesh, "power").yaxis, "W")
-        for axes in (link_share, link_power):
-            axes.set(ylabel="link", ylim=(links - 0.5, -0.5))
-            axes.yaxis.set_major_locator(_whole_ticks())
+        _draw_each_link(link_share, link_power, timeline, course)
         link_power.set(xlabel="slot", xlim=(edges[0], edges[-1]))
         link_power.xaxis.set_major_locator(_whole_ticks())
         link_power.xaxis.set_major_formatter("{x:,.0f}")
         _mark_events(panels, events)
         return image(figure, "Power and delivered bits over slots, in total and for each link")
+
+
+def _draw_total_power(axes: Axes, timeline: Timeline, bound_w: float | None, bound_from_slot: int) -> None:
+    _band(axes, timeline.edges, np.where(timeline.power_w > 0, timeline.power_w, np.nan), "total power")
+    if bound_w:
+        axes.plot([bound_from_slot, timeline.edges[-1]], [bound_w] * 2, "--", color=GREY, label="lower bound")
+    if not timeline.power_w.any():
+        axes.set(yticks=[], ylabel="no power was sent")
+        return
+    drawn_w = np.append(timeline.power_w, bound_w or 0)
+    # Left to itself, the axis of a power that never changes would span only its rounding errors.
+    axes.set_ylim(drawn_w[drawn_w > 0].min() / 1.5, drawn_w.max() * 1.5)
+    axes.set(yscale="log", ylabel="total power (log scale)")
+    mark_log_axis(axes.yaxis, "W")
+
+
+def _draw_total_bits(axes: Axes, timeline: Timeline, course: Course) -> None:
+    _band(axes, timeline.edges, timeline.delivered_bits, course.delivered)
+    if course.asked:
+        asked_bits = timeline.asked_bits[:, 1]
+        axes.stairs(asked_bits, timeline.edges, baseline=None, color="black", ls="--", label=course.asked)
+    most_bits = max(timeline.asked_bits.max(), timeline.delivered_bits.max()) or 1
+    axes.set(ylabel="bits per OFDM symbol", ylim=(0, 1.08 * most_bits))
+
+
+def _draw_each_link(shares: Axes, powers: Axes, timeline: Timeline, course: Course) -> None:
+    links, edges = timeline.link_share.shape[1], timeline.edges
+    rows = np.arange(links + 1) - 0.5
+    top = 1 if course.link_is_share else timeline.link_share.max() or 1
+    mesh = shares.pcolormesh(edges, rows, timeline.link_share.T, cmap="cividis", vmin=0, vmax=top)
+    scale = _scale(shares, mesh, course.link_label)
+    if course.link_is_share:
+        scale.yaxis.set_major_formatter(PercentFormatter(1))
+    sent_w = np.ma.masked_less_equal(timeline.link_power_w.T, 0)
+    if sent_w.count():
+        norm = LogNorm(min(max(sent_w.min(), sent_w.max() / 1e9), sent_w.max() / 10), sent_w.max())
+        mesh = powers.pcolormesh(edges, rows, sent_w, cmap="viridis", norm=norm)
+        mark_log_axis(_scale(powers, mesh, "power").yaxis, "W")
+    for axes in (shares, powers):
+        axes.set(ylabel="link", ylim=(links - 0.5, -0.5))
+        axes.yaxis.set_major_locator(_whole_ticks())
 
 
 def _whole_ticks() -> MaxNLocator:
@@ -169,21 +196,82 @@ def _scale(axes: Axes, mesh: Any, name: str) -> Axes:
 def _mark_events(panels: Sequence[Axes], events: Sequence[Mapping[str, Any]]) -> None:
     """A line at each event. Events too close for a name each share one."""
     low, high = panels[0].get_xlim()
-    slots = [event["slot"] for event in events if low <= event["slot"] <= high]
-    distinct = np.unique(slots)
-    crowded = len(distinct) > 4 * MAX_NAMED_EVENTS
-    for axes in panels[:1] if crowded else panels:
-        place = axes.get_xaxis_transform()
-        axes.vlines(
-            distinct, 0.94 * crowded, 1, transform=place, color=VERMILION, lw=1, ls="-" if crowded else ":"
-        )
+    shown = [event for event in events if low <= event["slot"] <= high]
+    slots = np.unique([event["slot"] for event in shown])
+    if len(slots) > 4 * MAX_NAMED_EVENTS:  # whole lines would hide the data, so only tick the top
+        place = panels[0].get_xaxis_transform()
+        panels[0].vlines(slots, 0.94, 1, transform=place, color=VERMILION, lw=1, ls="-")
+    else:
+        for axes in panels:
+            axes.vlines(slots, 0, 1, transform=axes.get_xaxis_transform(), color=VERMILION, lw=1, ls=":")
     groups: list[list[Mapping[str, Any]]] = []
-    for event in events:
-        if low <= event["slot"] <= high:
-            if not groups or event["slot"] - groups[-1][0]["slot"] > (high - low) / MAX_NAMED_EVENTS:
-                groups.append([])
-            groups[-1].append(event)
+    for event in shown:
+        if not groups or event["slot"] - groups[-1][0]["slot"] > (high - low) / MAX_NAMED_EVENTS:
+            groups.append([])
+        groups[-1].append(event)
     for first, *others in groups:
         text = label(first["kind"].replace("_", " "), 14) + (f" +{len(others)}" if others else "")
         place = panels[0].get_xaxis_transform()
         panels[0].text(first["slot"], 1.02, text, transform=place, color=VERMILION, size=8, va="bottom")
+
+
+def link_map(scenario: Scenario, slots: int, short: Sequence[int], lost: Sequence[int]) -> Html:
+    """The links of a scenario that has positions, in the last of `slots` slots.
+
+    `short` are the links that miss their rate; `lost`, those off the air.
+    """
+    last_slot = max(slots - 1, 0)
+    positions = scenario.positions_at(last_slot)
+    assert positions
+    links, shown = len(positions.tx_m), ""
+    few = links <= MAX_NUMBERED_LINKS
+    with drawing(*((7.5, 5) if few else (10, 7.5))) as figure:
+        axes = figure.subplots()
+        if cells := positions.cells:
+            axes.add_collection(
+                PolyCollection(list(cells.corners_m), facecolors="#f6f6f6", edgecolors="#bbb")
+            )
+            shown += f", in {len(cells.centres_m)} cells"
+        else:
+            axes.grid()
+        _draw_ends(axes, positions, short, lost, size=6 if few else 3.5)
+        if scenario.network and scenario.moves:
+            paths_m = scenario.network.motion.paths_m(last_slot * scenario.impairments.slot_duration_s)
+            axes.add_collection(
+                LineCollection(list(paths_m), colors=GREEN, linewidths=1.2, linestyles=":", label="its path")
+            )
+            axes.plot(*paths_m[:, 0].T, ".", color=GREEN, markersize=4, label="its start")
+            axes.set_title(f"At slot {last_slot:,}")
+            shown += ", with the paths that the receivers took"
+        axes.set(xlabel="x (m)", ylabel="y (m)")
+        axes.set_aspect("equal", "datalim")
+        axes.margins(0.07)
+        figure.legend(loc="outside right upper")
+        return image(figure, f"Map of the transmitters and receivers of {links} links{shown}")
+
+
+def _draw_ends(
+    axes: Axes, positions: Positions, short: Sequence[int], lost: Sequence[int], size: float
+) -> None:
+    """A link's number and state are shown at its transmitter; in cells, which share those, at its user."""
+    links, cells = len(positions.tx_m), positions.cells
+    marked_m, other_m = (positions.rx_m, positions.tx_m) if cells else (positions.tx_m, positions.rx_m)
+    noun = "user" if cells else "transmitter"
+    if cells:
+        axes.plot(*cells.centres_m.T, "^", color=GREY, markersize=size * 1.3, zorder=3, label="base station")
+    groups = (
+        (noun, sorted(set(range(links)) - {*short, *lost}), BLUE, "o" if cells else "^", 1),
+        (f"{noun}, rate not met", sorted(set(short) - set(lost)), VERMILION, "s", 1.2),
+        (f"{noun}, link lost", list(lost), "black", "X", 1.6),
+    )
+    for name, members, colour, marker, scale in groups:
+        if members:
+            ends_m = np.stack([marked_m[members], other_m[members]])
+            axes.plot(*ends_m.transpose(2, 0, 1), color=colour, linewidth=0.6 if cells else 1)
+            axes.plot(*ends_m[0].T, marker, color=colour, markersize=size * scale, label=name)
+    if not cells:
+        axes.plot(*other_m.T, "o", color=GREY, fillstyle="none", markersize=size, label="receiver")
+    numbered = range(links) if links <= MAX_NUMBERED_LINKS else dict.fromkeys([*lost, *short])
+    for link in list(numbered)[:MAX_NUMBERED_LINKS]:
+        away = tuple(np.where(marked_m[link] < other_m[link], -8, 8))  # from its other end
+        axes.annotate(str(link), marked_m[link], away, textcoords="offset points", ha="center", va="center")

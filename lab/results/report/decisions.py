@@ -4,10 +4,9 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from pathlib import Path
 
-from ....core.text import bits_text, si
-from ..logs import LogReader, Record
-from ..result import Result
-from ..wording import describe_record
+from ....core.text import si
+from ..logs import LogReader, Record, describe_record
+from ..record import RunRecord
 from .markup import MAX_ERROR_CHARACTERS, MAX_FIELD_CHARACTERS, Html, clip, join, note, table, tag
 
 MAX_RECORDS = 6_000  # on the whole page
@@ -16,17 +15,18 @@ MAX_EVENT_NAMES = 16
 _FAULTS = ("error", "link_lost")
 
 
-def link_decisions(result: Result, folder: Path) -> Html:
+def link_decisions(result: RunRecord, folder: Path) -> Html:
     links, swarm = len(result.rates), result.swarm
     room = max(2, min(MAX_RECORDS_PER_LINK, MAX_RECORDS // links))
     policies = swarm.details["policies"]
     entries = []
     for link, rate in enumerate(result.rates.tolist()):
         delivered = swarm.delivered_bits[link]
-        state = "lost" if link in result.lost_links else "rate not met" if delivered < rate else ""
-        bits = f"{bits_text(delivered)} of {bits_text(rate)} bits" if rate else "asks for nothing"
+        state = "rate not met" if delivered < rate else ""
+        if link in result.lost_links:
+            state = "lost"
         facts = (
-            bits if result.objective.has_rates else f"{bits_text(delivered)} bits",
+            result.description.link_delivery(delivered, rate),
             si(float(swarm.power_w[link].sum()), "W"),
             f"{int((swarm.bits[link] > 0).sum())} of {swarm.bits.shape[1]} subcarriers",
             clip(policies[link], 80) if len(set(policies)) > 1 else "",

@@ -1,13 +1,12 @@
 """The top of the report: how the run ended, and its main figures."""
 
-import numpy as np
-
-from ....core.text import bits_text, name_links, si
+from ....core.text import name_links, si
+from ...metrics import times
+from ...objectives import Figures
 from ...swarm.remote import is_running
 from ..notes import convergence_mark, is_weighted, loose_mark, swarm_notes
-from ..result import Outcome, Result
-from ..tables import average_figures, average_span, ranked_means, times
-from ..wording import percent
+from ..record import Outcome, RunRecord, is_swarm
+from ..tables import average_figures, average_span, averages_sentence, ranked_means
 from .markup import MAX_ERROR_CHARACTERS, Html, clip, join, note, tag
 
 _ENDINGS = {
@@ -17,62 +16,69 @@ _ENDINGS = {
 }
 
 
-def headline(result: Result, lead: str | None, is_swarm: bool) -> Html:
+def headline(result: RunRecord, lead: str | None) -> Html:
     """`lead` names the allocation to put first: the swarm's, or else the best allocator's."""
-    record, status, has_rates = result.record, result.status, result.objective.has_rates
-    alerts = [_ENDINGS[status]] if status in _ENDINGS else []
-    if result.folder and is_running(result.folder):
-        status, alerts = "running", ["The run is still going. Its figures are those it has reached."]
-    elif record["error"]:
-        alerts.append(f"Cause: {clip(record['error'], MAX_ERROR_CHARACTERS)}")
-    if result.lost_links:
-        unmet = " A lost link's rate counts as unmet." * has_rates
-        alerts.append(f"Lost during the run: {name_links(result.lost_links)}.{unmet}")
-    asked = f" Bits asked for: {bits_text(result.rates.sum())} per OFDM symbol." * has_rates
-    setting = (
-        f"Links: {len(result.rates)}. Subcarriers: {record['subcarriers']}. Problem: "
-        f"{result.scenario.problem.kind}.{asked} Seed: {record['seed']}. Status: {status}."
-    )
-    alert = tag("p", "\n".join(alerts), class_="alert") if alerts else ""
+    running = result.folder is not None and is_running(result.folder)
+    status = "running" if running else result.status
+    alert, setting = _alert(result, running), _setting(result, status)
     if lead is None:
-        return join(alert, note(setting))
+        return join(alert, note(" ".join(setting)))
     outcome = result[lead]
-    short = np.flatnonzero(outcome.delivered_bits < result.rates).tolist()
-    verdict = f"left {name_links(short)} short of the rate" if short else "met every rate"
-    if not has_rates:
-        verdict = f"carried {bits_text(outcome.sum_rate)} bits per OFDM symbol"
-    policies = [policy for policy in dict.fromkeys(outcome.details.get("policies", [])) if policy]
-    subject = (
-        "The swarm, running " if is_swarm else "The best allocator, ",
-        tag("b", clip(", ".join(policies) or lead, 300)),
-        convergence_mark(outcome),
-    )
+    verdict = result.description.achievement(vars(outcome), result.rates)
     tiles = _tiles(result, outcome, status)
-    if mean := outcome.details.get("time_average") if is_swarm else ranked_means(result).get(lead):
-        figures, span = average_figures(result, mean), average_span(mean)
-        if reason := _reason_for_means(result, outcome, is_swarm):
-            verdict = reason
-            tiles = {f"{name}, {span.lower()}": value for name, value in figures.items()}
-            if is_swarm:
-                tiles["slots run"] = f"{outcome.slots:,}"
-                setting += "" if mean.get("first_slot") else " The means include start-up."
-                setting += " Below, all but the means and the chart over slots are the last slot's."
-            else:
-                setting += " Below, all but the means are the last slot's."
-        else:
-            listed = ", ".join(f"{name} {value}" for name, value in figures.items())
-            setting += f" The figures above are the last slot's. {span}: {listed}."
+    mean = outcome.details.get("time_average") if is_swarm(outcome) else ranked_means(result).get(lead)
+    if mean and (reason := _reason_for_means(result, outcome)):
+        verdict = reason
+        tiles = _mean_tiles(result, outcome, mean)
+        setting += _where_means_end(outcome, mean)
+    elif mean:
+        setting.append(f"The figures above are the last slot's. {averages_sentence(result, mean)}")
+    if outcome.slots == 0:
+        verdict = "ran no slots"
+    notes = swarm_notes(result) if is_swarm(outcome) else []
     return join(
         alert,
-        tag("p", *subject, ", ran no slots." if outcome.slots == 0 else f", {verdict}.", class_="lead"),
+        tag("p", _subject(lead, outcome), f", {verdict}.", class_="lead"),
         tag("div", *(tag("div", tag("b", value), name) for name, value in tiles.items()), class_="tiles"),
-        *map(note, [*(swarm_notes(result) if is_swarm else []), setting]),
+        *map(note, [*notes, " ".join(setting)]),
     )
 
 
-def _reason_for_means(result: Result, outcome: Outcome, is_swarm: bool) -> str | None:
+def _alert(result: RunRecord, running: bool) -> str:
+    """What went wrong, if anything did."""
+    alerts = []
+    if running:
+        alerts.append("The run is still going. Its figures are those it has reached.")
+    else:
+        if result.status in _ENDINGS:
+            alerts.append(_ENDINGS[result.status])
+        if error := result.record["error"]:
+            alerts.append(f"Cause: {clip(error, MAX_ERROR_CHARACTERS)}")
+    if result.lost_links:
+        lost = f"Lost during the run: {name_links(result.lost_links)}."
+        effect = result.description.lost_link_note
+        alerts.append(f"{lost} {effect.capitalize()}." if effect else lost)
+    return tag("p", "\n".join(alerts), class_="alert") if alerts else ""
+
+
+def _setting(result: RunRecord, status: str) -> list[str]:
+    return [
+        f"Links: {len(result.rates)}. Subcarriers: {result.record['subcarriers']}.",
+        f"Problem: {result.scenario.problem.kind}.",
+        *result.description.setting(result.rates),
+        f"Seed: {result.record['seed']}. Status: {status}.",
+    ]
+
+
+def _subject(name: str, outcome: Outcome) -> Html:
+    policies = [policy for policy in dict.fromkeys(outcome.details.get("policies", [])) if policy]
+    opening = "The swarm, running " if is_swarm(outcome) else "The best allocator, "
+    return join(opening, tag("b", clip(", ".join(policies) or name, 300)), convergence_mark(outcome))
+
+
+def _reason_for_means(result: RunRecord, outcome: Outcome) -> str | None:
     """The verdict on an allocation whose last slot says little about it; None for any other."""
-    if not is_swarm:
+    if not is_swarm(outcome):
         return "has the best means over the run"
     if result.scenario.never_settles:
         return "cannot settle, as what its links observe changes in every slot"
@@ -81,21 +87,31 @@ def _reason_for_means(result: Result, outcome: Outcome, is_swarm: bool) -> str |
     return None
 
 
-def _tiles(result: Result, outcome: Outcome, status: str) -> dict[str, str]:
+def _where_means_end(outcome: Outcome, mean: Figures) -> list[str]:
+    if not is_swarm(outcome):
+        return ["Below, all but the means are the last slot's."]
+    start_up = [] if mean.get("first_slot") else ["The means include start-up."]
+    return [*start_up, "Below, all but the means and the chart over slots are the last slot's."]
+
+
+def _mean_tiles(result: RunRecord, outcome: Outcome, mean: Figures) -> dict[str, str]:
+    span = average_span(mean).lower()
+    tiles = {f"{name}, {span}": value for name, value in average_figures(result, mean).items()}
+    if is_swarm(outcome):
+        tiles["slots run"] = f"{outcome.slots:,}"
+    return tiles
+
+
+def _tiles(result: RunRecord, outcome: Outcome, status: str) -> dict[str, str]:
     """The headline figures, by caption."""
-    if result.objective.has_rates:
-        delivered = bits_text(outcome.delivered_bits.sum())
-        tiles = {f"of the bits delivered ({delivered})": percent(outcome.normalized_throughput)}
-    else:
-        tiles = {"weighted sum rate": bits_text(outcome.weighted_sum_rate)} if is_weighted(result) else {}
-        tiles["sum rate, in bits per OFDM symbol"] = bits_text(outcome.sum_rate)
+    bound = result.description.bound
+    tiles = result.description.tiles(vars(outcome), is_weighted(result))
     tiles |= {
         "total power": si(outcome.total_power_w, "W"),
         "per delivered bit": si(outcome.power_per_bit_w, "W"),
     }
-    if ratio := outcome.power_over_bound or outcome.rate_over_bound:
-        side = "lower" if outcome.power_over_bound else "upper"
-        tiles[f"the proven {side} bound{loose_mark(result)}"] = times(ratio)
+    if ratio := getattr(outcome, bound.ratio):
+        tiles[f"the proven {bound.side} bound{loose_mark(result)}"] = times(ratio)
     if outcome.slots is not None:
         tiles["slots to settle" if status == "settled" else "slots run"] = f"{outcome.slots:,}"
     return tiles

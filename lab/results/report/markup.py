@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from matplotlib.figure import Figure
 
 from ....core.text import printable
-from ..tables import Table
+from ...plotting.table import Table
 
 MAX_FIELD_CHARACTERS = 300
 MAX_ERROR_CHARACTERS = 2_000

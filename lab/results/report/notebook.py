@@ -1,93 +1,118 @@
 """A result in Python: a figure to restyle, and a table for notebooks."""
 
+from collections.abc import Callable
+from operator import attrgetter
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ....core.errors import InputError, suggest
+from ....core.radio import Numbers
 from ....medium.simulation.last_slots import Course
-from ...plotting.column import column_panel, legend_above, line_styles
-from ...plotting.style import GREY, mark_log_axis
-from ..notes import convergence_mark, loose_mark, swarm_notes
-from ..result import Outcome, Result
+from ...metrics import METRICS, POWER, RATE_UNIT
+from ...objectives import WEIGHTED
+from ...plotting.style import GREY, column_panel, legend_above, line_styles, mark_log_axis
+from ..notes import allocator_failures, bound_on, convergence_mark, loose_mark, swarm_notes
+from ..record import Outcome, RunRecord
 from ..tables import averages_table, averages_title, comparison_table
 from .markup import figures_table, join, note, tag
-from .timeline import reduce_trace
+from .timeline import Timeline, reduce_trace
 
 VIEWS = ("slots", "links")
 
 
-def result_figure(result: Result, by: str | None) -> Figure:
+class _Plotted(NamedTuple):
+    """How a metric is drawn. over_slots gives [span, (least, mean, most)], and by_link gives [link]."""
+
+    total_label: str
+    over_slots: Callable[[Timeline], Numbers]
+    link_label: str
+    by_link: Callable[[Outcome], Numbers]
+
+
+_PLOTTED = {
+    POWER: _Plotted("total power", attrgetter("power_w"), "power", lambda one: one.power_w.sum(axis=1)),
+    "sum_rate": _Plotted(
+        f"sum rate ({RATE_UNIT})",
+        attrgetter("delivered_bits"),
+        f"rate ({RATE_UNIT})",
+        attrgetter("link_rates"),
+    ),
+}
+
+
+def result_figure(result: RunRecord, by: str | None) -> Figure:
     if by not in (None, *VIEWS):
         raise InputError(f"by is {by!r}; {suggest(str(by), VIEWS)}")
-    has_rates = result.objective.has_rates
-    by = by or ("slots" if result.folder and result.has_swarm and result.swarm.slots else "links")
+    if by is None:
+        by = "slots" if result.folder and result.has_swarm and result.swarm.slots else "links"
+    plotted = _PLOTTED[result.description.course.plotted]
     with column_panel() as (figure, axes):
-        (_draw_slots if by == "slots" else _draw_links)(result, axes)
-        noun = "power" if has_rates else "rate (bits per symbol)"
-        if by == "links" and (result.record.get("solved_state") == "last-slot" or _ends_moving(result)):
-            noun += ", last slot"
-        axes.set(
-            xlabel=by[:-1], ylabel=noun if by == "links" else f"{'total' if has_rates else 'sum'} {noun}"
-        )
+        if by == "slots":
+            _draw_slots(result, axes, plotted)
+            axes.set(xlabel="slot", ylabel=plotted.total_label)
+        else:
+            _draw_links(result, axes, plotted)
+            last_slot = result.record.get("solved_state") == "last-slot" or _ends_moving(result)
+            axes.set(xlabel="link", ylabel=plotted.link_label + (", last slot" if last_slot else ""))
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-        if has_rates and any(np.nansum(line.get_ydata()) > 0 for line in axes.lines):
+        metric = METRICS[result.description.course.plotted]
+        if metric.heavy_tailed and any(np.nansum(line.get_ydata()) > 0 for line in axes.lines):
             axes.set_yscale("log", nonpositive="mask")
-            mark_log_axis(axes.yaxis, "W")
+            mark_log_axis(axes.yaxis, metric.unit)
         legend_above(figure, axes)
     return figure
 
 
-def _ends_moving(result: Result) -> bool:
+def _ends_moving(result: RunRecord) -> bool:
     last = result.swarm.details.get("last_slots") if result.has_swarm else None
     return last is not None and last["course"] != Course.STEADY
 
 
-def _draw_slots(result: Result, axes: Axes) -> None:
+def _draw_slots(result: RunRecord, axes: Axes, plotted: _Plotted) -> None:
     """The swarm over slots. Allocators and the bound are level lines, where the world does not change."""
-    has_rates, swarm = result.objective.has_rates, result.swarm
-    if not len(trace := result.trace()):
+    swarm, trace, metric = result.swarm, result.trace(), result.description.course.plotted
+    if not len(trace):
         raise InputError('this run recorded no slots; use by="links"')
-    timeline = reduce_trace(trace, has_rates)
+    timeline = reduce_trace(trace, result.description)
     for name, style in line_styles(result.allocations).items():
         one = result[name]
         style.update(marker="", gid=_line_name(name, one))
         if one is swarm:
-            axes.plot(
-                timeline.edges[:-1],
-                (timeline.power_w if has_rates else timeline.delivered_bits)[:, 1],
-                **style,
-            )
+            axes.plot(timeline.edges[:-1], plotted.over_slots(timeline)[:, 1], **style)
         elif not result.scenario.changes:
-            axes.axhline(one.total_power_w if has_rates else one.sum_rate, **style)
-    unweighted = bool((result.scenario.problem.weights == 1).all())
-    bound = result.record["lower_bound_w"] or (unweighted and result.upper_bound)
+            axes.axhline(getattr(one, metric), **style)
+    if metric == "sum_rate" and (result.scenario.problem.weights == 1).all():
+        metric = WEIGHTED  # the two are then the same, and so are their bounds
+    bound = bound_on(result, metric)
     if bound and not result.scenario.changes:
         axes.axhline(bound, color=GREY, linewidth=0.6, gid=f"bound{loose_mark(result)}")
 
 
-def _draw_links(result: Result, axes: Axes) -> None:
+def _draw_links(result: RunRecord, axes: Axes, plotted: _Plotted) -> None:
     for name, style in line_styles(result.allocations).items():
         one = result[name]
-        values = one.power_w.sum(axis=1) if result.objective.has_rates else one.link_rates
         style.update(linestyle="", fillstyle="none", gid=_line_name(name, one))
-        axes.plot(values, **style)
+        axes.plot(plotted.by_link(one), **style)
 
 
 def _line_name(name: str, outcome: Outcome) -> str:
-    return name + " (rates not met)" * (outcome.rates_met is False) + convergence_mark(outcome)
+    if outcome.rates_met is False:
+        name += " (rates not met)"
+    return name + convergence_mark(outcome)
 
 
-def result_html(result: Result) -> str:
+def result_html(result: RunRecord) -> str:
     slots = f" after {result.swarm.slots:,} slots" if result.has_swarm else ""
     title = tag("p", tag("b", result.status), f"{slots}: {len(result.rates)} links, {result.objective}")
-    tables = [figures_table(table)] if (table := comparison_table(result)) else []
+    comparison = comparison_table(result)
+    tables = [figures_table(comparison)] if comparison else []
     if averages := averages_table(result):
         last_slot = [tag("p", "In the last slot:"), *tables] if tables else []
         tables = [tag("p", f"{averages_title(result)}:"), figures_table(averages), *last_slot]
     notes = swarm_notes(result) if result.has_swarm else []
-    failures = [
-        f"{name} gave no allocation: {why}" for name, why in result.record["allocator_errors"].items()
-    ]
+    failures = allocator_failures(result)
     return str(join(title, *tables, *map(note, notes), *(note("", line) for line in failures)))

@@ -8,28 +8,40 @@ import numpy as np
 from ....core.errors import InputError
 from ....core.store import run_folder as names
 from ....core.store.writer import is_sealed, sealed, writing
-from ....core.text import bits_text, si
+from ....core.text import si
+from ...metrics import POWER
+from ...plotting.table import Table
 from ..export import RunLike, check_target, open_run
-from ..notes import convergence_mark
-from ..result import Outcome, Result
+from ..logs import describe_event
+from ..notes import allocator_failures, bound_on, convergence_mark
+from ..record import Outcome, RunRecord, is_swarm
+from ..recovery import Event, run_events
 from ..tables import (
-    Table,
     averages_table,
     averages_title,
     best_allocation,
-    compares_fairness,
     comparison_table,
+    event_costs,
+    only_means_compare,
 )
-from ..wording import percent
 from . import charts
 from .decisions import link_decisions
-from .events import Event, event_table, run_events
 from .headline import headline
-from .map import MAX_NUMBERED_LINKS, link_map
-from .markup import MAX_ERROR_CHARACTERS, Html, clip, figures_table, join, note, tag
+from .markup import (
+    MAX_ERROR_CHARACTERS,
+    MAX_FIELD_CHARACTERS,
+    Html,
+    clip,
+    figures_table,
+    join,
+    note,
+    table,
+    tag,
+)
 from .timeline import reduce_trace
 
 REPORT = "report.html"
+MAX_EVENT_ROWS = 200
 _COMMENT = "<!-- {} -->"
 _HEAD = (
     '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="generator" content="ofdma-emu">'
@@ -65,15 +77,15 @@ def _is_report(path: Path) -> bool:
         return file.read(len(_HEAD)) == _HEAD.encode()
 
 
-def _sections(result: Result, folder: Path) -> list[Html]:
+def _sections(result: RunRecord, folder: Path) -> list[Html]:
     outcomes = result.allocations
-    swarm = next((name for name, outcome in outcomes.items() if outcome.details["kind"] == "policy"), None)
+    swarm = next((name for name, outcome in outcomes.items() if is_swarm(outcome)), None)
     events = run_events(result, folder) if swarm else []
     lead = swarm or best_allocation(result)
     averages = averages_table(result)
     last_slot = averages or result.record.get("solved_state") == "last-slot"
     parts = {
-        "result": ("Result", headline(result, lead, bool(swarm))),
+        "result": ("Result", headline(result, lead)),
         "averages": (averages_title(result), averages and _averages(result, averages)),
         "comparison": (
             "Comparison in the last slot" if last_slot else "Comparison",
@@ -82,7 +94,7 @@ def _sections(result: Result, folder: Path) -> list[Html]:
         "map": ("Map of links", _map(result, lead)),
         "bits": ("Bits by link and subcarrier", _bits(result)),
         "slots": ("Power and delivered bits over slots", swarm and _over_slots(result, events)),
-        "events": ("Events", events and event_table(result, events)),
+        "events": ("Events", events and _events(result, events)),
         "links": ("Each link's decisions", swarm and link_decisions(result, folder)),
     }
     versions = ", ".join(f"{name} {version}" for name, version in result.record["versions"].items())
@@ -92,49 +104,49 @@ def _sections(result: Result, folder: Path) -> list[Html]:
     return [*sections, tag("footer", versions)]
 
 
-def _averages(result: Result, averages: Table) -> Html:
-    charted = len(averages.rows) > 1 and not compares_fairness(result)
+def _averages(result: RunRecord, averages: Table) -> Html:
+    charted = len(averages.rows) > 1 and not only_means_compare(result)
     return join(charts.comparison_chart(result) if charted else "", figures_table(averages))
 
 
-def _comparison(result: Result, charted: bool) -> Html:
+def _comparison(result: RunRecord, charted: bool) -> Html:
     outcomes, errors = result.allocations, result.record["allocator_errors"]
     failures = [
-        tag("p", f"{name} gave no allocation: {clip(why, MAX_ERROR_CHARACTERS)}", class_="alert")
-        for name, why in errors.items()
+        tag("p", line, class_="alert")
+        for line in allocator_failures(result, lambda why: clip(why, MAX_ERROR_CHARACTERS))
     ]
-    if not (figures := comparison_table(result)):
+    figures = comparison_table(result)
+    if figures is None or not outcomes:
         return join(*failures)
-    if result.objective.has_rates:
-        figures.notes.insert(0, "The variance is over links, of delivered bits over rate. Lower is fairer.")
+    notes = list(figures.notes)
+    if result.description.slot_table_note:
+        notes.insert(0, result.description.slot_table_note)
     if "optimal" not in (*outcomes, *errors):
-        figures.notes.append("The `optimal` allocator (`--compare all`) adds a proven bound.")
+        notes.append("The `optimal` allocator (`--compare all`) adds a proven bound.")
     chart = charts.comparison_chart(result) if charted and len(outcomes) > 1 else ""
-    return join(chart, figures_table(figures) if outcomes else "", *failures)
+    return join(chart, figures_table(figures._replace(notes=notes)), *failures)
 
 
-def _map(result: Result, lead: str | None) -> Html | None:
+def _map(result: RunRecord, lead: str | None) -> Html | None:
     if result.scenario.positions is None:
         return None
     slots = (result.swarm.slots or 0) if result.has_swarm else 0
     short = np.flatnonzero(result[lead].delivered_bits < result.rates).tolist() if lead else []
-    crowded = len(result.rates) > MAX_NUMBERED_LINKS
-    text = f"Only links that miss their rate are numbered, {MAX_NUMBERED_LINKS} at most."
-    return join(link_map(result.scenario, slots, short, result.lost_links), note(text) if crowded else "")
+    crowded = len(result.rates) > charts.MAX_NUMBERED_LINKS
+    text = f"Only links that miss their rate are numbered, {charts.MAX_NUMBERED_LINKS} at most."
+    return join(
+        charts.link_map(result.scenario, slots, short, result.lost_links), note(text) if crowded else ""
+    )
 
 
-def _bits(result: Result) -> Html | None:
+def _bits(result: RunRecord) -> Html | None:
     outcomes, model = result.allocations, result.scenario.problem.rate_model
-    if compares_fairness(result):  # the allocators' last slot was solved without the fairness weights
-        outcomes = {name: one for name, one in outcomes.items() if one.details["kind"] == "policy"}
+    if only_means_compare(result):  # the allocators' last slot was solved without the moving weights
+        outcomes = {name: one for name, one in outcomes.items() if is_swarm(one)}
     most = model.level_bits[-1] or max((one.bits.max() for one in outcomes.values()), default=0) or 1.0
 
     def caption(name: str, one: Outcome) -> Html:
-        bits = (
-            percent(one.normalized_throughput)
-            if result.objective.has_rates
-            else f"{bits_text(one.sum_rate)} bits"
-        )
+        bits = result.description.delivery(vars(one))
         text = f"{convergence_mark(one)} delivers {bits} with {si(one.total_power_w, 'W')}"
         return tag("figcaption", tag("b", clip(name, 60)), text)
 
@@ -145,17 +157,15 @@ def _bits(result: Result) -> Html | None:
     return tag("div", *figures, class_="side-by-side") if figures else None
 
 
-def _over_slots(result: Result, events: list[Event]) -> Html:
+def _over_slots(result: RunRecord, events: list[Event]) -> Html:
     try:
         trace = result.trace()
     except InputError as error:
         return note("", f"Nothing to draw: {error}.")
     if not len(trace):
         return note("Nothing to draw: this run recorded no slots.")
-    has_rates = result.objective.has_rates
-    timeline = reduce_trace(trace, has_rates)
-    third = "asks for nothing (third panel) or " * has_rates
-    notes = [f"White marks a link that {third}sends nothing (fourth panel)."]
+    timeline, course = reduce_trace(trace, result.description), result.description.course
+    notes = [f"White marks a link that {course.blank}."]
     if events:
         notes.append("Orange lines mark events; +n counts further ones close behind.")
     if len(trace) == 1 and timeline.trace_every > 1:
@@ -169,5 +179,19 @@ def _over_slots(result: Result, events: list[Event]) -> Html:
             "`ofdma-emu export` gives every traced slot."
         )
     # In a moving channel the bound holds for the last slot's gains alone.
-    bound_w = None if not result.scenario.channel.still else result.record["lower_bound_w"]
-    return join(charts.time_chart(timeline, events, bound_w), note(" ".join(notes)))
+    bound_w = bound_on(result, POWER) if result.scenario.channel.still else None
+    return join(charts.time_chart(timeline, course, events, bound_w), note(" ".join(notes)))
+
+
+def _events(result: RunRecord, events: list[Event]) -> Html:
+    faults_first = sorted(range(len(events)), key=lambda i: events[i]["kind"] != "link_lost")
+    shown = [events[i] for i in sorted(faults_first[:MAX_EVENT_ROWS])]
+    costs = [event_costs(result, event, events[-1]["slot"]) for event in shown]
+    rows = [
+        (f"{event['slot']:,}", clip(describe_event(event), MAX_FIELD_CHARACTERS), *cost.values())
+        for event, cost in zip(shown, costs, strict=True)
+    ]
+    text = f"{result.description.event_costs_note} Events in one slot share their figures."
+    if len(events) > MAX_EVENT_ROWS:
+        text += f" {MAX_EVENT_ROWS} of {len(events):,} events are listed; result.json has them all."
+    return join(table(("slot", "event", *costs[0]), rows, range(2, 2 + len(costs[0]))), note(text))

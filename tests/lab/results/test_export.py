@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 
 from ofdma_emu import lab
 from ofdma_emu.cli.app import build_app
-from ofdma_emu.lab.results import trace_chunks as chunks
 from ofdma_emu.lab.results.export import export_trace
+from ofdma_emu.medium.simulation import trace as chunks
 
 SCENARIO = lab.generate_scenario(links=3, subcarriers=4, rate=6, seed=2)
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from ofdma_emu import lab
-from ofdma_emu.lab.results.report import map as report_map
+from ofdma_emu.lab.results.report import charts
 
 
 @pytest.fixture
 def draw(monkeypatch):
-    monkeypatch.setattr(report_map, "image", lambda figure, _: figure.axes[0])
-    return report_map.link_map
+    monkeypatch.setattr(charts, "image", lambda figure, _: figure.axes[0])
+    return charts.link_map
 
 
 def test_the_map_shows_cells_and_each_user_s_path_to_where_it_is(draw):

@@ -17,12 +17,13 @@ from typer.testing import CliRunner
 from ofdma_emu import lab
 from ofdma_emu.agents.builtin.paper import PaperPolicy
 from ofdma_emu.cli.app import build_app
-from ofdma_emu.lab.results import trace_chunks as chunks
+from ofdma_emu.lab.metrics import percent
+from ofdma_emu.lab.objectives import MinPower
+from ofdma_emu.lab.results.recovery import run_events
 from ofdma_emu.lab.results.report import decisions
-from ofdma_emu.lab.results.report.events import run_events
 from ofdma_emu.lab.results.report.page import write_report
 from ofdma_emu.lab.results.report.timeline import MAX_SPANS, reduce_trace
-from ofdma_emu.lab.results.wording import percent
+from ofdma_emu.medium.simulation import trace as chunks
 from ofdma_emu.medium.simulation.engine import Frame
 from ofdma_emu.medium.simulation.trace import TraceWriter, read_trace
 
@@ -234,7 +235,7 @@ def test_thinning_keeps_a_single_slot_of_outage_and_a_spike(tmp_path, monkeypatc
         delivered = np.array([1 if slot == 4_321 else 4, 0])
         writer.add(Frame(slot, np.array([4, 0]), delivered, np.zeros((2, 1), np.uint8), power_w, power_w))
     writer.close()
-    timeline = reduce_trace(read_trace(tmp_path / "trace.bin"))
+    timeline = reduce_trace(read_trace(tmp_path / "trace.bin"), MinPower())
     assert len(timeline.power_w) <= MAX_SPANS
     assert (timeline.records_per_span, timeline.edges[0], timeline.edges[-1]) == (9, 0, 5_001)
     assert timeline.power_w[777 // 9] == pytest.approx([1, 17 / 9, 9])

@@ -1,0 +1,136 @@
+"""What a run or a solve recorded. Tables, notes and pictures are made from this, and `Result` adds them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.errors import InputError, suggest
+from ...core.objective import Objective
+from ...core.radio import Floats, Numbers
+from ...core.rates import QAM
+from ...core.store import run_folder as names
+from ...core.store.result_document import plain
+from ...medium.scenario.scenario import Scenario
+from ...medium.scenario.scenario_file import load_scenario
+from ...medium.simulation.trace import read_trace
+from ..objectives import describe
+from .logs import LogReader
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome:
+    """One judged allocation. bits and power_w are [link, subcarrier]; delivered_bits is [link].
+
+    docs/run-folder.md defines each figure. `details` holds the rest of its entry in result.json.
+    """
+
+    bits: Numbers
+    power_w: Floats
+    delivered_bits: Numbers
+    total_power_w: float
+    power_per_bit_w: float | None
+    normalized_throughput: float | None
+    throughput_variance: float | None
+    rates_met: bool | None
+    feasible: bool
+    seconds: float | None
+    slots: int | None
+    lower_bound_w: float | None
+    power_over_bound: float | None
+    details: dict[str, Any]
+    link_rates: Floats = field(default_factory=lambda: np.zeros(0))
+    sum_rate: float = 0.0
+    weighted_sum_rate: float = 0.0
+    upper_bound: float | None = None
+    rate_over_bound: float | None = None
+
+    def __repr__(self) -> str:
+        share = self.normalized_throughput
+        score = f"sum rate {self.sum_rate:.4g}" if share is None else f"throughput {share:.4g}"
+        return f"Outcome({score}, {self.total_power_w:.4g} W)"
+
+
+def is_swarm(outcome: Outcome) -> bool:
+    """Whether the links made this allocation themselves, and not an allocator."""
+    return bool(outcome.details["kind"] == "policy")
+
+
+def _outcome(entry: dict[str, Any], bits_type: type) -> Outcome:
+    delivered: Numbers = np.array(entry["delivered_bits"], dtype=bits_type)
+    total = float(delivered.sum())  # a result of release 0.1 has no figures of sum rate
+    rest: dict[str, Any] = {"link_rates": delivered, "sum_rate": total, "weighted_sum_rate": total} | entry
+    types = {"bits": bits_type, "delivered_bits": bits_type, "power_w": np.float64, "link_rates": np.float64}
+    arrays: dict[str, Any] = {key: np.array(rest.pop(key), dtype=kind) for key, kind in types.items()}
+    scalars = {key: rest.pop(key, None) for key in Outcome.__annotations__ if key not in (*arrays, "details")}
+    return Outcome(**arrays, **scalars, details=rest)
+
+
+class RunRecord:
+    """A result document, with its allocations as `Outcome`s and the files of its run folder.
+
+    record: the document as it was made, which may hold numpy arrays. description: that of its objective.
+    """
+
+    def __init__(
+        self, document: dict[str, Any], folder: Path | None = None, scenario: Scenario | None = None
+    ) -> None:
+        self.record = document
+        self.folder = folder
+        self.status = str(document["status"])
+        self.objective = Objective(document.get("objective", Objective.MIN_POWER))
+        self.description = describe(self.objective)
+        bits_type = np.int64 if document.get("rate_model", QAM) == QAM else np.float64
+        self.rates: Numbers = np.array(document["rates"], dtype=bits_type)
+        self.lost_links: list[int] = document["lost_links"]
+        self.upper_bound: float | None = document.get("upper_bound")
+        self.allocations = {name: _outcome(one, bits_type) for name, one in document["allocations"].items()}
+        if scenario is not None:
+            self.scenario = scenario
+
+    @cached_property
+    def document(self) -> dict[str, Any]:
+        """result.json, as `json.load` gives it."""
+        return dict(plain(self.record))
+
+    def __getitem__(self, name: str) -> Outcome:
+        if name not in self.allocations:
+            cause = self.record["allocator_errors"].get(name) or suggest(name, self.allocations)
+            raise KeyError(f"no allocation '{name}': {cause}")
+        return self.allocations[name]
+
+    @property
+    def has_swarm(self) -> bool:
+        return any(map(is_swarm, self.allocations.values()))
+
+    @property
+    def swarm(self) -> Outcome:
+        """The links' own allocation, whatever their policy is called."""
+        for outcome in self.allocations.values():
+            if is_swarm(outcome):
+                return outcome
+        raise InputError("this result has no swarm; it comes from allocators alone")
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The resolved input."""
+        return load_scenario(self._saved() / names.SCENARIO)
+
+    def trace(self) -> NDArray[np.void]:
+        """One record per traced slot, mapped from disk. `trace()["power_w"]` is [slot, link, subcarrier].
+
+        Fields: slot; rates and delivered_bits [link]; bits, power_w and sinr [link, subcarrier].
+        """
+        return read_trace(self._saved() / names.TRACE)
+
+    def logs(self, link: int | None = None) -> list[dict[str, Any]]:
+        """Log records in slot order, of one link or of every process. Each names its `source`."""
+        return list(LogReader(self._saved(), None if link is None else [link]).read())
+
+    def _saved(self) -> Path:
+        if self.folder is None:
+            raise InputError("this result has no run folder; use lab.run to keep logs and a trace")
+        return self.folder

@@ -1,0 +1,87 @@
+"""The result of a run whose medium wrote none, rebuilt from its trace and its logs."""
+
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.errors import InputError
+from ...core.store import run_folder as names
+from ...core.store.result_document import Status, make_document, policy_name
+from ...medium.scenario.scenario import Scenario
+from ...medium.scenario.scenario_file import load_scenario
+from ...medium.simulation.engine import Frame
+from ...medium.simulation.recorder import swarm_entry
+from ...medium.simulation.statistics import EventCosts
+from ...medium.simulation.trace import read_chunks, read_trace
+from .logs import CHANGES, LogReader
+from .record import RunRecord
+
+Event = dict[str, Any]
+
+
+def recover_document(folder: Path, status: str, error: str | None) -> dict[str, Any]:
+    """A result document, from a run's last traced slot and its logs."""
+    scenario = load_scenario(folder / names.SCENARIO)
+    problem = scenario.problem
+    frame = _last_frame(folder, scenario)
+    policies, lost = [("", "")] * problem.links, set()
+    for record in LogReader(folder, sources=["medium"]).read():
+        if record["event"] == "link_ready":
+            policies[record["link"]] = policy_name(record), record["policy"]
+        elif record["event"] == "link_lost":
+            lost.add(record["link"])
+        elif record["event"] == "link_rejoined":
+            lost.discard(record["link"])
+    fields = {"error": error, "seed": scenario.seed, "lost_links": sorted(lost), "run_folder": str(folder)}
+    swarm = swarm_entry(problem, frame, policies, seconds=None, time_average=None, signalling=None)
+    return make_document(Status(status), problem, frame.rates, swarm, None, **fields)
+
+
+def _last_frame(folder: Path, scenario: Scenario) -> Frame:
+    """The last traced slot, or a silent one where there is none."""
+    silent = Frame.silent(scenario.problem, scenario.final_problem(0).rates)
+    try:
+        trace = read_trace(folder / names.TRACE)
+    except InputError:
+        return silent
+    if not len(trace):
+        return silent
+    last = trace[-1]
+    return Frame(int(last["slot"]), *(np.array(last[key]) for key in Frame._fields[1:]))
+
+
+def run_events(result: RunRecord, folder: Path) -> list[Event]:
+    """The result's events. A run that was killed, or is still going, has them only in the medium's log."""
+    if result.record["events"]:
+        return list(result.record["events"])
+    logged = LogReader(folder, sources=["medium"]).read()
+    events = [record | {"kind": record["event"]} for record in logged if record["event"] in CHANGES]
+    if not events:
+        return []
+    try:
+        trace = result.trace()
+    except InputError:
+        return events
+    return _with_costs(events, trace, result.objective.has_rates)
+
+
+def _with_costs(events: list[Event], trace: NDArray[np.void], has_rates: bool) -> list[Event]:
+    """Count again what the medium counted, if the trace holds every slot."""
+    if not len(trace) or trace["slot"][-1] != len(trace) - 1:
+        return events
+    on_air = np.ones(trace["rates"].shape[1], dtype=bool)
+    costs, coming = EventCosts(len(on_air), has_rates), deque(events)
+    for chunk in read_chunks(trace, 0, len(trace)):
+        for slot, rates, delivered in zip(
+            chunk["slot"], chunk["rates"], chunk["delivered_bits"], strict=True
+        ):
+            while coming and coming[0]["slot"] <= slot:
+                event = coming.popleft()
+                costs.mark([event])
+                if event["kind"] in ("link_lost", "link_rejoined"):
+                    on_air[event["link"]] = event["kind"] == "link_rejoined"
+            costs.add(rates, delivered, False, on_air)
+    return [*costs.events(), *coming]
