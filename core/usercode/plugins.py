@@ -9,7 +9,7 @@ import sys
 import traceback
 import types
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +60,7 @@ def resolve(
     """
     params = dict(params or {})
     if isinstance(spec, Plugin):
-        return Plugin(**{**vars(spec), "params": spec.params | params})
+        return replace(spec, params=spec.params | params)
     if not isinstance(spec, str | os.PathLike):
         name = getattr(spec, "__name__", type(spec).__name__)
         pickled, edits = as_caller(_pickle, spec, kind)
@@ -72,17 +72,7 @@ def resolve(
         return Plugin(text, params, builtin=True, module=module, attribute=attribute)
     place, _, attribute = (text, "", "") if text.endswith(".py") else text.rpartition(":")
     if place.endswith(".py"):
-        path = Path(place).expanduser().absolute()
-        source = read_text(path, MAX_SOURCE_BYTES)
-        try:
-            ast.parse(source, str(path))
-        except SyntaxError as error:
-            raise InputError(f"{place}, line {error.lineno}: {error.msg}; fix the {kind} file") from None
-        search_path = _search_path(str(path.parent))
-        name = attribute or path.stem
-        return Plugin(
-            name, params, attribute=attribute, path=str(path), source=source, search_path=search_path
-        )
+        return _file_plugin(place, attribute, kind, params)
     if place and attribute:
         return Plugin(attribute, params, module=place, attribute=attribute, search_path=_search_path())
     if "," in text:
@@ -93,6 +83,17 @@ def resolve(
         f"unknown {kind} '{text}'; {suggest(text, builtins)} (or give file.py, or module:Name). Distributed "
         "policies go with --policy, and centralized allocators with --compare"
     )
+
+
+def _file_plugin(place: str, attribute: str, kind: str, params: dict[str, Any]) -> Plugin:
+    path = Path(place).expanduser().absolute()
+    source = read_text(path, MAX_SOURCE_BYTES)
+    try:
+        ast.parse(source, str(path))
+    except SyntaxError as error:
+        raise InputError(f"{place}, line {error.lineno}: {error.msg}; fix the {kind} file") from None
+    name, search_path = attribute or path.stem, _search_path(str(path.parent))
+    return Plugin(name, params, attribute=attribute, path=str(path), source=source, search_path=search_path)
 
 
 def _search_path(*folders: str) -> tuple[str, ...]:
@@ -139,7 +140,10 @@ def split_list(text: str) -> list[str]:
     """Split at commas outside brackets: `paper(a=1,b=2),iwf` has two items."""
     items, depth = [""], 0
     for character in text:
-        depth += (character in "([{") - (character in ")]}")
+        if character in "([{":
+            depth += 1
+        elif character in ")]}":
+            depth -= 1
         if character == "," and depth == 0:
             items.append("")
         else:

@@ -66,7 +66,7 @@ def restore(pickled: bytes, edits: bytes, params: dict[str, Any]) -> tuple[Any, 
 
 
 class _ParameterPickler(cloudpickle.Pickler):
-    """Pickles all but what needs no copy or can have none. That is put in `uncopied`, and goes by index."""
+    """A pickler that passes over what needs no copy or can have none: that goes by index into `uncopied`."""
 
     def __init__(self, file: io.BytesIO, uncopied: list[Any]) -> None:
         super().__init__(file)
@@ -94,7 +94,7 @@ class _ParameterPickler(cloudpickle.Pickler):
 
 
 class _Restorer:
-    """Unpickles into new classes. Between the pickles that it loads, a class is one object.
+    """An unpickler that makes new classes. Between the pickles that it loads, a class is one object.
 
     cloudpickle would reuse any class that this process has seen, and overwrite its methods: the caller's own
     class would then be cut off from the caller's variables.
@@ -107,6 +107,8 @@ class _Restorer:
         restorer = self
 
         class Unpickler(pickle.Unpickler):
+            """The reader of this one pickle."""
+
             def persistent_load(self, index: int) -> Any:
                 return uncopied[index]
 
@@ -121,7 +123,8 @@ class _Restorer:
         edits: dict[Place, Any] = self.load(data) if data else {}
         modules = {name: importlib.import_module(name) for name, _, _ in edits}
         for (name, class_name, attribute), value in edits.items():
-            if owner := getattr(modules[name], class_name, None) if class_name else modules[name]:
+            owner = getattr(modules[name], class_name, None) if class_name else modules[name]
+            if owner:
                 setattr(owner, attribute, value)
 
     def _untracked(self, make: Callable[..., Any]) -> Callable[..., Any]:
@@ -138,7 +141,7 @@ class _Restorer:
 
 
 class _NotingPickler(cloudpickle.Pickler):
-    """Notes the names of the modules that a value refers to, or that its code may import."""
+    """A pickler that notes the names of the modules that a value refers to, or that its code may import."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)

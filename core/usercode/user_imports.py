@@ -35,7 +35,7 @@ class Imports:
         self._modules: dict[str, ModuleType] = {}
         self._path: list[str] | None = None
         self._given_folders: set[str] = set()
-        self._module_count = -1
+        self._module_count = -1  # of sys.modules at the swap in; while it holds, nothing new was loaded
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
         """`function(*arguments)`, with these modules in place."""
@@ -78,9 +78,13 @@ class Imports:
         """What Python would import, except that `home` comes first and no .pyc of the user's is read."""
         finders = [finder for finder in sys.meta_path if finder is not self and hasattr(finder, "find_spec")]
         spec = next(filter(None, (finder.find_spec(name, path, target) for finder in finders)), None)
-        if spec and (user_modules.is_loaded_user_module(name) if path else user_modules.is_user_spec(spec)):
+        if spec is None:
+            return None
+        is_users = user_modules.is_loaded_user_module(name) if path else user_modules.is_user_spec(spec)
+        if is_users:
             self._module_count = -1
-            spec = spec if path else self._prefer_home(spec)
+            if not path:  # a top-level module
+                spec = self._prefer_home(spec)
             if type(spec.loader) is SourceFileLoader:
                 spec.loader = _SourceOnlyLoader(name, spec.loader.path)
         return spec
@@ -132,7 +136,8 @@ def as_caller(function: Callable[..., T], *arguments: Any, depth: int = 0) -> T:
     A `depth` of 1 looks past the innermost `Imports.call`.
     """
     with _lock:
-        return (_calls[-1 - depth] if len(_calls) > depth else _CALLER).call(function, *arguments)
+        caller = _calls[-1 - depth] if len(_calls) > depth else _CALLER
+        return caller.call(function, *arguments)
 
 
 def in_call() -> bool:
@@ -147,7 +152,7 @@ def compile_source(source: str | bytes, path: str) -> CodeType:
 
 
 class _SourceOnlyLoader(SourceFileLoader):
-    """A .pyc records its source's time in whole seconds, so it can hide a quick edit."""
+    """A loader that reads no .pyc, which records time in whole seconds and so can hide a quick edit."""
 
     def get_code(self, fullname: str) -> CodeType:
         return compile_source(self.get_data(self.path), self.path)

@@ -9,7 +9,8 @@ from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec
 from pathlib import Path
 from typing import Any
 
-_NEVER = frozenset({__name__.partition(".")[0], "__main__", "__mp_main__"})
+PACKAGE = __name__.partition(".")[0]
+_NEVER = frozenset({PACKAGE, "__main__", "__mp_main__"})
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 OUR_FOLDER = Path(os.path.realpath(__file__)).parents[2]
 _adopted: set[str] = set()
@@ -38,15 +39,21 @@ def is_loaded_user_module(name: str) -> bool:
     spec, file = facts.get("__spec__"), facts.get("__file__")
     if isinstance(spec, ModuleSpec):
         return is_user_spec(spec) and spec.name.partition(".")[0] == top
-    return isinstance(file, str) and top not in _NEVER and _is_own(file, top, top in _adopted)
+    return isinstance(file, str) and is_user_place(file, top)
 
 
 def is_user_spec(spec: ModuleSpec) -> bool:
     """Whether a top-level module or package, found or loaded, is the user's."""
     if spec.name in _NEVER:
         return False
-    places = list(spec.submodule_search_locations or ()) or [str(spec.origin)] * spec.has_location
-    return bool(places) and all(_is_own(place, spec.name, spec.name in _adopted) for place in places)
+    if folders := list(spec.submodule_search_locations or ()):
+        return all(is_user_place(folder, spec.name) for folder in folders)
+    return spec.has_location and is_user_place(str(spec.origin), spec.name)
+
+
+def is_user_place(place: str, name: str) -> bool:
+    """Whether the top-level module `name`, whose file or package folder is `place`, is the user's."""
+    return name not in _NEVER and _is_own(place, name, name in _adopted)
 
 
 def is_user_file(path: str) -> bool:

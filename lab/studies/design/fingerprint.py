@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from ....core.usercode.import_walk import ImportWalk, imported
 from ....core.usercode.plugins import Plugin
 from ....core.usercode.sources import Sources, file_digest, text_digest
-from ....core.usercode.user_modules import is_library_folder, our_packages
+from ....core.usercode.user_modules import PACKAGE, our_packages
 from ..task import perform
-from .imports import PACKAGE, imported, module_sources, neighbours, our_sources
+from .imports import module_sources, our_sources
 
 _PLAIN = (str, bytes, int, float, complex, type(None), range, Path, np.generic)
 _CLASS_CLUTTER = ("__module__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl")
@@ -51,18 +52,22 @@ def fingerprint(plugin: Plugin, spec: Any) -> tuple[str, Sources]:
     described = _hash(_describe((code, plugin.params), {own, "__main__"}, met))
     used = {_module_of(value) for value in met.values()} | {plugin.module}
     modules = sorted(used - {"", "__main__"})
-    folders = [Path(folder) for folder in plugin.search_path if not is_library_folder(folder)]
-    roots = "\n".join(f"import {name}" for name in modules if name.replace(".", "_").isidentifier())
-    seen: set[str] = set()
-    texts = [plugin.source.encode(errors="backslashreplace"), *neighbours(roots, folders, seen)]
-    if plugin.module and not plugin.builtin and len(texts) == 1:
-        texts += module_sources(plugin.module)
-    texts += neighbours(plugin.source, folders, seen)
+    texts = _users_texts(plugin, modules)
     ours = our_sources([*modules, *(name for text in texts for name in imported(text))])
     sources = _built_in_digests(ours)
     if plugin.path and (own_digest := file_digest(plugin.path)):
         sources[os.path.abspath(plugin.path)] = own_digest
     return digest([described, plugin.attribute, plugin.edits, texts, ours]), sources
+
+
+def _users_texts(plugin: Plugin, modules: list[str]) -> list[bytes]:
+    """The plugin's own file, the user's files among `modules`, and all of the user's that those import."""
+    walk = ImportWalk(plugin)
+    walk.add_modules(modules)
+    is_installed = plugin.module and not plugin.builtin and not walk.contents
+    installed = module_sources(plugin.module) if is_installed else []
+    walk.add_modules(imported(plugin.source))
+    return [plugin.source.encode(errors="backslashreplace"), *installed, *walk.contents.values()]
 
 
 def with_loaded(code: str, loaded: Sources) -> tuple[str, Sources]:

@@ -1,14 +1,12 @@
-"""The source files that a piece of code rests on, found by reading its imports and never by running it."""
+"""The text of our own modules, and of installed ones, that a study's rows rest on."""
 
-import ast
-import functools
 import importlib.util
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
-from ....core.usercode.user_modules import OUR_FOLDER
+from ....core.usercode.import_walk import imported
+from ....core.usercode.user_modules import OUR_FOLDER, PACKAGE
 
-PACKAGE = "ofdma_emu"
 # Sockets, processes, pages and studies themselves decide no figure of a row.
 NO_EFFECT = (
     "cli",
@@ -48,43 +46,6 @@ def our_file(module: str) -> Path | None:
         return None
     stem = OUR_FOLDER.joinpath(*parts)
     return next(filter(Path.is_file, (stem / "__init__.py", stem.with_suffix(".py"))), None)
-
-
-@functools.lru_cache(maxsize=512)
-def imported(source: str | bytes, package: str = "") -> tuple[str, ...]:
-    """Every name in `source` that may be a module it imports. Relative ones start from `package`."""
-    try:
-        statements = list(_statements(ast.parse(source)))
-    except (SyntaxError, ValueError):  # the worker's trial load reports that
-        return ()
-    names = [alias.name for node in statements if isinstance(node, ast.Import) for alias in node.names]
-    for node in statements:
-        if isinstance(node, ast.ImportFrom):
-            parts = package.split(".")
-            above = parts[: len(parts) + 1 - node.level] if node.level else []
-            base = ".".join(filter(None, [*above, node.module]))
-            names += [base, *(f"{base}.{alias.name}" for alias in node.names)]
-    return tuple(names)
-
-
-def _statements(node: ast.AST) -> Iterator[ast.AST]:
-    for field in ("body", "orelse", "finalbody", "handlers", "cases"):
-        for child in getattr(node, field, ()):
-            yield child
-            yield from _statements(child)
-
-
-def neighbours(source: str | bytes, folders: Iterable[Path], seen: set[str]) -> Iterator[bytes]:
-    """The files and packages in `folders` that `source` imports, directly or through one another."""
-    folders = list(dict.fromkeys(folders))
-    for name in sorted({module.partition(".")[0] for module in imported(source)} - {"", PACKAGE}):
-        if name not in seen:
-            seen.add(name)
-            for folder in folders:
-                paths = [folder / f"{name}.py", *sorted((folder / name).rglob("*.py"))]
-                for text in (path.read_bytes() for path in paths if path.is_file()):
-                    yield text
-                    yield from neighbours(text, folders, seen)
 
 
 def module_sources(module: str) -> list[bytes]:
