@@ -20,11 +20,11 @@ _LAST_READ_S = 10.0
 
 
 class Died(Exception):
-    """A child has ended. The text says how, as in "exited with status 4"."""
+    """The news that a child has ended. The text says how, as in "exited with status 4"."""
 
 
 class Child:
-    """Runs `target`, a "module:function" that takes the other end of the connection.
+    """A process that runs `target`, a "module:function" that takes the other end of the connection.
 
     It ends, with all that it has started, on `close` or when this process dies. `output` and `grace_s` are
     as in a Job, and `may_fork` as in a ForkClient.
@@ -46,9 +46,8 @@ class Child:
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path if entry)
         with theirs:
             descriptor = theirs.fileno()
-            self.forks = ForkClient(
-                preload, [descriptor], None if preload else {"PYTHONPATH": path}, may_fork
-            )
+            environment = None if preload else {"PYTHONPATH": path}
+            self.forks = ForkClient(preload, [descriptor], environment, may_fork)
         place = None if output is None else os.fspath(output)
         job = Job(
             name, call(_serve, target, descriptor), output=place, grace_s=grace_s, descriptor=descriptor

@@ -17,7 +17,7 @@ _LONGEST_S = 1e8  # a longer limit is none; the system's timer cannot hold every
 
 
 class Overdue(BaseException):
-    """Raised inside code that ran past its limit. Not an Exception, so that the code cannot swallow it."""
+    """What is raised inside code that ran past its limit. It is no Exception, which code might swallow."""
 
 
 def overdue_reason(slot_timeout_s: float) -> str:
@@ -26,8 +26,9 @@ def overdue_reason(slot_timeout_s: float) -> str:
 
 
 class CallLimit:
-    """Inside `with CallLimit(seconds) as limit`, each `limit.call(...)` raises Overdue after `seconds`.
+    """A time limit on calls.
 
+    Inside `with CallLimit(seconds) as limit`, each `limit.call(...)` raises Overdue after `seconds`.
     A call only notes when it is due. One alarm serves the whole block: when it rings early, it is set
     again for the call then running. There is no limit for 0 seconds, outside the main thread, or outside
     the block. An alarm that was set before the block still rings on time, and may set itself again.

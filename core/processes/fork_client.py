@@ -38,7 +38,7 @@ def describe_exit(status: int) -> str:
 
 
 class ForkClient:
-    """Starts and watches children. When it is closed, or this process dies, all of them end.
+    """The handle that starts and watches children. When it is closed, or this process dies, they all end.
 
     The server imports the modules `preload` once for all children, and inherits `descriptors`.
     may_fork: where that is safe, the server is a copy of this process, with all that it has loaded.

@@ -66,8 +66,9 @@ def quick_imports() -> Iterator[None]:
 
 
 class _Server:
-    """Requests are ("start", [Job]), ("kill", [name]) and ("remove", folder), the last for when it ends.
+    """The loop that forks and reaps children for its owner.
 
+    Requests are ("start", [Job]), ("kill", [name]) and ("remove", folder), the last for when it ends.
     It sends ("started", {name: pid}), ("error", text) and ("exited", [(name, status)]).
     """
 
@@ -122,10 +123,13 @@ class _Server:
 
     def _reap(self) -> list[tuple[str, int]]:
         reports = []
-        while self._children and (ended := os.waitpid(-1, os.WNOHANG))[0]:
-            self._signal([ended[0]], signal.SIGKILL)  # whatever it left running in its group
-            if job := self._children.pop(ended[0], None):
-                reports.append((job.name, os.waitstatus_to_exitcode(ended[1])))
+        while self._children:
+            pid, status = os.waitpid(-1, os.WNOHANG)
+            if not pid:
+                break
+            self._signal([pid], signal.SIGKILL)  # whatever it left running in its group
+            if job := self._children.pop(pid, None):
+                reports.append((job.name, os.waitstatus_to_exitcode(status)))
         return reports
 
     def _signal(self, pids: list[int], number: int) -> None:
@@ -135,13 +139,17 @@ class _Server:
                     os.killpg(pid, number)
 
     def _end(self, pids: list[int], grace_s: float) -> None:
-        for numbers, wait_s in (((signal.SIGTERM, signal.SIGCONT), grace_s), ((signal.SIGKILL,), 10.0)):
-            for number in numbers:
-                self._signal(pids, number)
-            give_up_at = time.monotonic() + wait_s
-            while self._children.keys() & pids and (left_s := give_up_at - time.monotonic()) > 0:
-                self._wait(min(left_s, 0.1))
-                self._reap()
+        self._signal(pids, signal.SIGTERM)
+        self._signal(pids, signal.SIGCONT)
+        self._await_exits(pids, grace_s)
+        self._signal(pids, signal.SIGKILL)
+        self._await_exits(pids, 10.0)
+
+    def _await_exits(self, pids: list[int], timeout_s: float) -> None:
+        give_up_at = time.monotonic() + timeout_s
+        while self._children.keys() & pids and (left_s := give_up_at - time.monotonic()) > 0:
+            self._wait(min(left_s, 0.1))
+            self._reap()
 
     def _end_orphans(self) -> None:
         """On Linux, descendants that left their group, as `timeout` and `mpirun` do, are now our children."""
@@ -159,7 +167,8 @@ class _Server:
         # Until the child has reset its handlers, a signal meant to end it would be swallowed.
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
         try:
-            if not (pid := os.fork()):
+            pid = os.fork()
+            if not pid:
                 self._live(job, parent)
         finally:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})

@@ -5,6 +5,8 @@ from typing import Any, TextIO
 
 
 class _DroppingFile(io.FileIO):
+    """A file that reports a failed write as done."""
+
     def write(self, data: Any) -> int:
         try:
             return super().write(data) or len(data)

@@ -13,7 +13,7 @@ _VALUE_BYTES = 9  # the most that msgpack spends on a number, or on the head of 
 
 
 class _TooLarge(Exception):
-    pass
+    """The sign that the details are past their limit."""
 
 
 def plain_details(details: Mapping[str, Any], max_bytes: int = MAX_DETAILS_BYTES) -> dict[str, Any]:

@@ -31,7 +31,7 @@ _quote = json.encoder.encode_basestring_ascii
 
 
 class Log:
-    """Collects records and appends them to `path` at each flush. With no path it drops them."""
+    """A log file, whose records are appended to `path` at each flush. With no path they are dropped."""
 
     def __init__(self, path: Path | None = None) -> None:
         self.slot = 0
@@ -51,7 +51,7 @@ class Log:
         for key, value in fields.items():
             if key not in ("slot", "event"):
                 # Most values are plain numbers, and starting the JSON encoder costs as much as a whole slot.
-                plain = type(value) is int or (type(value) is float and value - value == 0)
+                plain = type(value) is int or (type(value) is float and math.isfinite(value))
                 line += f",{_quote(key)}:{value if plain else _encode(jsonable(value))}"
         self._lines.append(line + "}")
 

@@ -24,7 +24,10 @@ _CORNERS = unit_vectors((np.arange(6) - 0.5) * np.pi / 3) / np.sqrt(3)  # corner
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """centres_m: [cell, 2]. spacing_m: between neighbouring centres, which is twice that to a side."""
+    """Hexagonal cells of one size.
+
+    centres_m: [cell, 2]. spacing_m: between neighbouring centres, which is twice that to a side.
+    """
 
     centres_m: Floats
     spacing_m: float

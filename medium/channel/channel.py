@@ -31,7 +31,7 @@ class Channel:
 class MovingChannel(Channel):
     """Mean gains for each slot, times fading; either may be missing. Slots may be asked for in any order.
 
-    sites_at: the base station [tx] that sends for each link in a slot, if links share base stations.
+    station_of_at: the base station [tx] that sends for each link in a slot, if links share base stations.
     """
 
     still = False
@@ -40,10 +40,10 @@ class MovingChannel(Channel):
         self,
         means_at: Callable[[int], Floats] | None,
         fading: DopplerFading | None,
-        sites_at: Callable[[int], Ints] | None = None,
+        station_of_at: Callable[[int], Ints] | None = None,
         hold_slots: int = 1,
     ) -> None:
-        self._means_at, self._fading, self._sites_at = means_at, fading, sites_at
+        self._means_at, self._fading, self._station_of_at = means_at, fading, station_of_at
         self.own_means = means_at is not None
         self.hold_slots = 1 if fading else hold_slots
 
@@ -55,7 +55,7 @@ class MovingChannel(Channel):
         if not self._fading:
             return mean_gains
         gains = self._fading.at(slot)
-        if self._sites_at:
-            gains = gains[:, :, self._sites_at(slot)]
+        if self._station_of_at:
+            gains = gains[:, :, self._station_of_at(slot)]
         gains *= mean_gains
         return clip_gains(gains)

@@ -26,7 +26,7 @@ class DopplerFading:
     Arrival angles are uniform, so the field's correlation over a time t is J0(2 pi doppler_hz t) (Clarke's
     model). The delays are the quantiles of the exponential profile.
 
-    sites: the number of places that transmit, if that is not `links`.
+    stations: the number of them, if that is not `links`.
     motion_hz: each receiver's speed over the wavelength, [rx]. It shifts the paths by angles of its own,
         so the correlation is multiplied by J0(2 pi motion_hz t).
     """
@@ -40,10 +40,10 @@ class DopplerFading:
         slot_duration_s: float,
         delay_spread_s: float,
         subcarrier_spacing_hz: float,
-        sites: int | None = None,
+        stations: int | None = None,
         motion_hz: Floats | None = None,
     ) -> None:
-        rng, size = stream(seed, "doppler"), (links, sites or links, PATHS)
+        rng, size = stream(seed, "doppler"), (links, stations or links, PATHS)
         phase = rng.uniform(0, 2 * np.pi, size)
         turn = 2 * np.pi * doppler_hz * slot_duration_s * np.cos(rng.uniform(0, 2 * np.pi, size))
         if motion_hz is not None:
@@ -52,16 +52,19 @@ class DopplerFading:
         delay_s = -delay_spread_s * np.log1p(-(np.arange(PATHS) + 0.5) / PATHS)
         offset_hz = np.arange(subcarriers) * subcarrier_spacing_hz
         response = np.exp(-2j * np.pi * np.outer(delay_s, offset_hz)) / np.sqrt(PATHS)
-        is_plain = links <= PLAIN_SUM_LINKS and sites is None and motion_hz is None
+        is_plain = links <= PLAIN_SUM_LINKS and stations is None and motion_hz is None
         self._sum = (_PlainSum if is_plain else _QuickSum)(phase, turn, response)
 
     def at(self, slot: int) -> Floats:
-        """The fading in one slot, [subcarrier, rx, site], in any memory order."""
+        """The fading in one slot, [subcarrier, rx, station], in any memory order."""
         return self._sum.at(slot)
 
 
 class _PlainSum:
-    """phase, phase_per_slot: [rx, site, path]. response: [path, subcarrier]."""
+    """The sum of the paths, worked out afresh in each slot.
+
+    phase, phase_per_slot: [rx, station, path]. response: [path, subcarrier].
+    """
 
     def __init__(self, phase: Floats, phase_per_slot: Floats, response: NDArray[Any]) -> None:
         self._phase, self._phase_per_slot, self._response = phase, phase_per_slot, response.T.copy()
@@ -89,9 +92,9 @@ class _QuickSum:
         ]
 
     def at(self, slot: int) -> Floats:
-        links, sites, subcarriers = self._shape
+        links, stations, subcarriers = self._shape
         paths = self._paths(slot).view(np.float64)
-        fading = np.empty((links * sites, subcarriers))
+        fading = np.empty((links * stations, subcarriers))
         for tile, response in enumerate(self._responses):
             field = (paths @ response).reshape(-1, response.shape[1])[: len(fading)]
             field *= field
@@ -116,6 +119,6 @@ def _phasors(phase: Floats, phase_per_slot: Floats, slot: int) -> NDArray[Any]:
 
 
 def _tiled(values: Floats) -> Floats:
-    """[rx, site, path] as [tile, pair, path], filled up with zeros."""
+    """[rx, station, path] as [tile, pair, path], filled up with zeros."""
     pairs = values.reshape(-1, PATHS)
     return np.pad(pairs, ((0, -len(pairs) % _TILE_PAIRS), (0, 0))).reshape(-1, _TILE_PAIRS, PATHS)

@@ -61,8 +61,9 @@ def open_gains(path: Path) -> NDArray[Any]:
 
 
 class GainTrace:
-    """Every value is checked when it is made. A trace that is a whole npy file is pickled as its path.
+    """Recorded gains [time, subcarrier, rx, tx], all of which are checked when it is made.
 
+    A trace that is a whole npy file is pickled as its path.
     path: that file, or None. mean_gains: over time, [subcarrier, rx, tx].
     first_unusable: the (sample, subcarrier, link) of the first zero direct gain, or None.
     """
@@ -114,8 +115,8 @@ class GainTrace:
         source = self._open()[first : first + count]
         mapped, block = _shared_map(source), np.empty(source.shape, dtype)
         # In any other order than ours a sample is spread over the whole file, so it is read in parts.
-        few_links = source.shape[2] < 10
-        parts = np.ndindex(source.shape[1 if few_links else 2 :]) if self._strided else [()]
+        part_axes = source.shape[1:] if source.shape[2] < 10 else source.shape[2:]
+        parts = np.ndindex(part_axes) if self._strided else [()]
         for part in parts:
             block[..., *part] = source[..., *part]
             if mapped is not None:

@@ -24,8 +24,8 @@ class Positions:
     cells: Cells | None = None
 
     @property
-    def sites(self) -> Ints:
-        """The place [link] that each link sends from: its cell's number, or else its own."""
+    def station_of(self) -> Ints:
+        """The station [link] that each link sends from: its cell's number, or else its own."""
         return self.cells.nearest(self.tx_m) if self.cells else np.arange(len(self.tx_m))
 
 
@@ -65,10 +65,11 @@ def rayleigh_fading(
     subcarriers: int,
     delay_spread_s: float,
     spacing_hz: float,
-    sites: int | None = None,
+    stations: int | None = None,
 ) -> Floats:
-    """Power fading of mean 1, [subcarrier, rx, site], independent between pairs. Sites default to links.
+    """Power fading of mean 1, [subcarrier, rx, station], independent between pairs.
 
+    `stations` defaults to `links`.
     Each pair has complex Gaussian taps under an exponential delay profile, so subcarriers df apart have
     power correlation 1 / (1 + (2 pi df delay_spread)^2). The tap grid is four times finer than the band
     resolves, which keeps the two band edges from wrapping into each other.
@@ -78,13 +79,13 @@ def rayleigh_fading(
     taps = int(min(size, 1 + 12 * delay_spread_s / tap_s))
     profile = np.exp(-np.arange(taps) * tap_s / delay_spread_s) if taps > 1 else np.ones(1)
     amplitude = np.sqrt(profile / profile.sum() / 2)
-    sites = sites or links
+    stations = stations or links
     if taps == 1:  # the same numbers as below, without the transforms
-        parts = rng.standard_normal((links, sites, 2)) * amplitude
+        parts = rng.standard_normal((links, stations, 2)) * amplitude
         return np.repeat([parts[..., 0] ** 2 + parts[..., 1] ** 2], subcarriers, axis=0)
-    fading = np.empty((subcarriers, links, sites))
+    fading = np.empty((subcarriers, links, stations))
     for rx in range(links):
-        impulse = rng.standard_normal((sites, 2 * taps)).view(np.complex128) * amplitude
+        impulse = rng.standard_normal((stations, 2 * taps)).view(np.complex128) * amplitude
         response = np.fft.fft(impulse, size)[:, :subcarriers]
         fading[:, rx] = (response.real**2 + response.imag**2).T
     return fading

@@ -12,8 +12,9 @@ _SLACK = 1e-9  # lets a receiver that rounding put just past a border still boun
 
 
 class Borders(NamedTuple):
-    """walls_m: [wall, (start, end), 2], with the inside on their left.
+    """The walls and circles that receivers bounce off.
 
+    walls_m: [wall, (start, end), 2], with the inside on their left.
     circles_m: the centres of each receiver's circles, [link, circle, 2].
     radii_m: [link, circle]. A receiver stays inside a positive radius, and outside a negative one.
     """
@@ -24,7 +25,7 @@ class Borders(NamedTuple):
 
 
 class Motion:
-    """Each receiver keeps its speed, [link], from a uniform first direction.
+    """The paths of the receivers. Each keeps its speed, [link], from a uniform first direction.
 
     Its path has LEGS straight legs, and it goes back and forth along them. So its position at any time
     is found directly, and depends on nothing asked earlier.
@@ -93,6 +94,5 @@ def _next_border(point_m: Floats, heading: Floats, borders: Borders) -> tuple[Fl
     normals = np.hstack([np.broadcast_to(outward, (len(heading), *outward.shape)), radial])
     first = np.arange(len(heading)), to_border_m.argmin(axis=1)
     met = np.isfinite(to_border_m[first])  # one that only grazes its border turns round where it is
-    return np.where(met, np.maximum(to_border_m[first], 0), 0), np.where(
-        met[:, None], normals[first], heading
-    )
+    length_m = np.where(met, np.maximum(to_border_m[first], 0), 0)
+    return length_m, np.where(met[:, None], normals[first], heading)

@@ -9,30 +9,32 @@ WAVES = 256
 
 
 class Shadowing:
-    """A Gaussian field in dB, of mean 0, between receivers anywhere and the fixed `sites_m` [site, 2].
+    """A Gaussian field in dB, of mean 0, between receivers anywhere and the fixed `stations_m` [station, 2].
 
     Two paths whose receivers are a apart, and transmitters b apart, have the correlation
     exp(-(a + b) / distance_m): Gudmundson's model at each end. The field is a sum of waves drawn from
     that correlation's spectrum, so it depends on position alone. With `distance_m` 0 each pair of a
-    receiver and a site has an independent value.
+    receiver and a station has an independent value.
     """
 
     def __init__(
-        self, rng: np.random.Generator, links: int, sites_m: Floats, spread_db: float, distance_m: float
+        self, rng: np.random.Generator, links: int, stations_m: Floats, spread_db: float, distance_m: float
     ) -> None:
-        self._fixed_db = None if distance_m else rng.normal(0, spread_db, (links, len(sites_m)))
+        self._fixed_db = None if distance_m else rng.normal(0, spread_db, (links, len(stations_m)))
         if distance_m:
             self._waves = _draw_waves(rng, distance_m)
-            phase = _phases(sites_m, _draw_waves(rng, distance_m)) + rng.uniform(0, 2 * np.pi, WAVES)
-            self._sites_db = spread_db * np.sqrt(2 / WAVES) * np.hstack([np.cos(phase), -np.sin(phase)])
+            phase = _phases(stations_m, _draw_waves(rng, distance_m)) + rng.uniform(0, 2 * np.pi, WAVES)
+            self._stations_db = spread_db * np.sqrt(2 / WAVES) * np.hstack([np.cos(phase), -np.sin(phase)])
 
     def gain_db(self, rx_m: Floats) -> Floats:
-        """[rx, site], for receivers at [rx, 2]."""
+        """[rx, station], for receivers at [rx, 2]."""
         if self._fixed_db is not None:
             return self._fixed_db
         phase = _phases(rx_m, self._waves)
         # einsum adds in a fixed order whatever the thread count.
-        field_db: Floats = np.einsum("rw,sw->rs", np.hstack([np.cos(phase), np.sin(phase)]), self._sites_db)
+        field_db: Floats = np.einsum(
+            "rw,sw->rs", np.hstack([np.cos(phase), np.sin(phase)]), self._stations_db
+        )
         return field_db
 
 

@@ -60,13 +60,15 @@ def count_links(topology: Topology, spec: ScenarioFile) -> int:
 
 
 def check_direct_gains(problem: Problem, allow_unusable: bool) -> None:
-    for link in np.flatnonzero(~problem.direct_gains.any(axis=1))[:1]:
+    usable = problem.direct_gains > 0  # [link, subcarrier]
+    if not usable.any(axis=1).all():
+        link = usable.any(axis=1).argmin()
         raise InputError(
             f"link {link} has a zero direct gain on every subcarrier; make gains[c][{link}][{link}] positive"
         )
-    if not allow_unusable:
-        for link, c in np.argwhere(problem.direct_gains == 0)[:1]:
-            raise InputError(
-                f"link {link} has a zero direct gain on subcarrier {c}; make gains[{c}][{link}][{link}] "
-                "positive, or set allow_unusable = true if the link cannot use that subcarrier"
-            )
+    if not (allow_unusable or usable.all()):
+        link, c = np.argwhere(~usable)[0]
+        raise InputError(
+            f"link {link} has a zero direct gain on subcarrier {c}; make gains[{c}][{link}][{link}] "
+            "positive, or set allow_unusable = true if the link cannot use that subcarrier"
+        )

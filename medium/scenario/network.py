@@ -20,9 +20,10 @@ LIGHT_SPEED_MPS = 299_792_458.0
 _MAX_REDRAWS = 200
 
 
-class Network:
-    """A site is a place that transmits: a cell's base station, or else one link's transmitter.
+class DrawnNetwork:
+    """The positions, gains and rates that a [topology] and a seed draw.
 
+    Its stations are the cells' base stations, or without cells the links' transmitters.
     given: positions that were given and not drawn. positions: those at slot 0.
     gains: [subcarrier, rx, tx] at slot 0. They hold the fading only if that is still.
     rates: [link], drawn for a scenario that gives none, and otherwise empty.
@@ -47,7 +48,8 @@ class Network:
         self._area_m = topology.area_m or models.default_area_m(links)
         self.positions = given or self._place()
         self.gains = self._draw_gains()
-        mean, count = topology.mean_rate, links if draws_rates else 0
+        mean = topology.mean_rate
+        count = links if draws_rates else 0
         self.rates = models.draw_rates(stream(seed, "rates"), count, mean, variance=0.2 * mean)
 
     @cached_property
@@ -72,7 +74,7 @@ class Network:
         return np.broadcast_to(gains, self.gains.shape)
 
     @property
-    def _sites_m(self) -> Floats:
+    def _stations_m(self) -> Floats:
         return self.positions.cells.centres_m if self.positions.cells else self.positions.tx_m
 
     @cached_property
@@ -83,7 +85,7 @@ class Network:
         spread_db, distance_m = self.topology.shadowing_db, self.topology.shadowing_distance_m
         if not spread_db:
             return None
-        return Shadowing(stream(self.seed, "shadowing"), self.links, self._sites_m, spread_db, distance_m)
+        return Shadowing(stream(self.seed, "shadowing"), self.links, self._stations_m, spread_db, distance_m)
 
     def _mean_gains(self, positions: Positions, shadowing: Shadowing | None) -> Floats:
         """[rx, tx]."""
@@ -97,7 +99,7 @@ class Network:
             topology.far_exponent,
         )
         if shadowing:
-            gains *= (10 ** (shadowing.gain_db(positions.rx_m) / 10))[:, positions.sites]
+            gains *= (10 ** (shadowing.gain_db(positions.rx_m) / 10))[:, positions.station_of]
         gains[np.diag_indices(self.links)] *= 10 ** (topology.direct_gain_db / 10)
         return gains
 
@@ -108,10 +110,10 @@ class Network:
         else:
             profile = topology.subcarriers, topology.delay_spread_s, topology.subcarrier_spacing_hz
             # Links take the cells in turn, so cells past the last link's send nothing.
-            sites = min(links, len(self._sites_m))
-            gains = models.rayleigh_fading(stream(self.seed, "fading"), links, *profile, sites)
+            stations = min(links, len(self._stations_m))
+            gains = models.rayleigh_fading(stream(self.seed, "fading"), links, *profile, stations)
             if topology.cells:
-                gains = gains.take(self.positions.sites, axis=2)
+                gains = gains.take(self.positions.station_of, axis=2)
         mean_gains = self._mean_gains(self.positions, self._draw_shadowing())
         for plane in gains:
             plane[:] = clip_gains(plane * mean_gains)
@@ -133,15 +135,17 @@ class Network:
 
         return Positions(tx_m, self._draw_receivers(near_transmitter, tx_m))
 
-    def _draw_receivers(self, draw: Callable[[Ints], Floats], sites_m: Floats) -> Floats:
+    def _draw_receivers(self, draw: Callable[[Ints], Floats], stations_m: Floats) -> Floats:
         """Those that land where they may not be are drawn again."""
         topology, waiting = self.topology, np.arange(self.links)
         rx_m = np.empty((self.links, 2))
         for _ in range(_MAX_REDRAWS):
             drawn_m = rx_m[waiting] = draw(waiting)
-            wrong = np.any((drawn_m < 0) | (drawn_m > self._area_m), axis=1) & topology.keep_inside
+            wrong = np.zeros(len(waiting), dtype=bool)
+            if topology.keep_inside:
+                wrong |= np.any((drawn_m < 0) | (drawn_m > self._area_m), axis=1)
             if topology.min_distance_m:
-                wrong |= distances_m(drawn_m, sites_m).min(axis=1) < topology.min_distance_m
+                wrong |= distances_m(drawn_m, stations_m).min(axis=1) < topology.min_distance_m
             waiting = waiting[wrong]
             if not len(waiting):
                 return rx_m
@@ -153,13 +157,15 @@ class Network:
     def _borders(self) -> Borders:
         """Receivers stay where they could have been placed, but users may enter any cell."""
         topology, positions, links = self.topology, self.positions, self.links
-        sites_m = self._sites_m if topology.min_distance_m else np.empty((0, 2))
-        circles_m = np.broadcast_to(sites_m, (links, *sites_m.shape))
+        stations_m = self._stations_m if topology.min_distance_m else np.empty((0, 2))
+        circles_m = np.broadcast_to(stations_m, (links, *stations_m.shape))
         radii_m = np.full(circles_m.shape[:2], -topology.min_distance_m)
         if positions.cells:
             return Borders(positions.cells.outer_sides_m(), circles_m, radii_m)
         corners_m = self._area_m * np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
-        walls_m = np.stack([corners_m, np.roll(corners_m, -1, axis=0)], axis=1)[: 4 * topology.keep_inside]
+        walls_m = np.stack([corners_m, np.roll(corners_m, -1, axis=0)], axis=1)
+        if not topology.keep_inside:
+            walls_m = np.empty((0, 2, 2))
         own_m = positions.tx_m[:, None]
         reach_m = np.maximum(topology.radius_m, np.hypot(*(positions.rx_m - positions.tx_m).T))
         radii_m = np.column_stack([radii_m, reach_m, np.full(links, -topology.min_radius_m)])

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,13 @@ from ...core import limits
 from ...core.errors import InputError
 from ...core.objective import DEFAULT_FAIRNESS_WINDOW_SLOTS
 from ...core.problem import Problem
-from ...core.radio import Floats, Ints
-from ..channel.channel import Channel, MovingChannel
-from ..channel.fading import DopplerFading
+from ...core.radio import Floats
+from ..channel.channel import Channel
 from ..channel.gain_trace import GainTrace
 from ..channel.models import Positions
+from .channels import make_fading, moving_channel, standing_channel
 from .given import check_direct_gains, count_links, gains_and_trace, given_positions
-from .network import Network
+from .network import DrawnNetwork
 from .schema import (
     SCENARIO_FORMAT,
     Event,
@@ -47,9 +47,10 @@ _PROBLEM_KEYS = (
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """`problem` is the world before any event. In a channel that moves, its gains are means: those that
-    the fading multiplies, those of a trace over time, or those of moving receivers at slot 0.
+    """Everything that decides a run, apart from the policies.
 
+    problem: the world before any event. In a channel that moves, its gains are means: those that the
+        fading multiplies, those of a trace over time, or those of moving receivers at slot 0.
     trace: recorded gains; slot t has sample (t // slots_per_sample) % trace.samples.
     network: what a [topology] drew.
     """
@@ -63,7 +64,7 @@ class Scenario:
     fairness_window_slots: int = DEFAULT_FAIRNESS_WINDOW_SLOTS
     trace: GainTrace | None = None
     slots_per_sample: int = 1
-    network: Network | None = None
+    network: DrawnNetwork | None = None
 
     def __post_init__(self) -> None:
         problem = self.problem
@@ -74,7 +75,7 @@ class Scenario:
             raise InputError("the problem's gains are not the mean of the trace; use make_scenario")
         if self.moves and not self.is_as_drawn:
             raise InputError("a network that moves is drawn from its seed and keys; use make_scenario")
-        check_sizes(self)
+        check_sizes(problem, self.impairments, self.signalling, self.positions, self.moves)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "channel"}
@@ -103,32 +104,11 @@ class Scenario:
 
     @cached_property
     def channel(self) -> Channel:
-        trace, hold_slots, slot_s = self.trace, self.slots_per_sample, self.impairments.slot_duration_s
-        network, positions = self.network if self.moves else None, self.positions
-        cells, fading = positions.cells if positions else None, None
-        if self.impairments.doppler_hz or (network and network.topology.fading != "none"):
-            fading = DopplerFading(
-                self.problem.links,
-                self.problem.subcarriers,
-                self.seed,
-                **self.impairments.model_dump(include={"doppler_hz", "slot_duration_s", *INHERITED_KEYS}),
-                sites=len(cells.centres_m) if cells else None,
-                motion_hz=network.motion_hz if network else None,
-            )
+        network = self.network if self.moves else None
+        fading = make_fading(self.problem, self.seed, self.impairments, self.positions, network)
         if network:
-            return MovingChannel(
-                partial(_moving_gains, network, slot_s),
-                fading,
-                partial(_moving_sites, network, slot_s) if cells else None,
-            )
-        if not (trace or fading):
-            return Channel()
-        return MovingChannel(
-            partial(_recorded_gains, trace, hold_slots) if trace else None,
-            fading,
-            partial(_fixed_sites, positions) if positions and cells else None,
-            hold_slots,
-        )
+            return moving_channel(network, fading, self.impairments.slot_duration_s)
+        return standing_channel(self.trace, self.slots_per_sample, fading, self.positions)
 
     @property
     def never_settles(self) -> bool:
@@ -146,23 +126,6 @@ class Scenario:
         world = World(self)
         world.advance(slots - 1)
         return world.as_problem()
-
-
-# A channel is pickled with a learning environment, so it is given these and not lambdas.
-def _moving_gains(network: Network, slot_s: float, slot: int) -> Floats:
-    return network.mean_gains_at(slot * slot_s)
-
-
-def _moving_sites(network: Network, slot_s: float, slot: int) -> Ints:
-    return network.positions_at(slot * slot_s).sites
-
-
-def _recorded_gains(trace: GainTrace, hold_slots: int, slot: int) -> Floats:
-    return trace.sample(max(slot, 0) // hold_slots)
-
-
-def _fixed_sites(positions: Positions, slot: int) -> Ints:
-    return positions.sites
 
 
 def generate_scenario(links: int = 10, subcarriers: int = 48, rate: float = 60, seed: int = 0) -> Scenario:
@@ -220,11 +183,28 @@ def build_scenario(spec: ScenarioFile, file_gains: Floats | None = None) -> Scen
     network = None
     if topology := spec.topology:
         links = count_links(topology, spec)
-        network = Network(topology, links, spec.seed, positions, bool(impairments.doppler_hz), rates is None)
+        has_doppler = bool(impairments.doppler_hz)
+        network = DrawnNetwork(topology, links, spec.seed, positions, has_doppler, draws_rates=rates is None)
         gains, positions = network.gains, network.positions
         rates = network.rates if rates is None else rates
         inherited = INHERITED_KEYS - impairments.model_fields_set
         impairments = impairments.model_copy(update=topology.model_dump(include=inherited))
+    problem = _make_problem(spec, gains, rates)
+    return Scenario(
+        problem,
+        seed=spec.seed,
+        events=tuple(parse_event(event, f"events[{i}]") for i, event in enumerate(spec.events)),
+        impairments=impairments,
+        positions=positions,
+        signalling=spec.signalling or Signalling(),
+        fairness_window_slots=spec.fairness_window_slots,
+        trace=trace,
+        slots_per_sample=spec.slots_per_sample if trace else 1,
+        network=network,
+    )
+
+
+def _make_problem(spec: ScenarioFile, gains: Any, rates: Any) -> Problem:
     if _holds_bool([spec.noise_w, spec.gains, spec.max_power_w]):
         raise InputError("gains, noise_w and max_power_w must hold numbers, not true or false")
     problem = Problem(gains, rates, **{key: getattr(spec, key) for key in _PROBLEM_KEYS})
@@ -233,19 +213,7 @@ def build_scenario(spec: ScenarioFile, file_gains: Floats | None = None) -> Scen
     if np.ndim(spec.noise_w) > 1:
         raise InputError("noise_w is a table; give one number, or one per link, and use a jam event for more")
     check_direct_gains(problem, spec.allow_unusable)
-    events = tuple(parse_event(event, f"events[{i}]") for i, event in enumerate(spec.events))
-    return Scenario(
-        problem,
-        spec.seed,
-        events,
-        impairments,
-        positions,
-        spec.signalling or Signalling(),
-        spec.fairness_window_slots,
-        trace,
-        spec.slots_per_sample if trace else 1,
-        network,
-    )
+    return problem
 
 
 def _holds_bool(value: Any) -> bool:

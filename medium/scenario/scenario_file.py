@@ -46,7 +46,7 @@ def _table(header: str, keys: dict[str, Any]) -> str:
         f"{key} = {value}\n" if isinstance(value, list) else tomli_w.dumps({key: value})
         for key, value in keys.items()
     )
-    return (header and header + "\n") + "".join(lines)
+    return "".join([f"{header}\n", *lines] if header else lines)
 
 
 def save_scenario(
@@ -123,9 +123,8 @@ def _old_gains(path: Path) -> tuple[Path | None, bool]:
         return None, False
     if named.parent != path.parent.absolute():
         return None, False
-    return path.with_name(
-        named.name
-    ), _GAINS_DIGEST in text and f"{_GAINS_DIGEST}{file_digest(named)}" in text
+    is_ours = _GAINS_DIGEST in text and f"{_GAINS_DIGEST}{file_digest(named)}" in text
+    return path.with_name(named.name), is_ours
 
 
 def _is_own_trace(scenario: Scenario, path: Path) -> bool:

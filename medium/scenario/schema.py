@@ -11,7 +11,7 @@ from ...core.objective import DEFAULT_FAIRNESS_WINDOW_SLOTS
 from ...core.problem import DEFAULT_MAX_POWER_W, DEFAULT_NOISE_W
 from ...core.rate_keys import DEFAULT_BER, DEFAULT_MAX_BITS
 from ..channel.models import DELAY_SPREAD_S, SUBCARRIER_SPACING_HZ
-from .tables import DelaySpread, Spacing, Table, Whole, as_whole
+from .tables import DelaySpread, KeyTable, Spacing, Whole, as_whole
 from .topology import Topology
 
 SCENARIO_FORMAT = 1
@@ -26,15 +26,20 @@ Indices = Annotated[list[Index], Field(min_length=1)]
 Points = list[Annotated[list[Annotated[float, Field(ge=-1e9, le=1e9)]], Field(min_length=2, max_length=2)]]
 
 
-class PositionsTable(Table):
+class PositionsTable(KeyTable):
+    """The keys of [positions]: x and y of each link's two ends, and of the cells' centres."""
+
     tx_m: Points
     rx_m: Points
     cells_m: Points | None = Field(None, min_length=1, max_length=limits.MAX_LINKS)
     cell_spacing_m: float | None = Field(None, gt=0, le=1e9)
 
 
-class Impairments(Table):
-    """All off by default. The last three only shape fading and motion."""
+class Impairments(KeyTable):
+    """The keys of [impairments], all off by default.
+
+    slot_duration_s, delay_spread_s and subcarrier_spacing_hz only shape fading and motion.
+    """
 
     doppler_hz: float = Field(0.0, ge=0, le=1e6)
     sinr_noise_db: float = Field(0.0, ge=0, le=20)
@@ -46,8 +51,8 @@ class Impairments(Table):
     subcarrier_spacing_hz: Spacing = SUBCARRIER_SPACING_HZ
 
 
-class Signalling(Table):
-    """Messages between links, and what they are told of their neighbours. The echo needs no key."""
+class Signalling(KeyTable):
+    """The keys of [signalling]: links' messages, and what they learn of neighbours. The echo needs none."""
 
     neighbours: Whole = Field(8, ge=0, le=limits.MAX_LINKS)
     max_message_bytes: Whole = Field(limits.DEFAULT_MESSAGE_BYTES, ge=0, le=limits.MAX_MESSAGE_BYTES)
@@ -56,28 +61,34 @@ class Signalling(Table):
     reveal_gains: bool = False
 
 
-class Join(Table):
+class Join(KeyTable):
+    """The event that puts a link on the air, with `rate` or else the one that it last had."""
+
     slot: Slot
     kind: Literal["join"]
     link: Index
     rate: Annotated[float, Field(gt=0, le=limits.MAX_RATE), AfterValidator(as_whole)] | None = None
 
 
-class Leave(Table):
+class Leave(KeyTable):
+    """The event that takes a link off the air."""
+
     slot: Slot
     kind: Literal["leave"]
     link: Index
 
 
-class RateChange(Table):
+class RateChange(KeyTable):
+    """The event that sets a link's rate. A rate of 0 takes it off the air."""
+
     slot: Slot
     kind: Literal["rate"]
     link: Index
     rate: Rate
 
 
-class GainChange(Table):
-    """From link `tx`'s transmitter to link `rx`'s receiver, on `subcarriers` (default: all)."""
+class GainChange(KeyTable):
+    """The event that changes the gain from link `tx` to link `rx`, on `subcarriers` (default: all)."""
 
     slot: Slot
     kind: Literal["gain"]
@@ -87,8 +98,8 @@ class GainChange(Table):
     subcarriers: Indices | None = None
 
 
-class Jam(Table):
-    """Noise added on each of `subcarriers` at the receivers of `links` (default: all of each)."""
+class Jam(KeyTable):
+    """The event that adds noise on each of `subcarriers` at the receivers of `links` (default: all)."""
 
     slot: Slot
     kind: Literal["jam"]
@@ -108,7 +119,9 @@ EVENT_KINDS: dict[str, type[Event]] = {
 }
 
 
-class ScenarioFile(Table):
+class ScenarioFile(KeyTable):
+    """The top-level keys of a scenario file, and its tables."""
+
     format: Whole = SCENARIO_FORMAT
     seed: Whole = Field(0, ge=0, le=limits.MAX_SEED)
     noise_w: Any = DEFAULT_NOISE_W
@@ -134,15 +147,19 @@ class ScenarioFile(Table):
     events: list[dict[str, Any]] = Field([], max_length=MAX_EVENTS)
 
 
-T = TypeVar("T", bound=Table)
-_TABLES: dict[str, type[Table]] = {"topology": Topology, "impairments": Impairments, "signalling": Signalling}
+T = TypeVar("T", bound=KeyTable)
+_TABLES: dict[str, type[KeyTable]] = {
+    "topology": Topology,
+    "impairments": Impairments,
+    "signalling": Signalling,
+}
 
 
-def key_names(model: type[Table]) -> list[str]:
+def key_names(model: type[KeyTable]) -> list[str]:
     return [*model.model_fields, *(dbm for dbm, watts in DBM_KEYS.items() if watts in model.model_fields)]
 
 
-def _in_watts(model: type[Table], data: Any, prefix: str) -> Any:
+def _in_watts(model: type[KeyTable], data: Any, prefix: str) -> Any:
     """`data` with each key in dBm replaced by its twin in watts."""
     for dbm, watts in DBM_KEYS.items():
         if not (isinstance(data, dict) and dbm in data and watts in model.model_fields):
@@ -150,13 +167,14 @@ def _in_watts(model: type[Table], data: Any, prefix: str) -> Any:
         key, given = f"{prefix}.{dbm}".lstrip("."), data[dbm]
         if watts in data:
             raise InputError(f"both {key} and {watts} are given; keep one")
-        each = isinstance(given, list) and model is ScenarioFile
-        values, most = given if each else [given], 150 if model is ScenarioFile else 90
+        per_link = isinstance(given, list) and model is ScenarioFile
+        values = given if per_link else [given]
+        most = 150 if model is ScenarioFile else 90
         for value in values:
             if isinstance(value, bool) or not isinstance(value, int | float) or not -270 <= value <= most:
                 raise InputError(f"{key} holds {repr(value)[:60]}; use a number of dBm from -270 to {most}")
         values = [10 ** ((value - 30) / 10) for value in values]
-        data = {name: data[name] for name in data if name != dbm} | {watts: values if each else values[0]}
+        data = {name: data[name] for name in data if name != dbm} | {watts: values if per_link else values[0]}
     return data
 
 
@@ -168,26 +186,33 @@ def parse_table(model: type[T], data: Any, prefix: str = "") -> T:
         # A mistyped key also makes the right one missing; the typo is the cause.
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     place = error["loc"]
-    key = (prefix + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)).lstrip(
-        "."
-    )
+    steps = [f"[{part}]" if isinstance(part, int) else f".{part}" for part in place]
+    key = (prefix + "".join(steps)).lstrip(".")
     if error["type"] == "extra_forbidden":
-        if len(place) > 1 and place[-1] in key_names(ScenarioFile):
-            raise InputError(f"unknown key '{key}'; move '{place[-1]}' to the top, above the first table")
-        for part in place[:-1]:
-            model = typing.get_args(model.model_fields[str(part)].annotation)[0]
-        for table, other in _TABLES.items():
-            if place[-1] in other.model_fields and not prefix:
-                raise InputError(f"unknown key '{key}'; move '{place[-1]}' to [{table}]")
-        raise InputError(f"unknown key '{key}'; {suggest(str(place[-1]), key_names(model))}")
+        raise InputError(f"unknown key '{key}'; {_fix_for_unknown_key(model, place, prefix)}")
     if error["type"] == "missing":
         raise InputError(f"'{key}' is missing; add it")
-    wanted = "should be a table of keys" if error["type"] == "model_type" else error["msg"].split(" ", 1)[1]
-    if error["type"] == "list_type":
-        wanted = (
-            "needs double brackets: [[events]]" if key == "events" else "should be a list, such as [0, 1, 2]"
-        )
+    if error["type"] == "model_type":
+        wanted = "should be a table of keys"
+    elif error["type"] == "list_type" and key == "events":
+        wanted = "needs double brackets: [[events]]"
+    elif error["type"] == "list_type":
+        wanted = "should be a list, such as [0, 1, 2]"
+    else:
+        wanted = error["msg"].split(" ", 1)[1]
     raise InputError(f"{key or 'the scenario'} is {repr(error['input'])[:60]}, but {wanted}")
+
+
+def _fix_for_unknown_key(model: type[KeyTable], place: tuple[int | str, ...], prefix: str) -> str:
+    *tables, name = place
+    if tables and name in key_names(ScenarioFile):
+        return f"move '{name}' to the top, above the first table"
+    for table, other in _TABLES.items():
+        if name in other.model_fields and not prefix:
+            return f"move '{name}' to [{table}]"
+    for part in tables:
+        model = typing.get_args(model.model_fields[str(part)].annotation)[0]
+    return suggest(str(name), key_names(model))
 
 
 def parse_event(data: Any, prefix: str = "event") -> Event:

@@ -1,12 +1,10 @@
 """Limits on keys that multiply each other, so that no combination of them exhausts the memory."""
 
-from typing import TYPE_CHECKING
-
 from ...core.errors import InputError
+from ...core.problem import Problem
+from ..channel.models import Positions
 from ..channel.neighbours import choose_neighbours
-
-if TYPE_CHECKING:
-    from .scenario import Scenario
+from .schema import Impairments, Signalling
 
 MAX_FADING_CELLS = 5_000_000
 MAX_DELAYED_CELLS = 20_000_000
@@ -14,21 +12,26 @@ MAX_REVEALED_GAINS = 50_000_000
 MAX_HELD_MESSAGE_BYTES = 1_000_000_000
 
 
-def check_sizes(scenario: "Scenario") -> None:
-    problem, delay_slots = scenario.problem, scenario.impairments.feedback_delay_slots
-    _check_moving(scenario)
+def check_sizes(
+    problem: Problem,
+    impairments: Impairments,
+    signalling: Signalling,
+    positions: Positions | None,
+    moves: bool,
+) -> None:
+    if moves or impairments.doppler_hz:
+        _check_moving(problem, positions, "max_speed_mps" if moves else "doppler_hz")
+    delay_slots = impairments.feedback_delay_slots
     if delay_slots * problem.noise_w.size > MAX_DELAYED_CELLS:
         fit = MAX_DELAYED_CELLS // problem.noise_w.size
         raise InputError(f"feedback_delay_slots is too long for a network this size; use at most {fit}")
-    _check_messages(scenario)
-    _check_revealed(scenario)
+    _check_messages(problem.links, signalling)
+    _check_revealed(problem, signalling, delay_slots)
 
 
-def _check_moving(scenario: "Scenario") -> None:
-    problem, cells = scenario.problem, scenario.positions and scenario.positions.cells
-    if not (scenario.impairments.doppler_hz or scenario.moves):
-        return
-    key = "max_speed_mps" if scenario.moves else "doppler_hz"
+def _check_moving(problem: Problem, positions: Positions | None, key: str) -> None:
+    """`key` is the one that makes the channel move."""
+    cells = positions.cells if positions else None
     most_pairs = MAX_FADING_CELLS / max(problem.subcarriers, 32)
     if problem.links**2 > most_pairs:
         fit = int(most_pairs**0.5)
@@ -38,9 +41,8 @@ def _check_moving(scenario: "Scenario") -> None:
         raise InputError(f"{key} recomputes every gain in every slot; use at most {fit} cells with it")
 
 
-def _check_messages(scenario: "Scenario") -> None:
+def _check_messages(links: int, settings: Signalling) -> None:
     """A message waits in the medium with its list of receivers, and is then copied to each of them."""
-    links, settings = scenario.problem.links, scenario.signalling
     receivers = min(2 * settings.neighbours, links - 1)  # on average, as the relation is made mutual
     waiting = settings.message_delay_slots + 1
     fit = (MAX_HELD_MESSAGE_BYTES // links - 8 * receivers * waiting) // (waiting + receivers)
@@ -52,10 +54,9 @@ def _check_messages(scenario: "Scenario") -> None:
         )
 
 
-def _check_revealed(scenario: "Scenario") -> None:
+def _check_revealed(problem: Problem, settings: Signalling, delay_slots: int) -> None:
     """Each delayed measurement holds two tables, as wide as the most neighbours that any link has."""
-    problem, settings = scenario.problem, scenario.signalling
-    each = 2 * problem.noise_w.size * (scenario.impairments.feedback_delay_slots + 1)
+    each = 2 * problem.noise_w.size * (delay_slots + 1)
     if settings.reveal_gains and each * problem.links > MAX_REVEALED_GAINS:
         most = max(map(len, choose_neighbours(problem.gains, settings.neighbours)))
         if each * most > MAX_REVEALED_GAINS:

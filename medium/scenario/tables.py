@@ -15,5 +15,7 @@ DelaySpread = Annotated[float, Field(ge=0, le=1e-3)]
 Spacing = Annotated[float, Field(ge=1, le=1e12)]
 
 
-class Table(BaseModel):
+class KeyTable(BaseModel):
+    """A table of a scenario file. It is frozen, and refuses unknown keys and values of another type."""
+
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True)

@@ -7,7 +7,7 @@ from pydantic import Field
 from ...core import limits
 from ...core.errors import InputError
 from ..channel.models import DELAY_SPREAD_S, SUBCARRIER_SPACING_HZ
-from .tables import DelaySpread, Spacing, Table, Whole
+from .tables import DelaySpread, KeyTable, Spacing, Whole
 
 Length = Annotated[float, Field(ge=0, le=1e9)]
 Distance = Annotated[float, Field(ge=1e-3, le=1e9)]
@@ -15,8 +15,8 @@ Exponent = Annotated[float, Field(ge=0, le=10)]
 Speed = Annotated[float, Field(ge=0, le=1e4)]
 
 
-class Topology(Table):
-    """A generated channel. `links` defaults to the number of rates or positions given, or else 10."""
+class Topology(KeyTable):
+    """The keys of [topology]. `links` defaults to the number of rates or positions given, or else 10."""
 
     links: Whole | None = None
     subcarriers: Whole = 48
@@ -55,26 +55,21 @@ class Topology(Table):
     def check(self) -> None:
         """Refuse keys that contradict each other, or that would be passed over."""
         given = self.model_dump(exclude_defaults=True)
-        for key in ("area_m", "radius_m", "min_radius_m", "keep_inside") if self.cells else ():
-            if key in given:
+        for key in ("area_m", "radius_m", "min_radius_m", "keep_inside"):
+            if self.cells and key in given:
                 raise InputError(
                     f"topology.{key} has no effect with cells; remove it, and set cell_spacing_m"
                 )
         for key, needed in (("cell_spacing_m", "cells"), ("far_exponent", "breakpoint_m")):
             if key in self.model_fields_set and needed not in given:
                 raise InputError(f"topology.{key} has no effect without {needed}; add that, or remove it")
-        reach = (
-            ("half of cell_spacing_m", self.cell_spacing_m / 2) if self.cells else ("radius_m", self.radius_m)
-        )
-        for key, (bound, most), may_equal in (
-            ("min_distance_m", reach, False),
-            ("min_radius_m", reach, not self.max_speed_mps),
-            ("min_speed_mps", ("max_speed_mps", self.max_speed_mps), True),
-        ):
-            value = getattr(self, key)
-            if value > most or (value == most and not may_equal):
-                rule = "at most" if may_equal else "less than"
-                raise InputError(f"topology.{key} is {value:g}; make it {rule} {bound}, which is {most:g}")
+        if self.cells:
+            reach, reach_m = "half of cell_spacing_m", self.cell_spacing_m / 2
+        else:
+            reach, reach_m = "radius_m", self.radius_m
+        self._check_below("min_distance_m", reach, reach_m, may_equal=False)
+        self._check_below("min_radius_m", reach, reach_m, may_equal=not self.max_speed_mps)
+        self._check_below("min_speed_mps", "max_speed_mps", self.max_speed_mps, may_equal=True)
         if 0 < self.shadowing_distance_m < 1e-3:
             raise InputError("topology.shadowing_distance_m is under a millimetre; use 0 for no correlation")
         if self.max_speed_mps and self.shadowing_db and not self.shadowing_distance_m:
@@ -82,3 +77,9 @@ class Topology(Table):
                 "shadowing follows moving receivers only if it is correlated over distance; "
                 "set topology.shadowing_distance_m, such as 10"
             )
+
+    def _check_below(self, key: str, bound: str, most: float, may_equal: bool) -> None:
+        value = getattr(self, key)
+        if value > most or (value == most and not may_equal):
+            rule = "at most" if may_equal else "less than"
+            raise InputError(f"topology.{key} is {value:g}; make it {rule} {bound}, which is {most:g}")

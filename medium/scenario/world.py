@@ -2,25 +2,27 @@
 
 import bisect
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core import limits
 from ...core.errors import InputError
 from ...core.problem import Problem
 from ...core.radio import Bools, Floats, Numbers
+from ..channel.channel import Channel
 from ..channel.models import clip_gains
-from .jams import JammedNoise
 from .schema import Event, GainChange, Jam, Join, Leave, RateChange
 
-if TYPE_CHECKING:
-    from .scenario import Scenario
+FEW_JAMS = 64  # up to this many at once are added as floats, which seeded results rest on
+_UNITS_PER_W = 2**1074  # every float64 is a whole number of these units
 
 
 def check_events(events: Sequence[Event], problem: Problem) -> None:
     """Refuse events that name a link or subcarrier that does not exist, or that make no sense in order."""
     for event in events:
+        where = f"the {event.kind} event at slot {event.slot}"
         fields = event.model_dump(exclude_none=True)
         links = [fields[key] for key in ("link", "tx", "rx") if key in fields] + fields.get("links", [])
         for noun, used, count in (
@@ -28,11 +30,7 @@ def check_events(events: Sequence[Event], problem: Problem) -> None:
             ("subcarrier", fields.get("subcarriers", []), problem.subcarriers),
         ):
             if used and max(used) >= count:
-                raise InputError(
-                    f"the {event.kind} event at slot {event.slot} names {noun} {max(used)}; "
-                    f"{noun}s count from 0 to {count - 1}"
-                )
-        where = f"the {event.kind} event at slot {event.slot}"
+                raise InputError(f"{where} names {noun} {max(used)}; {noun}s count from 0 to {count - 1}")
         if "rate" in fields and not problem.objective.has_rates:
             raise InputError(
                 f"{where} gives a rate, and {problem.objective} has none; use join and leave alone"
@@ -51,7 +49,8 @@ def check_events(events: Sequence[Event], problem: Problem) -> None:
 def check_added_event(event: Event, earlier: Sequence[Event], problem: Problem) -> None:
     """A join also means 'silent until now', so one added out of place would change a repeat of the run."""
     changed = late_joiners([*earlier, event], problem.links) != late_joiners(earlier, problem.links)
-    if not (links := np.flatnonzero(changed & problem.on_air)).size:
+    links = np.flatnonzero(changed & problem.on_air)
+    if not links.size:
         return
     if event.kind != "join":
         raise InputError(f"link {links[0]} has not joined yet")
@@ -63,10 +62,11 @@ def late_joiners(events: Sequence[Event], links: int) -> Bools:
     """The links [link] that start silent: those that join before they ever leave."""
     late, decided = np.zeros(links, dtype=bool), set()
     for event in sorted(events, key=lambda event: event.slot):
-        comes_or_goes = isinstance(event, Join | Leave) or (isinstance(event, RateChange) and not event.rate)
-        if comes_or_goes and (link := event.link) not in decided:  # type: ignore[union-attr]
-            decided.add(link)
-            late[link] = isinstance(event, Join)
+        if isinstance(event, GainChange | Jam) or (isinstance(event, RateChange) and event.rate):
+            continue  # no link comes or goes
+        if event.link not in decided:
+            decided.add(event.link)
+            late[event.link] = isinstance(event, Join)
     return late
 
 
@@ -97,14 +97,93 @@ class Roster:
         self._enforce(values)
 
     def _enforce(self, values: Numbers) -> None:
-        self.rates, self.weights = (values, self.weights) if self._has_rates else (self.rates, values)
+        if self._has_rates:
+            self.rates = values
+        else:
+            self.weights = values
         self.on_air: Bools = values > 0
+
+
+class JammedNoise:
+    """The noise floor [link, subcarrier] plus the jams that are active, each known by a number.
+
+    Subtracting a strong jam from a float would round the floor away. So a few jams are added up afresh, in
+    the order of their starts. More are kept as an exact sum of Python integers, where a start or an end
+    costs the same however many there are. Either way, the noise depends only on which jams are active.
+    """
+
+    def __init__(self, floor_w: Floats) -> None:
+        self._floor_w = floor_w
+        self._active: dict[int, tuple[Any, float]] = {}  # each jam's index into the noise, and its watts
+        self._exact_units: NDArray[np.object_] | None = None  # made when first needed
+        self._noise_w: Floats | None = floor_w  # None after a change
+
+    def start(self, number: int, jam: Jam) -> None:
+        links, subcarriers = self._floor_w.shape
+        cells = np.ix_(jam.links or range(links), jam.subcarriers or range(subcarriers))
+        self._active[number] = cells, jam.noise_w
+        self._change(cells, jam.noise_w)
+
+    def end(self, number: int) -> None:
+        cells, noise_w = self._active.pop(number)
+        self._change(cells, -noise_w)
+        if not self._active:
+            self._exact_units = None
+
+    @property
+    def noise_w(self) -> Floats:
+        """[link, subcarrier]. It is a new array after each change, so that others may keep it."""
+        if self._noise_w is None:
+            self._noise_w = self._float_sum_w() if len(self._active) <= FEW_JAMS else self._exact_sum_w()
+        return self._noise_w
+
+    def _change(self, cells: Any, change_w: float) -> None:
+        self._noise_w = None
+        if self._exact_units is not None:
+            self._exact_units[cells] += _units(change_w)
+
+    def _float_sum_w(self) -> Floats:
+        total_w = self._floor_w.copy()
+        for cells, noise_w in self._active.values():
+            total_w[cells] += noise_w
+        return total_w
+
+    def _exact_sum_w(self) -> Floats:
+        if self._exact_units is None:
+            self._exact_units = np.vectorize(_units, otypes=[object])(self._floor_w)
+            for cells, noise_w in self._active.values():
+                self._exact_units[cells] += _units(noise_w)
+        return np.asarray(self._exact_units / _UNITS_PER_W, np.float64)
+
+
+def _units(power_w: float) -> int:
+    numerator, denominator = power_w.as_integer_ratio()
+    return numerator * (_UNITS_PER_W // denominator)
+
+
+class Script(Protocol):
+    """The parts of a Scenario that a World is made from."""
+
+    @property
+    def problem(self) -> Problem: ...
+    @property
+    def events(self) -> Sequence[Event]: ...
+    @property
+    def channel(self) -> Channel: ...
+
+
+class _Change(NamedTuple):
+    """The start of an event, or the end of a jam. `number` is the event's own, and the same in both."""
+
+    slot: int
+    number: int
+    event: Event
 
 
 class World:
     """The roster, mean gains [subcarrier, rx, tx] and noise [link, subcarrier] as events change them."""
 
-    def __init__(self, scenario: "Scenario") -> None:
+    def __init__(self, scenario: Script) -> None:
         problem, events = scenario.problem, scenario.events
         self._problem = problem
         self.channel = scenario.channel
@@ -112,7 +191,7 @@ class World:
         self.gains: Floats = problem.gains
         self._factors: Floats | None = None
         self._jams = JammedNoise(problem.noise_w)
-        self._agenda: list[tuple[int, int, Event]] = []  # the slot, the event's own number, the event
+        self._agenda: list[_Change] = []
         self._done = 0
         for event in sorted(events, key=lambda event: event.slot):
             self.schedule(event)
@@ -124,7 +203,7 @@ class World:
             slots.append(event.slot + event.duration_slots)
         number = len(self._agenda)
         for slot in slots:
-            bisect.insort(self._agenda, (slot, number, event), key=lambda entry: entry[0])
+            bisect.insort(self._agenda, _Change(slot, number, event), key=lambda change: change.slot)
 
     @property
     def noise_w(self) -> Floats:
@@ -137,12 +216,12 @@ class World:
     @property
     def next_slot(self) -> int | None:
         """The slot of the first pending change, if any."""
-        return self._agenda[self._done][0] if self._done < len(self._agenda) else None
+        return self._agenda[self._done].slot if self._done < len(self._agenda) else None
 
     def advance(self, slot: int) -> list[dict[str, Any]]:
         """Apply every change up to and including `slot`, and return them as JSON-ready records."""
         records = []
-        while self._done < len(self._agenda) and self._agenda[self._done][0] <= slot:
+        while self._done < len(self._agenda) and self._agenda[self._done].slot <= slot:
             due_slot, number, event = self._agenda[self._done]
             self._done += 1
             record = event.model_dump(exclude_none=True)
