@@ -4,13 +4,15 @@ import dataclasses
 import math
 from collections import deque
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
+from ..core.errors import InputError
 from ..core.link import Observation
 from ..core.radio import Floats
-from .policy import Link
-from .power import checked, inverse_gain
+from .policy import Link, checked
+from .power import inverse_gain
 
 MAX_MARGIN_DB = 12.0
 WINDOW = 200  # measurements that the margin rests on
@@ -86,9 +88,10 @@ class AdaptiveMargin:
         while len(expected) > 1 and expected[1][0] <= observation.measured_slot:
             expected.popleft()
         if expected and expected[0][0] <= observation.measured_slot:
+            _, expected_heard, expected_loss = expected[0]
             used = observation.sinr > 0
-            faded = (log_loss - expected[0][2])[used]
-            self._errors.append((heard - expected[0][1])[used] + faded)
+            faded = (log_loss - expected_loss)[used]
+            self._errors.append((heard - expected_heard)[used] + faded)
             variance = float((faded * faded).sum()) / max(len(faded), 1)
             self._gain_variance += (variance - self._gain_variance) / len(self._errors)
         if self._motion.noisy or self._motion.erratic:
@@ -107,7 +110,8 @@ class AdaptiveMargin:
         passing = int(self._miss_share * len(errors))
         errors.partition((passing, len(errors) - 1 - passing))
         margin = max(0.0, min(float(errors[-1 - passing]), -RISE_OVER_FALL * float(errors[passing])))
-        noise, left = self._sigmas * self._smoother.sigma, SMOOTHING / (2 - SMOOTHING)
+        noise = self._sigmas * self._smoother.sigma
+        left = SMOOTHING / (2 - SMOOTHING)  # the share of the noise's variance that smoothing leaves
         if self._motion.noisy:
             # The noise of the measurement that showed an error is in that error, but lost no bits.
             margin = math.sqrt(max(margin**2 - noise**2, noise**2 * left))
@@ -140,7 +144,8 @@ class _MotionDetector:
         if observation.slot - self._gain_changed_slot > FADING_GAP_SLOTS:
             self._gain_changes = 0
         if (gain := observation.gain.tobytes()) != self._gain:
-            self._gain_changes += bool(self._gain)
+            if self._gain:  # the first gain heard is no change
+                self._gain_changes += 1
             self._gain, self._gain_changed_slot = gain, observation.slot
 
         heard_w = observation.interference_w
@@ -194,3 +199,16 @@ class _Smoother:
         self._turning += weight * (-float((change * self._change).sum()) / len(change) - self._turning)
         self._change = change
         self.sigma = min(self._spread, math.sqrt(max(self._turning, 0.0)))
+
+
+def read_margin(link: Link, margin_db: Any) -> tuple[float, AdaptiveMargin | None]:
+    """Read the parameter `margin_db` of the built-in policies for least power.
+
+    Returns the linear factor by which to aim above each threshold, and for "auto" the margin that adapts.
+    """
+    if isinstance(margin_db, str) and margin_db.lower() == "auto":
+        return 1.0, AdaptiveMargin(link)
+    try:
+        return float(10 ** (checked("margin_db", margin_db, 0, 60) / 10)), None
+    except InputError as error:
+        raise InputError(f"{error}, or auto") from None

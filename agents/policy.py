@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.array_checks import array_fault
+from ..core.errors import InputError
 from ..core.link import Action, Briefing, Observation
 from ..core.objective import Objective
+from ..core.problem import Problem
 from ..core.radio import Floats
 from ..core.rates import RATE_MODELS
 from ..core.seeds import generator
@@ -61,6 +63,34 @@ class Link:
         return power_for_sinr(sinr, observation, self.max_power_w)
 
 
+class Radios:
+    """The fields of many `Link`s as arrays, so that code for one link can serve them all at once.
+
+    Those that differ are [..., link or 1, 1]. A list of problems of one size and kind adds a [network] axis.
+    """
+
+    def __init__(self, problems: Problem | list[Problem]) -> None:
+        if isinstance(problems, Problem):
+            problem = problems
+            caps_w, noise_w, weights = _per_link(problem)
+        else:
+            problem = problems[0]
+            caps_w, noise_w, weights = np.stack([_per_link(one) for one in problems], axis=1)
+        self.subcarriers, self.max_bits = problem.subcarriers, problem.max_bits
+        self.kind, self.objective, self.rate_model = problem.kind, problem.objective, problem.rate_model
+        self.thresholds = problem.thresholds
+        self.max_power_w: Any = caps_w[..., None]
+        self.noise_w: Any = noise_w[..., None]
+        self.reference_power_w: Any = self.max_power_w.min(axis=-2, keepdims=True)
+        self.reference_noise_w: Any = self.noise_w.min(axis=-2, keepdims=True)
+        self.max_weight: Any = self.objective.max_weight(weights[..., None].max(axis=-2, keepdims=True))
+
+
+def _per_link(problem: Problem) -> Floats:
+    """The caps, the noise and the weights, [3, link]."""
+    return np.array([problem.caps_w, problem.noise_w[:, 0], problem.weights])
+
+
 class Policy:
     """One link's algorithm. Subclass it, take parameters as keywords after `link`, and write `act`.
 
@@ -80,3 +110,18 @@ class Policy:
 
 def is_policy(candidate: Any) -> bool:
     return isinstance(candidate, type) and issubclass(candidate, Policy)
+
+
+def checked(name: str, value: Any, low: float, high: float, whole: bool = False) -> float:
+    """A policy parameter, refused unless it is a number from `low` to `high`."""
+    is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+    if not is_number or not low <= value <= high or (whole and value % 1):
+        noun = "whole number" if whole else "number"
+        raise InputError(f"{name} is {value!r}; use a {noun} from {low:g} to {high:g}")
+    return float(value)
+
+
+def checked_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, int | np.bool_) or value not in (True, False):
+        raise InputError(f"{name} is {value!r}; use true or false")
+    return bool(value)

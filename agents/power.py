@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
 from ..core.link import Observation
 from ..core.radio import Floats, Ints
 
@@ -61,17 +60,3 @@ def scale_to_cap(power_w: Floats, max_power_w: Any) -> Floats:
     """Powers [..., subcarrier], all scaled down alike where their sum passes the cap."""
     scaled_w: Floats = power_w / np.maximum(power_w.sum(axis=-1, keepdims=True) / max_power_w, 1.0)
     return scaled_w
-
-
-def checked(name: str, value: Any, low: float, high: float, whole: bool = False) -> float:
-    """A policy parameter, refused unless it is a number from `low` to `high`."""
-    number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
-    if not (number and low <= value <= high and not (whole and value % 1)):
-        raise InputError(f"{name} is {value!r}; use a {'whole ' * whole}number from {low:g} to {high:g}")
-    return float(value)
-
-
-def checked_flag(name: str, value: Any) -> bool:
-    if not isinstance(value, int | np.bool_) or value not in (True, False):
-        raise InputError(f"{name} is {value!r}; use true or false")
-    return bool(value)

@@ -33,6 +33,8 @@ def run_link(
 
 
 class _Conversation:
+    """A link's exchange with the medium, from its hello to its bye."""
+
     def __init__(self, connection: ConnectionSettings, runner: Runner) -> None:
         self._runner = runner
         self._session = os.urandom(12).hex()

@@ -10,9 +10,8 @@ import numpy as np
 from ..core.link import Observation
 from ..core.power_steps import loss_per_w
 from ..core.radio import Floats
-from .policy import Link
+from .policy import Link, Radios
 from .power import scale_to_cap
-from .radios import Radios
 
 
 class RateEcho:

@@ -29,8 +29,17 @@ def resolve_policy(spec: Any, params: Mapping[str, Any] | None = None) -> Plugin
     plugin = plugins.resolve(spec, BUILTIN_POLICIES, "policy", params)
     if plugin.builtin:
         policy = load_policy(plugin)
-        kind = {"objective": policy.objectives[0], "rate_model": policy.rate_models[0]}
-        specimen = Briefing(0, 1, 1, 1.0, 1.0, [0.0, 1.0], 0, **kind)  # type: ignore[arg-type]
+        specimen = Briefing(
+            link=0,
+            subcarriers=1,
+            max_bits=1,
+            max_power_w=1.0,
+            noise_w=1.0,
+            thresholds=[0.0, 1.0],
+            seed=0,
+            objective=policy.objectives[0],
+            rate_model=policy.rate_models[0],
+        )
         policy(Link(specimen, Log().write), **plugin.params)
     return plugin
 
@@ -54,14 +63,13 @@ def describe_builtin(plugin: Plugin) -> dict[str, Any]:
 
 def check_fit(name: str, policy: type[Policy], kind: ProblemKind) -> None:
     """Refuse a policy that does not take this kind of problem, and name the built-in ones that do."""
-    if not takes(policy, kind):
-        fitting = [one for one in BUILTIN_POLICIES if takes(load_policy(resolve_policy(one)), kind)]
-        choice = f"{', '.join(fitting)}, or " if fitting else ""
-        other_model = kind.objective in _stated(policy.objectives, Policy.objectives)
-        raise InputError(
-            f"the policy {name} does not take {kind}; with --policy, choose {choice}one of your own"
-            + ", or change the scenario's rate_model" * other_model
-        )
+    if takes(policy, kind):
+        return
+    fitting = [one for one in BUILTIN_POLICIES if takes(load_policy(resolve_policy(one)), kind)]
+    fix = f"{', '.join(fitting)}, or one of your own" if fitting else "one of your own"
+    if kind.objective in _stated(policy.objectives, Policy.objectives):
+        fix += ", or change the scenario's rate_model"
+    raise InputError(f"the policy {name} does not take {kind}; with --policy, choose {fix}")
 
 
 def takes(policy: type[Policy], kind: ProblemKind) -> bool:
@@ -72,5 +80,5 @@ def takes(policy: type[Policy], kind: ProblemKind) -> bool:
 
 def _stated(value: Any, known: tuple[str, ...]) -> tuple[str, ...]:
     """A policy may use the attribute for something of its own, which then rules nothing out."""
-    names = [value] if isinstance(value, str) else value if isinstance(value, tuple | list | set) else []
+    names = value if isinstance(value, tuple | list | set) else [value]
     return tuple(name for name in names if isinstance(name, str) and name in known) or known

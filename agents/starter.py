@@ -10,6 +10,8 @@ from ofdma_emu.agents import Action, AdaptiveMargin, Link, Observation, Policy
 
 
 class MyPolicy(Policy):
+    """One link's algorithm."""
+
     def __init__(self, link: Link, patience_slots: int = 40) -> None:
         """Keywords after `link` are parameters: --param patience_slots=20."""
         super().__init__(link)
@@ -21,7 +23,7 @@ class MyPolicy(Policy):
         self.needs = np.minimum(model.sinr_for(self.bits), 1e30)
         self.levels = np.zeros(link.subcarriers, dtype=int)
         self.top = np.full(link.subcarriers, len(self.bits) - 1)  # lowered where we gave way
-        self.short_slots, self.power_w = np.zeros((2, link.subcarriers))
+        self.short_slots, self.power_w = np.zeros(link.subcarriers), np.zeros(link.subcarriers)
 
     def act(self, observation: Observation) -> Action:
         if self.link.objective != "min-power":

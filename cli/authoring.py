@@ -50,7 +50,9 @@ def scenario_new(
         raise InputError("the presets maximise the sum rate, so links ask for no rate; leave out --rate")
     else:
         scenario = write_preset(path, force, preset, links, subcarriers, seed)
-        more = " --policy wmmse --compare wmmse,fp,full-power" + " --slots 500" * scenario.never_settles
+        more = " --policy wmmse --compare wmmse,fp,full-power"
+        if scenario.never_settles:
+            more += " --slots 500"
     say(f"Wrote {shell_path(path)}. Try next:\n  ofdma-emu up --scenario {shell_path(path)}{more}")
 
 
@@ -90,9 +92,7 @@ def policy_check(
     for finding in check_policy(policy, parse_params(param or []), max_slots, slot_timeout):
         findings.append(finding)
         if not as_json:
-            mark = "FAIL" if finding.fault else "note" if finding.advice else "ok"
-            remark = finding.fault or finding.advice
-            say(f"{mark:6}{finding.check}" + (f"\n      {remark}" if remark else ""))
+            say(str(finding))
     passed = not any(finding.fault for finding in findings)
     verdict = "Every check passed." if passed else "Fix the first failure, and check again."
     say(json.dumps({"passed": passed, "checks": [one._asdict() for one in findings]}) if as_json else verdict)

@@ -1,8 +1,9 @@
-"""Tells a change in the world from the usual moves of the interference."""
+"""Tells a link what is new: in the interference, in its measurements, and in the power that it settles at."""
 
 import numpy as np
 
 from ...core.radio import Bools, Floats
+from ..policy import Link
 
 LEAST_DB = 0.01  # a smaller move is none
 MEMORY = 0.99  # how much of the largest recent move is remembered after a round
@@ -42,6 +43,37 @@ class ChangeDetector:
     def is_news(self, interference_w: Floats) -> bool:
         """Whether this differs from what was last heard."""
         return bool(np.count_nonzero(abs(_db(interference_w) - self._level_db) > LEAST_DB))
+
+
+class Repeats:
+    """Notices that a settled link has nothing new to answer."""
+
+    def __init__(self) -> None:
+        self._last: tuple[object, ...] = ()
+
+    def is_repeat(self, settled: bool, rate: float, *measured: Floats) -> bool:
+        """Whether the link was `settled` in this call and the last, with the same rate and measurements."""
+        if not settled:
+            self._last = ()
+            return False
+        before, self._last = self._last, (rate, *map(np.ndarray.tobytes, measured))
+        return before == self._last
+
+
+class SettledLog:
+    """Logs that a link has settled: once, and again only when its bits or its power have really changed."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._logged_w: float | None = None
+
+    def note_new_bits(self) -> None:
+        self._logged_w = None
+
+    def write(self, bits: float, rate: float, power_w: float, **fields: str) -> None:
+        if self._logged_w is None or abs(power_w - self._logged_w) > 0.01 * power_w:
+            self._logged_w = power_w
+            self._link.log("settled", bits=bits, rate=rate, power_w=power_w, **fields)
 
 
 def _db(power_w: Floats) -> Floats:

@@ -6,11 +6,11 @@ import numpy as np
 
 from ...core.link import Action, Observation
 from ...core.radio import Floats
-from ..policy import Link, Policy
-from ..power import SHORT, STILL, checked, fit_to_cap, inverse_gain
-from .change_detector import LEAST_DB, ChangeDetector
+from ..margin import read_margin
+from ..policy import Link, Policy, checked
+from ..power import SHORT, STILL, fit_to_cap, inverse_gain
+from .change_detector import LEAST_DB, ChangeDetector, SettledLog
 from .loading import bits_of, load
-from .margin_parameter import read_margin
 from .repair import Repair
 
 SLOW_ROUNDS = 100  # after this long without a change of bits, powers need only move less than SHORT
@@ -65,7 +65,7 @@ class IwfPolicy(Policy):
         self._out_of_moves = self._settled = False
         self._answers_w: dict[Seen, Floats] = {}  # the powers that it has sent while settled
         self._same_rounds = 0  # rounds in a row that had one of those answers
-        self._noted_w = -1.0  # the power last logged as settled; negative once the bits have changed
+        self._settled_log = SettledLog(link)
 
     def _prices(self, step_w: Floats, observation: Observation, progress: float) -> Floats:
         """What each step up costs in this link's judgement, [subcarrier, step], given its cost in watts.
@@ -96,7 +96,13 @@ class IwfPolicy(Policy):
             self._decide(observation, cost_w)
         elif self._out_of_moves and self._changes.is_news(observation.interference_w):
             self._out_of_moves = False  # the run must last until the next round can look at it
+        self._set_powers(cost_w)
+        if seen and is_round:
+            self._remember(seen)
+        return Action(self._bits, self._power_w, self._settled)
 
+    def _set_powers(self, cost_w: Floats) -> None:
+        """Power control for the bits loaded, and whether the link has now settled."""
         self._needed_w = self._target * cost_w
         trial = self._repair.trial if self._repair else None
         power_w = fit_to_cap(self._needed_w, self.link.max_power_w, last=trial)
@@ -105,17 +111,18 @@ class IwfPolicy(Policy):
             settled = False
         if settled and not self._settled:
             self._answers_w.clear()
-            self._note_settled(float(power_w.sum()))
+            self._settled_log.write(self._loaded, self._rate, float(power_w.sum()))
         self._power_w, self._settled = power_w, settled
-        if seen and is_round:
-            self._remember(seen)
-        return Action(self._bits, power_w, settled)
 
     def _rests(self, seen: Seen, is_round: bool, slot: int) -> bool:
         """Whether all has been the same for so long that a round only has to be counted, which this does."""
         power_w = self._answers_w.get(seen)
-        if power_w is None or self._same_rounds < SAME_ROUNDS:
-            self._same_rounds = 0 if power_w is None else self._same_rounds + is_round
+        if power_w is None:
+            self._same_rounds = 0
+            return False
+        if self._same_rounds < SAME_ROUNDS:
+            if is_round:
+                self._same_rounds += 1
             return False
         self._power_w = self._needed_w = power_w
         if is_round:
@@ -144,7 +151,8 @@ class IwfPolicy(Policy):
     def _note_new_bits(self) -> None:
         self._target, self._bits = self._targets.take(self._levels), self._model.level_bits.take(self._levels)
         self._loaded = bits_of(self._model, self._levels)
-        self._rest_rounds, self._out_of_moves, self._noted_w = 0, False, -1.0
+        self._rest_rounds, self._out_of_moves = 0, False
+        self._settled_log.note_new_bits()
 
     def _search(self, observation: Observation, cost_w: Floats) -> None:
         self._allowance = min(self._rate, self._allowance + self._rate / self._ramp_rounds())
@@ -200,7 +208,8 @@ class IwfPolicy(Policy):
         self._searched_rounds = 0
 
     def _follow_rate(self, observation: Observation, cost_w: Floats) -> None:
-        self._rate, self._changes_heeded, self._noted_w = observation.rate, 0, -1.0
+        self._rate, self._changes_heeded = observation.rate, 0
+        self._settled_log.note_new_bits()
         self._answers_w.clear()
         self.link.log("rate", rate=self._rate)
         self._allowance = min(self._rate, self._loaded)
@@ -229,16 +238,13 @@ class IwfPolicy(Policy):
         # A neighbour that leaves makes a fall and no rise. One that only moves its bits makes both.
         relief = heard.fall_db > heard.usual_db + LEAST_DB > heard.rise_db
         # A search throws the repair away, so a hard-won one stands longer.
-        may_search = spare_rounds >= SETBACK_ROUNDS * self._repair.setbacks or (
-            relief and not self._changes_heeded
-        )
+        is_first_relief = relief and not self._changes_heeded
+        may_search = is_first_relief or spare_rounds >= SETBACK_ROUNDS * self._repair.setbacks
         jump_db = heard.usual_db + JUMP_DB
         if may_search and relief and heard.fall_db > jump_db:
             self._changes_heeded += 1
             self._start_search(f"interference has fallen by {heard.fall_db:.0f} dB")
-        elif (
-            may_search and heard.rise_db > jump_db and (self._target * cost_w).sum() > 2 * self._power_w.sum()
-        ):
+        elif may_search and heard.rise_db > jump_db and self._needs_double_power(cost_w):
             self._changes_heeded += 1
             self._start_search(f"interference has risen by {heard.rise_db:.0f} dB")
         elif relief and self._loaded < self._rate:
@@ -252,8 +258,5 @@ class IwfPolicy(Policy):
         moving = abs(power_w - self._power_w) > tolerance * self._power_w
         return not np.count_nonzero(moving) and self._needed_w.sum() <= self.link.max_power_w
 
-    def _note_settled(self, total_w: float) -> None:
-        """Say so once, and again only when the bits or the power have really changed since."""
-        if abs(total_w - self._noted_w) > 0.01 * total_w:
-            self._noted_w = total_w
-            self.link.log("settled", bits=self._loaded, rate=self._rate, power_w=total_w)
+    def _needs_double_power(self, cost_w: Floats) -> bool:
+        return bool((self._target * cost_w).sum() > 2 * self._power_w.sum())

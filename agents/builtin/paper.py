@@ -9,10 +9,10 @@ import numpy as np
 
 from ...core.link import Action, Observation
 from ...core.radio import Floats
-from ..policy import Link, Policy
-from ..power import GROWING, SHORT, STILL, checked, checked_flag, fit_to_cap, inverse_gain
-from .margin_parameter import read_margin
-from .resting import Repeats
+from ..margin import read_margin
+from ..policy import Link, Policy, checked, checked_flag
+from ..power import GROWING, SHORT, STILL, fit_to_cap, inverse_gain
+from .change_detector import Repeats, SettledLog
 from .retry_schedule import LOOK_ROUNDS, RetrySchedule
 
 SWELLING = 10  # a retried bit whose power grows this much is given up at once
@@ -79,7 +79,7 @@ class PaperPolicy(Policy):
         self._calm_rounds = self._drift_slots = 0
         self._settled = self.resting = False
         self._repeats = Repeats()
-        self._noted_w = -1.0  # the power last logged as settled; negative once the bits have changed
+        self._settled_log = SettledLog(link)
 
     def act(self, observation: Observation) -> Action:
         if self._margin:
@@ -99,7 +99,11 @@ class PaperPolicy(Policy):
         if observation.measured_slot >= self._decided_slot:
             self._decided_slot = observation.slot
             self._decide(observation.sinr, cost_w)
+        self._set_powers(cost_w)
+        return Action(self._bit_array, self._power_w, self._settled)
 
+    def _set_powers(self, cost_w: Floats) -> None:
+        """Power control for the bits loaded, and whether the link has now settled."""
         needed_w = self._target * cost_w
         total_w = math.fsum(needed_w.tolist())
         power_w, self._starved = needed_w, None
@@ -110,17 +114,13 @@ class PaperPolicy(Policy):
         if self._margin and self._margin.active:
             settled = False
         if settled and not self._settled:
-            self._note_settled(total_w)
+            if self._loaded == self._rate:
+                self._retries.forget()
+            self._settled_log.write(self._loaded, self._rate, total_w)
         self._power_w, self._total_w, self._settled = power_w, total_w, settled
-        return Action(self._bit_array, power_w, settled)
 
-    def _note_settled(self, total_w: float) -> None:
-        """Say so once, and again only when the bits or the power have really changed since."""
-        if self._loaded == self._rate:
-            self._retries.forget()
-        if abs(total_w - self._noted_w) > 0.01 * total_w:
-            self._noted_w = total_w
-            self.link.log("settled", bits=self._loaded, rate=self._rate, power_w=total_w)
+    def _is_starved(self, c: int) -> bool:
+        return self._starved is not None and self._starved[c] > 0
 
     def _decide(self, sinr: Floats, cost_w: Floats) -> None:
         self._rounds += 1
@@ -159,7 +159,7 @@ class PaperPolicy(Policy):
         """Accept the new bit as soon as its power stops growing; after W rounds, back off."""
         self._trial_rounds += 1
         needed_w, sent_w = self._targets[self._bits[c]] * cost_w.item(c), self._power_w.item(c)
-        starved = self._starved is not None and self._starved[c] > 0
+        starved = self._is_starved(c)
         calm = needed_w <= sent_w * GROWING and not starved
         hopeless = False
         if c in self._on_probation:  # neighbours answer in the second round, so it takes two calm ones
@@ -171,11 +171,15 @@ class PaperPolicy(Policy):
             return
         if self._trial_rounds % self._window and not hopeless:
             return
+        if starved:
+            self._fail_trial(c, "the power cap is reached")
+        else:
+            self._fail_trial(c, f"power still grows {needed_w / sent_w - 1:.0%} a slot")
+
+    def _fail_trial(self, c: int, reason: str) -> None:
+        """Take the bit back with the drop-out probability q, which grows with each failure there."""
         self._failures[c] += 1
         q = 1 - 2.0 ** -self._failures[c]
-        reason = (
-            "the power cap is reached" if starved else f"power still grows {needed_w / sent_w - 1:.0%} a slot"
-        )
         facts = {"subcarrier": c, "q": q, "failures": self._failures[c], "reason": reason}
         last_chance = q > self._q_threshold or c in self._on_probation
         if not last_chance and self.link.rng.random() >= q:
@@ -197,9 +201,9 @@ class PaperPolicy(Policy):
         short, counts = mask.nonzero()[0].tolist(), self._short_rounds
         if short:
             self._calm_rounds = 0
-        self._short_rounds = {c: counts[c] for c in self._was_short} | {
-            c: counts.get(c, 0) + 1 for c in short
-        }
+        self._short_rounds = {c: counts[c] for c in self._was_short}
+        for c in short:
+            self._short_rounds[c] = counts.get(c, 0) + 1
         self._was_short = short
 
     def _shed(self, cost_w: Floats) -> None:
@@ -211,7 +215,7 @@ class PaperPolicy(Policy):
             if self.link.rng.random() >= 0.5:
                 self._short_rounds[c] = limit - 4 * self._window
                 continue
-            starved = self._starved is not None and self._starved[c] > 0
+            starved = self._is_starved(c)
             bits = self._bits[c] - 1
             while self._targets[bits] * cost_w[c] > self.link.max_power_w:
                 bits -= 1
@@ -234,7 +238,8 @@ class PaperPolicy(Policy):
         """At a random moment, or two links that gave up together would fail together again."""
         self._retries.look(self._bit_array, cost_w, fading=self._rounds - self._gain_round <= LOOK_ROUNDS)
         stuck = self._trial is None and self._loaded < self._rate and bool(self._closed.all())
-        if stuck and (due := self._due(cost_w)) and self.link.rng.random() < RETRY_CHANCE:
+        due = self._due(cost_w) if stuck else []
+        if due and self.link.rng.random() < RETRY_CHANCE:
             self.link.log("retried", subcarriers=due, reason="the rate is not met, and there may be room now")
             self._on_probation.update(due)
             self._allow(due)
@@ -264,7 +269,8 @@ class PaperPolicy(Policy):
         self._loaded += bits - self._bits[c]
         self._bits[c], self._target[c], self._floor[c] = bits, self._targets[bits], self._floors[bits]
         self._closed[c] = np.inf if bits == self.link.max_bits or c in self._forbidden else 0.0
-        self._calm_rounds, self._noted_w = 0, -1.0
+        self._calm_rounds = 0
+        self._settled_log.note_new_bits()
 
     def _is_settled(self, power_w: Floats, total_w: float, cost_w: Floats) -> bool:
         """Nothing is left to try, no subcarrier is short, and the powers have converged."""
@@ -272,7 +278,12 @@ class PaperPolicy(Policy):
             self._drift_slots = 0
             return False
         # At the very edge of feasibility convergence takes for ever, so a long drift relaxes the test.
-        tolerance = STILL if self._drift_slots < 2000 else 1e-5 if self._drift_slots < 10_000 else 1e-3
+        if self._drift_slots < 2000:
+            tolerance = STILL
+        elif self._drift_slots < 10_000:
+            tolerance = 1e-5
+        else:
+            tolerance = 1e-3
         moving = abs(total_w - self._total_w) > tolerance * total_w
         if moving or np.count_nonzero(abs(power_w - self._power_w) > tolerance * power_w):
             self._drift_slots += 1

@@ -128,10 +128,14 @@ class Repair:
         self._link.log("backed_off", subcarrier=c, bits=self._bits_on(c), reason=reason)
 
     def _shed(self, c: int, starved: bool) -> None:
-        reason = "its power hardly converges" if self._creep_rounds[c] else "interference keeps growing"
+        if starved:
+            reason = "the power cap is reached"
+        elif self._creep_rounds[c]:
+            reason = "its power hardly converges"
+        else:
+            reason = "interference keeps growing"
         self._levels[c] -= 1
         self.setbacks += 1
         self._short_rounds[c] = min(self._short_rounds[c], SHORT_ROUNDS - TRIAL_ROUNDS)
         self._creep_rounds[c] = 0
-        reason = "the power cap is reached" if starved else reason
         self._link.log("shed", subcarrier=c, bits=self._bits_on(c), reason=reason)

@@ -7,7 +7,7 @@ from ...core.radio import Floats
 
 LOOK_ROUNDS = 4  # rounds between looks
 SAME = 1.05  # costs within this ratio are the same conditions
-FLAT = 1.01
+FLAT = 1.01  # a cost that stays within this ratio for a stretch is flat
 DEEP = 10.0  # a fall by this ratio always deserves a try
 TRIES = 2  # at one cost: the first may have failed only because a neighbour tried at that moment
 SILENT_TRIES = 5  # where the link hears no one, that is the likely cause
@@ -46,7 +46,8 @@ class RetrySchedule:
         np.maximum(high_w, cost_w, out=high_w)
         # Stretches lengthen with the tries made, so that even the slowest exchange comes to an end.
         if self._looks >= STRETCH_LOOKS * (1 + self._all_tries // (len(bits) + EAGER_TRIES)):
-            self._bar_w[places] = np.maximum(self._bar_w[places], low_w / SAME * (high_w < FLAT * low_w))
+            lifted_w = np.where(high_w < FLAT * low_w, low_w / SAME, 0.0)
+            self._bar_w[places] = np.maximum(self._bar_w[places], lifted_w)
             self._looks, low_w[:], high_w[:] = 0, np.inf, 0.0
             if fading:
                 self.forget()
@@ -64,8 +65,10 @@ class RetrySchedule:
         self._all_tries += 1
         if self._all_tries > EAGER_TRIES:
             ratio = 1 / DEEP
+        elif self._tries[place] < (SILENT_TRIES if silent else TRIES):
+            ratio = SAME
         else:
-            ratio = SAME if self._tries[place] < (SILENT_TRIES if silent else TRIES) else 1 / SAME
+            ratio = 1 / SAME
         self._bar_w[place] = min(self._bar_w[place], cost_w * ratio)
 
     def note_too_costly(self, subcarrier: int, bits: int, affordable_w: float) -> None:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...core.link import Action, Observation
-from ...core.objective import LEAST_MEAN_RATE, WEIGHTED_OBJECTIVES, Objective
+from ...core.objective import LEAST_MEAN_RATE, WEIGHTED_OBJECTIVES
 from ...core.power_steps import even_power_w, next_power_w
 from ...core.radio import Floats
-from ..policy import Link, Policy
-from ..power import checked, inverse_gain
+from ..policy import Link, Policy, checked
+from ..power import inverse_gain
 from ..rate_echo import RateEcho
 from .change_detector import ChangeDetector
 
@@ -21,7 +21,9 @@ CALM_ITERATIONS = 5
 
 
 class WmmsePolicy(Policy):
-    """An iteration takes two rounds. In the first, each receiver echoes what it loses for a watt more of
+    """The distributed form of WMMSE, for the weighted sum rate.
+
+    An iteration takes two rounds. In the first, each receiver echoes what it loses for a watt more of
     interference. In the second, each transmitter has heard the harm that it does, and sets its powers.
 
     In a still world these are the central algorithm's iterates. Once the world changes, or the links fall out
@@ -39,7 +41,7 @@ class WmmsePolicy(Policy):
         self._settle_after = checked("iterations", iterations, 1, 100_000, whole=True)
         self._gap, sinr_cap = link.rate_model.shannon_curve()
         self._most_sinr = sinr_cap / self._gap
-        self._fair = link.objective is Objective.PROPORTIONAL_FAIR
+        self._weight_moves = link.objective.weights_move
         self._echo = RateEcho(link)
         self._changes = ChangeDetector(2 * link.subcarriers, link.noise_w, memory=0.8)
         self._power_w = self._echo_w = np.zeros(link.subcarriers)
@@ -57,23 +59,28 @@ class WmmsePolicy(Policy):
         if not self._on_air:
             self._start(observation)
         elif observation.measured_slot > self._measured_slot:
-            self._measured_slot = observation.measured_slot
-            gain = observation.gain / self._gap
-            harm_per_w = self._echo.harm_per_w(observation)
-            self._watch(observation, gain, harm_per_w)
-            # After every measurement, so that a neighbour that is out of step hears a recent echo too.
-            self._echo_w = self._echo.echo_w(observation)
-            if observation.measured_slot >= self._decided_slot:
-                self._decided_slot = observation.slot
-                if not self._echoed:
-                    self._echoed = _basis(observation)
-                elif self._fair and self._is_starved(observation):
-                    self._start(observation)
-                else:
-                    self._step(observation, gain, harm_per_w)
+            self._hear(observation)
         self._judge_progress()
         settled = self._converged or self._at_limit
         return Action(None, self._power_w, settled, self._echo_w, converged=self._converged)
+
+    def _hear(self, observation: Observation) -> None:
+        """Answer a new measurement. If it shows the effect of the last decision, a round is over."""
+        self._measured_slot = observation.measured_slot
+        gain = observation.gain / self._gap
+        harm_per_w = self._echo.harm_per_w(observation)
+        self._watch(observation, gain, harm_per_w)
+        # After every measurement, so that a neighbour that is out of step hears a recent echo too.
+        self._echo_w = self._echo.echo_w(observation)
+        if observation.measured_slot < self._decided_slot:
+            return
+        self._decided_slot = observation.slot
+        if not self._echoed:
+            self._echoed = _basis(observation)
+        elif self._weight_moves and self._is_starved(observation):
+            self._start(observation)
+        else:
+            self._step(observation, gain, harm_per_w)
 
     def _judge_progress(self) -> None:
         """Note whether its powers stand still, or it has only used up its iterations. Log a change."""

@@ -15,16 +15,17 @@ from ...core.link import Action, Observation
 from ...core.objective import PAPER_KIND
 from ...core.radio import Floats
 from ...core.rates import SINR_TOLERANCE
-from ..policy import Link
+from ..policy import Link, Radios
 from ..power import inverse_gain, power_for_sinr, scale_to_cap
-from ..radios import Radios
 from ..rate_echo import RateEcho
 
 FEATURE_LIMIT = 20.0
 BITS, POWER = ACTIONS = ("bits", "power")
 ECHO, MESSAGE, GAINS = SIGNALS = ("echo", "message", "gains")
 NO_GAINS = "an agent that sees gains needs reveal_gains = true in the scenario's [signalling]"
-_LEAST_HARM = 1e-4  # nats; keeps the logarithm finite where no echo is heard
+_ACTION_ROWS = {BITS: 4, POWER: 5}  # the features of an agent that has no signals
+_SIGNAL_ROWS = {ECHO: 1, MESSAGE: 2, GAINS: 4}  # and those that each signal adds
+_LEAST_HARM_NATS = 1e-4  # keeps the logarithm finite where no echo is heard
 
 Features = NDArray[np.float32]
 
@@ -36,21 +37,20 @@ class AgentInterface:
     """
 
     def __init__(self, link: Link | Radios, action: str | None = None, signals: Iterable[str] = ()) -> None:
-        self.link, has_levels = link, link.rate_model.has_levels
-        self.action = action or (BITS if link.objective.has_rates and has_levels else POWER)
+        self.link = link
+        self._has_rates = link.objective.has_rates
+        has_levels = link.rate_model.has_levels
+        self.action = action or (BITS if self._has_rates and has_levels else POWER)
         self.signals = tuple(signals.split(",") if isinstance(signals, str) else signals)
-        for noun, names, known in (("action", [self.action], ACTIONS), ("signal", self.signals, SIGNALS)):
-            for name in (name for name in names if name not in known):
-                raise InputError(f"unknown {noun} {name!r}; {suggest(str(name), known)}")
+        _check_known("action", self.action, ACTIONS)
+        for signal in self.signals:
+            _check_known("signal", signal, SIGNALS)
         if self.action == BITS and not has_levels:
             raise InputError('Shannon rates have no levels of bits to choose from; use the action "power"')
-        echoes, talks, sees_gains = (name in self.signals for name in SIGNALS)
-        self.feature_shape = (
-            4 + (self.action == POWER) + echoes + 2 * talks + 4 * sees_gains,
-            link.subcarriers,
-        )
-        self.action_shape = (2, link.subcarriers) if talks else (link.subcarriers,)
-        self._rate_echo = RateEcho(link) if echoes and not link.objective.has_rates else None
+        rows = _ACTION_ROWS[self.action] + sum(_SIGNAL_ROWS[signal] for signal in set(self.signals))
+        self.feature_shape = (rows, link.subcarriers)
+        self.action_shape = (2, link.subcarriers) if MESSAGE in self.signals else (link.subcarriers,)
+        self._rate_echo = RateEcho(link) if ECHO in self.signals and not self._has_rates else None
 
     def features(self, observation: Observation, messages: Floats | None = None) -> Features:
         """[feature, subcarrier], of about unit size. `messages` is [sender, subcarrier], as from `read`."""
@@ -59,14 +59,13 @@ class AgentInterface:
             self._snr_level(gain),
             np.log10(heard_w / link.noise_w),
             np.log10(1 + observation.sinr),
-            observation.rate / (link.subcarriers * link.max_bits)
-            if link.objective.has_rates
-            else np.log10(1 + observation.weight),
+            self._demand_level(observation),
         ]
         if self.action == POWER:
             rows.append(observation.sinr * heard_w * inverse_gain(gain) / link.max_power_w)
         if self._rate_echo:
-            rows.append(np.log10(_LEAST_HARM + self._rate_echo.harm_per_w(observation) * link.max_power_w))
+            harm_nats = self._rate_echo.harm_per_w(observation) * link.max_power_w
+            rows.append(np.log10(_LEAST_HARM_NATS + harm_nats))
         elif ECHO in self.signals:
             rows.append(np.log10(observation.echo_w / link.noise_w))
         if MESSAGE in self.signals:
@@ -74,9 +73,8 @@ class AgentInterface:
         if GAINS in self.signals:
             if observation.gain_from is None:
                 raise InputError(NO_GAINS)
-            rows += map(
-                self._snr_level, _sum_and_most(observation.gain_from) + _sum_and_most(observation.gain_to)
-            )
+            for gains in (observation.gain_from, observation.gain_to):
+                rows += map(self._snr_level, _sum_and_most(gains))
         features = np.empty((*gain.shape[:-1], *self.feature_shape), np.float32)
         for index, row in enumerate(rows):
             features[..., index, :] = row
@@ -113,12 +111,12 @@ class AgentInterface:
             bits = model.level_bits.take(choice)
             power_w = power_for_sinr(link.thresholds.take(choice), observation, link.max_power_w)
         else:
-            bits, power_w = None, scale_to_cap(np.minimum(choice, 1) * link.max_power_w, link.max_power_w)
+            bits = None
+            power_w = scale_to_cap(np.minimum(choice, 1) * link.max_power_w, link.max_power_w)
             if link.kind == PAPER_KIND:  # here a link must say what it loads
-                bits = model.bits_at(
-                    observation.gain * power_w / observation.interference_w / (1 - SINR_TOLERANCE)
-                )
-        return Action(bits, power_w, False, self._echo_w(observation), message)
+                sinr = observation.gain * power_w / observation.interference_w
+                bits = model.bits_at(sinr / (1 - SINR_TOLERANCE))
+        return Action(bits, power_w, echo_w=self._echo_w(observation), message=message)
 
     def _echo_w(self, observation: Observation) -> Floats | None:
         if ECHO not in self.signals:
@@ -130,9 +128,19 @@ class AgentInterface:
         heard_w = np.maximum(observation.echo_w - link.noise_w, 0.0) + link.reference_noise_w
         return scale_to_cap(observation.sinr * inverse_gain(observation.gain) * heard_w, link.max_power_w)
 
+    def _demand_level(self, observation: Observation) -> Any:
+        if self._has_rates:
+            return observation.rate / (self.link.subcarriers * self.link.max_bits)
+        return np.log10(1 + observation.weight)
+
     def _snr_level(self, gain: Floats) -> Floats:
         level: Floats = np.log10(1 + gain * self.link.max_power_w / self.link.noise_w)
         return level
+
+
+def _check_known(noun: str, name: str, known: tuple[str, ...]) -> None:
+    if name not in known:
+        raise InputError(f"unknown {noun} {name!r}; {suggest(str(name), known)}")
 
 
 def _sum_and_most(values: Any) -> list[Floats]:

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from ...core.objective import ProblemKind
-from ...core.rates import QAM, TABLE
+from ...core.rates import RATE_MODEL_CLASSES, TABLE
 from ...medium.scenario.scenario import Scenario, make_scenario
 
 MOVING = {"doppler_hz": 5.0, "sinr_noise_db": 1.0, "feedback_delay_slots": 2}
+_MODEL_KEYS = {TABLE: {"rate_table": "lte"}}  # what a rate model needs beside its name
 
 
 def network(
@@ -34,7 +35,7 @@ def awkward_networks(kind: ProblemKind) -> dict[str, Scenario]:
         "it fits 10 links on 48 subcarriers": _scenario(kind, topology={}),
         "it fits one link on one subcarrier": network(kind, 1, 1, rate=3, coupling=0),
     }
-    if kind.rate_model == QAM:
+    if RATE_MODEL_CLASSES[kind.rate_model].whole_bits:
         when = "its rate cannot fit" if kind.objective.has_rates else "the SINR allows more"
         networks[f"it keeps to max_bits when {when}"] = network(kind, 2, 3, rate=20, max_bits=2)
     networks |= {
@@ -66,6 +67,6 @@ def unreliable_network(kind: ProblemKind) -> Scenario:
 
 def _scenario(kind: ProblemKind, **keys: Any) -> Scenario:
     """Gains are revealed, so that a policy that needs them can be checked."""
-    table = {"rate_table": "lte"} if kind.rate_model == TABLE else {}
-    given = {"objective": kind.objective.value, "rate_model": kind.rate_model, **table}
-    return make_scenario(**given | {"signalling": {"reveal_gains": True}} | keys)
+    keys.setdefault("signalling", {"reveal_gains": True})
+    keys.update(_MODEL_KEYS.get(kind.rate_model, {}))
+    return make_scenario(objective=kind.objective.value, rate_model=kind.rate_model, **keys)

@@ -36,11 +36,18 @@ KINDS = [  # a policy is checked in full on the first that it takes
 
 
 class Finding(NamedTuple):
-    """`fault` is None where the check passed. `advice` fails no check."""
+    """The outcome of one check. `fault` is None where it passed, and `advice` fails no check."""
 
     check: str
     fault: str | None
     advice: str | None = None
+
+    def __str__(self) -> str:
+        if self.fault:
+            return f"FAIL  {self.check}\n      {self.fault}"
+        if self.advice:
+            return f"note  {self.check}\n      {self.advice}"
+        return f"ok    {self.check}"
 
 
 class _Run(NamedTuple):
@@ -56,25 +63,29 @@ def check_policy(
 ) -> Iterator[Finding]:
     """The findings, as they come. If the first run fails, the rest would only repeat it, and are left out."""
     plugin = resolve_policy(policy, params)
-    RunSettings(max_slots=max_slots, slot_timeout_s=slot_timeout_s)
+    RunSettings(max_slots=max_slots, slot_timeout_s=slot_timeout_s)  # refuses bad values before any run
     return _Check(plugin, max_slots, slot_timeout_s).findings()
 
 
 class _Check:
+    """The checks of one policy."""
+
     def __init__(self, plugin: Plugin, max_slots: int, slot_timeout_s: float) -> None:
         self._plugin, self._max_slots, self._slot_timeout_s = plugin, max_slots, slot_timeout_s
-        self._kinds, self._stated = KINDS, (False, False)
+        self._kinds = KINDS  # those that it takes
+        self._states_objectives = self._states_models = False
 
     def findings(self) -> Iterator[Finding]:
         kind, first = self._start()
         where = "" if kind == PAPER_KIND else f" on {kind}"
         yield Finding(f"it starts{where}, and gives finite actions of the right shape, in time", first.fault)
-        if not (swarm := first.result):
+        swarm = first.result
+        if not swarm:
             return
         for check, scenario in awkward_networks(kind).items():
             yield Finding(check, self._run(scenario, slots=PROBE_SLOTS).fault)
         yield from self._repeats(kind, swarm)
-        if kind.objective is not Objective.PROPORTIONAL_FAIR:
+        if not network(kind).never_settles:
             outcome = "with every rate met" if kind.objective.has_rates else "and carries bits"
             yield Finding(f"it settles on an easy network, {outcome}", self._shortfall(kind, swarm))
         yield self._moves(kind)
@@ -83,9 +94,8 @@ class _Check:
             yield self._other_kinds(kind)
 
     def _run(self, scenario: Scenario, processes: bool = False, **length: Any) -> _Run:
-        length = length or (
-            {"slots": PROBE_SLOTS} if scenario.never_settles else {"max_slots": self._max_slots}
-        )
+        if not length:
+            length = {"slots": PROBE_SLOTS} if scenario.never_settles else {"max_slots": self._max_slots}
         with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
             start = partial(run, out=folder) if processes else simulate
             try:
@@ -94,8 +104,9 @@ class _Check:
                 result = failure.result
             except InputError as error:
                 return _Run(None, str(error), refused=True)
-        for lost in (event for event in result.document["events"] if event["kind"] == "link_lost"):
-            return _Run(None, f"link {lost['link']}, slot {lost['slot']}: {lost['reason']}")
+        for event in result.document["events"]:
+            if event["kind"] == "link_lost":
+                return _Run(None, f"link {event['link']}, slot {event['slot']}: {event['reason']}")
         return _Run(None, result.document["error"]) if result.status == Status.FAILED else _Run(result)
 
     def _start(self) -> tuple[ProblemKind, _Run]:
@@ -106,7 +117,7 @@ class _Check:
         if first.result or first.refused or gave_no_bits:
             with contextlib.suppress(Exception, SystemExit):  # the run has reported it
                 self._read_kinds()
-        if gave_no_bits and not any(self._stated):
+        if gave_no_bits and not (self._states_objectives or self._states_models):
             self._kinds = [kind for kind in KINDS if not kind.objective.has_rates]
         kind = self._kinds[0]
         return kind, first if kind == PAPER_KIND else self._run(network(kind), processes=True)
@@ -116,13 +127,12 @@ class _Check:
             plugin = self._plugin
             policy = load_policy(plugin) if plugin.builtin else imports.of(plugin).call(load_policy, plugin)
         self._kinds = [kind for kind in KINDS if takes(policy, kind)]
-        self._stated = (
-            policy.objectives is not Policy.objectives,
-            policy.rate_models is not Policy.rate_models,
-        )
+        self._states_objectives = policy.objectives is not Policy.objectives
+        self._states_models = policy.rate_models is not Policy.rate_models
 
     def _repeats(self, kind: ProblemKind, swarm: Result) -> Iterator[Finding]:
-        (one, fault, _), (other, second_fault, _) = (self._run(network(kind)) for _ in range(2))
+        one, fault, _ = self._run(network(kind))
+        other, second_fault, _ = self._run(network(kind))
         if one and other and not _same(one, other):
             fault = "two runs with one seed differ; take random numbers from link.rng, and use no clock"
         yield Finding("it repeats itself", fault or second_fault)
@@ -156,17 +166,17 @@ class _Check:
         """Only a policy that signals must cope."""
         result, fault, _ = self._run(unreliable_network(kind), slots=PROBE_SLOTS)
         usages = [one.swarm.details["signalling"] for one in (swarm, result) if one]
-        used = [
-            noun
-            for noun, key in (("echoes", "echo_used"), ("messages", "messages"))
-            if any(usage[key] for usage in usages)
-        ]
+        used = []
+        if any(usage["echo_used"] for usage in usages):
+            used.append("echoes")
+        if any(usage["messages"] for usage in usages):
+            used.append("messages")
         check = f"it copes with late and lost {' and '.join(used) or 'feedback'}, and with skipped slots"
         if fault:
             return Finding(check, fault) if used else Finding(check, None, fault)
         hidden = self._run(network(kind, signalling={}), slots=PROBE_SLOTS).fault
         advice = f"it needs reveal_gains = true in a scenario's [signalling]. Without that: {hidden}"
-        return Finding(check, None, hidden and advice)
+        return Finding(check, None, advice if hidden else None)
 
     def _other_kinds(self, first: ProblemKind) -> Finding:
         """A policy that states nothing is let into every problem, but has promised only the first."""
@@ -179,7 +189,9 @@ class _Check:
                 faults[kind] = f"on {kind}: {fault}"
         check = "it runs on the other problems that it takes"
         for kind, fault in faults.items():
-            if all(stated or a == b for stated, a, b in zip(self._stated, kind, first, strict=True)):
+            promised_objective = self._states_objectives or kind.objective == first.objective
+            promised_model = self._states_models or kind.rate_model == first.rate_model
+            if promised_objective and promised_model:
                 return Finding(check, f"{fault}; mend that, or take it out of objectives or rate_models")
         if not faults:
             return Finding(check, None)
@@ -197,14 +209,16 @@ class _Check:
                 f"it had not settled after {self._max_slots} slots; return Action(..., settled=True) once "
                 "bits and powers stop changing, or raise --max-slots"
             )
-        if kind == PAPER_KIND and len(over := np.flatnonzero(swarm.bits.sum(axis=1) > result.rates)):
+        over = np.flatnonzero(swarm.bits.sum(axis=1) > result.rates)
+        if kind == PAPER_KIND and len(over):
             return f"{name_links(over)} loaded more bits than the rate; stop at observation.rate"
         if not swarm.feasible:
             return (
                 "it settled on bits that are not delivered; take powers from link.power_for, and settle only "
                 "once observation.sinr reaches link.rate_model.sinr_for(bits)"
             )
-        if len(short := np.flatnonzero(swarm.delivered_bits < result.rates)):
+        short = np.flatnonzero(swarm.delivered_bits < result.rates)
+        if len(short):
             return f"{name_links(short)} settled short of an easy rate; load observation.rate bits first"
         return None if swarm.sum_rate else "it carries no bits; without rates, observation.rate is always 0"
 

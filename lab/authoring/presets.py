@@ -9,7 +9,10 @@ from ...medium.scenario.scenario import Scenario, make_scenario
 
 
 class Preset(NamedTuple):
-    """The comment that opens the file, its keys above [topology], and those within and after that."""
+    """A published set-up, as the parts of its scenario file.
+
+    comment: opens the file. radio: the keys above [topology]. topology: those within and after it.
+    """
 
     links: int
     comment: str

@@ -15,11 +15,15 @@ MAX_GAINS = 50_000_000  # over all networks
 
 
 class BatchedEnv:
-    """Every array starts with [network, link]. The spaces are one agent's, and one network's state."""
+    """The environment that `batched_env` returns.
+
+    Every array starts with [network, link]. The spaces are one agent's, and one network's state.
+    """
 
     def __init__(self, episodes: Episodes, networks: int) -> None:
         self._episodes, self.networks, self.links = episodes, networks, episodes.problem.links
-        if networks > (most := MAX_GAINS // episodes.problem.gains.size):
+        most = MAX_GAINS // episodes.problem.gains.size
+        if networks > most:
             raise InputError(f"networks is {networks:,}; at most {most:,} of this size fit in a batch")
         check_batchable(episodes.first, episodes.first, MESSAGE in episodes.interface.signals)
         self.observation_space, self.action_space = episodes.observation_space(), episodes.action_space()

@@ -44,7 +44,8 @@ class BatchedEngine:
         self.quiet_echo_w = np.repeat(self._noise_w[..., :1], subcarriers, axis=-1)
         self.demand = make_demand(scenarios)
         self._follow_rosters()
-        self._near = np.array([_neighbour_mask(one) for one in scenarios if talks or reveals_gains])
+        if talks or reveals_gains:
+            self._near = np.array([_neighbour_mask(one) for one in scenarios])
         self.messages: Floats | None = np.zeros((networks, links, 0, subcarriers)) if talks else None
         self.heard = self._measurement(
             -1, self._noise_w.copy(), np.zeros_like(self._direct), self.quiet_echo_w
@@ -119,13 +120,14 @@ class BatchedEngine:
         return Measurement(slots, self._direct, heard_w, sinr, echo_w, gain_from, gain_to, progress)
 
     def _impair(self, echo_w: Floats | None) -> None:
-        exact, self.heard = (
-            self.heard,
-            Measurement._make(None if one is None else one.copy() for one in self.heard),
-        )
+        """Replace the exact measurements by what each impaired network's feedback lets through."""
+        exact = self.heard
+        self.heard = Measurement._make(None if one is None else one.copy() for one in exact)
         for index, feedback in self._feedbacks.items():
-            echoed = echo_w is not None and echo_w[index].any()
-            feedback.send(_of(exact, index) if echoed else _of(exact, index)._replace(echo_w=None))
+            measured = _of(exact, index)
+            if echo_w is None or not echo_w[index].any():
+                measured = measured._replace(echo_w=None)
+            feedback.send(measured)
             for whole, part in zip(self.heard, feedback.heard, strict=True):
                 if whole is not None:
                     whole[index] = self.quiet_echo_w[index] if part is None else part

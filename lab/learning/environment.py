@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...agents.learning.agent_interface import MESSAGE, Features
-from ...core.batches import Observations
+from ...core.batches import Actions, Observations
 from ...core.errors import InputError
 from ...core.messages import pack_message, unpack_message
 from ...core.radio import Floats, Numbers
@@ -23,6 +23,8 @@ ByAgent = dict[str, Any]
 
 
 class _SwarmEnv(ParallelEnv):
+    """The environment that `parallel_env` returns."""
+
     metadata = {"name": "ofdma_emu_v0", "render_modes": []}  # noqa: RUF012 (as PettingZoo declares it)
     render_mode = None
 
@@ -59,24 +61,30 @@ class _SwarmEnv(ParallelEnv):
                 raise InputError(f"{name} has no action; give one for every agent")
             if fault := interface.fault(actions[name]):
                 raise InputError(f"{name}'s action was refused: {fault}")
-        action: Any = interface.act([actions[name] for name in self.agents], self._observation)
-        batch, weights = engine.new_actions(), engine.wants.weights
-        batch.bits[:], batch.power_w[:] = np.nan if action.bits is None else action.bits, action.power_w
+        action = interface.act([actions[name] for name in self.agents], self._observation)
+        weights = engine.wants.weights
+        engine.step(self._as_batch(action))
+
+        frame, over = engine.frame, engine.slot >= self._episodes.slots
+        rewards, facts = self._episodes.outcome(frame.delivered_bits, frame.rates, weights, frame.power_w)
+        infos = self._by_agent(facts)
+        agent_rewards = dict(zip(self.agents, rewards.tolist(), strict=True))
+        observations = self._observe()
+        if over:
+            self.agents = []
+        return observations, agent_rewards, dict.fromkeys(infos, False), dict.fromkeys(infos, over), infos
+
+    def _as_batch(self, action: Any) -> Actions:
+        """Every link's action in one, as the engine takes it. Only the links that were asked signal."""
+        batch = self._engine.new_actions()
+        batch.bits[:] = np.nan if action.bits is None else action.bits
+        batch.power_w[:] = action.power_w
         if action.echo_w is not None:
             batch.echo_w = np.zeros_like(action.echo_w)
             batch.echo_w[self._asked] = action.echo_w[self._asked]
         if action.message is not None:
             batch.messages = {link: pack_message(action.message[link]) for link in self._asked}
-        engine.step(batch)
-
-        frame, over = engine.frame, engine.slot >= self._episodes.slots
-        rewards, facts = self._episodes.outcome(frame.delivered_bits, frame.rates, weights, frame.power_w)
-        infos = self._by_agent(facts)
-        by_agent = dict(zip(self.agents, rewards.tolist(), strict=True))
-        outcome = self._observe(), by_agent, dict.fromkeys(infos, False), dict.fromkeys(infos, over), infos
-        if over:
-            self.agents = []
-        return outcome
+        return batch
 
     def state(self) -> Features:
         """For a central critic: the true gains of the coming slot, then every agent's observation, flat."""

@@ -17,7 +17,7 @@ from ...agents.learning.agent_interface import (
     AgentInterface,
     Features,
 )
-from ...agents.radios import Radios
+from ...agents.policy import Radios
 from ...core.batches import Measurement, Wants
 from ...core.errors import InputError
 from ...core.link import Observation, size_fault
@@ -56,11 +56,17 @@ def checked_count(name: str, value: Any) -> int:
 
 def as_observation(slot: int, wants: Wants, heard: Measurement, quiet_w: Floats) -> Observation:
     """Every link's observation in one, as an AgentInterface takes it. `quiet_w` stands for no echo."""
-    per_link: tuple[Any, Any, Any] = wants.rates[..., None], heard.slot, wants.weights[..., None]
-    rate, measured_slot, weight = per_link
-    echo_w = quiet_w if heard.echo_w is None else heard.echo_w
     return Observation(
-        slot, rate, measured_slot, *heard[1:4], weight, echo_w, {}, heard.gain_from, heard.gain_to
+        slot=slot,
+        rate=wants.rates[..., None],  # type: ignore[arg-type]
+        weight=wants.weights[..., None],  # type: ignore[arg-type]
+        measured_slot=heard.slot,  # type: ignore[arg-type]
+        gain=heard.gain,
+        interference_w=heard.interference_w,
+        sinr=heard.sinr,
+        echo_w=quiet_w if heard.echo_w is None else heard.echo_w,
+        gain_from=heard.gain_from,
+        gain_to=heard.gain_to,
     )
 
 
@@ -112,8 +118,12 @@ class Episodes:
         self.first = self._scenario(first_seed)
         self.problem = problem = self.first.problem
         self._own_reward = reward is not None
-        self._reward = reward or (default_reward if problem.objective.has_rates else weighted_rate)
-        self.interface = AgentInterface(Radios(problem, *_per_link(problem)), action, signals)
+        # `_aim` names the info that a reward is given beside the delivered bits and the power.
+        if problem.objective.has_rates:
+            self._aim, self._reward = "rate", reward or default_reward
+        else:
+            self._aim, self._reward = "weight", reward or weighted_rate
+        self.interface = AgentInterface(Radios(problem), action, signals)
         self._check(self.first)
 
     def draw(self, seed: int | None, count: int | None = None) -> list[Scenario]:
@@ -123,8 +133,7 @@ class Episodes:
         scenarios = [self._scenario(one) for one in self._seeds.take(count or 1, seed)]
         for scenario in scenarios:
             self._check(scenario)
-        values = np.array([_per_link(scenario.problem) for scenario in scenarios]).swapaxes(0, 1)
-        radios = Radios(scenarios[0].problem, *(values if count else values[:, 0]))
+        radios = Radios([scenario.problem for scenario in scenarios] if count else scenarios[0].problem)
         self.interface = AgentInterface(radios, self.interface.action, self.interface.signals)
         return scenarios
 
@@ -164,7 +173,9 @@ class Episodes:
         self, delivered_bits: Numbers, rates: Numbers, weights: Floats, power_w: Floats
     ) -> dict[str, Numbers]:
         infos = {"delivered_bits": delivered_bits, "rate": rates, "power_w": power_w}
-        return infos if self.problem.objective.has_rates else infos | {"weight": weights}
+        if self._aim == "weight":
+            infos["weight"] = weights
+        return infos
 
     def outcome(
         self, delivered_bits: Numbers, rates: Numbers, weights: Floats, power_w: Floats
@@ -172,8 +183,7 @@ class Episodes:
         """The rewards and the infos. Arrays are [..., link], and `power_w` [..., link, subcarrier]."""
         infos = self._infos(delivered_bits, rates, weights, power_w.sum(axis=-1))
         self._last_infos = {key: values.copy() for key, values in infos.items()}
-        has_rates = self.problem.objective.has_rates
-        arguments = delivered_bits, rates if has_rates else weights, infos["power_w"]
+        arguments = delivered_bits, infos[self._aim], infos["power_w"]
         if not self._own_reward:
             rewards = self._reward(*arguments)
         elif rates.ndim == 1:
@@ -214,10 +224,6 @@ class Episodes:
             message = pack_message(np.zeros(self.problem.subcarriers, np.float32))
             if fault := size_fault(message, settings.max_message_bytes):
                 raise InputError(f"an agent cannot signal: {fault}")
-
-
-def _per_link(problem: Problem) -> tuple[Floats, Floats, Floats]:
-    return problem.caps_w, problem.noise_w[:, 0], problem.weights
 
 
 def _shape(problem: Problem) -> tuple[Any, ...]:

@@ -6,7 +6,7 @@ from support import EXAMPLES
 
 from ofdma_emu import lab
 from ofdma_emu.agents.builtin.pricing.curve import Curve
-from ofdma_emu.agents.builtin.pricing.surprises import Surprise, Surprises
+from ofdma_emu.agents.builtin.pricing.policy import Surprise, Surprises
 from ofdma_emu.core.radio import least_power_w
 
 UNEVEN = [[5, 0.5], [12, 1], [13, 2.5], [22, 3], [23, 5.5]]

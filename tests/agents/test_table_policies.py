@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ofdma_emu import lab
-from ofdma_emu.agents.builtin.table_loading import cheapest_levels
+from ofdma_emu.agents.builtin.loading import cheapest_levels
 
 both_policies = pytest.mark.parametrize("policy", ["waterfill", "iwf"])
 UNEVEN = [[3, 0.5], [4, 1.7], [12, 1.9], [13, 3.25], [22, 4.1]]  # its second and fourth steps are cheap

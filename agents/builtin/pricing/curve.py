@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.radio import Floats, Numbers
-from ..table_loading import hull_slopes
+from ..loading import hull_slopes
 
 
 class Curve:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ....core.radio import Floats
 from ...policy import Link
 from ...power import SHORT
+from ..change_detector import SettledLog
 from ..loading import bits_of
 from .curve import Curve
 from .trading import Trader
@@ -25,8 +26,10 @@ PATIENCE_ROUNDS = 500  # a link whose powers find no rest for this long sheds a 
 
 
 class Prices(NamedTuple):
-    """Each is [subcarrier]. own_w: the link's watts for a unit of SINR. weight: the network's watts for each
-    of the link's. log_quiet: the log2 of `own_w` on a silent band.
+    """What SINR costs in one slot. Each field is [subcarrier].
+
+    own_w: the link's watts for a unit of SINR. weight: the network's watts for each of the link's.
+    log_quiet: the log2 of `own_w` on a silent band.
     """
 
     own_w: Floats
@@ -35,8 +38,9 @@ class Prices(NamedTuple):
 
 
 class Load:
-    """bits, target: [subcarrier], what is loaded and the SINR it needs. total: the sum of `bits`.
+    """The whole bits that a link has loaded, and its choice of when to move them.
 
+    bits, target: [subcarrier], what is loaded and the SINR it needs. total: the sum of `bits`.
     content: at the present prices the link has no move to make.
     """
 
@@ -46,6 +50,7 @@ class Load:
         self._trader = Trader(link, curve, 0.0, 0.0)
         self._looked_at_w = np.zeros(link.subcarriers)
         self._loyalty = LOYALTY
+        self._settled_log = SettledLog(link)
         self.clear()
 
     @property
@@ -66,7 +71,7 @@ class Load:
         self.target, self.bits = self._curve.targets.take(levels), model.level_bits.take(levels)
         self._quiet_rounds = self._restless_rounds = 0
         self.content = False
-        self._noted_w = -1.0  # the power last logged as settled
+        self._settled_log.note_new_bits()
 
     def clear(self) -> None:
         self.take(np.zeros(self._link.subcarriers, dtype=np.uint8))
@@ -102,7 +107,8 @@ class Load:
     def trade(self, prices: Prices, sent_w: Floats, moving: bool, settled: bool) -> None:
         """One round. `sent_w` [subcarrier] is the last slot's power."""
         self._quiet_rounds += 1
-        self._restless_rounds += not (moving or settled)
+        if not (moving or settled):
+            self._restless_rounds += 1
         if self._restless_rounds > PATIENCE_ROUNDS:
             self._shed_most_restless(prices.own_w, sent_w)
         elif not self.content and self._link.rng.random() < TRADE_PROBABILITY:
@@ -117,12 +123,10 @@ class Load:
             self._trader.note_runaway()
 
     def note_settled(self, total_w: float) -> None:
-        """Log it once, and again only when the bits or the power have really changed since."""
         self._restless_rounds = 0
-        if self.rate and abs(total_w - self._noted_w) > 0.01 * total_w:
-            self._noted_w = total_w
+        if self.rate:
             reason = "no move lowers the network's power" if self.total >= self.rate else "no more bits fit"
-            self._link.log("settled", bits=self.total, rate=self.rate, power_w=total_w, reason=reason)
+            self._settled_log.write(self.total, self.rate, total_w, reason=reason)
 
     def _wanted(self) -> float:
         return min(self.rate, math.ceil(self.total + self.rate / RAMP_ROUNDS))

@@ -1,23 +1,28 @@
 """The policy: power control forwards and backwards, and the choice of when to search and when to trade."""
 
 import math
+from enum import Enum
 
 import numpy as np
 
 from ....core.link import Action, Observation
+from ....core.radio import Floats
 from ....core.stations import within_cap
-from ...policy import Link, Policy
-from ...power import SHORT, STILL, checked, fit_to_cap, inverse_gain
-from ..margin_parameter import read_margin
-from ..resting import Repeats
+from ...margin import read_margin
+from ...policy import Link, Policy, checked
+from ...power import SHORT, STILL, fit_to_cap, inverse_gain
+from ..change_detector import Repeats
 from .curve import Curve
 from .load import Load, Prices
 from .search import Search
-from .surprises import Surprise, Surprises
 
 SEARCH_HEADROOM = 1.15  # over the threshold of the bits sent in a search, while interference is rising
 FADING_CHANGES = 3  # a search is given up after this many changes of the direct gain
 FADING_GAP_SLOTS = 50  # changes of the gain that are further apart than this are separate events
+JUMP = 1.25  # the least ratio by which the interference on a subcarrier jumps
+REST_ROUNDS = 60  # the rest needed before a jump counts; the n-th needs n squared times this
+JAM_JUMP = 10.0  # a jam starts or ends where the interference jumps by this ratio
+JAM_SHARE = 0.2  # on this share of the subcarriers
 
 
 class PricingPolicy(Policy):
@@ -68,7 +73,8 @@ class PricingPolicy(Policy):
         if margin:
             observation = margin.apply(observation)
             self._moving = margin.active
-        if is_new := observation.measured_slot > self._measured_slot:
+        is_new = observation.measured_slot > self._measured_slot
+        if is_new:
             self._measured_slot = observation.measured_slot
             self._round_slots = min(self._round_slots, observation.slot - observation.measured_slot)
         prices = self._follow_world(observation)
@@ -79,8 +85,8 @@ class PricingPolicy(Policy):
 
         sent_w, needed_w = self._power_w, self._target * prices.own_w
         self._power_w = fit_to_cap(needed_w, link.max_power_w)
-        if self._power_w is not needed_w and not within_cap(total_w := needed_w.sum(), link.max_power_w):
-            load.note_over_cap(total_w, self._decided_slot == observation.slot)
+        if self._power_w is not needed_w and not within_cap(needed_w.sum(), link.max_power_w):
+            load.note_over_cap(needed_w.sum(), self._decided_slot == observation.slot)
         echo_w = self._target * self._inverse_gain * prices.weight
         scale = link.reference_noise_w * (10 ** (margin.margin_db / 10) if margin else 1.0)
         self._echo_w = echo_w * (scale / max(scale * float(np.add.reduce(echo_w)) / link.max_power_w, 1.0))
@@ -141,7 +147,8 @@ class PricingPolicy(Policy):
         return share >= 1
 
     def _decide(self, observation: Observation, prices: Prices) -> None:
-        if is_round := observation.measured_slot >= self._decided_slot:
+        is_round = observation.measured_slot >= self._decided_slot
+        if is_round:
             self._decided_slot = observation.slot
         if not self._search:
             self._load.look(prices)
@@ -165,3 +172,41 @@ class PricingPolicy(Policy):
         load.take(curve.nearest_levels(search.bits))
         reason = "the search is over" if progress >= 1 else "the gain changes too fast for a search"
         self.link.log("trading", bits=load.total, used=np.count_nonzero(load.bits), reason=reason)
+
+
+class Surprise(Enum):
+    """A change of the world that a link has heard, in the words of its log."""
+
+    JUMP = "the interference has jumped"
+    JAM_ENDED = "the interference has fallen on much of the band"
+
+
+class Surprises:
+    """Tells a change of the world from the neighbours' moves, so that links do not stir each other for ever.
+
+    A jam that begins while the link is settled always counts, and so does its end.
+    """
+
+    def __init__(self) -> None:
+        self._heard_w: Floats | None = None
+        self._jumps = 0
+        self._jammed = False
+
+    def hear(self, interference_w: Floats, rest_rounds: float | None) -> Surprise | None:
+        """`interference_w` is [subcarrier]. `rest_rounds`: how long the link has been settled, if it is."""
+        before_w, self._heard_w = self._heard_w, interference_w
+        if before_w is None or (rest_rounds is None and not self._jammed):
+            return None
+        change = interference_w / before_w
+        if change.item(change.argmax()) < JUMP and change.item(change.argmin()) > 1 / JUMP:
+            return None
+        rested = rest_rounds is not None and rest_rounds >= REST_ROUNDS * (self._jumps + 1) ** 2
+        if rested:
+            self._jumps += 1
+        wide = JAM_SHARE * len(change)
+        if (rested or self._jammed) and np.count_nonzero(change < 1 / JAM_JUMP) >= wide:
+            self._jammed = False
+            return Surprise.JAM_ENDED
+        if rest_rounds is not None and np.count_nonzero(change > JAM_JUMP) >= max(wide, 3):
+            self._jammed = rested = True
+        return Surprise.JUMP if rested else None

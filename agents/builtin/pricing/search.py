@@ -20,7 +20,7 @@ RISING_SHARE = 0.9  # of the search; the rest is on the real problem
 
 
 class Search:
-    """bits: the load [subcarrier]."""
+    """One link's part in the search. Its `bits` are the load so far, [subcarrier]."""
 
     def __init__(self, curve: Curve, start_slot: int, log_quiet_cost: Floats, rate: float) -> None:
         self.start_slot = start_slot
