@@ -32,7 +32,8 @@ from ofdma_emu.coordinator.allocators.baselines.mipa import mipa
 from ofdma_emu.coordinator.allocators.baselines.msaa import msaa
 from ofdma_emu.coordinator.allocators.baselines.pcsa import pcsa
 from ofdma_emu.coordinator.allocators.baselines.wmmse import wmmse
-from ofdma_emu.coordinator.allocators.optimal import optimal, warm_up
+from ofdma_emu.coordinator.allocators.optimal import optimal
+from ofdma_emu.coordinator.allocators.optimal.least_power import warm_up
 from ofdma_emu.core.judge import judge
 
 LOADS = 20, 40, 60, 80, 100, 120

@@ -34,7 +34,10 @@ class _Outdated(Exception):
 
 
 class _Job(NamedTuple):
-    """solves: how many problems of a whole run come before `problem`; None if the run is not scored so."""
+    """One revision of the medium's problem, for every allocator to solve.
+
+    solves: how many problems of a whole run come before `problem`; None if the run is not scored so.
+    """
 
     revision: int
     problem: Problem
@@ -75,10 +78,13 @@ class _Turn:
 
     def take(self, solver: Solver, log: Log) -> None:
         self._progress("solving")
-        answer = solver.answer(self._job.problem, self._progress, None if self._job.solves is None else self)
+        whole_run = None if self._job.solves is None else self
+        answer = solver.answer(self._job.problem, self._progress, whole_run)
         self._progress(answer.error or "done")
-        outcome = {"reason": answer.error} if answer.error else {"seconds": answer.seconds}
-        log.write("error" if answer.error else "solved", allocator=self._name, **outcome)
+        if answer.error:
+            log.write("error", allocator=self._name, reason=answer.error)
+        else:
+            log.write("solved", allocator=self._name, seconds=answer.seconds)
         log.flush()
         if answer.allocation:
             self._ask("answer", **self._fields(answer.allocation, answer.seconds))
@@ -86,9 +92,10 @@ class _Turn:
             self._ask("no_answer", reason=wire.clip_text(answer.error))
 
     def next_problem(self) -> Problem | None:
-        while (reply := self._ask("slot_answer", solve=self._answered, **self._last_answer)).get("busy"):
-            pass
-        return unpack_problem(reply["problem"]) if "problem" in reply else None
+        while True:
+            reply = self._ask("slot_answer", solve=self._answered, **self._last_answer)
+            if not reply.get("busy"):
+                return unpack_problem(reply["problem"]) if "problem" in reply else None
 
     def submit(self, allocation: Allocation, seconds: float) -> None:
         flags = {name: allocation.details.get(name) for name in ("time_limited", "converged")}
@@ -110,7 +117,7 @@ class _Turn:
 
 
 class _Courier:
-    """Does all the talking, on its own thread, so that each side sees at once if the other is gone."""
+    """The thread that does all the talking, so that each side sees at once if the other is gone."""
 
     def __init__(self, connection: ConnectionSettings, allocators: dict[str, Plugin]) -> None:
         self.jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()

@@ -1,57 +1,79 @@
 """The built-in allocators, the problems that each takes, and how a user's choice becomes a list of them."""
 
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from importlib import import_module
+from typing import Any, NamedTuple
 
 from ..core.errors import InputError
-from ..core.objective import PAPER_KIND, Objective, ProblemKind
+from ..core.objective import PAPER_KIND, WEIGHTED_OBJECTIVES, Objective, ProblemKind
 from ..core.problem import Problem
 from ..core.rates import QAM, RATE_MODELS, SHANNON, TABLE
 from ..core.store.result_document import unique_name
 from ..core.usercode import plugins
 from ..core.usercode.plugins import Plugin
 
-_LEAST_POWER = (Objective.MIN_POWER,)
-_MOST_RATE = (Objective.SUM_RATE, Objective.PROPORTIONAL_FAIR)
-
-
-def _kinds(objectives: tuple[Objective, ...], *rate_models: str) -> frozenset[ProblemKind]:
-    return frozenset(ProblemKind(objective, model) for objective in objectives for model in rate_models)
-
-
-_ANY_SUM_RATE = _kinds(_MOST_RATE, *RATE_MODELS)
-_TAKES = {
-    "mipa": _kinds(_LEAST_POWER, QAM, TABLE),
-    "msaa": _kinds(_LEAST_POWER, QAM),
-    "pcsa": _kinds(_LEAST_POWER, QAM),
-    "wmmse": _ANY_SUM_RATE,
-    "fp": _ANY_SUM_RATE,
-    "full-power": _ANY_SUM_RATE,
-    "optimal": _kinds(_LEAST_POWER, QAM, TABLE) | _ANY_SUM_RATE,
-    "exhaustive": _kinds(_LEAST_POWER, QAM, TABLE),
-}
-
-
-def _place(name: str) -> str:
-    """A built-in allocator is the function of its name, in the module of its name."""
-    function = name.replace("-", "_")
-    module = function if name == "optimal" else f"baselines.{function}"
-    return f"{__package__}.allocators.{module}:{function}"
-
-
-BUILTIN_ALLOCATORS = {name: _place(name) for name in _TAKES}
 WANTED = "one function, such as allocate(problem)"
 _ALL = Plugin("all", builtin=True)
 
+_LEAST_POWER_QAM = frozenset({ProblemKind(Objective.MIN_POWER, QAM)})
+_LEAST_POWER_LEVELS = _LEAST_POWER_QAM | {ProblemKind(Objective.MIN_POWER, TABLE)}
+_SUM_RATE = frozenset(ProblemKind(aim, model) for aim in WEIGHTED_OBJECTIVES for model in RATE_MODELS)
 
-def fitting_allocators(kind: ProblemKind) -> list[str]:
-    """What `all` means. It leaves out `exhaustive`, which takes only the smallest networks."""
-    return [name for name, kinds in _TAKES.items() if kind in kinds and name != "exhaustive"]
+
+class _Builtin(NamedTuple):
+    """A built-in allocator: the function that is named as its `module` is, under `allocators`.
+
+    takes: the problems that it solves. parameters_for: those of them for which a user may set parameters.
+    in_all: whether `all` has it. obeys_time_limit: whether it takes `time_limit_s` and `progress`.
+    checks_size: whether its module has `check_size(problem)`, to refuse one before anything starts.
+    compiles: whether its module has `compile_for(problem, progress)`, to call before the clock starts.
+    """
+
+    module: str
+    takes: frozenset[ProblemKind]
+    parameters_for: frozenset[ProblemKind] = frozenset()
+    in_all: bool = True
+    obeys_time_limit: bool = False
+    checks_size: bool = False
+    compiles: bool = False
+
+
+_BUILTINS = {
+    "mipa": _Builtin("baselines.mipa", _LEAST_POWER_LEVELS),
+    "msaa": _Builtin("baselines.msaa", _LEAST_POWER_QAM),
+    "pcsa": _Builtin("baselines.pcsa", _LEAST_POWER_QAM),
+    "wmmse": _Builtin("baselines.wmmse", _SUM_RATE, parameters_for=_SUM_RATE),
+    "fp": _Builtin("baselines.fp", _SUM_RATE, parameters_for=_SUM_RATE),
+    "full-power": _Builtin("baselines.full_power", _SUM_RATE),
+    "optimal": _Builtin(
+        "optimal",
+        _LEAST_POWER_LEVELS | _SUM_RATE,
+        parameters_for=_SUM_RATE,
+        obeys_time_limit=True,
+        compiles=True,
+    ),
+    "exhaustive": _Builtin("baselines.exhaustive", _LEAST_POWER_LEVELS, in_all=False, checks_size=True),
+}
+BUILTIN_ALLOCATORS = {
+    name: f"{__package__}.allocators.{row.module}:{row.module.split('.')[-1]}"
+    for name, row in _BUILTINS.items()
+}
 
 
 def obeys_time_limit(plugin: Plugin) -> bool:
-    return not plugin.builtin or plugin.name == "optimal"
+    return not plugin.builtin or _BUILTINS[plugin.name].obeys_time_limit
+
+
+def compiles(plugin: Plugin) -> bool:
+    """Whether it is a built-in allocator that may have to compile code on first use."""
+    return plugin.builtin and plugin.name in _BUILTINS and _BUILTINS[plugin.name].compiles
+
+
+def compile_for(plugin: Plugin, problem: Problem, progress: Callable[[str], None]) -> None:
+    """Compile whatever the allocator needs for `problem`, so that its time does not count."""
+    if compiles(plugin):
+        import_module(plugin.module).compile_for(problem, progress)
 
 
 def resolve_allocators(specs: Any, kind: ProblemKind | None = PAPER_KIND) -> dict[str, Plugin]:
@@ -60,8 +82,11 @@ def resolve_allocators(specs: Any, kind: ProblemKind | None = PAPER_KIND) -> dic
     One that does not take problems of `kind` is refused. While that is unknown (None), `all` stays as it is.
     """
     chosen: list[Plugin] = []
-    for spec in specs if isinstance(specs, Iterable) and not isinstance(specs, str) else [specs]:
-        for one in plugins.split_list(spec) if isinstance(spec, str) else [spec]:
+    if isinstance(specs, str) or not isinstance(specs, Iterable):
+        specs = [specs]
+    for spec in specs:
+        singles = plugins.split_list(spec) if isinstance(spec, str) else [spec]
+        for one in singles:
             chosen += [plugin for plugin in _resolve(one, kind) if plugin not in chosen]
     resolved: dict[str, Plugin] = {}
     for plugin in chosen:
@@ -74,12 +99,13 @@ def _resolve(spec: Any, kind: ProblemKind | None) -> list[Plugin]:
     if isinstance(spec, str | Plugin) and spec in ("all", _ALL):
         if kind is None:
             return [_ALL]
-        if not (names := fitting_allocators(kind)):
+        names = [name for name, row in _BUILTINS.items() if row.in_all and kind in row.takes]
+        if not names:
             raise InputError(f"no built-in allocator takes {kind}; give your own, as file.py")
         return [plugins.resolve(name, BUILTIN_ALLOCATORS, "allocator") for name in names]
     plugin = plugins.resolve(spec, BUILTIN_ALLOCATORS, "allocator")
-    if plugin.builtin and kind and kind not in _TAKES[plugin.name]:
-        fitting = ", ".join(name for name, kinds in _TAKES.items() if kind in kinds)
+    if plugin.builtin and kind and kind not in _BUILTINS[plugin.name].takes:
+        fitting = ", ".join(name for name, row in _BUILTINS.items() if kind in row.takes)
         advice = f"these do: {fitting}" if fitting else "no built-in one does, so give your own, as file.py"
         raise InputError(f"the allocator {plugin.name} does not take {kind}; {advice}")
     if plugin.builtin and plugin.params:
@@ -91,9 +117,10 @@ def _resolve(spec: Any, kind: ProblemKind | None) -> list[Plugin]:
 
 def _check_params(plugin: Plugin, kind: ProblemKind | None) -> None:
     """Only allocators for sum rate have parameters. One link is enough for them to check the values."""
-    tunable = plugin.name in ("wmmse", "fp", "optimal") and (kind is None or kind in _ANY_SUM_RATE)
+    kinds = _BUILTINS[plugin.name].parameters_for
+    tunable = bool(kinds) if kind is None else kind in kinds
     if not tunable or {"time_limit_s", "progress"} & plugin.params.keys():
-        unless = " but those that its page names" * tunable
+        unless = " but those that its page names" if tunable else ""
         raise InputError(f"{plugin.name} takes no parameters{unless}; set its time with --time-limit")
     function, params = plugins.load_with_params(plugin, callable, WANTED)
     plugins.check_params(plugin, function)
@@ -108,7 +135,6 @@ def check_time_limit(time_limit_s: float) -> None:
 def check_allocators(allocators: dict[str, Plugin], problem: Problem, time_limit_s: float) -> None:
     """Refuse, before anything starts, what the allocators would refuse later."""
     check_time_limit(time_limit_s)
-    if any(plugin.builtin and plugin.name == "exhaustive" for plugin in allocators.values()):
-        from .allocators.baselines.exhaustive import check_size
-
-        check_size(problem)
+    for plugin in allocators.values():
+        if plugin.builtin and _BUILTINS[plugin.name].checks_size:
+            import_module(plugin.module).check_size(problem)

@@ -1,5 +1,6 @@
 """Load an allocator once, and have it answer one problem or those of a whole run."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Protocol, Self
@@ -9,9 +10,8 @@ from ..core.net.allocator_codec import same_state
 from ..core.problem import Allocation, Problem
 from ..core.usercode import plugins
 from ..core.usercode.plugins import Plugin
-from .answer import Answer
-from .registry import WANTED
-from .user_solvers import ChildSolver, LocalSolver, open_user_solver
+from .registry import WANTED, compile_for, obeys_time_limit
+from .user_solvers import Answer, ChildSolver, LocalSolver
 
 Progress = Callable[[str], None]
 _PROGRESS_INTERVAL_S = 0.2
@@ -32,7 +32,7 @@ class Solver:
 
     def __init__(self, plugin: Plugin, time_limit_s: float) -> None:
         self._plugin, self._time_limit_s = plugin, time_limit_s
-        self._users: LocalSolver | ChildSolver | None = None
+        self._user_solver: LocalSolver | ChildSolver | None = None
         self._loaded: Answer | None = None
         self._last: tuple[Problem, Answer] | None = None
 
@@ -40,8 +40,8 @@ class Solver:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._users:
-            self._users.close()
+        if self._user_solver:
+            self._user_solver.close()
 
     def check_loading(self) -> None:
         """Load a user's allocator now, to refuse a wrong name or parameter. `answer` reports other faults."""
@@ -50,8 +50,11 @@ class Solver:
 
     def load(self) -> Answer:
         if self._loaded is None and not self._plugin.builtin:
-            self._users = open_user_solver(self._plugin, self._time_limit_s)
-            self._loaded = self._users.load()
+            if self._time_limit_s == math.inf:
+                self._user_solver = LocalSolver(self._plugin)
+            else:
+                self._user_solver = ChildSolver(self._plugin, self._time_limit_s)
+            self._loaded = self._user_solver.load()
         return self._loaded or Answer()
 
     def answer(self, problem: Problem, progress: Progress, whole_run: WholeRun | None = None) -> Answer:
@@ -79,18 +82,14 @@ class Solver:
         return self._solve(problem, left_s, progress, quiet=False)
 
     def _solve(self, problem: Problem, limit_s: float, progress: Progress, quiet: bool) -> Answer:
-        if self._users:
-            return self._users.solve(problem)
+        if self._user_solver:
+            return self._user_solver.solve(problem)
         if self._last and same_state(self._last[0], problem):  # a built-in one would only repeat itself
             return Answer(self._last[1].allocation)
         try:
             function, params = plugins.load_with_params(self._plugin, callable, WANTED)
-            if self._plugin.name == "optimal":
-                from .allocators.optimal import needs_kernels, warm_up
-                from .second_compiler import second_compiler
-
-                if needs_kernels(problem):
-                    warm_up(progress, second_compiler)
+            compile_for(self._plugin, problem, progress)
+            if obeys_time_limit(self._plugin):
                 params = params | {"time_limit_s": limit_s, "progress": None if quiet else progress}
             started = time.perf_counter()
             answer = Answer(function(problem, **params), time.perf_counter() - started)

@@ -3,11 +3,11 @@
 import bdb
 import contextlib
 import inspect
-import math
 import os
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -21,7 +21,6 @@ from ..core.store.details import plain_details
 from ..core.usercode import plugins, sources
 from ..core.usercode.plugins import Plugin
 from ..core.usercode.user_imports import RunImports
-from .answer import Answer
 from .registry import WANTED
 
 if TYPE_CHECKING:
@@ -30,8 +29,22 @@ if TYPE_CHECKING:
 _START_S = 120.0  # for a new process to import our own code, which is not the allocator's time
 
 
+@dataclass(frozen=True)
+class Answer:
+    """What came of asking an allocator: an allocation and its seconds, or an error.
+
+    A load that works gives neither.
+    bad_input: the error lies in what the user named, such as a parameter, and not in their code.
+    """
+
+    allocation: Allocation | None = None
+    seconds: float = 0.0
+    error: str = ""
+    bad_input: bool = False
+
+
 class LocalSolver:
-    """In this process, with no time limit. Nothing that it prints reaches stdout."""
+    """A user's allocator in this process, with no time limit. Nothing that it prints reaches stdout."""
 
     def __init__(self, plugin: Plugin) -> None:
         self._plugin, self._stack = plugin, contextlib.ExitStack()
@@ -63,7 +76,8 @@ class LocalSolver:
         return Answer()
 
     def _solve(self, problem: Problem) -> Answer:
-        its_own, started = problem.replace(), time.perf_counter()
+        its_own = problem.replace()  # a copy, which it may change
+        started = time.perf_counter()
         returned = self._function(its_own, **self._params)
         seconds = time.perf_counter() - started
         return Answer(_as_allocation(returned, problem), seconds)
@@ -123,30 +137,33 @@ def serve(connection: "Connection") -> None:
             connection.send((answer, loaded))
 
 
-def open_user_solver(plugin: Plugin, time_limit_s: float) -> LocalSolver | ChildSolver:
-    return LocalSolver(plugin) if time_limit_s == math.inf else ChildSolver(plugin, time_limit_s)
-
-
 def _is_function(candidate: Any) -> bool:
     return callable(candidate) and not inspect.isclass(candidate)
 
 
 def _as_allocation(returned: Any, problem: Problem) -> Allocation:
     """A user's answer, well-formed. Its bounds are dropped: we report only bounds that we proved."""
-    whole = isinstance(returned, Allocation)
     if returned is None:
         raise InputError("it returned nothing; return Allocation(bits, power_w), or the bits alone")
-    if not whole and not problem.rate_model.has_levels:
+    if isinstance(returned, Allocation):
+        bits = _checked_bits(returned.bits, returned.power_w, problem)
+        details = returned.details
+        empty = details is None or (isinstance(details, dict) and not details)
+        details = {} if empty else plain_details({"details": details})
+        return Allocation(bits, np.array(returned.power_w, np.float64), details=details)
+    if not problem.rate_model.has_levels:
         raise InputError("it returned a bare array; under Shannon rates, return Allocation(None, power_w)")
-    bits, power_w = (returned.bits, returned.power_w) if whole else (returned, np.zeros_like(problem.noise_w))
+    bits = _checked_bits(returned, np.zeros_like(problem.noise_w), problem)
+    power_w = problem.least_power_w(bits)
+    if power_w is None:
+        raise InputError("no powers can carry the bits it returned; test them with problem.least_power_w")
+    return Allocation(bits, power_w)
+
+
+def _checked_bits(bits: Any, power_w: Any, problem: Problem) -> Any:
+    """`bits` as an array of the rate model's type, once both arrays have passed the checks."""
     if fault := numeric_fault(bits, power_w, problem.noise_w.shape, problem):
         raise InputError(f"its answer was refused: {fault}")
-    if bits is not None:
-        bits = np.array(bits, np.int64 if problem.rate_model.whole_bits else np.float64)
-    if not whole and (power_w := problem.least_power_w(bits)) is None:
-        raise InputError("no powers can carry the bits it returned; test them with problem.least_power_w")
-    details = returned.details if whole else None
-    empty = details is None or (isinstance(details, dict) and not details)
-    return Allocation(
-        bits, np.array(power_w, np.float64), None, {} if empty else plain_details({"details": details})
-    )
+    if bits is None:
+        return None
+    return np.array(bits, np.int64 if problem.rate_model.whole_bits else np.float64)

@@ -18,12 +18,14 @@ class Stations:
     """The transmitters of a network. Each owns a set of links and one power budget, and is one process.
 
     station_of: [link]. caps_w: [station]. links: each station's links, ascending.
+    link_caps_w: [link], the most that a link could send if the others of its station were silent.
     rows: the same as indices of an array, where a lone link is a plain number since that is quicker.
     active: the stations that have a link. shared: whether any link's number differs from its station's.
     """
 
     def __init__(self, station_of: Ints, caps_w: Floats) -> None:
         self.station_of, self.caps_w = station_of, caps_w
+        self.link_caps_w: Floats = caps_w[station_of]
         self.links: list[list[int]] = [[] for _ in caps_w]
         for link, station in enumerate(station_of.tolist()):
             self.links[station].append(link)
@@ -36,6 +38,15 @@ class Stations:
 
     def links_of(self, stations: list[int]) -> list[int]:
         return [link for station in stations for link in self.links[station]]
+
+    def among(self, links: Ints) -> "Stations":
+        """The stations of a network that has only `links`. Both links and stations are numbered afresh."""
+        kept, station_of = np.unique(self.station_of[links], return_inverse=True)
+        return Stations(station_of, self.caps_w[kept])
+
+    def sum_links(self, values: Floats) -> Floats:
+        """From [link] to the sums over each station's links, [station]."""
+        return self.total(values[:, None])[:, 0] if self.shared else values
 
     def total(self, values: Floats) -> Floats:
         """From [..., link, subcarrier] to the sums over each station's links, [..., station, subcarrier]."""

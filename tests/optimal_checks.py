@@ -11,7 +11,7 @@ from ofdma_emu.coordinator.allocators.baselines.mipa import mipa
 from ofdma_emu.coordinator.allocators.baselines.msaa import msaa
 from ofdma_emu.coordinator.allocators.optimal import optimal
 from ofdma_emu.coordinator.allocators.optimal.least_power import stages
-from ofdma_emu.coordinator.allocators.optimal.least_power.record import Record
+from ofdma_emu.coordinator.allocators.optimal.least_power.record import PowerRecord
 from ofdma_emu.core.judge import judge
 
 CASES = [f"load{load}-{n}" for load in (20, 60, 100, 120) for n in range(3)]
@@ -43,7 +43,7 @@ def solved(problem, *args):
 
 def by_prices_alone(problem):
     """Column generation, without the exact methods that `optimal` would use on a small problem."""
-    progress = Record(problem, np.inf, None)
+    progress = PowerRecord(problem, np.inf, None)
     progress.offer(mipa(problem))
     if not progress.finished:
         stages.close_gap(progress)

@@ -31,7 +31,7 @@ def level_ceilings(problem: Problem) -> Ints:
     usable = problem.direct_gains > 0
     noise_w = problem.noise_w / np.where(usable, problem.direct_gains, 1.0)
     for threshold in problem.thresholds[1:]:
-        ceilings += usable & within_cap(threshold * noise_w, problem.caps_w[:, None])
+        ceilings += usable & within_cap(threshold * noise_w, problem.stations.link_caps_w[:, None])
     return np.minimum(ceilings, covering_levels(problem.rate_model, problem.rates)[:, None])
 
 

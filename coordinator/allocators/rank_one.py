@@ -4,9 +4,9 @@ On one subcarrier, divide each receiver's row of gains, and its noise, by its di
 coupling g (zero diagonal) and the noise n. With thresholds T = diag(t), equation (6) is P = T (g P + n).
 Three quantities describe a loaded subcarrier:
 
-    echo    H = g (I - T g)^-1   what receiver i hears per watt added by link j, once all have adjusted
-    heard   J = n + g P          so that P = T J
-    weight  w = 1 + t H          the total power that follows from one watt added by link j
+    echo       H = g (I - T g)^-1   what receiver i hears per watt added by link j, once all have adjusted
+    heard      J = n + g P          so that P = T J
+    watt cost  w = 1 + t H          the total power that follows from one watt added by link j
 
 Raising link k's threshold by d is feasible exactly while d H_kk < 1. With s = d / (1 - d H_kk), it adds
 w_k J_k s watts in all, and by the Sherman-Morrison formula
@@ -49,20 +49,21 @@ def amplified(step: Floats, loop_gain: Floats) -> Floats:
 def pattern_power_w(problem: Problem, subcarrier: int, links: Ints, patterns: Ints) -> Floats:
     """Solve (6) for many level vectors of a few `links`. `patterns` and the result are [pattern, link].
 
-    A pattern's row is infinite if it is infeasible, or if it alone takes a link past its cap.
+    A pattern's row is infinite if it is infeasible, or if it alone takes a station past its cap.
     """
     coupling, noise_w = normalised(problem, subcarrier)
     thresholds = problem.thresholds[patterns.T]
-    caps_w = problem.caps_w[links]
+    stations = problem.stations.among(links)
     feasible = ((patterns == 0) | (problem.direct_gains[links, subcarrier] > 0)).all(axis=1)
     # J updates like one more column of H, so the two share an array: [rx, tx or J, pattern].
     state = np.column_stack([coupling[links][:, links], noise_w[links]])[..., None].repeat(len(patterns), 2)
     for k, step in enumerate(thresholds):
         s = amplified(step, state[k, k])
-        feasible &= within_cap(s * state[k, -1], caps_w[k])
+        feasible &= within_cap(s * state[k, -1], stations.link_caps_w[k])
         state[:, k + 1 :] += state[:, k, None] * (np.where(feasible, s, 0.0) * state[k, k + 1 :])
     power_w: Floats = (thresholds * state[:, -1]).T
-    power_w[~(feasible & within_cap(power_w, caps_w).all(axis=1))] = np.inf
+    feasible &= within_cap(stations.total(power_w.T), stations.caps_w[:, None]).all(axis=0)
+    power_w[~feasible] = np.inf
     return power_w
 
 
@@ -75,9 +76,9 @@ class Loading:
         links, subcarriers = problem.links, problem.subcarriers
         self.levels = np.zeros((subcarriers, links), dtype=np.int64)
         self.remaining = problem.rates.copy()  # [link]: the bits still wanted; below 0 past the rate
-        self._link_power_w = np.zeros(links)
+        self._spent_w = np.zeros(len(problem.stations))  # [station]
         self._echo, self._heard_w = normalised(problem)
-        self._weight = np.full((subcarriers, links), prices)
+        self._watt_cost = np.full((subcarriers, links), prices)
         self._loop_gain = np.zeros((subcarriers, links))  # the diagonal of H
         # Updates to H wait here as factors, and are applied a batch at a time: with hundreds of links, one
         # matrix product is many times faster than as many outer products.
@@ -92,10 +93,10 @@ class Loading:
         One index is a slice, and `step` broadcasts against it. The cap is left to `load`.
         """
         at = subcarrier, link
-        return self._weight[at] * self._heard_w[at] * amplified(step, self._loop_gain[at])
+        return self._watt_cost[at] * self._heard_w[at] * amplified(step, self._loop_gain[at])
 
     def fits(self, subcarrier: int, link: int, level: int) -> bool:
-        """Whether `link` can go up to `level` on `subcarrier`, with every link there within its cap."""
+        """Whether `link` can go up to `level` on `subcarrier`, with every station within its cap."""
         return self._plan(subcarrier, link, level) is not None
 
     def load(self, subcarrier: int, link: int, level: int) -> bool:
@@ -103,12 +104,12 @@ class Loading:
         plan = self._plan(subcarrier, link, level)
         if plan is None:
             return False
-        s, column, self._link_power_w = plan
+        s, column, self._spent_w = plan
         c, waiting = subcarrier, self._waiting[subcarrier]
         columns, rows = self._columns[c], self._rows[c]
         row = s * (self._echo[c, link] + np.einsum("k,kj->j", columns[:waiting, link], rows[:waiting]))
         self._heard_w[c] += column * (s * self._heard_w[c, link])
-        self._weight[c] += row * self._weight[c, link]
+        self._watt_cost[c] += row * self._watt_cost[c, link]
         self._loop_gain[c] += column * row
         columns[waiting], rows[waiting] = column, row
         self._waiting[c] = (waiting + 1) % len(rows)
@@ -125,8 +126,8 @@ class Loading:
         return from_levels(self.problem, self.levels, self.problem.thresholds[self.levels] * self._heard_w)
 
     def _plan(self, c: int, link: int, level: int) -> tuple[float, Floats, Floats] | None:
-        """s, H[:, link] and every link's total power after the move; None if it does not fit."""
-        problem, waiting = self.problem, self._waiting[c]
+        """s, H[:, link] and every station's total power after the move; None if it does not fit."""
+        problem, stations, waiting = self.problem, self.problem.stations, self._waiting[c]
         thresholds = problem.thresholds[self.levels[c]]
         step = problem.thresholds[level] - thresholds[link]
         margin = 1.0 - step * self._loop_gain[c, link]
@@ -137,5 +138,5 @@ class Loading:
         column += self._echo[c, :, link]
         response = thresholds * column
         response[link] += 1.0
-        link_power_w = self._link_power_w + response * (s * self._heard_w[c, link])
-        return (s, column, link_power_w) if within_cap(link_power_w, problem.caps_w).all() else None
+        spent_w = self._spent_w + stations.sum_links(response) * (s * self._heard_w[c, link])
+        return (s, column, spent_w) if within_cap(spent_w, stations.caps_w).all() else None

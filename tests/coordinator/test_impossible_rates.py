@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from optimal_checks import solved
 
-from ofdma_emu.coordinator.allocators import optimal as optimal_package
 from ofdma_emu.coordinator.allocators.baselines.exhaustive import exhaustive
+from ofdma_emu.coordinator.allocators.optimal import least_power
 from ofdma_emu.coordinator.allocators.optimal.least_power.small import solve_if_small
 from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Allocation, Problem
@@ -24,7 +24,7 @@ MODELS = {
 @pytest.fixture(params=["exhaustive", "optimal", "optimal by prices"])
 def allocator(request, monkeypatch):
     if request.param == "optimal by prices":
-        monkeypatch.setattr(optimal_package, "solve_if_small", lambda record: None)
+        monkeypatch.setattr(least_power, "solve_if_small", lambda record: None)
     return exhaustive if request.param == "exhaustive" else solved
 
 
@@ -79,4 +79,4 @@ def test_caps_on_either_side_of_what_the_judge_accepts(allocator, model):
         ample = allocator(problem.replace(max_power_w=10 * exact_cap_w))
         assert ample.lower_bound_w == pytest.approx(ample.power_w.sum(), rel=1e-5, abs=0), seed
     # Prices alone leave most of these open, whatever the thresholds, but not those of one link.
-    assert proofs >= (12 if optimal_package.solve_if_small is solve_if_small else 4)
+    assert proofs >= (12 if least_power.solve_if_small is solve_if_small else 4)

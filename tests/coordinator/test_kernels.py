@@ -16,7 +16,7 @@ WITHOUT_NUMBA = """
 from ofdma_emu import lab
 from ofdma_emu.coordinator.allocators import optimal
 
-optimal.solve_if_small = lambda record: None
+optimal.least_power.solve_if_small = lambda record: None
 print(optimal.optimal(lab.generate_scenario(4, 3, 5, 1).problem).power_w.sum())
 """
 

@@ -9,7 +9,7 @@ from ofdma_emu.coordinator.allocators.baselines.exhaustive import exhaustive
 from ofdma_emu.coordinator.allocators.baselines.mipa import mipa
 from ofdma_emu.coordinator.allocators.optimal.least_power.descent import Descent
 from ofdma_emu.coordinator.allocators.optimal.least_power.prices import Pricer
-from ofdma_emu.coordinator.allocators.optimal.least_power.record import Record
+from ofdma_emu.coordinator.allocators.optimal.least_power.record import PowerRecord
 from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Problem
 
@@ -86,7 +86,7 @@ def test_pricing_looks_past_a_level_that_does_not_pay():
         bits, power_w = map(np.array, zip(*feasible_vectors(problem, 0), strict=True))
         for _ in range(6):
             prices_w, weights = 10 ** rng.uniform(-7, -4.5, 3), rng.uniform(1, 3, 3)
-            quote = Pricer(Record(problem, np.inf, None), 3, 10_000, 0.0).quote(prices_w, weights)
+            quote = Pricer(PowerRecord(problem, np.inf, None), 3, 10_000, 0.0).quote(prices_w, weights)
             least_w = (power_w @ weights - bits @ prices_w).min()
             assert quote.minima_w[0] == pytest.approx(least_w, rel=1e-9, abs=0)
             alone_w = weights * problem.noise_w[:, 0] / np.maximum(problem.direct_gains[:, 0], 1e-30)

@@ -12,13 +12,11 @@ from ofdma_emu import lab
 from ofdma_emu.coordinator.allocators.baselines.exhaustive import exhaustive
 from ofdma_emu.coordinator.allocators.baselines.mipa import mipa
 from ofdma_emu.coordinator.allocators.baselines.msaa import msaa
-from ofdma_emu.coordinator.allocators.optimal import (
-    optimal,
-    warm_up,
-)
+from ofdma_emu.coordinator.allocators.optimal import optimal
+from ofdma_emu.coordinator.allocators.optimal.least_power import warm_up
 from ofdma_emu.coordinator.allocators.optimal.least_power.descent import Descent
 from ofdma_emu.coordinator.allocators.optimal.least_power.prices import Pricer
-from ofdma_emu.coordinator.allocators.optimal.least_power.record import Record
+from ofdma_emu.coordinator.allocators.optimal.least_power.record import PowerRecord
 from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Problem
 from ofdma_emu.lab.reproduction.instances import two_link_instance
@@ -103,7 +101,7 @@ def test_the_bound_does_not_lean_on_a_good_allocation(monkeypatch):
 def test_power_lost_in_rounding_is_not_proved_optimal():
     """Under a huge cap a missing bit costs so much that a bound on bits alone equals the whole cost."""
     problem = Problem(np.full((3, 2, 2), 1e-6), [3, 3], max_bits=2, max_power_w=1e12)
-    progress = Record(problem, np.inf, None)
+    progress = PowerRecord(problem, np.inf, None)
     progress.offer(msaa(problem))
     progress.prove(progress.penalty_w * progress.missing_bits)
     details = progress.result().details
@@ -120,7 +118,7 @@ def test_pricing_is_exact_and_clusters_only_lower_it(size_limit, node_limit):
         for _ in range(4):
             prices_w, weights = 10 ** rng.uniform(-6, -3.5, 4), rng.uniform(1, 3, 4)
             least_w = (power_w @ weights - bits @ prices_w).min()
-            pricer = Pricer(Record(problem, np.inf, None), size_limit, node_limit, 0.0)
+            pricer = Pricer(PowerRecord(problem, np.inf, None), size_limit, node_limit, 0.0)
             [found_w] = pricer.quote(prices_w, weights).minima_w
             assert found_w <= least_w * (1 - 1e-9)
             if pricer.whole:

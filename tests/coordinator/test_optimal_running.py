@@ -16,11 +16,10 @@ from oracles import random_table_problem
 
 from ofdma_emu import lab
 from ofdma_emu.coordinator.allocators.baselines.mipa import mipa
-from ofdma_emu.coordinator.allocators.optimal import anytime, optimal, warm_up
-from ofdma_emu.coordinator.allocators.optimal.least_power import jit, pairs, paths, search
+from ofdma_emu.coordinator.allocators.optimal import anytime, optimal
+from ofdma_emu.coordinator.allocators.optimal.least_power import jit, pairs, paths, search, warm_up
 from ofdma_emu.coordinator.allocators.optimal.least_power.descent import Descent
-from ofdma_emu.coordinator.allocators.optimal.least_power.record import Record
-from ofdma_emu.coordinator.second_compiler import second_compiler
+from ofdma_emu.coordinator.allocators.optimal.least_power.record import PowerRecord
 from ofdma_emu.core.judge import judge
 
 
@@ -84,7 +83,7 @@ def test_one_link_that_is_cut_short_is_not_called_optimal(monkeypatch):
 
 def test_progress_rounds_the_gap_up():
     lines, problem = [], case("load20-0")
-    progress = Record(problem, np.inf, lines.append)
+    progress = PowerRecord(problem, np.inf, lines.append)
     progress.offer(mipa(problem))
     progress.prove(progress.cost_w / 1.00002)
     progress.report("pricing")
@@ -159,7 +158,7 @@ def test_an_interrupted_first_use_says_why_it_waited_and_leaves_no_process(first
         "ofdma_emu.coordinator.allocators.optimal.least_power.first_use.is_ready", lambda _: False
     )
     with pytest.raises(KeyboardInterrupt):
-        warm_up(lines.append, second_compiler)
+        warm_up(lines.append, second_process=True)
     [line], [child] = lines, children
     assert "compiling" in line
     assert "first use" in line

@@ -15,7 +15,7 @@ from ofdma_emu.coordinator.allocators.baselines.fp import fp
 from ofdma_emu.coordinator.allocators.baselines.wmmse import wmmse
 from ofdma_emu.coordinator.allocators.optimal import anytime, optimal
 from ofdma_emu.coordinator.allocators.optimal.sum_rate import stages
-from ofdma_emu.coordinator.allocators.optimal.sum_rate.record import Record
+from ofdma_emu.coordinator.allocators.optimal.sum_rate.record import SumRateRecord
 from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Problem
 
@@ -41,7 +41,7 @@ def solved(problem, *args, **keywords):
 
 def bound_from_a_poor_start(problem, reached):
     """A bound never falls under the best value known, which would hide its faults if that were optimal."""
-    record = Record(problem, np.inf, None, 0.01)
+    record = SumRateRecord(problem, np.inf, None, 0.01)
     record.value, record.offer = 0.8 * reached / (problem.weights.max() or 1), lambda allocation: None
     if record.bound:
         with np.errstate(all="ignore"):
@@ -103,7 +103,7 @@ def test_it_is_well_above_wmmse_where_interference_dominates():
     ratios = []
     for seed in range(4):
         problem = lab.preset_scenario("itu-1411", 50, seed).problem
-        record = Record(problem, np.inf, None, 0.01)
+        record = SumRateRecord(problem, np.inf, None, 0.01)
         record.offer(wmmse(problem))
         record.wanted_gap = np.inf  # so the proof is left out
         stages.Stages(record, 60.0).run()

@@ -5,7 +5,7 @@ import pytest
 from oracles import random_sum_rate_problem, random_table
 
 from ofdma_emu.coordinator.allocators.optimal.sum_rate.power_boxes import PowerBoxes
-from ofdma_emu.coordinator.allocators.optimal.sum_rate.record import Record
+from ofdma_emu.coordinator.allocators.optimal.sum_rate.record import SumRateRecord
 from ofdma_emu.coordinator.allocators.optimal.sum_rate.sinr_boxes import SinrBoxes
 from ofdma_emu.coordinator.allocators.optimal.sum_rate.tree import search
 
@@ -22,7 +22,9 @@ def drawn(seed, model):
         "table": {"rate_model": "table", "rate_table": random_table(rng, 6)},
     }[model]
     problem = random_sum_rate_problem(seed, 4, 1, **keys)
-    group = Record(problem.replace(noise_w=problem.noise_w / 20), np.inf, None, 0.01).exact.subcarriers(0)
+    group = SumRateRecord(
+        problem.replace(noise_w=problem.noise_w / 20), np.inf, None, 0.01
+    ).exact.subcarriers(0)
     group = group.among(np.flatnonzero(group.weights))
     group = group.priced(rng.exponential(size=(group.links, 1)) * (seed % 2))
     power = 10 ** np.minimum(rng.uniform(-3, 1, (group.links, POINTS)), 0)

@@ -70,14 +70,14 @@ def candidates(problem: Problem) -> Iterator[Allocation]:
             filled += len(part)
             yield nothing  # so that the caller can look at its clock
 
-    every_c = np.arange(problem.subcarriers)[:, None]
+    every_c, stations = np.arange(problem.subcarriers)[:, None], problem.stations.among(links)
     for numbers in _chunks(math.prod(counts), len(links) * problem.subcarriers):
         picks = np.unravel_index(numbers, counts)
         loaded = [ways.take(pick, axis=0).T for ways, pick in zip(splits, picks, strict=True)]
         patterns = np.ravel_multi_index(loaded, tuple(levels))  # [subcarrier, allocation]
         power_w = table_w.reshape(-1, len(links)).take(patterns + every_c * table_w.shape[1], axis=0)
         link_power_w = power_w.sum(axis=0).T.copy()  # [link, allocation]
-        allowed = within_cap(link_power_w, problem.caps_w[links, None]).all(axis=0)
+        allowed = within_cap(stations.total(link_power_w), stations.caps_w[:, None]).all(axis=0)
         missing = np.sum([each.take(pick) for each, pick in zip(lacking, picks, strict=True)], axis=0)
         missing = np.where(allowed, missing, np.inf)
         best = np.where(missing <= missing.min() * (1 + 1e-12), link_power_w.sum(axis=0), np.inf).argmin()

@@ -11,7 +11,7 @@ import numpy as np
 from ....core.power_steps import capped_power_w, ceiling_w
 from ....core.problem import Allocation, Problem
 from ....core.radio import Floats
-from .power_iteration import DEFAULT_ITERATIONS, DEFAULT_TOLERANCE, Advance, Network, iterate
+from .power_iteration import DEFAULT_ITERATIONS, DEFAULT_TOLERANCE, Advance, ShannonNetwork, iterate
 
 
 def fp(
@@ -22,10 +22,10 @@ def fp(
 
 
 def fp_steps(problem: Problem) -> Advance:
-    return partial(_advance, Network(problem))
+    return partial(_advance, ShannonNetwork(problem))
 
 
-def _advance(network: Network, power_w: Floats, count: int) -> Floats:
+def _advance(network: ShannonNetwork, power_w: Floats, count: int) -> Floats:
     """Set the SINRs, then the quadratic transform's y, then the powers: each the best, given the others."""
     gain = network.gain
     for _ in range(count):

@@ -22,7 +22,7 @@ def mipa(problem: Problem, go_on: Callable[[], bool] = lambda: True) -> Allocati
 def load_greedily(loading: Loading, go_on: Callable[[], bool], worth: Floats) -> Allocation:
     """MIPA from what is already loaded. A link's prices are divided by its `worth` [link]."""
     problem = loading.problem
-    moves = (_SingleBits if problem.rate_model.whole_bits else _TableMoves)(loading)
+    moves = _SingleBits(loading) if problem.rate_model.whole_bits else _TableMoves(loading)
     delta_w = np.empty(loading.levels.shape)
     least_w = np.empty(problem.subcarriers)
 
@@ -33,14 +33,16 @@ def load_greedily(loading: Loading, go_on: Callable[[], bool], worth: Floats) ->
     for c in range(problem.subcarriers):
         price_subcarrier(c)
 
-    while (tie_w := least_w.min() * (1 + TIE_TOLERANCE)) < np.inf and go_on():
+    while (cheapest_w := least_w.min()) < np.inf and go_on():
+        tie_w = cheapest_w * (1 + TIE_TOLERANCE)
         tied = (least_w <= tie_w).nonzero()[0]
         cheapest = delta_w[tied] <= tie_w
         link, position = divmod(int(cheapest.T.argmax()), len(tied))
         c = int(tied[position])
+        level = moves.next_level(c, link)
         # Powers only grow, so a bit that breaks a cap now always will. Checking the winner alone therefore
         # loads the same bits as checking every candidate.
-        if not loading.load(c, link, level := moves.next_level(c, link)):
+        if not loading.load(c, link, level):
             moves.ceilings[c, link] = level - 1
         elif (link_w := moves.after_loading(link)) is not None:
             delta_w[:, link] = link_w / worth[link]

@@ -3,11 +3,9 @@
 from collections.abc import Callable
 from numbers import Integral, Real
 
-import numpy as np
-
 from ....core.errors import InputError
 from ....core.problem import Allocation, Problem
-from ....core.radio import Floats, interference_w, split_gains
+from ....core.radio import Floats, echo_heard_w, interference_w, split_gains
 from .full_power import full_power
 
 DEFAULT_ITERATIONS = 100
@@ -19,7 +17,7 @@ _LARGE_GAINS = 100_000  # past this, a look after every iteration costs next to 
 Advance = Callable[[Floats, int], Floats]  # powers [link, subcarrier], after that many more iterations
 
 
-class Network:
+class ShannonNetwork:
     """A sum-rate problem on its Shannon curve. `weights` and `caps_w` are [link, 1].
 
     gain: the direct gain over the gap, [link, subcarrier]. most_sinr: the SINR cap over the gap.
@@ -38,8 +36,7 @@ class Network:
 
     def harm_per_w(self, loss_per_w: Floats) -> Floats:
         """What the other links lose for each watt that a transmitter adds, [link, subcarrier]."""
-        harm: Floats = np.einsum("rtc,rc->tc", self.cross, loss_per_w)
-        return harm
+        return echo_heard_w(self.cross, loss_per_w, 0.0)
 
 
 def iterate(
@@ -55,9 +52,8 @@ def iterate(
     returns False. `details["converged"]` says whether the last look found the powers still. A tolerance of 0
     never stops early, and leaves that verdict to the default tolerance.
     """
-    if isinstance(iterations, bool) or not (
-        isinstance(iterations, Integral) and 0 <= iterations <= MAX_ITERATIONS
-    ):
+    whole = isinstance(iterations, Integral) and not isinstance(iterations, bool)
+    if not (whole and 0 <= iterations <= MAX_ITERATIONS):
         raise InputError(f"iterations is {iterations!r}; use a whole number from 0 to {MAX_ITERATIONS:,}")
     if not (isinstance(tolerance, Real) and 0 <= tolerance < 1):
         raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 from ....core.power_steps import loss_per_w, next_power_w
 from ....core.problem import Allocation, Problem
 from ....core.radio import Floats
-from .power_iteration import DEFAULT_ITERATIONS, DEFAULT_TOLERANCE, Advance, Network, iterate
+from .power_iteration import DEFAULT_ITERATIONS, DEFAULT_TOLERANCE, Advance, ShannonNetwork, iterate
 
 _FEW_LINKS = 64  # past this, BLAS may split a product among threads, and round differently for each count
 
@@ -20,12 +20,12 @@ def wmmse(
 
 
 def wmmse_steps(problem: Problem) -> Advance:
-    network = Network(problem)
+    network = ShannonNetwork(problem)
     plain = problem.subcarriers == 1 and problem.links <= _FEW_LINKS and network.most_sinr == np.inf
     return _on_one_subcarrier(network) if plain else partial(_advance, network)
 
 
-def _advance(network: Network, power_w: Floats, count: int) -> Floats:
+def _advance(network: ShannonNetwork, power_w: Floats, count: int) -> Floats:
     weights, gain = network.weights, network.gain
     for _ in range(count):
         heard_w = network.interference_w(power_w)
@@ -34,11 +34,18 @@ def _advance(network: Network, power_w: Floats, count: int) -> Floats:
     return power_w
 
 
-def _on_one_subcarrier(network: Network) -> Advance:
-    """The same steps for the usual benchmarks, where the time goes into calls to numpy: eight a step.
+def _on_one_subcarrier(network: ShannonNetwork) -> Advance:
+    """The same steps as `_advance`, for the usual benchmarks: a few links on one subcarrier.
 
-    With powers p as shares of the cap, and all that a receiver hears divided by its own signal at the cap,
-    a step is p <- min(1, p / (I / a * sum over all j of G[j, k] p_j / (T_j I_j / a_j))^2), where T = I + p.
+    On arrays so small, the time goes into calls to numpy. So a step here is eight calls, which allocate
+    nothing: the last argument of each is where its result goes, and the functions are looked up once.
+
+    Powers p are shares of the cap, and all that a receiver hears is divided by its own signal at the cap.
+    With the weight a, the interference plus noise I, and T = I + p, the step of `core.power_steps` is
+
+        e = p / (T * I / a)        p <- min(1, p / (I / a * sum over all j of G[j, k] e_j)^2)
+
+    where G has a diagonal of 1. Both I / a and T are linear in p, so one product gives the two.
     """
     on = np.flatnonzero(network.gain * network.weights)
     links, caps_w = len(on), network.caps_w[on, 0]
@@ -50,13 +57,10 @@ def _on_one_subcarrier(network: Network) -> Advance:
     heard[0] = heard[1] / network.weights[on]
     np.fill_diagonal(heard[1], 1.0)
     echo = heard[1, :, :-1].T.copy()
-    both, state, work, ones = np.empty(2 * links), np.ones(links + 1), np.empty(links), np.ones(links)
-    hear, interference, total, shares = (
-        heard.reshape(-1, links + 1).dot,
-        both[:links],
-        both[links:],
-        state[:-1],
-    )
+    state, both = np.ones(links + 1), np.empty(2 * links)
+    shares, interference, total = state[:-1], both[:links], both[links:]  # views: p, I / a and T
+    work, ones = np.empty(links), np.ones(links)
+    hear = heard.reshape(-1, links + 1).dot
     multiply, divide, fmin = np.multiply, np.divide, np.fmin
 
     def advance(power_w: Floats, count: int) -> Floats:
@@ -64,7 +68,7 @@ def _on_one_subcarrier(network: Network) -> Advance:
         with np.errstate(all="ignore"):  # a link that nobody is left to hear gets 0 / 0, and so its cap
             for _ in range(count):
                 hear(state, both)
-                divide(shares, multiply(total, interference, total), total)
+                divide(shares, multiply(total, interference, total), total)  # e, in place of T
                 multiply(echo.dot(total, work), interference, work)
                 fmin(divide(shares, multiply(work, work, work), work), ones, shares)
         power_w = np.zeros(power_w.shape)

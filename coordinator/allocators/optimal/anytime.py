@@ -15,7 +15,7 @@ class OutOfTime(Exception):
 
 
 class Clock:
-    """A subclass holds the best answer so far, and says in `standing` how good it is."""
+    """A search's deadline and progress lines. A subclass holds the best answer, and gives its `standing`."""
 
     def __init__(self, problem: Problem, time_limit_s: float, progress: Callable[[str], None] | None) -> None:
         self.problem, self.time_limited = problem, False
@@ -27,7 +27,8 @@ class Clock:
         now_s = time.monotonic()
         if self._progress and now_s - self._reported_s >= _REPORT_EVERY_S:
             self.report(self._stage)
-        if (left_s := self._deadline_s + grace_s - now_s) <= 0:
+        left_s = self._deadline_s + grace_s - now_s
+        if left_s <= 0:
             self.time_limited = True
             raise OutOfTime
         return left_s
@@ -47,7 +48,8 @@ class Clock:
         """Tell the user what is under way, and how things stand."""
         self._stage, self._reported_s = stage, time.monotonic()
         if self._progress:
-            self._progress(f"{stage}: {standing}" if (standing := self.standing()) else stage)
+            standing = self.standing()
+            self._progress(f"{stage}: {standing}" if standing else stage)
 
     def standing(self) -> str:
         return ""

@@ -1,7 +1,5 @@
 """From any levels to a good feasible allocation: load what fits, then reload pairs of links."""
 
-from typing import Any
-
 import numpy as np
 
 from .....core.judge import judge
@@ -11,8 +9,8 @@ from ...certificate import shortfall
 from ...levels import from_levels
 from ...rank_one import normalised
 from ..anytime import OutOfTime
-from .pairs import LINK, LOAD, State, admit, reload_pair, reload_room
-from .record import Record
+from .pairs import LINK, LOAD, ReloadRoom, State, admit, reload_pair, reload_room
+from .record import PowerRecord
 from .search import level_table
 
 _PARTNERS = 9  # each link is paired with this many of its strongest interferers
@@ -26,12 +24,12 @@ _SALVAGE_WORK = 2_000_000_000  # subcarriers x links^3: past this, there is no t
 class Descent:
     """A local search that offers what it finds to the record."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: PowerRecord) -> None:
         self._record, self._problem = record, record.problem
         self._reloads = self._plan_reloads()
         self._random = np.random.Generator(np.random.PCG64(0))
 
-    def _plan_reloads(self) -> list[tuple[int, int, tuple[Any, ...]]]:
+    def _plan_reloads(self) -> list[tuple[int, int, ReloadRoom]]:
         """Links i and j, and the room, for each call of `reload_pair` in a sweep.
 
         Under a table, pairs count their bits roughly. So each link is then reloaded alone, in fine cells, to
@@ -45,15 +43,18 @@ class Descent:
         reloads = [(i, j, room) for i, j in _interfering_pairs(problem)]
         if not whole_bits and problem.links > 1:
             room = reload_room(*shape, _LONE_REACH, 0)
-            reloads += [(i, int(i == 0), room) for i in np.flatnonzero(self._record.rates).tolist()]
+            for i in np.flatnonzero(self._record.rates).tolist():
+                any_other = 1 if i == 0 else 0
+                reloads.append((i, any_other, room))
         return reloads
 
-    def run(self, levels: Ints, weights: Floats, sweeps: int = 30) -> None:
+    def run(self, levels: Ints, watt_costs: Floats, sweeps: int = 30) -> None:
         """Descend from `levels` [subcarrier, link], which need not be feasible.
 
-        `weights` [link] scale each link's power in the cost, to steer it away from caps that bind.
+        `watt_costs` [station] scale each station's power in the cost, to steer it away from caps that bind.
         """
-        state = self._load(levels, weights)
+        link_costs = watt_costs[self._problem.stations.station_of]
+        state = self._load(levels, link_costs)
         found = self._allocation(state)
         for _ in range(sweeps):
             before = found
@@ -63,30 +64,32 @@ class Descent:
             try:
                 for i, j, room in self._reloads:
                     self._record.seconds_left()
-                    reload_pair(state, i, j, order, *room)
+                    reload_pair(state, i, j, order, room)
             except OutOfTime:
                 self._salvage(self._allocation(state))
                 raise
             if not self._offer(self._allocation(state)):
                 levels = state.loads["level"].copy()
                 del state
-                state = self._load(levels, weights)
+                state = self._load(levels, link_costs)
                 self._offer(self._allocation(state))
             found = self._allocation(state)
-            cost_w, before_w = ((weights * a.power_w.sum(axis=1)).sum() for a in (found, before))
+            cost_w, before_w = ((link_costs * a.power_w.sum(axis=1)).sum() for a in (found, before))
             more_bits = shortfall(self._problem, found) < shortfall(self._problem, before)
             if not more_bits and cost_w >= before_w * (1 - _SETTLED):
                 return
 
-    def _load(self, levels: Ints, weights: Floats) -> State:
-        problem, record = self._problem, self._record
+    def _load(self, levels: Ints, link_costs: Floats) -> State:
+        problem, record, stations = self._problem, self._record, self._problem.stations
         record.seconds_left()
         coupling, noise_w = normalised(problem)
         loads, links = np.zeros(levels.shape, LOAD), np.zeros(problem.links, LINK)
-        loads["heard_w"], loads["weight"], loads["ceiling"] = noise_w, weights, record.ceilings
-        links["cap_w"], links["remaining"] = problem.caps_w * (1 + 1e-10), record.rates
+        loads["heard_w"], loads["watt_cost"], loads["ceiling"] = noise_w, link_costs, record.ceilings
+        links["station"], links["cap_w"] = stations.station_of, stations.link_caps_w * (1 + 1e-10)
+        links["remaining"] = record.rates
         links["most_surplus"] = 0.0 if record.whole_bits else np.inf
-        state = State(level_table(problem.rate_model), coupling, loads, links, np.empty(problem.links))
+        row, spent_w = np.empty(problem.links), np.empty(len(stations))
+        state = State(level_table(problem.rate_model), coupling, loads, links, row, spent_w)
         # The cheapest go in first, so that whatever is left out for a rate or a cap is costly.
         c, link = levels.nonzero()
         order = (problem.thresholds[levels[c, link]] * noise_w[c, link]).argsort(kind="stable")

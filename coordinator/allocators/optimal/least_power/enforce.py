@@ -17,7 +17,7 @@ from .....core.radio import Floats, Ints
 from ...rank_one import normalised
 from .paths import PATH, Paths, extend, hash_room, list_vectors
 from .prices import Quote
-from .record import ROUNDING, Record
+from .record import ROUNDING, PowerRecord
 from .search import level_table, search_room
 from .units import BitUnits
 
@@ -49,7 +49,7 @@ class _Menu:
     excess_w: Floats
 
 
-def enforce_rates(record: Record, descend: Descend, quote: Quote) -> None:
+def enforce_rates(record: PowerRecord, descend: Descend, quote: Quote) -> None:
     """Improve the record's allocation and bound, starting from a quote near the best prices."""
     units = BitUnits(record)
     if record.problem.noise_w.size * units.cells <= _MAX_TABLE_CELLS:
@@ -60,7 +60,7 @@ def enforce_rates(record: Record, descend: Descend, quote: Quote) -> None:
 class _Search:
     """Rounds of listing and dynamic programming. The first `_enforced` of `_links` are enforced."""
 
-    def __init__(self, record: Record, quote: Quote, units: BitUnits) -> None:
+    def __init__(self, record: PowerRecord, quote: Quote, units: BitUnits) -> None:
         self._record, self._quote, self._units = record, quote, units
         asking = np.flatnonzero(record.rates)
         self._links = asking[(-quote.prices_w[asking]).argsort(kind="stable")]
@@ -82,10 +82,10 @@ class _Search:
             least_w = min(found_w, dropped_w, reach_w)
             record.prove(quote.value_w + least_w - ROUNDING * record.best.power_w.sum())
             if levels is not None:
-                descend(levels, quote.weights)
-            if levels is not None and self._enforce_misses(levels):
-                menus = None
-                continue
+                descend(levels, quote.watt_costs)
+                if self._enforce_misses(levels):
+                    menus = None
+                    continue
             open_w = min(found_w, self._slack_w)
             can_reach = reach_w < open_w and 2 * reach_w < too_far_w
             can_widen = dropped_w < open_w and 4 * width * subcarriers <= _MAX_PATHS
@@ -108,8 +108,10 @@ class _Search:
         self._work += work
         if not record.missing_bits:
             share = min(1.0, record.gap / 0.05) ** 0.6
+        elif record.impossible:
+            share = 0.2 if record.spare_bits else 0.05
         else:
-            share = 1.0 if not record.impossible else 0.2 if record.spare_bits else 0.05
+            share = 1.0
         if self._work > _MAX_WORK * max(share, 0.03):
             raise _OutOfWork
 
@@ -127,8 +129,8 @@ class _Search:
         record, quote, links = self._record, self._quote, self._links
         levels, values_w = np.empty((_MAX_VECTORS, len(links)), dtype=np.int64), np.empty(_MAX_VECTORS)
         table, (echo, layers, places) = level_table(record.problem.rate_model), search_room(len(links))
-        places["price_w"][:-1], places["cap_w"][:-1] = quote.prices_w[links], record.caps_w[links]
-        layers["weight"][0] = quote.weights[links]
+        places["price_w"][:-1], places["cap_w"][:-1] = quote.prices_w[links], record.link_caps_w[links]
+        layers["watt_cost"][0] = quote.link_watt_costs[links]
         menus = []
         for c, least_w in enumerate(quote.minima_w):
             coupling, noise_w = normalised(record.problem, c)
@@ -156,7 +158,8 @@ class _Search:
                 least_w, (np.arange(len(links)), menu.levels[:, : len(links)]), menu.excess_w[:, None]
             )
             to_go_w[step] = (units.after_each_level(to_go_w[step + 1]) + least_w[:, :, None]).min(axis=1)
-        self._spend(0 if self._record.whole_bits else to_go_w.size * len(units.of_level) / 4)
+        work = 0 if self._record.whole_bits else to_go_w.size * len(units.of_level) / 4
+        self._spend(work)
         return to_go_w
 
     def _cheapest_path(self, menus: list[_Menu], width: int) -> tuple[Ints | None, float, float]:
@@ -208,9 +211,8 @@ class _Search:
                 # Sorting the signs is quick, and breaks ties the same way on every processor.
                 order = np.sign(guess_w - cut_w).astype(np.int8).argsort(kind="stable")
                 kept, lost = order[:width], order[width:]
-                ahead_w = to_go_w[np.arange(self._enforced), new.carried[lost] >> self._units.cell_shift].max(
-                    axis=1
-                )
+                cells = new.carried[lost] >> self._units.cell_shift
+                ahead_w = to_go_w[np.arange(self._enforced), cells].max(axis=1)
                 dropped_w = min(dropped_w, (new.facts["excess_w"][lost] + ahead_w).min())
                 count = width
                 for array in new:

@@ -63,6 +63,8 @@ def before_compiling(action: Callable[[], object]) -> AbstractContextManager[Non
 
 
 class _Once(event.Listener):
+    """A listener that calls `action` at the first event only."""
+
     def __init__(self, action: Callable[[], object]) -> None:
         self._actions = [action]
 

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 from .....core.radio import Floats, Ints
 from .prices import Pricer, Quote
-from .record import Record
+from .record import PowerRecord
 
 _MAX_ROUNDS = 60
 _CONVERGED = 1e-4  # the share of the bound that further rounds could still add
@@ -24,14 +24,14 @@ class Mix:
     levels: Ints
     share: Floats
     prices_w: Floats
-    weights: Floats
+    watt_costs: Floats
     value_w: float
 
 
 class Master:
     """The columns found so far, and the linear program over them."""
 
-    def __init__(self, record: Record, pricer: Pricer) -> None:
+    def __init__(self, record: PowerRecord, pricer: Pricer) -> None:
         self._record, self._pricer = record, pricer
         self._columns: dict[tuple[int, bytes], tuple[int, Ints, Floats]] = {}
 
@@ -51,7 +51,7 @@ class Master:
             promised_w = mix.value_w - centre.value_w
             if promised_w <= (_CONVERGED if self._pricer.whole else _ROUGHLY) * abs(centre.value_w):
                 break
-            quote = self._pricer.quote(mix.prices_w, mix.weights)
+            quote = self._pricer.quote(mix.prices_w, mix.watt_costs)
             self.add(quote.levels, quote.power_w)
             gained_w = quote.value_w - centre.value_w
             if gained_w > 0.7 * promised_w:
@@ -75,21 +75,24 @@ class Master:
         high_w = np.minimum(centre.prices_w * reach, record.penalty_w)
         peak_w = np.zeros(centre.power_w.shape)
         np.maximum.at(peak_w, subcarrier, power_w)
-        capped = np.flatnonzero((peak_w.sum(axis=0) > record.caps_w) | (centre.weights > 1))
-        weights, caps_w = centre.weights[capped], record.caps_w[capped]
-        low, high = np.maximum(weights / reach, 1.0), weights * reach
+        capped = np.flatnonzero((record.spent_w(peak_w) > record.caps_w) | (centre.watt_costs > 1))
+        costs, caps_w = centre.watt_costs[capped], record.caps_w[capped]
+        low, high = np.maximum(costs / reach, 1.0), costs * reach
 
         # Everything is measured from the centre's own vectors and prices, in units of its highest price:
         # watts are far below HiGHS's tolerances, and differences are sparse.
         unit_w = centre.prices_w.max()
         more_bits = record.level_bits[levels] - record.level_bits[centre.levels[subcarrier]]
         more_w = power_w - centre.power_w[subcarrier]
-        reduced_w = (more_w * centre.weights - more_bits * centre.prices_w).sum(axis=1)
-        buy_w = np.concatenate([high_w - centre.prices_w, (high - weights) * caps_w])
-        sell_w = np.concatenate([centre.prices_w - low_w, (weights - low) * caps_w])
-        supply = np.vstack([more_bits.T, -more_w.T[capped] / caps_w[:, None]])
+        reduced_w = (more_w * centre.link_watt_costs - more_bits * centre.prices_w).sum(axis=1)
+        buy_w = np.concatenate([high_w - centre.prices_w, (high - costs) * caps_w])
+        sell_w = np.concatenate([centre.prices_w - low_w, (costs - low) * caps_w])
+        supply = np.vstack([more_bits.T, -record.stations.total(more_w.T)[capped] / caps_w[:, None]])
         demand = np.concatenate(
-            [record.rates - record.carried(centre.levels), centre.power_w.sum(axis=0)[capped] / caps_w - 1]
+            [
+                record.rates - record.carried(centre.levels),
+                record.spent_w(centre.power_w)[capped] / caps_w - 1,
+            ]
         )
         trade = sparse.eye_array(len(demand))
         one_each = sparse.coo_array((np.ones(columns), (subcarrier, np.arange(columns))))
@@ -104,9 +107,9 @@ class Master:
         if not result.success:
             return None
         moves_w = result.eqlin.marginals[: len(demand)] * unit_w
-        new_weights = np.ones(links)
-        new_weights[capped] = np.clip(weights + moves_w[links:] / caps_w, low, high)
+        new_costs = np.ones(len(record.stations))
+        new_costs[capped] = np.clip(costs + moves_w[links:] / caps_w, low, high)
         prices_w = np.clip(centre.prices_w + moves_w[:links], low_w, high_w)
         used = np.flatnonzero(result.x[:columns] > 1e-6)
         value_w = centre.value_w + result.fun * unit_w
-        return Mix(subcarrier[used], levels[used], result.x[used], prices_w, new_weights, value_w)
+        return Mix(subcarrier[used], levels[used], result.x[used], prices_w, new_costs, value_w)

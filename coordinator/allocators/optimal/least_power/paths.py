@@ -39,7 +39,7 @@ def list_vectors(
             k -= 1
             if k < 0:
                 return count, node
-        place, heard_w, weight = places[k], layers[k, k].heard_w, layers[k, k].weight
+        place, heard_w, watt_cost = places[k], layers[k, k].heard_w, layers[k, k].watt_cost
         place.trial -= 1
         level = table[place.trial]
         if k < enforced:
@@ -48,11 +48,11 @@ def list_vectors(
         s = level.threshold / margin
         if margin <= 0 or s * heard_w > place.cap_w:
             continue
-        here_w = reach_w = place.value_w + weight * heard_w * s - place.price_w * level.bits
+        here_w = reach_w = place.value_w + watt_cost * heard_w * s - place.price_w * level.bits
         for i in range(k + 1, n):
             before, after, through, back = layers[k, i], layers[k + 1, i], echo[k, i, k] * s, echo[k, k, i]
             after.heard_w = before.heard_w + through * heard_w
-            after.weight = before.weight + weight * s * back
+            after.watt_cost = before.watt_cost + watt_cost * s * back
             lone_move(table, before.most, places[i], after, echo[k, i, i] + through * back)
             if i < enforced:
                 after.most = before.most

@@ -1,7 +1,7 @@
 """Prices, and the lower bound that they prove.
 
-For prices lam >= 0 on bits and mu >= 0 on each link's power, every allocation that meets the rates R within
-the caps uses at least
+For prices lam >= 0 on bits and mu >= 0 on each station's power, every allocation that meets the rates R
+within the caps uses at least
 
     lam . R - mu . caps + sum over subcarriers of min over bit vectors b of ((1 + mu) . power(b) - lam . b)
 
@@ -20,7 +20,7 @@ import numpy as np
 
 from .....core.radio import Floats, Ints
 from ...rank_one import normalised
-from .record import ROUNDING, Record
+from .record import ROUNDING, PowerRecord
 from .search import level_table, search, search_room
 
 _SUM_ROUNDING = 1e-13  # the share of the terms in lam and mu that the bound gives up; they nearly cancel
@@ -29,14 +29,16 @@ _NEARLY_WORST = 0.3  # a cluster accepts a partner that does it this share of th
 
 @dataclass(frozen=True, eq=False)
 class Quote:
-    """What some prices buy: `prices_w` (lam) and `weights` (1 + mu) are [link].
+    """What some prices buy: `prices_w` (lam) is [link], and `watt_costs` (1 + mu) is [station].
 
-    `levels` and `power_w` are [subcarrier, link], and leave out interference between clusters. `minima_w`
-    [subcarrier] are the minima above, and `value_w` is the bound.
+    `link_watt_costs` [link] is that of each link's station. `levels` and `power_w` are [subcarrier, link],
+    and leave out interference between clusters. `minima_w` [subcarrier] are the minima above, and `value_w`
+    is the bound.
     """
 
     prices_w: Floats
-    weights: Floats
+    watt_costs: Floats
+    link_watt_costs: Floats
     levels: Ints
     power_w: Floats
     minima_w: Floats
@@ -45,19 +47,21 @@ class Quote:
 
 @dataclass(eq=False)
 class _Cluster:
+    """Links that are searched together, with their minimum and the size to which they may grow."""
+
     members: Ints
     value_w: float
     size_limit: int
 
 
 class Pricer:
-    """Turns prices into quotes, and hands each quote's bound to the record.
+    """The search that turns prices into quotes, and hands each quote's bound to the record.
 
     Clusters hold up to `size_limit` links, and take up to `node_limit` nodes to search when they are formed.
     The searches may together give up the share `tolerance` of the bound, to end sooner.
     """
 
-    def __init__(self, record: Record, size_limit: int, node_limit: int, tolerance: float) -> None:
+    def __init__(self, record: PowerRecord, size_limit: int, node_limit: int, tolerance: float) -> None:
         self._record, self._problem = record, record.problem
         self._size_limit, self._node_limit, self._tolerance = size_limit, node_limit, tolerance
         self._noise_w = record.problem.noise_w.T.copy()
@@ -72,21 +76,23 @@ class Pricer:
         """Whether the last quote ignored no interference."""
         return all(len(clusters) == 1 for clusters in self._clusters)
 
-    def quote(self, prices_w: Floats, weights: Floats) -> Quote:
-        """Price every subcarrier. `prices_w`, from 0 to the penalty, and `weights` >= 1 are [link]."""
+    def quote(self, prices_w: Floats, watt_costs: Floats) -> Quote:
+        """Price every subcarrier. `prices_w` [link] go from 0 to the penalty; `watt_costs` [station] >= 1."""
         record, shape = self._record, self._noise_w.shape
-        draft = Quote(prices_w, weights, np.zeros(shape, dtype=np.int64), np.zeros(shape), np.zeros(shape[0]))
+        link_watt_costs = watt_costs[record.stations.station_of]
+        levels, power_w = np.zeros(shape, dtype=np.int64), np.zeros(shape)
+        draft = Quote(prices_w, watt_costs, link_watt_costs, levels, power_w, minima_w=np.zeros(shape[0]))
         for c, clusters in enumerate(self._clusters):
             # A cluster gets more room than when it was formed, because the prices have moved since.
             values_w = [self._search(draft, c, members, 4 * self._node_limit) for members in clusters]
             if not values_w or -np.inf in values_w:
                 values_w = self._form_clusters(draft, c)
             draft.minima_w[c] = math.fsum(values_w)
-        earned_w, spent_w = math.fsum(prices_w * record.least_bits), math.fsum(record.caps_w * (weights - 1))
-        rounding_w = ROUNDING * float((weights * draft.power_w).sum())
-        rounding_w += _SUM_ROUNDING * (
-            earned_w + spent_w + float((prices_w * record.carried(draft.levels)).sum())
-        )
+        earned_w = math.fsum(prices_w * record.least_bits)
+        spent_w = math.fsum(record.caps_w * (watt_costs - 1))
+        paid_w = float((prices_w * record.carried(levels)).sum())
+        rounding_w = ROUNDING * float((link_watt_costs * power_w).sum())
+        rounding_w += _SUM_ROUNDING * (earned_w + spent_w + paid_w)
         value_w = math.fsum([earned_w, -spent_w, -rounding_w, *draft.minima_w])
         record.prove(value_w)
         return replace(draft, value_w=value_w)
@@ -100,9 +106,9 @@ class Pricer:
             problem.gains[c],
             self._noise_w[c],
             self._table,
-            record.caps_w,
+            record.link_caps_w,
             record.ceilings[c],
-            draft.weights,
+            draft.link_watt_costs,
             draft.prices_w,
             members,
             self._tolerance * share * record.bound_w,
@@ -140,10 +146,10 @@ class Pricer:
     def _harm_w(self, draft: Quote, c: int, coupling: Floats, clusters: list[_Cluster]) -> Floats:
         """About what keeping two clusters apart costs the bound, [cluster, cluster]; 0 if too large."""
         links = np.concatenate([cluster.members for cluster in clusters])
-        levels, power_w, weights = draft.levels[c, links], draft.power_w[c, links], draft.weights[links]
+        levels, power_w, costs = draft.levels[c, links], draft.power_w[c, links], draft.link_watt_costs[links]
         harm_w = coupling[links].take(links, axis=1)
-        harm_w *= np.outer(weights * self._problem.thresholds[levels], power_w)
-        gain_w = np.maximum(draft.prices_w[links] * self._record.level_bits[levels] - weights * power_w, 0)
+        harm_w *= np.outer(costs * self._problem.thresholds[levels], power_w)
+        gain_w = np.maximum(draft.prices_w[links] * self._record.level_bits[levels] - costs * power_w, 0)
         harm_w = np.minimum(harm_w + harm_w.T, np.minimum.outer(gain_w, gain_w))  # one could fall silent
         sizes, limits = np.array([(len(cluster.members), cluster.size_limit) for cluster in clusters]).T
         starts = sizes.cumsum() - sizes

@@ -27,9 +27,10 @@ _BITS_ROUNDING = 1e-8  # bounds take a table's rates as this much lower, as the 
 _CONFIRMING_TIME = 2.0  # a Confirmation is left this many times as long as the first proof took
 
 
-class Record(Clock):
+class PowerRecord(Clock):
     """The best allocation and the best bound. Every stage reads it, adds to it, and asks it the time.
 
+    caps_w [station], link_caps_w [link]: those of `stations`, with all the room that the judge allows.
     rates [link]: the problem's, cut down to what each link could carry with no interference.
     least_bits [link]: no fewer bits count as those rates.
     floor_w [link]: what the last of those bits costs; a lower price never buys the link's rate.
@@ -40,10 +41,13 @@ class Record(Clock):
         self.level_bits, self.whole_bits = problem.rate_model.level_bits, problem.rate_model.whole_bits
         self._rounding_bits = 0 if self.whole_bits else _BITS_ROUNDING
         self.ceilings = level_ceilings(problem).T.copy()  # [subcarrier, link]
-        self.caps_w = problem.caps_w * (1 + CAP_TOLERANCE)  # all that the judge allows
+        self.stations = problem.stations
+        self.caps_w = self.stations.caps_w * (1 + CAP_TOLERANCE)
+        self.link_caps_w = self.caps_w[self.stations.station_of]
         self.rates, self.floor_w, self.bound_w = self._load_links_alone()
         self.least_bits = np.maximum(self.rates - self._rounding_bits, 0)
-        self._most_power_w = float(self.caps_w[self.rates > 0].sum())  # no allocation uses more
+        asking = self.stations.sum_links(self.rates) > 0
+        self._most_power_w = float(self.caps_w[asking].sum())  # no allocation uses more
         self.penalty_w = 16 * self._most_power_w / min(1.0, float(np.diff(self.level_bits).min()))
         self.best = from_levels(problem, np.zeros_like(self.ceilings), np.zeros(self.ceilings.shape))
         self.exact = False  # whether a complete search showed that nothing ranks above `best`
@@ -63,7 +67,7 @@ class Record(Clock):
             order = bit_w.argsort()
             bit_w, bits = bit_w[order], step_bits[step[order]]
             carried, spent_w = np.append(0, bits.cumsum()), np.append(0, (bit_w * bits).cumsum())
-            most = np.interp(self.caps_w[link] / (1 - ROUNDING), spent_w, carried) + self._rounding_bits
+            most = np.interp(self.link_caps_w[link] / (1 - ROUNDING), spent_w, carried) + self._rounding_bits
             rates[link] = min(problem.rates[link], most)  # rounds down for QAM
             least = max(rates[link] - self._rounding_bits, 0)
             last_w[link] = bit_w[: max(1, carried.searchsorted(least))][-1]
@@ -74,6 +78,10 @@ class Record(Clock):
         """The bits [link] of `levels` [subcarrier, link]."""
         carried: Numbers = self.level_bits[levels].sum(axis=0)
         return carried
+
+    def spent_w(self, power_w: Floats) -> Floats:
+        """What `power_w` [subcarrier, link] takes of each station's cap, [station]."""
+        return self.stations.sum_links(power_w.sum(axis=0))
 
     @property
     def missing_bits(self) -> float:
@@ -151,14 +159,14 @@ class Record(Clock):
         )
 
 
-class Confirmation(Record):
+class Confirmation(PowerRecord):
     """A second search, once `first` has proved the rates impossible at their exact thresholds.
 
     It asks only whether they are impossible at the lowest thresholds that the judge accepts too, and ends as
     soon as it knows. It starts from the best allocation of `first`, and has what is left of its time limit.
     """
 
-    def __init__(self, first: Record, progress: Callable[[str], None] | None) -> None:
+    def __init__(self, first: PowerRecord, progress: Callable[[str], None] | None) -> None:
         super().__init__(with_lowest_thresholds(first.problem), math.inf, progress)
         self._deadline_s, self.best = first._final_deadline_s, first.best
 

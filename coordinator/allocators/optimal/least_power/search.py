@@ -1,4 +1,4 @@
-"""Exact pricing: branch and bound for the level vector that minimises `weights . power - prices . bits`.
+"""Exact pricing: branch and bound for the levels that minimise `watt_costs . power - prices . bits`.
 
 The notation (H, J, w, s) is that of `rank_one`. Power is a series in the thresholds with non-negative
 coefficients, so loading some links never makes another link's step from one level to a higher one cheaper.
@@ -20,7 +20,7 @@ from .jit import Records, kernel, record_type, subroutine
 # least_slope: the least rise in threshold for each bit, over the moves from this level to a higher one.
 _LEVEL = record_type("threshold bits least_slope")
 # A link once some others are loaded. `most` is its best lone move, and `lone_w` the value of that.
-_LAYER = record_type("heard_w weight lone_w", "most")
+_LAYER = record_type("heard_w watt_cost lone_w", "most")
 # A link in the order of branching. `doll_w` bounds the links from it on, alone.
 _PLACE = record_type("price_w cap_w gain_w doll_w value_w", "link layer trial best")
 
@@ -46,7 +46,7 @@ def search(
     table: Records,
     caps_w: Floats,
     ceilings: Ints,
-    weights: Floats,
+    watt_costs: Floats,
     prices_w: Floats,
     members: Ints,
     tolerance_w: float,
@@ -59,15 +59,15 @@ def search(
 ) -> float:
     """Price one subcarrier for the links `members`, as if no other link were there.
 
-    `gains` is [rx, tx]; `noise_w`, `caps_w`, `ceilings`, `weights`, `prices_w`, `levels` and `power_w` are
-    [link]. Returns a lower bound on the minimum, within `tolerance_w` of it; the best vector goes into the
-    members' `levels` and `power_w`. Past `node_limit` the bound is -inf and nothing is written.
+    `gains` is [rx, tx]; `noise_w`, `caps_w`, `ceilings`, `watt_costs`, `prices_w`, `levels` and `power_w`
+    are [link]. Returns a lower bound on the minimum, within `tolerance_w` of it; the best vector goes into
+    the members' `levels` and `power_w`. Past `node_limit` the bound is -inf and nothing is written.
     """
     # Links that gain nothing alone stay silent (rule 1). The others are branched on in order of gain.
     n = 0
     for member in range(len(members)):
         link, alone, place = members[member], layers[0, n], places[n]
-        alone.heard_w, alone.weight = noise_w[link] / gains[link, link], weights[link]
+        alone.heard_w, alone.watt_cost = noise_w[link] / gains[link, link], watt_costs[link]
         place.price_w, place.cap_w = prices_w[link], caps_w[link]
         lone_move(table, ceilings[link], place, alone, 0.0)
         if alone.lone_w < 0:
@@ -85,7 +85,7 @@ def search(
         for j in range(n):
             echo[0, i, j] = gains[link, places[j].link] / gains[link, link]
         echo[0, i, i] = 0.0
-        alone.heard_w, alone.weight = noise_w[link] / gains[link, link], weights[link]
+        alone.heard_w, alone.watt_cost = noise_w[link] / gains[link, link], watt_costs[link]
         place.price_w, place.cap_w, place.best = prices_w[link], caps_w[link], 0
         lone_move(table, ceilings[link], place, alone, 0.0)
 
@@ -104,10 +104,10 @@ def search(
             nodes += 1
             if nodes > node_limit:
                 return -np.inf
-            heard_w, weight = layers[layer, k].heard_w, layers[layer, k].weight
+            heard_w, watt_cost = layers[layer, k].heard_w, layers[layer, k].watt_cost
             s = table[b].threshold / (1.0 - table[b].threshold * echo[layer, k, k])
-            value_w = place.value_w + (weight * heard_w * s - place.price_w * table[b].bits)
-            child = layer + (b > 0)
+            value_w = place.value_w + (watt_cost * heard_w * s - place.price_w * table[b].bits)
+            child = layer + 1 if b else layer
 
             # Rules 2 and 3 together: lone moves up to some link, and the doll from there on.
             reach_w, moves_w, j = value_w + places[k + 1].doll_w, value_w, k + 1
@@ -116,7 +116,7 @@ def search(
                 if b:
                     before, through, back = layers[layer, j], echo[layer, j, k] * s, echo[layer, k, j]
                     after.heard_w = before.heard_w + through * heard_w
-                    after.weight = before.weight + weight * s * back
+                    after.watt_cost = before.watt_cost + watt_cost * s * back
                     lone_move(table, before.most, places[j], after, echo[layer, j, j] + through * back)
                 moves_w += after.lone_w
                 j += 1
@@ -147,10 +147,8 @@ def search(
         levels[members[member]], power_w[members[member]] = 0, 0.0
     for i in range(n):
         place = places[i]
-        levels[place.link], power_w[place.link] = (
-            place.best,
-            table[place.best].threshold * layers[0, i].heard_w,
-        )
+        levels[place.link] = place.best
+        power_w[place.link] = table[place.best].threshold * layers[0, i].heard_w
     return places[0].doll_w
 
 
@@ -171,14 +169,14 @@ def lone_move(table: Records, most: int, place: Records, link: Records, loop_gai
     here on, passes the price of a bit, no higher level can pay.
     """
     best_w, best, b, margin = 0.0, 0, 0, 1.0
-    heard_w, weight, price_w = link.heard_w, link.weight, place.price_w
-    while b < most and weight * heard_w * table[b].least_slope < price_w * margin * margin:
+    heard_w, watt_cost, price_w = link.heard_w, link.watt_cost, place.price_w
+    while b < most and watt_cost * heard_w * table[b].least_slope < price_w * margin * margin:
         b += 1
         margin = 1.0 - table[b].threshold * loop_gain
         power_w = table[b].threshold * heard_w / margin
         if margin <= 0 or power_w > place.cap_w:
             break
-        value_w = weight * power_w - price_w * table[b].bits
+        value_w = watt_cost * power_w - price_w * table[b].bits
         if value_w < best_w:
             best_w, best = value_w, b
     link.lone_w, link.most = best_w, best

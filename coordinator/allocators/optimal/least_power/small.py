@@ -5,22 +5,21 @@ import math
 import numpy as np
 
 from .....core.problem import Allocation
-from .....core.stations import within_cap
 from ...baselines.exhaustive import candidates, is_small, power_table_w
-from .record import ROUNDING, Record
+from .record import ROUNDING, PowerRecord
 
 MAX_WORK = 200_000_000  # subcarriers x bit vectors x (rate vectors + _CALL_COST)
 _CALL_COST = 4_000  # numpy's overhead for each bit vector, counted in array elements
 
 
-def solve_if_small(record: Record) -> None:
+def solve_if_small(record: PowerRecord) -> None:
     """Set `record.exact` if the problem is small enough to settle."""
     problem = record.problem
     rates = record.rates
     if record.whole_bits and _work(record) <= MAX_WORK:
         record.report("solving exactly")
         relaxed = _best_without_summed_caps(record)
-        if within_cap(relaxed.power_w.sum(axis=1), problem.caps_w).all():
+        if problem.stations.keep_rules(relaxed.power_w).all():
             record.offer(relaxed)
             record.exact = True
             return
@@ -36,13 +35,13 @@ def solve_if_small(record: Record) -> None:
         record.exact = True
 
 
-def _work(record: Record) -> int:
+def _work(record: PowerRecord) -> int:
     """What `_best_without_summed_caps` would take. It needs whole bits."""
     patterns = math.prod((np.minimum(record.rates, record.problem.max_bits) + 1).tolist())
     return int(record.problem.subcarriers * patterns * (math.prod((record.rates + 1).tolist()) + _CALL_COST))
 
 
-def _best_without_summed_caps(record: Record) -> Allocation:
+def _best_without_summed_caps(record: PowerRecord) -> Allocation:
     """The optimum when the cap applies to each subcarrier separately, by dynamic programming.
 
     After each subcarrier, `least_w[r]` is the least power that gives the links r bits, [link 0, link 1, ...].

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .....core.radio import Floats, Ints
-from .record import Record
+from .record import PowerRecord
 
 _UNITS_PER_BIT = (1, 2, 3, 4, 6, 8, 10, 12, 20, 40, *(10**power for power in range(2, 13)))
 _MOST_CELLS = 1_024  # for a table; QAM always has one for each bit
@@ -16,7 +16,7 @@ class BitUnits:
     What a cell holds is a lower bound for every sum in it.
     """
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: PowerRecord) -> None:
         self._record, bits = record, record.level_bits
         self._per_bit = next(n for n in _UNITS_PER_BIT if abs(np.round(bits * n) / n - bits).max() < 1e-12)
         self.of_level: Ints = np.round(bits * self._per_bit).astype(np.int64)
@@ -34,19 +34,16 @@ class BitUnits:
         A missing bit pays the penalty, less the price that the bound has counted. A spare bit was paid for.
         """
         record, bits = self._record, carried / self._per_bit
-        missing, spare = (
-            np.maximum(record.least_bits[links] - bits, 0),
-            np.maximum(bits - record.rates[links], 0),
-        )
+        missing = np.maximum(record.least_bits[links] - bits, 0)
+        spare = np.maximum(bits - record.rates[links], 0)
         ending_w = missing * (record.penalty_w - prices_w[links]) + spare * prices_w[links]
         return np.where(spare <= self._most_surplus, ending_w, np.inf)
 
     def least_ending_w(self, links: Ints, prices_w: Floats) -> Floats:
         """The least `ending_w` in each cell, [one of `links`, cell]."""
         first = np.arange(self.cells)[:, None] << self.cell_shift
-        nearest = np.clip(
-            self._record.rates[links] * self._per_bit, first, first + (1 << self.cell_shift) - 1
-        )
+        last = first + (1 << self.cell_shift) - 1
+        nearest = np.clip(self._record.rates[links] * self._per_bit, first, last)
         return self.ending_w(links, prices_w, nearest).T
 
     def after_each_level(self, table_w: Floats) -> Floats:

@@ -12,7 +12,7 @@ from ...baselines.power_iteration import iterate
 from ...baselines.wmmse import wmmse_steps
 from ...certificate import OPTIMALITY_GAP
 from ..anytime import OutOfTime
-from .record import Record
+from .record import SumRateRecord
 from .stages import Stages
 
 _DEFAULT_GAP = 0.01
@@ -28,7 +28,7 @@ def best_sum_rate(
         gap = OPTIMALITY_GAP if 0 < choices <= np.log(_FEW_CHOICES) else _DEFAULT_GAP
     # Ruled-out boxes may overflow. Whatever comes of that is masked, or is a NaN, which lowers no bound.
     with np.errstate(all="ignore"), suppress(OutOfTime):
-        record = Record(problem, time_limit_s, progress, gap)
+        record = SumRateRecord(problem, time_limit_s, progress, gap)
         record.offer(full_power(problem))
         for name, steps in (("WMMSE", wmmse_steps), ("FP", fp_steps)):
             if not record.time_limited:

@@ -35,13 +35,8 @@ def _ties(group: Group, known: Floats) -> Iterator[Floats]:
     """Guesses at what it would cost the bound to part two links, each [link, link]."""
     full, rate = group.full_power(), group.curve.rate
     near = np.maximum(known, full / 100)
-    for power, others, exponent in (
-        (full, 0.01, 1),
-        (near, 0, 2),
-        (near, 0, 1),
-        (full, 0, 2),
-        (full, 0.1, 1),
-    ):
+    guesses = (full, 0.01, 1), (near, 0, 2), (near, 0, 1), (full, 0, 2), (full, 0.1, 1)
+    for power, others, exponent in guesses:
         heard = group.noise + others * group.heard(known)
         loss = group.weights * (rate(power / heard) - rate(power / (heard + group.coupling * power.T)))
         yield (loss + loss.T) ** exponent
@@ -49,9 +44,8 @@ def _ties(group: Group, known: Floats) -> Iterator[Floats]:
 
 def _likely_optimum(group: Group, power: Floats) -> float:
     alone, random = group.subcarriers(np.newaxis), np.random.Generator(np.random.PCG64(0))
-    return float(
-        alone.value(switch_links(alone, climb(alone, power[None], 10), random, 1, lambda work: True))[0, 0]
-    )
+    power = switch_links(alone, climb(alone, power[None], 10), random, 1, lambda work: True)
+    return float(alone.value(power)[0, 0])
 
 
 def _cut(ties: Floats, count: int) -> list[Ints]:
@@ -63,8 +57,10 @@ def _cut(ties: Floats, count: int) -> list[Ints]:
         pull = -ties @ (label < 0)
         for step in range(length):
             link = np.where(label < 0, pull, -np.inf).argmax()
-            label[link], pull = cluster, ties[link] + pull * (step > 0)
-    for _ in range(len(links) if len(links) <= _SWAP_LINKS else 0):
+            label[link] = cluster
+            pull = ties[link] + pull if step else ties[link]
+    most_swaps = len(links) if len(links) <= _SWAP_LINKS else 0
+    for _ in range(most_swaps):
         toward = (ties @ np.eye(count)[label])[:, label]  # [link, a link of the cluster that it would join]
         moving = toward - toward.diagonal()[:, None]
         gains = moving + moving.T - 2 * ties

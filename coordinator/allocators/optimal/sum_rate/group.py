@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 
 from .....core.radio import Floats, Ints
+from .....core.stations import Stations
 from .curves import LN2, TINY, Curve
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Maximise the value, weights . rate(SINR) - prices . power, with each power from 0 to 1.
+    """Links whose value, weights . rate(SINR) - prices . power, is to be maximised with powers from 0 to 1.
 
-    A power is a share of the link's cap, and SINR = power / (noise + coupling @ power). `coupling` is
+    A power is a share of its station's cap, and SINR = power / (noise + coupling @ power). `coupling` is
     [rx, tx] with a zero diagonal; `noise`, `weights` and `prices` are [link, 1]. Powers are [link, point], to
     work on many points at once. All may have a leading axis of subcarriers. A weight of 0 marks a link that
     cannot use the subcarrier.
 
-    With `owners` [cap, link] of 0 and 1, the links stand for pairs of a real link and a subcarrier, and the
-    powers of one owner add up to at most 1. The prices are then no part of the value, only a first guess.
+    With `owners` [station, link] of 0 and 1, the links stand for pairs of a real link and a subcarrier, and
+    one owner's powers add up to at most 1. The prices are then no part of the value, only a first guess.
     """
 
     coupling: Floats
@@ -27,6 +28,7 @@ class Group:
     weights: Floats
     prices: Floats
     curve: Curve
+    stations: Stations
     owners: Floats | None = None
 
     @property
@@ -63,8 +65,24 @@ class Group:
         """The most that a link would ever send at its price."""
         return np.minimum(self.weights / LN2 / (self.prices + TINY), 1)
 
+    def spent(self, power: Floats) -> Floats:
+        """The share of each cap, [station, point], that `power` [subcarrier, link, point] takes."""
+        return self.stations.total(power.sum(axis=0))
+
+    def by_link(self, values: Floats) -> Floats:
+        """From [station, ...] to the value of each link's station, [link, ...]."""
+        return values[self.stations.station_of] if self.stations.shared else values
+
+    def scaled_to_caps(self, power: Floats) -> Floats:
+        """`power` [subcarrier, link, point], with each station that is over its cap scaled down to it."""
+        return power / self.by_link(np.maximum(self.spent(power), 1))
+
+    def no_prices(self) -> Floats:
+        return np.zeros((len(self.stations), 1))
+
     def priced(self, prices: Floats) -> "Group":
-        return replace(self, prices=prices)
+        """The group at `prices` [station, 1]."""
+        return replace(self, prices=self.by_link(prices))
 
     def subcarriers(self, which: Any) -> "Group":
         arrays = {name: getattr(self, name)[which] for name in ("coupling", "noise", "weights")}
@@ -73,4 +91,5 @@ class Group:
     def among(self, members: Ints) -> "Group":
         """Some links of one subcarrier, as if the others were silent."""
         arrays = {name: getattr(self, name)[members] for name in ("noise", "weights", "prices")}
-        return replace(self, coupling=self.coupling[np.ix_(members, members)], **arrays)
+        coupling = self.coupling[np.ix_(members, members)]
+        return replace(self, coupling=coupling, stations=self.stations.among(members), **arrays)

@@ -42,11 +42,12 @@ def climb_within_caps(
 ) -> tuple[Floats, Floats]:
     """`climb` on all subcarriers at once, where a link's powers [subcarrier, link, 1] may add up to 1.
 
-    Also returns the prices [link, 1] at which the links would choose about these powers.
+    Also returns the prices [station, 1] at which the links would choose about these powers.
     """
     weights, top = group.weights / LN2, group.curve.top
-    power = power / np.maximum(power.sum(axis=0), 1)
-    prices, limit = np.zeros(group.prices.shape), np.inf
+    power = group.scaled_to_caps(power)
+    prices = group.no_prices()
+    limit: Floats | float = np.inf
     for _ in range(steps):
         heard = group.heard(power)
         worth = weights / (power + heard)  # of a unit of the link's own power
@@ -56,10 +57,10 @@ def climb_within_caps(
         most = None if top == np.inf else top * heard[:, :, 0].T
         free = power * (power < 0.99 * top * heard)
         power = capped_power_w(numerator, denominator, 1.0, most).T[:, :, None]
-        prices = np.maximum((free * (worth - harm)).sum(axis=0), 0) / (free.sum(axis=0) + TINY)
-        prices *= power.sum(axis=0) > 0.999
+        prices = np.maximum(group.spent(free * (worth - harm)), 0) / (group.spent(free) + TINY)
+        prices *= group.spent(power) > 0.999
         if top < np.inf:
-            limit = top * heard * (harm + prices)
+            limit = top * heard * (harm + group.by_link(prices))
         if not go_on():
             break
     return power, prices
@@ -78,7 +79,8 @@ def switch_links(
     size = max(2, min(_TRIAL_CELLS // power.size, 128 if links > 64 else 3 * links))
     failures = np.zeros(subcarriers, dtype=int)
     while len(open_ := np.flatnonzero(failures < patience)):
-        part, before = (group.subcarriers(open_) if len(open_) < subcarriers else group), values[open_]
+        part = group.subcarriers(open_) if len(open_) < subcarriers else group
+        before = values[open_]
         moves = random.permutation(3 * links)
         for start in range(0, len(moves), size):
             kind, link = np.divmod(moves[start : start + size], links)

@@ -21,7 +21,7 @@ _PASSES = 2  # each narrows the boxes, which tightens the next
 
 
 class PowerBoxes:
-    """The fields of a box are low, high, and how much each link's range loosens the bound."""
+    """Boxes of a group's powers. Their fields are low, high, and how much each range loosens the bound."""
 
     def __init__(self, group: Group) -> None:
         self._group, self._weights = group, group.weights / LN2

@@ -10,7 +10,7 @@ from .curves import ShannonCurve
 from .group import Group
 from .local import climb
 from .power_boxes import PowerBoxes
-from .record import Record
+from .record import SumRateRecord
 from .sinr_boxes import SinrBoxes
 from .tree import Boxes, Found, search
 
@@ -20,7 +20,7 @@ _LEAST_WORK = 100_000  # that any one search is allowed
 
 
 class Round(NamedTuple):
-    """The best powers [subcarrier, link, 1] of each search; whether all searches ended; and their work."""
+    """A search of every subcarrier: its best powers [subcarrier, link, 1], whether it ended, and its work."""
 
     power: Floats
     closed: bool
@@ -28,7 +28,7 @@ class Round(NamedTuple):
 
 
 def search_subcarriers(
-    record: Record, prices: Floats, start: Floats, size: int, slack: float, most_work: float
+    record: SumRateRecord, prices: Floats, start: Floats, size: int, slack: float, most_work: float
 ) -> Round:
     """Search clusters of up to `size` links, from the powers `start`. Together they may give up `slack`.
 
@@ -50,7 +50,8 @@ def search_subcarriers(
             found = _search(
                 record, group, known[:, values.argmax()], values.max(), slack * part, most_work * part
             )
-            power[c, members, 0], closed, work = found.power, closed and found.closed, work + found.work
+            power[c, members, 0] = found.power
+            closed, work = closed and found.closed, work + found.work
             bounds[c, members] = min(found.bound, bounds[c, members].sum()) / len(members)
             record.prove(prices.sum() + bounds.sum())
             if record.time_limited:
@@ -58,7 +59,7 @@ def search_subcarriers(
     return Round(power, closed, work)
 
 
-def search_all_at_once(record: Record, prices: Floats, most_work: float) -> None:
+def search_all_at_once(record: SumRateRecord, prices: Floats, most_work: float) -> None:
     """Close the gap that prices leave on a few subcarriers, by branching on every link's SINR on each."""
     exact = record.exact
     c, link = np.nonzero(exact.weights[:, :, 0])
@@ -66,9 +67,12 @@ def search_all_at_once(record: Record, prices: Floats, most_work: float) -> None
         exact.coupling[c[:, None], link[:, None], link] * (c[:, None] == c),
         exact.noise[c, link],
         exact.weights[c, link],
-        prices[link] + 1e-3 * record.value / exact.links,
+        exact.by_link(prices)[link] + 1e-3 * record.value / exact.links,
         exact.curve,
-        owners=np.equal.outer(np.arange(exact.links), link).astype(np.float64),
+        exact.stations.among(link),
+        owners=np.equal.outer(np.arange(len(exact.stations)), exact.stations.station_of[link]).astype(
+            np.float64
+        ),
     )
     power = record.power
     found = _search(record, group, power[c, link, 0], record.value, allowed_slack(record), most_work)
@@ -77,16 +81,18 @@ def search_all_at_once(record: Record, prices: Floats, most_work: float) -> None
     record.offer_power(power, prices)
 
 
-def allowed_slack(record: Record) -> float:
+def allowed_slack(record: SumRateRecord) -> float:
     """How far above the best value a bound may end, and still show the gap that is wanted."""
     return record.wanted_gap * 0.98 * record.value
 
 
 def _search(
-    record: Record, group: Group, power: Floats, value: float, tolerance: float, most_work: float
+    record: SumRateRecord, group: Group, power: Floats, value: float, tolerance: float, most_work: float
 ) -> Found:
     in_steps = group.owners is not None or not group.prices.any()
-    tolerance = max(tolerance, 0.999 * record.step * in_steps, 1e-9 * abs(value))
+    tolerance = max(tolerance, 1e-9 * abs(value))
+    if in_steps:
+        tolerance = max(tolerance, 0.999 * record.step)
     found = search(_boxes(group), power, value, tolerance, max(most_work, _LEAST_WORK), record.within_limit)
     return found._replace(bound=record.whole_steps(found.bound)) if in_steps else found
 

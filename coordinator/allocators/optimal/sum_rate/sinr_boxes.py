@@ -24,7 +24,7 @@ _ROUNDING = 1e-11  # SINRs are taken as this much lower when testing them, so th
 
 
 class SinrBoxes:
-    """The fields of a box: low and high; the last powers, prices and slopes, to start from; looseness."""
+    """Boxes of a group's SINRs. Their fields: low, high; the last powers, prices and slopes; looseness."""
 
     def __init__(self, group: Group) -> None:
         self._group, self._curve = group, group.curve
@@ -114,10 +114,8 @@ class SinrBoxes:
         best = np.clip(tilt / (prices + TINY), least, 1)
         rest = tilt * np.log(best / point) - prices * best + _ROUNDING * slopes
         lone = curve.best_move(group.weights, prices * least_heard, 0.0, 0.0, high)
-        start[:], looseness[:] = (
-            power,
-            np.where(on, terms - group.weights * curve.rate(power / heard), 2 * lone),
-        )
+        start[:] = power
+        looseness[:] = np.where(on, terms - group.weights * curve.rate(power / heard), 2 * lone)
         terms = np.where(on, terms + rest, lone)
         return terms, terms.sum(axis=0) + self._allowance(prices)
 
@@ -131,9 +129,8 @@ class SinrBoxes:
         """
         group, (low, _, start, prices, last, _) = self._group, boxes
         power = np.fmax(start, least) * (low > 0)
-        slopes = np.where(last > 0, np.minimum(last, 10 * group.weights), chords + 0.1 * group.weights) * (
-            low > 0
-        )
+        slopes = np.where(last > 0, np.minimum(last, 10 * group.weights), chords + 0.1 * group.weights)
+        slopes *= low > 0
         under, over = np.sqrt(np.sqrt(ends))
         for _ in range(_STEPS):
             heard = group.heard(power)

@@ -9,7 +9,7 @@ from .....core.radio import Floats
 from .local import climb, climb_within_caps, switch_links
 from .prices import Choices
 from .proof import allowed_slack, search_all_at_once, search_subcarriers
-from .record import Record
+from .record import SumRateRecord
 
 _WORK_PER_S = 250_000  # planned for each second of the time limit: about a quarter of it
 _LEAST_WORK, _MOST_WORK = 15e6, 1e9  # a short limit may cut the proof off, but does not weaken it
@@ -23,14 +23,14 @@ _STALLED = 0.02  # new prices must promise to close this share of the gap
 
 
 class Stages:
-    """The first round of the proof takes what work it needs. The others must fit what is planned."""
+    """One search and its budget of work. Only the first round of the proof takes whatever it needs."""
 
-    def __init__(self, record: Record, time_limit_s: float) -> None:
+    def __init__(self, record: SumRateRecord, time_limit_s: float) -> None:
         self._record, planned = record, time_limit_s * _WORK_PER_S
         self._work_left = min(max(planned, _LEAST_WORK), _MOST_WORK)
         self._local_work_left = min(planned, _LOCAL_SHARE * self._work_left)
         self._random = np.random.Generator(np.random.PCG64(0))
-        self._prices = record.exact.prices
+        self._prices = record.exact.no_prices()
         self._priced = record.problem.subcarriers > 1
         self._choices = Choices(record.exact, record.within_limit)
 
@@ -100,7 +100,8 @@ class Stages:
             record.report(f"bounding clusters of up to {size} links")
             power, work = self._search(self._prices, size)
             self._improve(power)
-            larger = next(s for step in range(3, links + 3) if (s := _even_size(links, size + step)) > size)
+            sizes = (_even_size(links, size + step) for step in range(3, links + 3))
+            larger = next(other for other in sizes if other > size)
             size, work = larger, work * _GROWTH ** min(larger - size, 100)
         prices = self._prices
         for number in range(_PROOF_ROUNDS):

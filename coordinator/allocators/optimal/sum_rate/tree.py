@@ -9,12 +9,12 @@ from .....core.radio import Floats, Ints
 
 _BATCH_CELLS = 6_000  # links x boxes split at once: small enough to stay in the processor's cache
 _MAX_CELLS = 30_000_000  # numbers held for open boxes
-_FIRST_CHECK = 5e5  # work
+_FIRST_CHECK_US = 5e5  # of work: a shorter search is not worth a look at whether it has stalled
 _STALLED = 0.9  # the share of the gap that is left
 
 
 class Bounded(NamedTuple):
-    """`boxes` [field, link, box], perhaps narrowed, with their `bounds` [box]; and a feasible point."""
+    """Boxes [field, link, box], perhaps narrowed, with their `bounds` [box]; and a feasible point."""
 
     boxes: Floats
     bounds: Floats
@@ -39,7 +39,7 @@ class Boxes(Protocol):
 
 
 class Found(NamedTuple):
-    """The best `power` [link] and its `value`; a proven `bound`; whether the search ended; and its work."""
+    """A result: the best `power` [link], its `value`, a proven `bound`, whether it ended, its work."""
 
     power: Floats
     value: float
@@ -58,7 +58,7 @@ def search(
     boxes, inherited, work = space.root(), np.full(1, np.inf), 0.0
     batch = max(16, _BATCH_CELLS // len(power))
     store, bounds = np.empty((0, *boxes.shape[:2])), np.empty(0)  # a free place has the bound -inf
-    check_at, checked_gap = _FIRST_CHECK, np.inf
+    check_at, checked_gap = _FIRST_CHECK_US, np.inf
     while True:
         new = space.bound(boxes, value + tolerance)
         work += space.work(len(inherited)) + len(bounds) / 100
