@@ -60,3 +60,8 @@ def parse_indices(name: str, text: str) -> list[int]:
             raise InputError(f"{name} has '{text}'; write numbers from 0, such as 3, or 0,2,8-11")
         indices += range(int(match[1]), int(match[2] or match[1]) + 1)
     return list(dict.fromkeys(indices))
+
+
+def percent_up(gap: float) -> str:
+    """A proven gap as text. It is rounded up, so that the text is true too."""
+    return f"{math.ceil(gap * 1e4) / 100:,.2f} %"

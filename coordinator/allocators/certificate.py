@@ -1,7 +1,6 @@
 """How the exact allocators rank allocations, and how they state what they proved."""
 
 import copy
-import math
 from dataclasses import replace
 
 from ...core.problem import Allocation, Problem
@@ -20,11 +19,6 @@ def shortfall(problem: Problem, allocation: Allocation) -> float:
 def rank(problem: Problem, allocation: Allocation) -> tuple[float, float]:
     """A sort key, best first: most bits, then least power."""
     return shortfall(problem, allocation), float(allocation.power_w.sum())
-
-
-def percent_up(gap: float) -> str:
-    """A proven gap as text. It is rounded up, so that the text is true too."""
-    return f"{math.ceil(gap * 1e4) / 100:,.2f} %"
 
 
 def certified(

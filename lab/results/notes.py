@@ -1,12 +1,11 @@
 """What a reader must know beside a result's figures, for the terminal, the report and notebooks alike."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from ...core.limits import DEFAULT_MAX_SLOTS
 from ...core.store.result_document import Status
-from ...core.text import count, name_links, si
+from ...core.text import count, name_links, percent_up, si
 from ...medium.simulation.last_slots import Course
 from ..metrics import FEWER_BITS, METRICS, POWER, THROUGHPUT, percent, watts
 from ..objectives import DESCRIPTIONS, WEIGHTED
@@ -196,7 +195,7 @@ def _bound_notes(result: RunRecord) -> list[str]:
         return []
     gap = ""
     if proof.get("gap") and not proof.get("proved_optimal"):
-        gap = f" (gap at most {math.ceil(1e4 * proof['gap']) / 100:.2f} %)"
+        gap = f" (gap at most {percent_up(proof['gap'])})"
     bound = result.description.bound
     claim = bound.claim.format(score=score_name(result), value=bound.write(result.record[bound.key]))
     notes = [f"Proven {bound.side} bound: {claim}{gap}."]

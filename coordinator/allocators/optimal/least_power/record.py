@@ -16,8 +16,8 @@ import numpy as np
 from .....core.problem import Allocation, Problem
 from .....core.radio import Floats, Ints, Numbers
 from .....core.stations import CAP_TOLERANCE
-from .....core.text import si
-from ...certificate import OPTIMALITY_GAP, certified, percent_up, rank, with_lowest_thresholds
+from .....core.text import percent_up, si
+from ...certificate import OPTIMALITY_GAP, certified, rank, with_lowest_thresholds
 from ...levels import convex_slopes, from_levels, level_ceilings, missing_bits
 from ..anytime import Clock, OutOfTime
 

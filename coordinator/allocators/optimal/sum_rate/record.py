@@ -11,8 +11,9 @@ from .....core.limits import MAX_RATE
 from .....core.problem import Allocation, Problem
 from .....core.radio import Floats, Ints, least_power_w
 from .....core.rates import SINR_TOLERANCE
+from .....core.text import percent_up
 from ...baselines.mipa import load_greedily
-from ...certificate import OPTIMALITY_GAP, percent_up
+from ...certificate import OPTIMALITY_GAP
 from ...levels import from_levels
 from ...rank_one import Loading, normalised
 from ..anytime import Clock
