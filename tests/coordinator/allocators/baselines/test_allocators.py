@@ -1,12 +1,12 @@
 """MIPA, MSAA, PCSA and the enumeration, against the paper, recorded cases and plain versions."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 from optimal_checks import CASES, case
 from oracles import brute_force, plain_mipa, plain_msaa, plain_pcsa, power_control_w, random_problem
+from support import DATA, EXAMPLES
 
 from ofdma_emu import lab
 from ofdma_emu.coordinator.allocators.baselines.exhaustive import exhaustive
@@ -16,12 +16,11 @@ from ofdma_emu.coordinator.allocators.baselines.pcsa import pcsa
 from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Problem
 
-TESTS = Path(__file__).parents[1]
 PLAIN = {mipa: plain_mipa, msaa: plain_msaa, pcsa: plain_pcsa}
 
 
 def example(number):
-    return lab.load_scenario(TESTS.parent / f"examples/paper-example-{number}.toml").problem
+    return lab.load_scenario(EXAMPLES / f"paper-example-{number}.toml").problem
 
 
 @pytest.mark.parametrize(
@@ -59,7 +58,7 @@ def test_the_papers_second_example_defeats_mipa(allocator, bits, met):
 @pytest.mark.parametrize("allocator", [mipa, msaa])
 @pytest.mark.parametrize("name", CASES)
 def test_recorded_cases_match_bit_for_bit(name, allocator):
-    expected = json.loads((TESTS / f"data/cases/{name}.expected.json").read_text())[allocator.__name__]
+    expected = json.loads((DATA / f"cases/{name}.expected.json").read_text())[allocator.__name__]
     allocation = allocator(case(name))
     assert allocation.bits.tolist() == expected["bits"]
     assert allocation.power_w.sum() == pytest.approx(expected["total_power_w"], rel=1e-8, abs=0)

@@ -1,12 +1,12 @@
 """`optimal`: its allocations are feasible and good, and all that it claims to have proved is true."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 from optimal_checks import CASES, by_prices_alone, case, solved
 from oracles import feasible_vectors, random_problem
+from support import DATA, EXAMPLES
 
 from ofdma_emu import lab
 from ofdma_emu.coordinator.allocators.baselines.exhaustive import exhaustive
@@ -21,7 +21,6 @@ from ofdma_emu.core.judge import judge
 from ofdma_emu.core.problem import Problem
 from ofdma_emu.lab.reproduction.instances import two_link_instance
 
-TESTS = Path(__file__).parents[1]
 SMALL_SHAPES = [(1, 4), (2, 2), (2, 4), (3, 1), (3, 2), (3, 3), (4, 2), (5, 1)]
 
 
@@ -41,7 +40,7 @@ def assert_claims_hold(problem, allocation, best):
 
 @pytest.mark.parametrize(("number", "bits"), [(1, [[2, 6], [7, 7]]), (2, [[0, 6], [8, 0]])])
 def test_the_papers_examples(number, bits):
-    allocation = solved(lab.load_scenario(TESTS.parent / f"examples/paper-example-{number}.toml").problem)
+    allocation = solved(lab.load_scenario(EXAMPLES / f"paper-example-{number}.toml").problem)
     assert allocation.bits.tolist() == bits
     assert allocation.details["gap"] == 0
 
@@ -52,7 +51,7 @@ def test_recorded_cases_lie_between_independent_bounds(name):
 
     A separate prototype computed both when the cases were generated, before `optimal` was written.
     """
-    known = json.loads((TESTS / f"data/cases/{name}.expected.json").read_text())["optimum"]
+    known = json.loads((DATA / f"cases/{name}.expected.json").read_text())["optimum"]
     allocation = solved(case(name))
     assert allocation.details["feasibility"] == "met"
     assert known["lower_bound_w"] * (1 - 1e-9) <= allocation.power_w.sum() <= known["best_known_w"] * 1.001
