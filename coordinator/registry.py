@@ -27,7 +27,7 @@ class _Builtin(NamedTuple):
     takes: the problems that it solves. parameters_for: those of them for which a user may set parameters.
     in_all: whether `all` has it. obeys_time_limit: whether it takes `time_limit_s` and `progress`.
     checks_size: whether its module has `check_size(problem)`, to refuse one before anything starts.
-    compiles: whether its module has `compile_for(problem, progress)`, to call before the clock starts.
+    compiles: whether its module has `compile_for`, to call before the clock starts.
     """
 
     module: str
@@ -73,7 +73,9 @@ def compiles(plugin: Plugin) -> bool:
 def compile_for(plugin: Plugin, problem: Problem, progress: Callable[[str], None]) -> None:
     """Compile whatever the allocator needs for `problem`, so that its time does not count."""
     if compiles(plugin):
-        import_module(plugin.module).compile_for(problem, progress)
+        from .second_compiler import second_compiler
+
+        import_module(plugin.module).compile_for(problem, progress, second_compiler)
 
 
 def resolve_allocators(specs: Any, kind: ProblemKind | None = PAPER_KIND) -> dict[str, Plugin]:

@@ -4,7 +4,7 @@ numba and scipy are slow to import, so they load only for a problem that needs t
 """
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ..anytime import OutOfTime
 from .record import Confirmation, PowerRecord
 from .small import solve_if_small
 
+_Block = Callable[[], AbstractContextManager[None]]
 _MIPA_FIRST_LINKS = 200  # past this, MIPA may not finish in time, so the much quicker MSAA runs before it
 
 
@@ -25,7 +26,7 @@ def best_least_power(
     problem: Problem, time_limit_s: float, progress: Callable[[str], None] | None
 ) -> Allocation:
     """The most bits, and then the least power, that can be found."""
-    compile_for(problem, progress, second_process=False)
+    compile_for(problem, progress, nullcontext)
     record = PowerRecord(problem, time_limit_s, progress)
     baselines = [mipa, msaa] if problem.rate_model.whole_bits else [mipa]
     if problem.links > _MIPA_FIRST_LINKS:
@@ -63,20 +64,18 @@ def _is_greedy(problem: Problem, rates: Numbers) -> bool:
     return asking == 0 or (asking == 1 and problem.rate_model.whole_bits)
 
 
-def compile_for(
-    problem: Problem, progress: Callable[[str], None] | None, second_process: bool = True
-) -> None:
+def compile_for(problem: Problem, progress: Callable[[str], None] | None, meanwhile: _Block) -> None:
     """`warm_up`, unless the problem is certain to be solved without compiled code."""
     if not _is_greedy(problem, problem.rates) and not is_small(problem):
-        warm_up(progress, second_process)
+        warm_up(progress, meanwhile)
 
 
-def warm_up(progress: Callable[[str], None] | None = None, second_process: bool = False) -> None:
+def warm_up(progress: Callable[[str], None] | None = None, meanwhile: _Block = nullcontext) -> None:
     """Compile the kernels, or load them from numba's cache, so that a timed call does not have to.
 
-    With `second_process`, half of them compile on another core.
+    `meanwhile` is entered while the first half of them compiles.
     """
     from .first_use import use_every_kernel
     from .stages import close_gap  # noqa: F401  (it imports scipy)
 
-    use_every_kernel(progress, second_process)
+    use_every_kernel(progress, meanwhile)

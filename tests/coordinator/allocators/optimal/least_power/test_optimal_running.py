@@ -20,6 +20,7 @@ from ofdma_emu.coordinator.allocators.optimal import anytime, optimal
 from ofdma_emu.coordinator.allocators.optimal.least_power import jit, pairs, paths, search, warm_up
 from ofdma_emu.coordinator.allocators.optimal.least_power.descent import Descent
 from ofdma_emu.coordinator.allocators.optimal.least_power.record import PowerRecord
+from ofdma_emu.coordinator.second_compiler import second_compiler
 from ofdma_emu.core.judge import judge
 
 
@@ -158,7 +159,7 @@ def test_an_interrupted_first_use_says_why_it_waited_and_leaves_no_process(first
         "ofdma_emu.coordinator.allocators.optimal.least_power.first_use.is_ready", lambda _: False
     )
     with pytest.raises(KeyboardInterrupt):
-        warm_up(lines.append, second_process=True)
+        warm_up(lines.append, second_compiler)
     [line], [child] = lines, children
     assert "compiling" in line
     assert "first use" in line
