@@ -176,10 +176,11 @@ def _finite(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _tables(done: "Sweep") -> Iterator[str]:
+    from ..lab.metrics import FEWER_BITS
     from ..lab.plotting.style import label
-    from ..lab.results.wording import FEWER_BITS
+    from ..lab.plotting.table import Table
     from ..lab.studies.analysis.notes import misses_rates
-    from ..lab.studies.output.tables import Table, paired_table, summary_table
+    from ..lab.studies.output.tables import paired_table, summary_table
 
     def lines(table: Table) -> list[str]:
         rows = [

@@ -13,6 +13,7 @@ import numpy as np
 from ..core.judge import ratio
 from ..core.objective import Objective
 from ..core.radio import Floats, Numbers
+from ..core.store.result_document import power_over_bound, rate_over_bound
 from ..core.text import bits_text, name_links
 from ..medium.scenario.scenario import Scenario
 from .metrics import METRICS, POWER, RATE_UNIT, THROUGHPUT, percent, watts
@@ -28,6 +29,7 @@ class Bound(NamedTuple):
     key: its name in a result, and in the entry that proved it. metric: what it bounds.
     ratio: the metric that sets an allocation beside it, headed by `heading`. side: lower or upper.
     claim: what it proves, with its value as `write` gives it.
+    compare: gives `ratio` from an allocation's figures and the bound. None where the two do not compare.
     """
 
     key: str
@@ -37,6 +39,7 @@ class Bound(NamedTuple):
     side: str
     claim: str
     write: Callable[[float], str]
+    compare: Callable[[Figures, float | None], float | None]
 
 
 class Course(NamedTuple):
@@ -78,6 +81,7 @@ class Description:
         side="upper",
         claim="no allocation has a {score} above {value}",
         write=_rounded_up,
+        compare=lambda figures, bound: rate_over_bound(figures[WEIGHTED], bound),
     )
     bounds_means = False  # whether the mean of each slot's bound holds for the time averages
     course = Course(
@@ -224,6 +228,7 @@ class MinPower(Description):
         side="lower",
         claim="no allocation meets every rate with less than {value}",
         write=watts,
+        compare=lambda figures, bound_w: power_over_bound(figures[POWER], figures["rates_met"], bound_w),
     )
     course = Course(
         metric=THROUGHPUT,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ...core.objective import Objective
 from ..studies.analysis.measurements import Measurements
 from ..studies.analysis.summary import summarise
 from ..studies.rows import Row
@@ -58,7 +59,7 @@ BENCHMARKS = {
 def benchmark_rows(name: str, rows: Sequence[Row]) -> list[Row]:
     """For each link count and allocator: the mean over the networks, with its interval."""
     benchmark, found = BENCHMARKS[name], []
-    for row in summarise(Measurements(rows), ["sum_rate"]):
+    for row in summarise(Measurements(rows, [Objective.SUM_RATE]), ["sum_rate"]):
         divisor = row["links"] if benchmark.per_link else 1
         published = benchmark.published.get(row["algorithm"])
         means = {

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 from ...core.store.result_document import Status
 from ...core.text import si
+from ..metrics import THROUGHPUT
 from .evidence import FAILURE, NO_RESULT, OPTIMAL, PAPER_NAMES, PRINTED, Evidence, Unmeasured
 
 LOW, MEDIUM, HIGH = (20, 40), (60, 80), (100, 120)
 LOADS = (*LOW, *MEDIUM, *HIGH)
-POWER, THROUGHPUT, VARIANCE = "power_per_bit_w", "normalized_throughput", "throughput_variance"
+POWER_PER_BIT, VARIANCE = "power_per_bit_w", "throughput_variance"
 HOLDS, DOES_NOT_HOLD, NOT_MEASURED = "holds", "does not hold", "not measured"
 Finding = tuple[bool, str]  # whether a claim holds, and what was measured
 
@@ -127,7 +128,8 @@ def _ratios(
     evidence: Evidence, top: str, bottom: str, loads: Iterable[int], statistic: str = "mean"
 ) -> list[float]:
     return [
-        evidence.value(POWER, top, load, statistic) / evidence.value(POWER, bottom, load, statistic)
+        evidence.value(POWER_PER_BIT, top, load, statistic)
+        / evidence.value(POWER_PER_BIT, bottom, load, statistic)
         for load in loads
     ]
 
@@ -138,7 +140,7 @@ def _listed(values: Iterable[float], form: str = ".3g") -> str:
 
 def _power_rises(evidence: Evidence) -> Finding:
     growth = {
-        title: evidence.value(POWER, name, LOADS[-1]) / evidence.value(POWER, name, LOADS[0])
+        title: evidence.value(POWER_PER_BIT, name, LOADS[-1]) / evidence.value(POWER_PER_BIT, name, LOADS[0])
         for name, title in PAPER_NAMES.items()
     }
     factors = ", ".join(f"{factor:.1f} ({title})" for title, factor in growth.items())
@@ -148,7 +150,7 @@ def _power_rises(evidence: Evidence) -> Finding:
 def _mipa_cheapest(evidence: Evidence) -> Finding:
     holds, parts = True, []
     for load in (*LOW, *MEDIUM):
-        power_w = {name: evidence.value(POWER, name, load) for name in PAPER_NAMES}
+        power_w = {name: evidence.value(POWER_PER_BIT, name, load) for name in PAPER_NAMES}
         own_w = power_w.pop("mipa")
         rival = min(power_w, key=power_w.__getitem__)
         holds &= own_w <= power_w[rival]

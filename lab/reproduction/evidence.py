@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ...core.objective import Objective
 from ...core.store.result_document import Status
 from ..studies.analysis.measurements import Measurements
 from ..studies.analysis.summary import summarise
@@ -92,7 +93,10 @@ def gather(examples: list[Row], two_link: list[Row], loads: list[Row]) -> Eviden
     return Evidence(
         {(row["seed"] + 1, row["algorithm"]): row for row in examples},
         placed,
-        {(row["metric"], row["algorithm"], row["load"]): row for row in summarise(Measurements(loads))},
+        {
+            (row["metric"], row["algorithm"], row["load"]): row
+            for row in summarise(Measurements(loads, [Objective.MIN_POWER]))
+        },
         [*examples, *two_link, *loads],
     )
 

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ...core.objective import Objective
+from ..metrics import THROUGHPUT
 from ..plotting.style import drawing, looks
 from ..studies.analysis.measurements import Measurements
 from ..studies.analysis.notes import caveats
@@ -11,12 +13,12 @@ from ..studies.analysis.summary import summary_columns
 from ..studies.output.overview import finish, plot_overview
 from ..studies.rows import Row
 from ..studies.store.outputs import write_csv
-from .claims import POWER, THROUGHPUT, VARIANCE
+from .claims import POWER_PER_BIT, VARIANCE
 from .evidence import BINS, NO_RESULT, Evidence
 from .findings import titled
 
 CURVES = {
-    "fig6": (POWER, "Fig. 6: power per bit against load"),
+    "fig6": (POWER_PER_BIT, "Fig. 6: power per bit against load"),
     "fig7": (THROUGHPUT, "Fig. 7: normalized throughput against load"),
     "fig8": (VARIANCE, "Fig. 8: variance of normalized throughput against load"),
 }
@@ -28,7 +30,7 @@ def write_figures(folder: Path, evidence: Evidence, pairs: list[Row], loads: lis
         _write_histogram(folder / "fig5", evidence, caveats(pairs))
     if not loads:
         return
-    data, summary = Measurements(loads), list(evidence.summary.values())
+    data, summary = Measurements(loads, [Objective.MIN_POWER]), list(evidence.summary.values())
     for stem, (metric, title) in CURVES.items():
         rows = [row for row in summary if row["metric"] == metric]
         write_csv(folder / f"{stem}.csv", summary_columns(data), rows)

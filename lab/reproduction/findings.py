@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ...core.text import si
-from ..results.wording import percent
+from ..metrics import THROUGHPUT, percent
 from ..studies.rows import Row
-from .claims import HOLDS, LOADS, NOT_MEASURED, POWER, THROUGHPUT, VARIANCE, ClaimVerdict
+from .claims import HOLDS, LOADS, NOT_MEASURED, POWER_PER_BIT, VARIANCE, ClaimVerdict
 from .evidence import BINS, NO_RESULT, OURS, PAPER_NAMES, PRINTED, SHEDDING, Evidence
 
 
@@ -144,7 +144,7 @@ def _curves(evidence: Evidence) -> list[str]:
         "### Fig. 6: power per bit",
         "![Fig. 6](fig6.png)",
         "The mean, and in brackets the median:",
-        by_load(POWER, lambda point: f"{si(point['mean'], 'W')} ({si(point['median'], 'W')})"),
+        by_load(POWER_PER_BIT, lambda point: f"{si(point['mean'], 'W')} ({si(point['median'], 'W')})"),
         "Median total power over the proven lower bound, and in brackets the runs it is taken over (those "
         "that met every rate and have a bound):",
         by_load("power_over_bound", lambda point: f"{point['median']:.3f} ({point['counted']})"),

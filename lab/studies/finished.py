@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 from ...core.errors import InputError
 from ...core.store.files import write_text
 from ...core.store.run_folder import StrPath
-from ..results.wording import FEWER_BITS
+from ..metrics import FEWER_BITS
+from ..plotting.table import Table
 from .analysis.measurements import Measurements
 from .analysis.notes import misses_rates, study_notes
 from .analysis.paired import compare, paired_columns
 from .analysis.summary import summarise, summary_columns
 from .design.grid import parse_settings
-from .output.tables import Table, latex, paired_table, summary_table
+from .output.tables import latex, paired_table, summary_table
 from .rows import Row
 from .store.folder import find_baseline, make_folder, read_journal
 from .store.journal import Journal
@@ -72,7 +73,7 @@ class Sweep:
         if folder.resolve() != self.folder.resolve() and (folder / STUDY).exists():
             raise InputError(f"{folder} already holds another study; choose a new --out")
         outputs = study_outputs(folder)
-        outputs.check(expected_outputs(data.metrics, self.baseline is not None, plots))
+        outputs.check(expected_outputs(data.objectives, self.baseline is not None, plots))
         make_folder(folder)
         with outputs.writing(r"paired\..*|.*\.(png|pdf)" if plots else r"paired\..*") as scratch:
             self._write_tables(scratch)
@@ -112,7 +113,7 @@ class Sweep:
 def from_journal(journal: Journal, baseline: str | None, notes: Sequence[str] = ()) -> Sweep:
     rows, manifest = journal.rows(), journal.manifest
     options = {name: entry.options for name, entry in manifest.algorithms.items()}
-    data = Measurements(rows, manifest.varied, journal.curves(), list(options), options)
+    data = Measurements(rows, manifest.objectives, manifest.varied, journal.curves(), list(options), options)
     paired = [] if baseline is None else compare(data, baseline)
     data.remarks += [*edited_notes(journal), *notes]
     if baseline is not None and not paired:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from enum import StrEnum
 from typing import Any
 
-from ...core.objective import Objective
+from ..objectives import DESCRIPTIONS, describe
 
 Row = dict[str, Any]
 PARAMETER = "param."  # the start of a varied name that is a policy's parameter, and no scenario key
@@ -20,27 +20,23 @@ _LATER_COLUMNS = (
     *("sum_rate", "weighted_sum_rate", "upper_bound", "rate_over_bound", "log_utility"),
     *("averaged_from_slot", "outage", *SIGNALLING, "converged"),
 )
-COLUMNS = (*FORMAT_1_COLUMNS, *_LATER_COLUMNS)
-_WITH_RATES = {
-    *("load", "normalized_throughput", "throughput_variance", "rates_met", "outage"),
-    *("power_per_bit_w", "lower_bound_w", "power_over_bound"),
-}
-_OWN_COLUMNS = {
-    Objective.MIN_POWER: _WITH_RATES,
-    Objective.SUM_RATE: {"weighted_sum_rate", "upper_bound", "rate_over_bound", "converged"},
-    Objective.PROPORTIONAL_FAIR: {"log_utility", "converged"},
-}
+_OBJECTIVES_COLUMNS = [name for one in DESCRIPTIONS.values() for name in one.study_columns]
+# Released columns keep their places, and any other column of an objective follows them.
+COLUMNS = tuple(dict.fromkeys((*FORMAT_1_COLUMNS, *_LATER_COLUMNS, *_OBJECTIVES_COLUMNS)))
+BOUNDS = tuple(dict.fromkeys(one.bound for one in DESCRIPTIONS.values()))
 
 
 class Kind(StrEnum):
+    """The kind of an algorithm, as the column `kind` has it."""
+
     POLICY = "policy"
     ALLOCATOR = "allocator"
 
 
 def columns_for(objectives: Iterable[str], varied: Iterable[str]) -> tuple[str, ...]:
     """The columns of runs.csv: none that belongs to another objective, and the varied names last."""
-    wanted = set().union(*(_OWN_COLUMNS[Objective(name)] for name in objectives))
-    unwanted = set().union(*_OWN_COLUMNS.values()) - wanted
+    wanted = {column for name in objectives for column in describe(name).study_columns}
+    unwanted = set(_OBJECTIVES_COLUMNS) - wanted
     return (*(column for column in COLUMNS if column not in unwanted), *varied)
 
 
@@ -58,3 +54,7 @@ def run_key(row: Row, varied: Iterable[str]) -> tuple[Any, ...]:
 def is_averaged(row: Row) -> bool:
     """Whether the row's figures are time averages, and not those of one slot."""
     return row.get("averaged_from_slot") is not None
+
+
+def has_bound(row: Row) -> bool:
+    return any(row.get(bound.key) for bound in BOUNDS)

@@ -2,28 +2,21 @@
 
 from typing import Any
 
-import numpy as np
-
-from ...core.judge import ratio
-from ...core.objective import Objective
 from ...medium.scenario.scenario import Scenario
 from ...medium.simulation.engine import Frame
-from .rows import SIGNALLING, Row
+from ..metrics import POWER
+from ..objectives import DESCRIPTIONS, Description, describe
+from .rows import BOUNDS, SIGNALLING, Row
 
 _OF_ANY_RUN = ("slots", "seconds", "time_limited")
+# A row keeps the figures of every objective, since a study that varies it shows them side by side.
 _OF_ONE_SLOT = (
-    *("normalized_throughput", "total_power_w", "power_per_bit_w", "throughput_variance", "rates_met"),
-    *("feasible", "lower_bound_w", "power_over_bound", "sum_rate", "weighted_sum_rate"),
-    *("upper_bound", "rate_over_bound"),
+    "rates_met",
+    "feasible",
+    *(name for one in DESCRIPTIONS.values() for name in one.slot_metrics),
+    *(bound.key for bound in BOUNDS),
 )
-_AVERAGED = (
-    "normalized_throughput",
-    "total_power_w",
-    "sum_rate",
-    "weighted_sum_rate",
-    "log_utility",
-    "outage",
-)
+_AVERAGED = [name for one in DESCRIPTIONS.values() for name in one.mean_metrics]
 _CURVE_STEP = 2**0.25  # from one recorded slot to the next
 _CURVE_EVEN_STEPS = 40  # in a run of known length, no step is longer than this share of it
 
@@ -37,31 +30,27 @@ def score(entry: dict[str, Any], scenario: Scenario, averaged: bool) -> Row:
     means = entry.get("time_average")
     if not (averaged and means):
         return row | {name: entry.get(name) for name in _OF_ONE_SLOT}
-    row |= {name: means[name] for name in _AVERAGED} | {"averaged_from_slot": means["first_slot"]}
+    description = describe(scenario.problem.objective)
+    row |= {name: means.get(name) for name in _AVERAGED} | {"averaged_from_slot": means["first_slot"]}
     if whole_run := entry.get("whole_run"):
-        row |= {name: whole_run.get(name) for name in ("seconds", "time_limited", "upper_bound")}
+        row |= {name: whole_run.get(name) for name in ("seconds", "time_limited")}
+        if description.bounds_means:
+            row[description.bound.key] = whole_run.get(description.bound.key)
     if entry.get("signalling"):
         row["echo_power_w"] = means["echo_power_w"]
-    if scenario.problem.objective.has_rates:
-        row["rates_met"] = not means["outage"]
-        row["power_per_bit_w"] = ratio(means["total_power_w"], means["sum_rate"])
-        if all(event.kind in ("gain", "jam") for event in scenario.events):  # the others change the rates
-            rates = scenario.problem.rates
-            shares = np.array(means["link_rates"])[rates > 0] / rates[rates > 0]
-            row["throughput_variance"] = float(shares.var()) if len(shares) else 0.0
-    return row
+    return row | description.derived_means(means, scenario)
 
 
 class CurveRecorder:
-    """Keeps a run's power, and its throughput or sum rate, after some of its slots.
+    """A record of a run's power, and of the metric that its objective follows, after some of its slots.
 
     The slots are the same in every run of a study: close together at first, and further apart later.
     """
 
-    def __init__(self, objective: Objective, slots: int | None) -> None:
-        self._carried = "normalized_throughput" if objective.has_rates else "sum_rate"
+    def __init__(self, description: Description, slots: int | None) -> None:
+        self._description = description
         self._longest_step = max(1, slots // _CURVE_EVEN_STEPS) if slots else float("inf")
-        self._curve: dict[str, list[float]] = {"slots": [], "total_power_w": [], self._carried: []}
+        self._curve: dict[str, list[float]] = {"slots": [], POWER: [], description.course.metric: []}
         self._due = 1
         self._unrecorded: Frame | None = None
 
@@ -78,10 +67,8 @@ class CurveRecorder:
         return {"curve": self._curve} if self._curve["slots"] else {}
 
     def _record(self, frame: Frame) -> None:
-        carried, asked = float(frame.delivered_bits.sum()), float(frame.rates.sum())
-        if self._carried != "sum_rate":
-            carried = carried / asked if asked else 1.0
+        carried = self._description.course_value(frame.delivered_bits, frame.rates)
         self._curve["slots"].append(frame.slot + 1)
-        for name, value in (("total_power_w", frame.power_w.sum()), (self._carried, carried)):
+        for name, value in ((POWER, frame.power_w.sum()), (self._description.course.metric, carried)):
             self._curve[name].append(float(f"{value:.5g}"))
         self._unrecorded = None

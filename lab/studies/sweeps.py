@@ -81,7 +81,7 @@ def sweep(
     study = make_study(algorithms, networks, topologies, seed, limits, varied)
     folder = _default_folder(study) if out is None else Path(out).expanduser()
     _, planned, _ = plan_growth(folder, study, baseline)  # to refuse before any worker starts
-    outputs = expected_outputs(planned.columns, planned.baseline is not None, plots)
+    outputs = expected_outputs(planned.objectives, planned.baseline is not None, plots)
     with open_runner(jobs, scheduler) as runner:
         study = try_loading(study, runner)
         with growing(folder, study, baseline, outputs) as (journal, study):

@@ -17,6 +17,7 @@ from ...medium.scenario.scenario import Scenario
 from ...medium.simulation.settings import RunSettings
 from ..api import conclude, solve
 from ..in_process import WATCH_INTERVAL_S, run_in_process
+from ..objectives import describe
 from ..plan import Plan
 from ..results.result import Result
 from .rows import Kind, Row
@@ -131,7 +132,7 @@ def _simulate(task: Task, scenario: Scenario, allow: Allow) -> Row:
         start_s = _START_SLOTS * limit_s
         allow(start_s, _overdue("did not start and finish its first slot", start_s))
     settings = replace(limits.settings, slot_timeout_s=0, start_timeout_s=0, warm_up_slots=first_slot or 0)
-    curve = CurveRecorder(scenario.problem.objective, settings.slots)
+    curve = CurveRecorder(describe(scenario.problem.objective), settings.slots)
     plan = Plan([plugin] * scenario.problem.links, settings)
     document = run_in_process(scenario, plan, None, None if plugin.builtin else watch, curve.add)
     result = conclude(document, None)

@@ -18,6 +18,7 @@ from typer.testing import CliRunner
 from ofdma_emu import lab
 from ofdma_emu.cli.app import build_app
 from ofdma_emu.lab import sweep
+from ofdma_emu.lab.metrics import METRICS
 from ofdma_emu.lab.studies.output import drawing, overview
 from ofdma_emu.lab.swarm.cluster import connection
 
@@ -123,7 +124,7 @@ def test_faulty_runs_become_rows_and_are_counted_on_the_plots(tmp_path, monkeypa
     faults = ("raise", "interrupt", "die", "hang", "none")
     notes, finish = [], overview.finish
     monkeypatch.setattr(overview, "finish", lambda *given: (notes.append(" ".join(given[3])), finish(*given)))
-    slow = drawing.METRICS.keys() - {"total_power_w", "power_over_bound"}  # each metric takes a second
+    slow = METRICS.keys() - {"total_power_w", "power_over_bound"}  # each metric takes a second
     monkeypatch.setattr(drawing, "UNPLOTTED", slow)
     policies = ",".join(f"{tmp_path}/=$^$.py(fault={fault!r})" for fault in faults)
     options = (

@@ -1,13 +1,14 @@
 """A study's rows, grouped by algorithm and by point of its grid."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from ....core.errors import InputError, suggest
 from ....core.store.result_document import Status
+from ...objectives import DESCRIPTIONS
 from ..design.grid import as_cell
-from ..rows import PARAMETER, Row, is_averaged, run_key
+from ..rows import PARAMETER, Row, columns_for, is_averaged, run_key
 from ..store.journal import Curve, Key
 from .metrics import metrics_of
 
@@ -17,6 +18,8 @@ Point = tuple[Any, ...]
 class Measurements:
     """A study's rows, grouped by algorithm and by point of its grid.
 
+    descriptions: those of the study's objectives. It has several only if it varies `objective`.
+    metrics: the columns that get statistics. Figures and tables take each one's words and unit from here.
     columns: the link count, any load, and the varied names. A point holds a value for each.
     groups: the rows by (algorithm, point). An algorithm that a varied parameter does not reach has one row
     for each network, which stands at every value of that parameter.
@@ -28,6 +31,7 @@ class Measurements:
     def __init__(
         self,
         rows: Sequence[Row],
+        objectives: Collection[str],
         varied: Mapping[str, Sequence[Any]] | None = None,
         curves: Mapping[Key, Curve] | None = None,
         order: Sequence[str] = (),
@@ -36,9 +40,11 @@ class Measurements:
         self.options = options or {}
         self.remarks: list[str] = []
         self.rows, self._varied, self._curves = rows, varied or {}, curves or {}
-        sizes = ("links", "load") if rows and "load" in rows[0] else ("links",)
+        self.objectives = objectives
+        self.descriptions = [one for objective, one in DESCRIPTIONS.items() if objective in objectives]
+        self.metrics = metrics_of(objectives, rows)
+        sizes = [column for column in columns_for(objectives, ()) if column in ("links", "load")]
         self.columns = (*sizes, *self._varied)
-        self.metrics = metrics_of(rows)
         found = dict.fromkeys(row["algorithm"] for row in rows)
         self.names = list(dict.fromkeys([*(name for name in order if name in found), *found]))
         self.groups: dict[tuple[str, Point], list[Row]] = {}
@@ -47,6 +53,12 @@ class Measurements:
                 self.groups.setdefault((row["algorithm"], point), []).append(row)
         self.points = sorted({point for _, point in self.groups}, key=self._rank)
         self.axes = self._find_axes()
+
+    @property
+    def headline(self) -> list[str]:
+        """The metrics that the study is scored by."""
+        names = (name for one in self.descriptions for name in one.study_headline(self.metrics))
+        return list(dict.fromkeys(names))
 
     def place(self, point: Point) -> Row:
         return dict(zip(self.columns, point, strict=True))

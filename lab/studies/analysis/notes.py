@@ -8,9 +8,10 @@ from collections.abc import Iterator, Sequence
 
 from ....core.store.result_document import Status
 from ....core.text import count
-from ..rows import PARAMETER, Kind, Row, is_averaged
+from ...metrics import THROUGHPUT
+from ..rows import PARAMETER, Kind, Row, has_bound, is_averaged
 from .measurements import Measurements
-from .metrics import THROUGHPUT, is_starved
+from .metrics import is_starved
 from .summary import tally
 
 _MAX_POINTS_NAMED = 8
@@ -83,8 +84,9 @@ def _old_gains(data: Measurements) -> Iterator[str]:
     for name in late:
         options = " ".join(f"{flag} {value:g}" for flag, value in data.options[name].items())
         yield f"{name} ran with {options}, so in a time average it worked from stale gains."
-    unbounded = (row for row in data.rows if is_averaged(row) and row.get("upper_bound") is None)
-    if "rate_over_bound" in data.metrics and any(row["algorithm"] in late for row in unbounded):
+    unbounded = (row for row in data.rows if is_averaged(row) and not has_bound(row))
+    could_have_bounds = any(one.bounds_means for one in data.descriptions)
+    if could_have_bounds and any(row["algorithm"] in late for row in unbounded):
         yield (
             "A time average has an upper bound only if every slot is solved with its own gains, which "
             "--solve-every and --gains-delay rule out."
@@ -92,11 +94,7 @@ def _old_gains(data: Measurements) -> Iterator[str]:
 
 
 def _loose_bounds(data: Measurements) -> Iterator[str]:
-    cut_short = [
-        row
-        for row in data.rows
-        if row["time_limited"] and (row.get("lower_bound_w") or row.get("upper_bound"))
-    ]
+    cut_short = [row for row in data.rows if row["time_limited"] and has_bound(row)]
     if cut_short:
         fix = "Raise --time-limit to tighten it"
         if any(map(is_averaged, cut_short)):

@@ -9,9 +9,10 @@ from collections import Counter
 import numpy as np
 
 from ....core.radio import Floats
+from ...metrics import THROUGHPUT, Metric
 from ..rows import Row, is_averaged
 from .measurements import Measurements
-from .metrics import METRICS, THROUGHPUT, value_of, values_of
+from .metrics import value_of, values_of
 from .summary import bracket_share, estimate
 
 TIE_TOLERANCE = 1e-9  # relative; room for rounding
@@ -39,15 +40,16 @@ def compare(data: Measurements, baseline: str) -> list[Row]:
             pairs = [(row, theirs[row["seed"]]) for row in own if row["seed"] in theirs]
             if pairs and name != baseline:
                 place = {"algorithm": name, "baseline": baseline, **data.place(point)}
-                paired += [place | {"metric": one} | _compare(pairs, one) for one in data.metrics]
+                paired += [
+                    place | {"metric": one} | _compare(pairs, one, data.metrics[one]) for one in data.metrics
+                ]
     return paired
 
 
-def _compare(both_ran: list[tuple[Row, Row]], metric: str) -> Row:
+def _compare(both_ran: list[tuple[Row, Row]], metric: str, facts: Metric) -> Row:
     """Differences are the algorithm's value less the baseline's, and ratios the first over the second."""
-    facts = METRICS[metric]
     pairs = [pair for pair in both_ran if all(value_of(row, metric) is not None for row in pair)]
-    outcomes = Counter(_outcome(*pair, metric) for pair in pairs)
+    outcomes = Counter(_outcome(*pair, metric, facts) for pair in pairs)
     found: Row = dict.fromkeys(_FIGURES) | {
         "pairs": len(pairs),
         "left_out": len(both_ran) - len(pairs),
@@ -78,21 +80,20 @@ def _nearly_tie(own: Floats, theirs: Floats) -> bool:
     return bool(np.mean(np.abs(own - theirs) <= NEAR_TIE * theirs) >= 0.5)
 
 
-def _outcome(own: Row, theirs: Row, metric: str) -> int:
+def _outcome(own: Row, theirs: Row, metric: str, facts: Metric) -> int:
     """1 for a win, 0 for a tie, -1 for a loss. Nothing wins on power by carrying fewer bits."""
-    by_bits = _order_by_bits(own, theirs) if METRICS[metric].is_power else 0
-    return by_bits or _order(own, theirs, metric)
+    by_bits = _order_by_bits(own, theirs) if facts.is_power else 0
+    order = _order(value_of(own, metric), value_of(theirs, metric))
+    return by_bits or (order if facts.more_is_better else -order)
 
 
 def _order_by_bits(own: Row, theirs: Row) -> int:
-    if THROUGHPUT not in own:
-        return 0
     within = EQUAL_MEAN_THROUGHPUT if is_averaged(own) or is_averaged(theirs) else 0.0
-    return _order(own, theirs, THROUGHPUT, within)
+    return _order(own.get(THROUGHPUT), theirs.get(THROUGHPUT), within)
 
 
-def _order(own: Row, theirs: Row, metric: str, within: float = 0.0) -> int:
-    first, second = value_of(own, metric), value_of(theirs, metric)
+def _order(first: float | None, second: float | None, within: float = 0.0) -> int:
+    """1 if `first` is greater, -1 if it is less, and 0 if the two tie or one is missing."""
     if first is None or second is None or math.isclose(first, second, rel_tol=TIE_TOLERANCE, abs_tol=within):
         return 0
-    return 1 if (first > second) == METRICS[metric].more_is_better else -1
+    return 1 if first > second else -1

@@ -10,7 +10,7 @@ from ....core.radio import Floats
 from ....core.store.result_document import Status
 from ..rows import Row
 from .measurements import Measurements
-from .metrics import METRICS, values_of
+from .metrics import values_of
 
 CONFIDENCE = 0.95
 MIN_RUNS = 6  # with fewer, even the least and the greatest do not bound a median at 95 %
@@ -35,7 +35,7 @@ def summarise(data: Measurements, metrics: Sequence[str] = ()) -> list[Row]:
             for metric in metrics or data.metrics:
                 values = values_of(group, metric)
                 row = {"algorithm": name, "metric": metric, "counted": len(values), **data.place(point)}
-                row |= tally(group) | estimate(values, METRICS[metric].bell_shaped)
+                row |= tally(group) | estimate(values, data.metrics[metric].bell_shaped)
                 summary.append({column: row[column] for column in columns})
     return summary
 

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from ....core.radio import Floats
+from ...metrics import THROUGHPUT, Metric
 from ...plotting.style import label, mark_log_axis
 from ..analysis.measurements import Measurements, Point
-from ..analysis.metrics import METRICS, THROUGHPUT
 from ..rows import PARAMETER, Row
 
 _UNITS = {"hz": "Hz", "db": "dB", "dbm": "dBm", "w": "W", "m": "m", "s": "s", "mps": "m/s", "slots": "slots"}
@@ -26,13 +26,13 @@ def axis_title(column: str) -> str:
     return label(f"{words} ({_UNITS[unit]})" if words and unit in _UNITS else name).replace("_", " ")
 
 
-def metric_title(metric: str, statistic: str = "") -> str:
+def metric_title(facts: Metric, statistic: str = "") -> str:
     """Watts are written on the ticks."""
-    title, unit = METRICS[metric][:2]
+    title, unit = facts.title, facts.unit
     return f"{statistic} {title}".strip() + (f" ({unit})" if unit and unit != "W" else "")
 
 
-def describe(data: Measurements, point: Point, columns: Sequence[str]) -> str:
+def name_point(data: Measurements, point: Point, columns: Sequence[str]) -> str:
     place = data.place(point)
     return ", ".join(f"{column} = {place[column]}" for column in columns)
 
@@ -80,9 +80,9 @@ class XAxis:
             axes.set_xticks(self._values, [f"{one:g}" for one in self._values])
 
 
-def scale_metric(panels: Sequence[Axes], metric: str, along: str = "y") -> None:
+def scale_metric(panels: Sequence[Axes], data: Measurements, metric: str, along: str = "y") -> None:
     """Set the metric's axis, which `panels` share, once all of them are drawn."""
-    axes, facts = panels[0], METRICS[metric]
+    axes, facts = panels[0], data.metrics[metric]
     axis = getattr(axes, f"{along}axis")
     ends = (end for panel in panels for end in getattr(panel.dataLim, f"interval{along}"))
     values = [end for end in ends if np.isfinite(end)]
@@ -133,5 +133,7 @@ def falls_short(data: Measurements, name: str, point: Point, metric: str) -> boo
     """Whether a power there is marked hollow, since a run failed or missed a rate."""
     rows = data.groups[name, point]
     return (
-        METRICS[metric].is_power and THROUGHPUT in data.metrics and any(row[THROUGHPUT] != 1 for row in rows)
+        data.metrics[metric].is_power
+        and THROUGHPUT in data.metrics
+        and any(row[THROUGHPUT] != 1 for row in rows)
     )

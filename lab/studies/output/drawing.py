@@ -12,11 +12,10 @@ from ....core.errors import InputError, suggest
 from ....core.store.files import write_text
 from ....core.store.result_document import unique_name
 from ..analysis.measurements import Measurements, Point
-from ..analysis.metrics import METRICS, headline
 from ..rows import Row, is_averaged
 from ..store.outputs import CAPTIONS, FIGURES, UNPLOTTED
 from . import overview, panels
-from .axes import describe, metric_title
+from .axes import metric_title, name_point
 
 MAX_LINES = 6  # of a larger grid, only the last line gets single panels, unless others are asked for
 
@@ -42,7 +41,7 @@ def make_figure(statistics: Statistics, metric: str | None, view: str, at: Mappi
     """One panel, at or through the last point that `at` allows."""
     data = statistics.data
     point = data.matching(at)[-1]
-    metric = headline(data.metrics)[0] if metric is None else metric
+    metric = data.headline[0] if metric is None else metric
     for name, given, choices in (("metric", metric, data.metrics), ("view", view, list(View))):
         if given not in choices:
             raise InputError(f"the study has no {name} {given!r}; {suggest(str(given), choices)}")
@@ -85,7 +84,7 @@ def draw_all(folder: Path, statistics: Statistics, at: Mapping[str, Any]) -> Non
     captions = []
     for metric, view, points in wanted:
         fixed = data.axes[1:] if view in (View.SUMMARY, View.PAIRED) else data.axes
-        where = describe(data, points[0], fixed)
+        where = name_point(data, points[0], fixed)
         stems.append(unique_name(_file_stem(metric, view, where), stems))
         captions.append(f"[{stems[-1]}]\n{_caption(data, metric, view, where)}\n")
     write_text(folder / CAPTIONS, "\n".join(captions))
@@ -111,18 +110,19 @@ def _wanted(statistics: Statistics, at: Mapping[str, Any]) -> Iterator[tuple[str
         lines = lines[-1:]
     singles = [[point] for point in (points if at else points[-1:])]
     for metric in (metric for metric in data.metrics if metric not in UNPLOTTED):
-        paired = lines if metric in headline(data.metrics) else []
+        paired = lines if metric in data.headline else []
         for view, places in zip(View, (lines, paired, singles, singles), strict=True):
             yield from ((metric, view, one) for one in places if _has_values(statistics, metric, view, one))
 
 
 def _caption(data: Measurements, metric: str, view: View, where: str) -> str:
-    statistic = METRICS[metric].statistic
+    facts = data.metrics[metric]
+    title, averaged = metric_title(facts), metric_title(facts, facts.statistic)
     leads = {
-        View.SUMMARY: f"The {metric_title(metric, statistic)} over the networks",
-        View.PAIRED: f"The {metric_title(metric)} against the baseline's on the same network",
-        View.DISTRIBUTION: f"The distribution of the {metric_title(metric)} over the networks",
-        View.CONVERGENCE: f"The {metric_title(metric, statistic)} over the networks, as the slots go by",
+        View.SUMMARY: f"The {averaged} over the networks",
+        View.PAIRED: f"The {title} against the baseline's on the same network",
+        View.DISTRIBUTION: f"The distribution of the {title} over the networks",
+        View.CONVERGENCE: f"The {averaged} over the networks, as the slots go by",
     }
     notes = overview.small_print(metric, data, with_bars=view in (View.SUMMARY, View.PAIRED))
     if view is View.CONVERGENCE:

@@ -11,15 +11,15 @@ from matplotlib.text import Text
 
 from ....core.store.files import replacing
 from ....core.store.result_document import Status
+from ...metrics import FEWER_BITS, THROUGHPUT
 from ...plotting.column import line_styles
 from ...plotting.style import GREY, drawing, label
-from ...results.wording import FEWER_BITS
 from ..analysis.measurements import Measurements, Point
-from ..analysis.metrics import METRICS, THROUGHPUT, is_starved
+from ..analysis.metrics import is_starved
 from ..analysis.notes import misses_rates, signals_used, study_notes
 from ..analysis.summary import MIN_RUNS
 from ..rows import Row
-from .axes import XAxis, describe, draw_series, falls_short, intervals, metric_title, scale_metric
+from .axes import XAxis, draw_series, falls_short, intervals, metric_title, name_point, scale_metric
 
 FILE_TYPES = (".png", ".pdf")
 MAX_PANEL_ROWS = 50
@@ -38,7 +38,7 @@ def plot_overview(
     `titled` gives an algorithm's entry in the legend.
     """
     drawn = {row["algorithm"] for row in summary if row["metric"] == metric and row["counted"]}
-    beside = METRICS[metric].is_power and THROUGHPUT in data.metrics
+    beside = data.metrics[metric].is_power and THROUGHPUT in data.metrics
     styles = {name: style for name, style in line_styles(data.names).items() if beside or name in drawn}
     columns = [(metric, "mean"), (metric, "median")]
     if beside:
@@ -61,8 +61,8 @@ def plot_overview(
             hollow = [falls_short(data, name, point, shown) for point in points]
             x = x_axis.places(rows, number, len(styles))
             draw_series(axes, x, intervals(rows, statistic), hollow, **style)
-        where = ", ".join(filter(None, [statistic, label(describe(data, line[0], down), 60)]))
-        axes.set(title=where, ylabel=metric_title(shown))
+        where = ", ".join(filter(None, [statistic, label(name_point(data, line[0], down), 60)]))
+        axes.set(title=where, ylabel=metric_title(data.metrics[shown]))
         x_axis.mark(axes, data, line)
         axes.grid()
 
@@ -71,19 +71,19 @@ def plot_overview(
             panels[1].sharey(panels[0])
             for axes, (shown, statistic) in zip(panels, columns, strict=True):
                 draw(axes, line, shown, statistic)
-            scale_metric(panels[:2], metric)
+            scale_metric(panels[:2], data, metric)
             if beside:
-                scale_metric(panels[2:], THROUGHPUT)
+                scale_metric(panels[2:], data, THROUGHPUT)
         handles = [Line2D([], [], **style) for style in styles.values()]
         # Without the space, matplotlib may hide a name that starts with an underscore.
         names = [f" {titled(name)}" for name in styles]
         figure.legend(handles, names, loc="outside right center", handlelength=3)
-        finish(figure, stem, title or METRICS[metric].title.capitalize(), notes)
+        finish(figure, stem, title or data.metrics[metric].title.capitalize(), notes)
 
 
 def small_print(metric: str, data: Measurements, with_bars: bool = True) -> list[str]:
     """How to read a figure of `metric`, and which runs it leaves out."""
-    facts, counts = METRICS[metric], sorted({len(group) for group in data.groups.values()})
+    facts, counts = data.metrics[metric], sorted({len(group) for group in data.groups.values()})
     networks = f"{counts[0]:,}" + (f" to {counts[-1]:,}" if len(counts) > 1 else "")
     notes = [f"Networks at each point: {networks}."]
     if with_bars:

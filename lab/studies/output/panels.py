@@ -12,7 +12,7 @@ from ....core.radio import Floats
 from ...plotting.column import column_panel, legend_above, line_styles
 from ...plotting.style import GREY, label, mark_log_axis
 from ..analysis.measurements import Measurements, Point
-from ..analysis.metrics import METRICS, values_of
+from ..analysis.metrics import values_of
 from ..rows import Kind, Row
 from .axes import XAxis, draw_series, falls_short, intervals, mark_infinite, metric_title, scale_metric
 
@@ -22,12 +22,12 @@ _Y_LABEL_CHARACTERS = 32  # a longer line is cut off at the top
 
 def summary_panel(data: Measurements, summary: Sequence[Row], metric: str, line: list[Point]) -> Figure:
     """The metric's mean or median along the x axis, with its intervals."""
-    statistic = METRICS[metric].statistic
+    statistic = data.metrics[metric].statistic
     with column_panel() as (figure, axes):
         along = _draw_estimates(figure, axes, data, summary, metric, line, statistic)
-        title = metric_title(metric, statistic)
+        title = metric_title(data.metrics[metric], statistic)
         axes.set(**{f"{along}label": textwrap.fill(title, _Y_LABEL_CHARACTERS) if along == "y" else title})
-        scale_metric([axes], metric, along)
+        scale_metric([axes], data, metric, along)
     return figure
 
 
@@ -40,7 +40,7 @@ def paired_panel(data: Measurements, paired: Sequence[Row], metric: str, line: l
         along = _draw_estimates(figure, axes, data, paired, metric, line, statistic)
         (axes.axhline if along == "y" else axes.axvline)(level, color=GREY, linewidth=0.8, zorder=1)
         relation = "median ratio to" if as_ratio else "median difference from"
-        what = METRICS[metric].title if as_ratio else metric_title(metric)
+        what = data.metrics[metric].title if as_ratio else metric_title(data.metrics[metric])
         axes.set(**{f"{along}label": f"{what},\n{relation} {label(rows[0]['baseline'], 20)}"})
         low, high = getattr(axes.dataLim, f"interval{along}")
         if as_ratio and 0 < 4 * low < high:
@@ -101,8 +101,10 @@ def distribution_panel(data: Measurements, metric: str, point: Point) -> Figure:
                 every = (1, max(1, len(values) // _MARKS_ON_A_LINE))
                 x = np.concatenate([values[:1], values])
                 axes.plot(x, shares, drawstyle="steps-post", markevery=every, gid=name, **style)
-        axes.set(xlabel=metric_title(metric), ylabel="share of networks (CDF)", ylim=(-0.02, 1.02))
-        scale_metric([axes], metric, "x")
+        axes.set(
+            xlabel=metric_title(data.metrics[metric]), ylabel="share of networks (CDF)", ylim=(-0.02, 1.02)
+        )
+        scale_metric([axes], data, metric, "x")
         _thin_log_ticks(axes)
         legend_above(figure, axes)
     return figure
@@ -114,7 +116,7 @@ def convergence(data: Measurements, metric: str, point: Point) -> dict[str, tupl
     A run that has ended keeps its last value.
     """
     found = {}
-    average = np.median if METRICS[metric].heavy_tailed else np.mean
+    average = np.median if data.metrics[metric].heavy_tailed else np.mean
     for name in data.names:
         recorded = map(data.curve, data.groups.get((name, point), ()))
         curves = [curve for curve in recorded if curve and metric in curve]
@@ -127,7 +129,7 @@ def convergence(data: Measurements, metric: str, point: Point) -> dict[str, tupl
 
 def convergence_panel(data: Measurements, metric: str, point: Point) -> Figure:
     """Each policy over its slots. An allocator is a level line."""
-    facts, curves = METRICS[metric], convergence(data, metric, point)
+    facts, curves = data.metrics[metric], convergence(data, metric, point)
     end = max(slots[-1] for slots, _ in curves.values())
     with column_panel() as (figure, axes):
         for number, (name, style) in enumerate(line_styles(data.names).items()):
@@ -144,10 +146,10 @@ def convergence_panel(data: Measurements, metric: str, point: Point) -> Figure:
             else:
                 continue
             axes.plot(slots, values, markevery=(0.04 * number, 0.2), gid=name, **style)
-        axes.set(xlabel="slots", xscale="log", ylabel=metric_title(metric, facts.statistic))
+        axes.set(xlabel="slots", xscale="log", ylabel=metric_title(data.metrics[metric], facts.statistic))
         mark_log_axis(axes.xaxis)
         _thin_log_ticks(axes)
-        scale_metric([axes], metric)
+        scale_metric([axes], data, metric)
         legend_above(figure, axes)
     return figure
 

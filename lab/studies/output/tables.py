@@ -1,24 +1,20 @@
 """A study's main figures as tables: for the terminal, a notebook and LaTeX."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-from ....core.text import printable, si
-from ...results.wording import percent
+from ....core.text import printable
+from ...metrics import POWER, Metric
+from ...plotting.table import Table
 from ..analysis.measurements import Measurements
-from ..analysis.metrics import METRICS, POWER, THROUGHPUT, headline, is_starved
+from ..analysis.metrics import is_starved
 from ..analysis.notes import signals_used
-from ..rows import Row
+from ..rows import BOUNDS, Row
 
-_SHORT_TITLES = {
-    THROUGHPUT: "throughput",
-    "power_per_bit_w": "per bit",
-    "power_over_bound": "over bound (runs)",
-    "rate_over_bound": "over bound (runs)",
-    POWER: "power",
-}
+_BOUND_RATIOS = {bound.ratio for bound in BOUNDS}  # only some runs have these, so tables count them
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*`"},
@@ -39,53 +35,56 @@ _LATEX = {
 _SETTABLE = re.compile("[ -~ßøØłŁæÆµ°±\u00d7]|[a-zA-Z][\u0300-\u0303\u0308\u030a\u030c\u0327]")
 
 
-class Table(NamedTuple):
-    """`names` is the column of the algorithms. It and those before it hold users' text; the rest, figures."""
-
-    headings: list[str]
-    rows: list[list[str]]
-    names: int
-
-
 def summary_table(data: Measurements, summary: Sequence[Row], with_intervals: bool = False) -> Table:
     """`with_intervals` also leaves out the columns that are the same in every row."""
     by_place = {(row["algorithm"], data.point_of(row), row["metric"]): row for row in summary}
-    shown = [THROUGHPUT, "outage", "power_per_bit_w", "power_over_bound"] * (THROUGHPUT in data.metrics)
-    if "sum_rate" in data.metrics:
-        shown += ["sum_rate", "weighted_sum_rate", "log_utility", POWER, "rate_over_bound"]
     counted = {row["metric"] for row in summary if row["counted"]}
-    shown = [metric for metric in shown if metric in counted]
+    shown = [metric for metric in _table_metrics(data) if metric in counted]
     places = [column for column in data.columns if column in data.axes or not with_intervals]
-    signals = ["signalling"] * bool(signals_used(data.rows))
+    headings = [*places, "algorithm", "runs", *(_heading(metric, data.metrics[metric]) for metric in shown)]
+    if signals_used(data.rows):
+        headings.append("signalling")
     rows = []
-    for point in data.points:
-        for name in (name for name in data.names if (name, point) in data.groups):
-            counts = by_place[name, point, POWER]
-            runs = f"{counts['runs'] - counts['failed']} of " * bool(counts["failed"]) + str(counts["runs"])
-            cells = [_estimate(by_place[name, point, metric], with_intervals) for metric in shown]
-            if starved := sum(map(is_starved, data.groups[name, point])):
-                cells[shown.index("log_utility")] += f" (-inf in {starved})"
-            used = [signals_used(data.groups[name, point]) or "-" for _ in signals]
-            rows.append([*(_plain(counts[column]) for column in places), name, runs, *cells, *used])
-    titles = [f"{METRICS[one].statistic} {_SHORT_TITLES.get(one, METRICS[one].title)}" for one in shown]
-    return Table([*places, "algorithm", "runs", *titles, *signals], rows, len(places))
+    for point, name in itertools.product(data.points, data.names):
+        group = data.groups.get((name, point))
+        if not group:
+            continue
+        cells = [_estimate(by_place[name, point, one], data.metrics[one], with_intervals) for one in shown]
+        if starved := sum(map(is_starved, group)):
+            cells[shown.index("log_utility")] += f" (-inf in {starved})"
+        if "signalling" in headings:
+            cells.append(signals_used(group) or "-")
+        counts = by_place[name, point, POWER]
+        rows.append([*(_plain(counts[column]) for column in places), name, _runs(counts), *cells])
+    return Table(headings, rows, len(places))
+
+
+def _table_metrics(data: Measurements) -> list[str]:
+    """Those of every objective of the study, merged so that each objective's stay in their order."""
+    merged: list[str] = []
+    for description in data.descriptions:
+        place = len(merged)
+        for metric in reversed(description.study_table):
+            if metric in merged:
+                place = merged.index(metric)
+            else:
+                merged.insert(place, metric)
+    return merged
+
+
+def _heading(metric: str, facts: Metric) -> str:
+    return f"{facts.statistic} {'over bound (runs)' if metric in _BOUND_RATIOS else facts.heading}"
+
+
+def _runs(counts: Row) -> str:
+    runs, failed = counts["runs"], counts["failed"]
+    return f"{runs - failed} of {runs}" if failed else str(runs)
 
 
 def paired_table(data: Measurements, paired: Sequence[Row]) -> Table:
-    shown, places = headline(data.metrics), [column for column in data.columns if column in data.axes]
+    shown, places = data.headline, [column for column in data.columns if column in data.axes]
     rows = [
-        [
-            *(_plain(row[column]) for column in places),
-            row["algorithm"],
-            METRICS[row["metric"]].title,
-            _with_interval(row, "median_ratio", "{:.4g}".format),
-            *(
-                _with_interval(row, statistic, _writer(row["metric"], difference=True))
-                for statistic in ("median_difference", "mean_difference")
-            ),
-            f"{row['won']} of {row['won'] + row['tied'] + row['lost']}"
-            + f" ({row['tied']} tied)" * bool(row["tied"]),
-        ]
+        [*(_plain(row[column]) for column in places), row["algorithm"], *_paired_cells(data, row)]
         for row in paired
         if row["metric"] in shown
     ]
@@ -93,31 +92,44 @@ def paired_table(data: Measurements, paired: Sequence[Row]) -> Table:
     return Table([*places, "algorithm", "metric", *figures], rows, len(places))
 
 
+def _paired_cells(data: Measurements, row: Row) -> list[str]:
+    facts = data.metrics[row["metric"]]
+    write = _writer(row["metric"], facts, difference=True)
+    won = f"{row['won']} of {row['won'] + row['tied'] + row['lost']}"
+    if row["tied"]:
+        won += f" ({row['tied']} tied)"
+    differences = [_with_interval(row, f"{one}_difference", write) for one in ("median", "mean")]
+    return [facts.title, _with_interval(row, "median_ratio", "{:.4g}".format), *differences, won]
+
+
 def _plain(value: Any) -> str:
-    return "-" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+    if value is None:
+        return "-"
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _writer(metric: str, difference: bool = False) -> Callable[[float], str]:
-    if METRICS[metric].unit == "W":
-        return lambda value: si(value, "W")
-    if metric in (THROUGHPUT, "outage"):
-        return (lambda value: f"{100 * value:.3g} %") if difference else percent
-    return "{:.3f}".format if metric.endswith("_over_bound") else "{:.5g}".format
+def _writer(metric: str, facts: Metric, difference: bool = False) -> Callable[[float], str]:
+    if facts.is_share and difference:
+        return lambda value: f"{100 * value:.3g} %"
+    if facts.is_share or facts.unit == "W":
+        return facts.write
+    return "{:.3f}".format if metric in _BOUND_RATIOS else "{:.5g}".format
 
 
-def _estimate(row: Row, with_interval: bool) -> str:
-    metric = row["metric"]
-    statistic, write = METRICS[metric].statistic, _writer(metric)
+def _estimate(row: Row, facts: Metric, with_interval: bool) -> str:
+    statistic, write = facts.statistic, _writer(row["metric"], facts)
     if row[statistic] is None:
         return "failed" if row["failed"] == row["runs"] else "-"
     text = _with_interval(row, statistic, write) if with_interval else write(row[statistic])
-    return text + f" ({row['counted']})" * metric.endswith("_over_bound")
+    return f"{text} ({row['counted']})" if row["metric"] in _BOUND_RATIOS else text
 
 
 def _with_interval(row: Row, statistic: str, write: Callable[[float], str]) -> str:
     value, low, high = (row[statistic + end] for end in ("", "_low", "_high"))
-    if value is None or low is None or low == high:
-        return "-" if value is None else write(value)
+    if value is None:
+        return "-"
+    if low is None or low == high:
+        return write(value)
     return f"{write(value)} [{write(low)}, {write(high)}]"
 
 
@@ -127,25 +139,27 @@ def latex(table: Table, notes: Sequence[str] = ()) -> str:
     `notes` are its last rows, so that they are printed wherever the figures are.
     """
 
-    def line(cells: Sequence[str], figures: bool) -> str:
-        written = [_escape(cell) for cell in cells]
-        for index in range(table.names + 1, len(written)) if figures else ():
-            signed = re.sub(r"(?<![\w.])-(?=\d|inf\b)", "$-$", written[index])
-            signed = re.sub(r"\binf\b", r"$\\infty$", signed).replace("$-$$", "$-")
-            written[index] = re.sub(r"(?<=\d) (?=[a-zA-Z]?W\b|\\%)", r"\\,", signed).replace("uW", r"$\mu$W")
-        return " & ".join(written) + r" \\"
+    def line(texts: Sequence[str], figures: Sequence[str] = ()) -> str:
+        return " & ".join([*map(_escape, texts), *map(_latex_figure, figures)]) + r" \\"
 
     alignment = "".join("l" if index == table.names else "r" for index in range(len(table.headings)))
     whole_row = rf"\multicolumn{{{len(alignment)}}}{{p{{0.9\linewidth}}}}"
     lines = [
         "% Figures in square brackets are 95 % confidence intervals.",
-        *(f"\\begin{{tabular}}{{{alignment}}}", r"\hline", line(table.headings, False), r"\hline"),
-        *(line(row, True) for row in table.rows),
+        *(f"\\begin{{tabular}}{{{alignment}}}", r"\hline", line(table.headings), r"\hline"),
+        *(line(row[: table.names + 1], row[table.names + 1 :]) for row in table.rows),
         r"\hline",
         *(rf"{whole_row}{{\footnotesize {_escape(note)}}} \\" for note in notes),
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _latex_figure(cell: str) -> str:
+    """With a true minus sign and infinity, and a thin space before a unit."""
+    text = re.sub(r"(?<![\w.])-(?=\d|inf\b)", "$-$", _escape(cell))
+    text = re.sub(r"\binf\b", r"$\\infty$", text).replace("$-$$", "$-")
+    return re.sub(r"(?<=\d) (?=[a-zA-Z]?W\b|\\%)", r"\\,", text).replace("uW", r"$\mu$W")
 
 
 def _escape(text: str) -> str:

@@ -16,8 +16,8 @@ import numpy as np
 
 from ....core.radio import Floats
 from ....core.store.files import append_bytes, write_text
-from ....core.store.result_document import Status, power_over_bound, rate_over_bound
-from ..rows import COLUMNS, FORMAT_1_COLUMNS, Row, is_averaged, network_key, run_key
+from ....core.store.result_document import Status
+from ..rows import BOUNDS, COLUMNS, FORMAT_1_COLUMNS, Row, has_bound, is_averaged, network_key, run_key
 from .manifest import Manifest
 from .outputs import RUNS, STALE, csv_line, csv_table, study_outputs, write_csv
 
@@ -135,7 +135,7 @@ class Journal:
             self._stale[key, row.get("code")] = row
             return
         self._rows[key] = row
-        if row["lower_bound_w"] or row["upper_bound"]:
+        if has_bound(row):
             self._proofs.setdefault(network_key(row, self.manifest.varied), []).append(row)
 
     @staticmethod
@@ -187,11 +187,9 @@ def _with_bounds(row: Row, proofs: list[Row]) -> Row:
     proofs = [proof for proof in proofs if is_averaged(row) or not is_averaged(proof)]
     if not proofs or row["status"] == Status.FAILED:
         return row
-    lower_w = max((proof["lower_bound_w"] for proof in proofs if proof["lower_bound_w"]), default=None)
-    upper = min((proof["upper_bound"] for proof in proofs if proof["upper_bound"]), default=None)
-    return row | {
-        "lower_bound_w": lower_w,
-        "power_over_bound": power_over_bound(row["total_power_w"], row["rates_met"], lower_w),
-        "upper_bound": upper,
-        "rate_over_bound": rate_over_bound(row["weighted_sum_rate"], upper),
-    }
+    row = dict(row)
+    for bound in BOUNDS:
+        tightest = max if bound.side == "lower" else min
+        row[bound.key] = tightest((proof[bound.key] for proof in proofs if proof[bound.key]), default=None)
+        row[bound.ratio] = bound.compare(row, row[bound.key])
+    return row

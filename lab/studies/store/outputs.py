@@ -10,7 +10,9 @@ from typing import Any
 from ....core.store.files import write_text
 from ....core.store.writer import ONCE_OURS, PERHAPS_OURS, OutputFolder
 from ....core.text import csv_text, printable
-from ..analysis.metrics import METRICS, metrics_of
+from ...metrics import METRICS
+from ..analysis.metrics import metrics_of
+from ..rows import BOUNDS
 from .manifest import STUDY
 
 RUNS, STALE = "runs.csv", "stale.csv"
@@ -26,14 +28,14 @@ def figure_files(stems: Iterable[str]) -> list[str]:
     return [stem + ending for stem in stems for ending in (".png", ".pdf")]
 
 
-def expected_outputs(columns: Iterable[str], paired: bool, plots: bool) -> list[str]:
+def expected_outputs(objectives: Iterable[str], paired: bool, plots: bool) -> list[str]:
     """The names that are known before any run. Those of the other figures depend on the rows."""
     names = [SUMMARY, SUMMARY_TEX]
     if paired:
         names += [PAIRED, PAIRED_TEX]
     if plots:
-        uncertain = (*UNPLOTTED, "power_over_bound", "rate_over_bound")
-        metrics = [one for one in metrics_of([dict.fromkeys(columns)]) if one not in uncertain]
+        uncertain = (*UNPLOTTED, *(bound.ratio for bound in BOUNDS))
+        metrics = [one for one in metrics_of(objectives) if one not in uncertain]
         names += [CAPTIONS, *figure_files(metrics), *figure_files(f"{FIGURES}/{one}" for one in metrics)]
     return names
 

@@ -97,7 +97,7 @@ def test_tables_written_elsewhere_replace_only_our_own(study, here):
 
 def test_latex_keeps_names_as_text_and_gives_the_intervals():
     rows = [made_up(ODD_NAME, seed, power_per_bit_w=(seed + 1) * 1e-6) for seed in range(6)]
-    data = Measurements(rows)
+    data = Measurements(rows, ["min-power"])
     lines = latex(summary_table(data, summarise(data), with_intervals=True)).splitlines()
     assert lines[1] == r"\begin{tabular}{lrrr}"
     assert lines[5].split(" & ") == [
@@ -109,7 +109,7 @@ def test_latex_keeps_names_as_text_and_gives_the_intervals():
 
 
 def test_latex_holds_no_character_that_stops_pdflatex():
-    data = Measurements([made_up("naïve(λ≤2)")])
+    data = Measurements([made_up("naïve(λ≤2)")], ["min-power"])
     assert r"naïve($\lambda$(U+2264)2) & 1 & " in latex(summary_table(data, summarise(data)))
 
 
@@ -152,7 +152,7 @@ def test_every_point_and_interval_lies_within_its_panel(metric, monkeypatch):
     checked = []
     monkeypatch.setattr(overview, "finish", check)
     data = Measurements(
-        [row(1, 1.0) for _ in range(40)] + [row(2, share) for share in [0.2] * 30 + [1.0] * 10]
+        [row(1, 1.0) for _ in range(40)] + [row(2, share) for share in [0.2] * 30 + [1.0] * 10], ["min-power"]
     )
     overview.plot_overview(None, metric, data, summarise(data))
     assert len(checked) >= 2

@@ -43,7 +43,8 @@ def test_intervals_hold_or_are_not_given(kind, means, networks):
     truths = {"mean": new.mean(), "median": np.median(new), "median_ratio": np.median(new / base)}
     truths |= {"mean_difference": (new - base).mean(), "median_difference": np.median(new - base)}
     covered = {}
-    usual = made_up("", objective="sum-rate" if metric == "sum_rate" else "min-power")
+    objective = "sum-rate" if metric == "sum_rate" else "min-power"
+    usual = made_up("", objective=objective)
     for drawn in np.random.default_rng(networks).integers(NETWORKS, size=(STUDIES, networks)):
         sides = (("base", base[drawn].tolist()), ("new", new[drawn].tolist()))
         data = Measurements(
@@ -51,9 +52,10 @@ def test_intervals_hold_or_are_not_given(kind, means, networks):
                 usual | {"algorithm": name, "seed": seed, metric: value}
                 for name, values in sides
                 for seed, value in enumerate(values)
-            ]
+            ],
+            [objective],
         )
-        data.metrics = [metric]
+        data.metrics = {metric: data.metrics[metric]}
         found = summarise(data)[1] | compare(data, "base")[0]
         for name, truth in truths.items():
             if found[f"{name}_low"] is not None:
@@ -68,7 +70,8 @@ def test_the_median_ratio_leads_for_power():
             made_up(name, seed, total_power_w=factor * (seed + 1.0))
             for name, factor in (("base", 1), ("new", 2))
             for seed in range(6)
-        ]
+        ],
+        ["min-power"],
     )
     table = paired_table(data, compare(data, "base"))
     assert list(zip(table.headings, table.rows[0], strict=True))[2:5] == [
@@ -85,7 +88,8 @@ def test_the_algorithm_that_starves_more_does_not_rank_first():
             made_up(name, seed, "proportional-fair", sum_rate=1.0, log_utility=utility, averaged_from_slot=0)
             for name, values in utilities.items()
             for seed, utility in enumerate(values)
-        ]
+        ],
+        ["proportional-fair"],
     )
     keys = ("counted", "median", "median_low", "median_high", "mean", "mean_low")
     assert [[row[key] for key in keys] for row in summarise(data, ["log_utility"])] == [

@@ -69,7 +69,7 @@ def test_a_run_that_ends_unsettled_is_noted():
 @pytest.mark.parametrize(("bound", "is_loose"), [(9.0, True), (None, False)])
 def test_a_bound_cut_short_by_the_time_limit_is_called_loose(bound, is_loose):
     row = made_up("optimal", 0, "sum-rate", time_limited=True, upper_bound=bound, averaged_from_slot=0)
-    said = " ".join(study_notes(Measurements([row])))
+    said = " ".join(study_notes(Measurements([row], ["sum-rate"])))
     assert ("bound may be loose" in said and "Raise --time-limit" in said) == is_loose
 
 

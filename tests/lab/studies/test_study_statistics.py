@@ -10,9 +10,11 @@ from ofdma_emu.lab.studies.analysis.paired import compare
 from ofdma_emu.lab.studies.analysis.summary import bracket_share, estimate, summarise
 from ofdma_emu.lab.studies.output.tables import latex, summary_table
 
+FAIR = "proportional-fair"
 
-def paired(rows, metric="total_power_w"):
-    (row,) = (row for row in compare(Measurements(rows), "base") if row["metric"] == metric)
+
+def paired(rows, metric="total_power_w", objective="min-power"):
+    (row,) = (row for row in compare(Measurements(rows, [objective]), "base") if row["metric"] == metric)
     return row
 
 
@@ -68,12 +70,13 @@ def test_a_time_average_wins_on_power_only_at_about_the_same_throughput(throughp
 
 def test_more_rate_wins_and_a_logarithm_has_no_ratio():
     rows = [
-        made_up(name, 0, "proportional-fair", sum_rate=rate, log_utility=rate - 1)
+        made_up(name, 0, FAIR, sum_rate=rate, log_utility=rate - 1)
         for name, rate in (("base", 2.0), ("new", 3.0))
     ]
-    assert paired(rows, "sum_rate").items() >= {"won": 1, "median_ratio": 1.5}.items()
+    assert paired(rows, "sum_rate", FAIR).items() >= {"won": 1, "median_ratio": 1.5}.items()
     assert (
-        paired(rows, "log_utility").items() >= {"won": 1, "mean_difference": 1, "median_ratio": None}.items()
+        paired(rows, "log_utility", FAIR).items()
+        >= {"won": 1, "mean_difference": 1, "median_ratio": None}.items()
     )
 
 
@@ -83,19 +86,19 @@ def test_a_column_that_follows_a_varied_key_is_no_axis():
         for links in (2, 4)
         for load in (5, 6, 7)
     ]
-    assert Measurements(rows, {"topology.links": [2, 4]}).axes == ["topology.links", "load"]
-    assert Measurements(rows).axes == ["load", "links"]
+    assert Measurements(rows, ["min-power"], {"topology.links": [2, 4]}).axes == ["topology.links", "load"]
+    assert Measurements(rows, ["min-power"]).axes == ["load", "links"]
 
 
 def test_a_run_that_starves_a_link_loses_and_shows_in_the_table():
     utilities = {"base": [1.0, None, None, 5.0], "new": [2.0, -9.0, None, None]}
     rows = [
-        made_up(name, seed, "proportional-fair", sum_rate=1.0, log_utility=utility, averaged_from_slot=0)
+        made_up(name, seed, FAIR, sum_rate=1.0, log_utility=utility, averaged_from_slot=0)
         for name, values in utilities.items()
         for seed, utility in enumerate(values)
     ]
     expected = {"pairs": 4, "won": 2, "tied": 1, "lost": 1, "share_won": 0.5}
     expected |= {"median_difference": 0.5, "mean_difference": None}  # of 1, infinity, 0 and minus infinity
-    assert paired(rows, "log_utility").items() >= expected.items()
-    data = Measurements(rows)
+    assert paired(rows, "log_utility", FAIR).items() >= expected.items()
+    data = Measurements(rows, [FAIR])
     assert latex(summary_table(data, summarise(data), with_intervals=True)).count(r"($-\infty$ in 2)") == 2
