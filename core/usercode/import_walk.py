@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from .plugins import Plugin
-from .user_modules import PACKAGE, is_library_folder
+from .user_modules import OUR_FOLDER, PACKAGE, is_library_folder
 
 
 @functools.lru_cache(maxsize=512)
@@ -34,6 +34,36 @@ def _statements(node: ast.AST) -> Iterator[ast.AST]:
         for child in getattr(node, field, ()):
             yield child
             yield from _statements(child)
+
+
+def our_sources(modules: Iterable[str], passed_over: Iterable[str]) -> dict[str, bytes]:
+    """The text of those of `modules` that are ours, and of all of ours that they import, by name.
+
+    Packages named in `passed_over` are not entered.
+    """
+    closed = tuple(f"{PACKAGE}.{name}." for name in passed_over)
+    found: dict[str, bytes] = {}
+    waiting, seen = list(modules), set()
+    while waiting:
+        name = waiting.pop()
+        if name not in seen and not f"{name}.".startswith(closed) and (path := our_file(name)):
+            found[name] = path.read_bytes()
+            package = name if path.stem == "__init__" else name.rpartition(".")[0]
+            waiting += imported(found[name], package)
+        seen.add(name)
+    return dict(sorted(found.items()))
+
+
+def is_our_module(name: str) -> bool:
+    return name.startswith(f"{PACKAGE}.") and not name.endswith(".py")
+
+
+def our_file(module: str) -> Path | None:
+    package, *parts = module.split(".")
+    if package != PACKAGE or parts in ([], ["lab"]):  # `lab` itself only lists names, and would bring in all
+        return None
+    stem = OUR_FOLDER.joinpath(*parts)
+    return next(filter(Path.is_file, (stem / "__init__.py", stem.with_suffix(".py"))), None)
 
 
 def user_folders(plugin: Plugin) -> list[str]:

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import importlib.util
 import os
 import types
 from collections.abc import Iterator
@@ -10,16 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from ....core.usercode.import_walk import ImportWalk, imported
+from ....core.usercode.import_walk import ImportWalk, imported, our_sources
 from ....core.usercode.plugins import Plugin
 from ....core.usercode.sources import Sources, file_digest, text_digest
 from ....core.usercode.user_modules import PACKAGE, our_packages
 from ..task import perform
-from .imports import module_sources, our_sources
 
 _PLAIN = (str, bytes, int, float, complex, type(None), range, Path, np.generic)
 _CLASS_CLUTTER = ("__module__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl")
 BUILT_IN = ("agents.builtin", "coordinator.allocators")
+# Sockets, processes, pages and studies themselves decide no figure of a row.
+NO_EFFECT = (
+    "cli",
+    "core.net",
+    "medium.server",
+    "lab.importing",
+    "lab.swarm",
+    "lab.results.report",
+    "lab.plotting",
+)
 
 
 def digest(value: Any) -> str:
@@ -33,7 +43,7 @@ def shared_fingerprint(*modules: str) -> str:
     The built-in algorithms are left out, so that a change to one does not touch the rows of another.
     numpy's version counts, since a seed means the same only under the same one.
     """
-    return digest([our_sources([perform.__module__, *modules], BUILT_IN), np.__version__])
+    return digest([our_sources([perform.__module__, *modules], NO_EFFECT + BUILT_IN), np.__version__])
 
 
 def installed_fingerprint() -> str:
@@ -53,7 +63,7 @@ def fingerprint(plugin: Plugin, spec: Any) -> tuple[str, Sources]:
     used = {_module_of(value) for value in met.values()} | {plugin.module}
     modules = sorted(used - {"", "__main__"})
     texts = _users_texts(plugin, modules)
-    ours = our_sources([*modules, *(name for text in texts for name in imported(text))])
+    ours = our_sources([*modules, *(name for text in texts for name in imported(text))], NO_EFFECT)
     sources = _built_in_digests(ours)
     if plugin.path and (own_digest := file_digest(plugin.path)):
         sources[os.path.abspath(plugin.path)] = own_digest
@@ -65,9 +75,22 @@ def _users_texts(plugin: Plugin, modules: list[str]) -> list[bytes]:
     walk = ImportWalk(plugin)
     walk.add_modules(modules)
     is_installed = plugin.module and not plugin.builtin and not walk.contents
-    installed = module_sources(plugin.module) if is_installed else []
+    installed = _installed_texts(plugin.module) if is_installed else []
     walk.add_modules(imported(plugin.source))
     return [plugin.source.encode(errors="backslashreplace"), *installed, *walk.contents.values()]
+
+
+def _installed_texts(module: str) -> list[bytes]:
+    """The text of someone else's module, or of its package's top folder. Nothing if it is not here."""
+    try:
+        spec = importlib.util.find_spec(module)
+    except Exception:  # its package failed to import; the worker's trial load reports that
+        return []
+    if spec is None or not spec.has_location or not spec.origin:
+        return []
+    path = Path(spec.origin)
+    paths = sorted(path.parent.glob("*.py")) if spec.submodule_search_locations else [path]
+    return [path.read_bytes() for path in paths if path.is_file()]
 
 
 def with_loaded(code: str, loaded: Sources) -> tuple[str, Sources]:
@@ -75,7 +98,8 @@ def with_loaded(code: str, loaded: Sources) -> tuple[str, Sources]:
     of the modules of built-in algorithms that they import.
     """
     texts = [Path(path).read_bytes() for path in loaded if os.path.isfile(path)]
-    sources = _built_in_digests(our_sources(name for text in texts for name in imported(text))) | loaded
+    ours = our_sources([name for text in texts for name in imported(text)], NO_EFFECT)
+    sources = _built_in_digests(ours) | loaded
     return digest([code, sorted(sources.values())]) if loaded else code, sources
 
 

@@ -9,10 +9,10 @@ from typing import Any
 from ....core.errors import InputError
 from ....core.objective import Objective
 from ....core.store.files import read_text, write_text
+from ....core.usercode.import_walk import is_our_module, our_file
 from ....core.usercode.sources import Sources, file_digest
 from ..design.algorithms import Algorithm, free_name
 from ..design.grid import in_order
-from ..design.imports import is_our_module, our_file
 from ..design.study import VERSIONS, Study
 from ..rows import FORMAT_1_COLUMNS, Kind, Row, columns_for
 

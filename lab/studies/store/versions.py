@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from ....core.store.result_document import Status
 from ....core.text import count
+from ....core.usercode.import_walk import is_our_module
 from ....core.usercode.sources import Sources, file_digest
 from ..design.algorithms import Algorithm
-from ..design.imports import is_our_module
 from ..rows import Row
 from .journal import Journal
 from .manifest import JOINT, digest_now, source_name, write_manifest

@@ -10,9 +10,9 @@ from support import ROOT
 
 from ofdma_emu.agents.builtin.waterfill import WaterfillPolicy
 from ofdma_emu.core.objective import PAPER_KIND
+from ofdma_emu.core.usercode.import_walk import our_file
 from ofdma_emu.lab.studies.design.algorithms import name_algorithms
-from ofdma_emu.lab.studies.design.fingerprint import BUILT_IN
-from ofdma_emu.lab.studies.design.imports import NO_EFFECT, our_file
+from ofdma_emu.lab.studies.design.fingerprint import BUILT_IN, NO_EFFECT
 from ofdma_emu.lab.studies.design.networks import make_networks
 from ofdma_emu.lab.studies.design.study import make_study
 from ofdma_emu.lab.studies.task import Limits
