@@ -10,8 +10,7 @@ from ...core.problem import Problem
 from ..channel.cells import Cells
 from ..channel.gain_trace import GainTrace
 from ..channel.models import Positions
-from .schema import PositionsTable, ScenarioFile
-from .topology import Topology
+from .schema import PositionsTable, ScenarioFile, Topology
 
 
 def given_positions(table: PositionsTable) -> Positions:

@@ -14,7 +14,7 @@ from ..channel.cells import Cells, distances_m, unit_vectors
 from ..channel.models import Positions, clip_gains
 from ..channel.motion import Borders, Motion
 from ..channel.shadowing import Shadowing
-from .topology import Topology
+from .schema import Topology
 
 LIGHT_SPEED_MPS = 299_792_458.0
 _MAX_REDRAWS = 200

@@ -13,8 +13,7 @@ from ....core.errors import InputError, suggest
 from ....core.objective import PAPER_KIND, ProblemKind
 from ....medium.scenario.keys import build_keys, change_keys, read_keys, scenario_keys
 from ....medium.scenario.scenario import Scenario, generate_scenario, plain_keys
-from ....medium.scenario.schema import Impairments, ScenarioFile, Signalling, key_names
-from ....medium.scenario.topology import Topology
+from ....medium.scenario.schema import Impairments, ScenarioFile, Signalling, Topology, key_names
 from ....medium.simulation.settings import RunSettings
 from ...plan import as_scenario
 from ..rows import PARAMETER, Row
