@@ -6,7 +6,7 @@ To add an objective, put its numbers in `metrics.METRICS`, subclass `Description
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from ..core.objective import Objective
 from ..core.radio import Floats, Numbers
 from ..core.store.result_document import power_over_bound, rate_over_bound
 from ..core.text import bits_text, name_links
-from ..medium.scenario.scenario import Scenario
 from .metrics import METRICS, POWER, RATE_UNIT, THROUGHPUT, percent, watts
+
+if TYPE_CHECKING:  # `status` shows a run without loading the scenario's parser
+    from ..medium.scenario.scenario import Scenario
 
 Figures = Mapping[str, Any]  # an allocation's entry in a result, or its `time_average`
 Snapshot = Mapping[str, Any]  # a run as it goes; docs/protocol.md has its fields
@@ -72,6 +74,7 @@ class Description:
     mean_metrics: Sequence[str] = (WEIGHTED, "sum_rate", POWER)  # a table of time averages
     ranking: Sequence[str] = (WEIGHTED, POWER)  # the best allocation wins on the first that differs
     score = WEIGHTED  # charted beside the power, and followed over the last slots
+    score_unit = RATE_UNIT  # on its axis, unless it is a share
 
     bound = Bound(
         key="upper_bound",
@@ -111,7 +114,7 @@ class Description:
         """What a study is scored by, of the `metrics` that say something about it."""
         return [WEIGHTED if WEIGHTED in metrics else "sum_rate"]
 
-    def derived_means(self, means: Figures, scenario: Scenario) -> dict[str, Any]:
+    def derived_means(self, means: Figures, scenario: "Scenario") -> dict[str, Any]:
         """The columns of a study's row that a `time_average` does not hold, but gives."""
         return {}
 
@@ -258,7 +261,7 @@ class MinPower(Description):
         """Time averages can miss rates, so with those the throughput counts too."""
         return [POWER, THROUGHPUT] if "outage" in metrics else [POWER]
 
-    def derived_means(self, means: Figures, scenario: Scenario) -> dict[str, Any]:
+    def derived_means(self, means: Figures, scenario: "Scenario") -> dict[str, Any]:
         row = {"rates_met": not means["outage"], "power_per_bit_w": ratio(means[POWER], means["sum_rate"])}
         if all(event.kind in ("gain", "jam") for event in scenario.events):  # the others change the rates
             rates = scenario.problem.rates

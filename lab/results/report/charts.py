@@ -67,7 +67,7 @@ def _finish_scores(axes: Axes, result: RunRecord) -> None:
         axes.set(xlim=(0, 1.2), xticks=np.linspace(0, 1, 5), xlabel="bits delivered, of those asked for")
         axes.xaxis.set_major_formatter(PercentFormatter(1))
     else:
-        _name_and_bound(axes, result, score, f"{score_name(result)} ({METRICS[score].unit or RATE_UNIT})")
+        _name_and_bound(axes, result, score, f"{score_name(result)} ({result.description.score_unit})")
         axes.set_xlim(0, 1.12 * axes.get_xlim()[1])
 
 

@@ -12,8 +12,7 @@ from matplotlib.text import Text
 from ....core.store.files import replacing
 from ....core.store.result_document import Status
 from ...metrics import FEWER_BITS, THROUGHPUT
-from ...plotting.column import line_styles
-from ...plotting.style import GREY, drawing, label
+from ...plotting.style import GREY, drawing, label, line_styles
 from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import is_starved
 from ..analysis.notes import misses_rates, signals_used, study_notes

@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ....core.radio import Floats
-from ...plotting.column import column_panel, legend_above, line_styles
-from ...plotting.style import GREY, label, mark_log_axis
+from ...plotting.style import GREY, column_panel, label, legend_above, line_styles, mark_log_axis
 from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import values_of
 from ..rows import Kind, Row
