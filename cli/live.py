@@ -42,11 +42,8 @@ def status(
     with closing(Remote(target)) as remote:
         snapshot = remote.status()
     if as_json:
-        say(
-            json.dumps(
-                snapshot | {"run_folder": str(target.absolute()) if isinstance(target, Path) else None}
-            )
-        )
+        folder = str(target.absolute()) if isinstance(target, Path) else None
+        say(json.dumps(snapshot | {"run_folder": folder}))
         return
     place = shell_path(target) if isinstance(target, Path) else connect
     losses = [f"link {entry['link']} is lost: {entry['reason']}" for entry in snapshot["lost"][:5]]

@@ -57,7 +57,7 @@ def _head_start(words: list[str]) -> Iterator[None]:
     os.environ.update(ONE_THREAD)  # links start as copies of this process
     # A launcher runs no user's code, and makes little garbage. Looking for it slows imports and the exit.
     gc.disable()
-    from ..lab.swarm.standby import medium_on_standby
+    from ..lab.swarm.jobs import medium_on_standby
 
     with medium_on_standby():
         gc.set_threshold(200_000)

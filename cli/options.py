@@ -75,12 +75,13 @@ def chosen_scenario(
     path: Path | None, size: dict[str, Any], seed: int | None, in_process: bool
 ) -> "Scenario":
     """The scenario that the options describe. A network too large to run is refused before it is made."""
-    from ..lab.swarm.host_limits import check_capacity
+    from ..lab.swarm.host_limits import check_host
     from ..medium.scenario.scenario import generate_scenario
     from ..medium.scenario.scenario_file import load_scenario
 
     if path is None:
-        check_capacity(size.get("links", 10), size.get("subcarriers", 48), in_process)
+        links = size.get("links", 10)  # each is a station
+        check_host(links, links, size.get("subcarriers", 48), in_process)
         return generate_scenario(**size, seed=seed or 0)
     if size:
         raise InputError(

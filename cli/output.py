@@ -1,13 +1,16 @@
-"""Plain text for the terminal. Whatever passes through here is made safe to show."""
+"""Text and progress for the terminal. Whatever passes through here is made safe to show."""
 
 import contextlib
 import os
 import shlex
 import sys
-from collections.abc import Container, Sequence
+import time
+from collections.abc import Callable, Container, Iterator, Sequence
 from pathlib import Path
 
 from ..core.text import printable
+
+LOG_INTERVAL_S = 30.0
 
 
 def say(text: str = "") -> bool:
@@ -35,6 +38,38 @@ def remark(text: str) -> None:
     """Print a line on standard error, if it can be. That stays free when standard output is JSON."""
     with contextlib.suppress(OSError):
         print(printable(text), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def showing_progress() -> Iterator[Callable[[int, int], None]]:
+    """How far a study has got, on standard error: a bar on a terminal, or else a line now and then."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
+
+    parts = (BarColumn(), MofNCompleteColumn(), "runs", TimeElapsedColumn(), TimeRemainingColumn(), "left")
+    console = Console(stderr=True)
+    bar = Progress(*parts, console=console, transient=True, refresh_per_second=4)
+    logged_at = -LOG_INTERVAL_S
+
+    def advance(done: int, total: int) -> None:
+        nonlocal logged_at
+        if not bar.task_ids:
+            bar.add_task("", total=total, completed=done)
+            if console.is_terminal:
+                bar.start()
+        bar.update(bar.task_ids[0], completed=done)
+        if not console.is_terminal and time.monotonic() > logged_at + LOG_INTERVAL_S:
+            logged_at = time.monotonic()
+            remark(f"{done:,} of {total:,} runs done")
+
+    try:
+        yield advance
+    except KeyboardInterrupt:
+        remark("Interrupted. The finished runs are saved; repeat the command to resume.")
+        raise
+    finally:
+        if bar.live.is_started:
+            bar.stop()
 
 
 def columns(rows: Sequence[Sequence[object]], left: Container[int] = (0,)) -> list[str]:

@@ -8,8 +8,7 @@ from typing import Annotated
 import typer
 
 from .options import AsJson, option
-from .output import say
-from .progress import showing_progress
+from .output import say, showing_progress
 from .study import Jobs, Retry, Scheduler, Seed
 
 

@@ -64,16 +64,16 @@ def medium(
     from .summary import finish, reached
 
     settings = RunSettings(
-        slots,
-        max_slots,
-        until_down,
-        slot_time or 0.0,
-        slot_timeout,
-        start_timeout,
-        trace_every,
-        warm_up,
-        solve_every,
-        gains_delay,
+        slots=slots,
+        max_slots=max_slots,
+        endless=until_down,
+        slot_time_s=slot_time or 0.0,
+        slot_timeout_s=slot_timeout,
+        start_timeout_s=start_timeout,
+        trace_every=trace_every,
+        warm_up_slots=warm_up,
+        solve_every_slots=solve_every,
+        gains_delay_slots=gains_delay,
     )
     if (solve_every, gains_delay) != (None, None) and not with_coordinator:
         raise InputError("--solve-every and --gains-delay are for allocators; add --with-coordinator")
@@ -107,7 +107,7 @@ def agent(
     Example: ofdma-emu agent --link 0-1 --connect tcp://127.0.0.1:5555
     """
     from ..agents.process import run_link
-    from ..core.net.keys import link_role
+    from ..core.net.keys import station_role
     from ..core.store.logs import link_log_name
     from ..core.usercode.plugins import parse_params
     from ..lab.swarm.host_limits import check_processes
@@ -123,7 +123,7 @@ def agent(
         )
     folder = live_folder(run) if connect is None else None
     ways = [
-        connection_to(folder or run, connect, key, link_role(one), start_timeout, medium_timeout)
+        connection_to(folder or run, connect, key, station_role(one), start_timeout, medium_timeout)
         for one in links
     ]
     policies = choose_policies(links, policy, parse_params(param or []), folder)

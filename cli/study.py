@@ -11,8 +11,7 @@ import typer
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
 from .options import AsJson, MaxSlots, flag, option
-from .output import columns, say
-from .progress import showing_progress
+from .output import columns, say, showing_progress
 
 if TYPE_CHECKING:
     from ..lab.studies.finished import Sweep

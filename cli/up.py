@@ -8,6 +8,7 @@ import typer
 
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
+from ..core.text import count
 from . import options as o
 from .output import say, say_progress, shell_path
 from .solve import ALLOCATORS
@@ -67,8 +68,8 @@ def up(
     """
     from ..core.usercode.plugins import parse_params
     from ..lab import api
-    from ..lab.plan import assign_links
-    from ..lab.swarm.launcher import spread
+    from ..lab.plan import assign_programs
+    from ..lab.swarm.launcher import with_workers
     from ..medium.simulation.settings import RunSettings
     from .summary import finish, reached
 
@@ -78,36 +79,35 @@ def up(
         )
     if detach and in_process:
         raise InputError("an --in-process run cannot be reached by `status` or `down`; leave out --detach")
-    slot_time = DETACHED_SLOT_TIME_S * detach if slot_time is None else slot_time
+    if detach and slot_time is None:
+        slot_time = DETACHED_SLOT_TIME_S
     settings = RunSettings(
-        slots,
-        max_slots,
-        detach,
-        slot_time,
-        slot_timeout,
-        start_timeout,
-        trace_every,
-        warm_up,
-        solve_every,
-        gains_delay,
+        slots=slots,
+        max_slots=max_slots,
+        endless=detach,
+        slot_time_s=slot_time or 0.0,
+        slot_timeout_s=slot_timeout,
+        start_timeout_s=start_timeout,
+        trace_every=trace_every,
+        warm_up_slots=warm_up,
+        solve_every_slots=solve_every,
+        gains_delay_slots=gains_delay,
     )
     exceptions = o.by_link("--link-policy", link_policy), o.by_link("--link-command", link_command)
     size = o.network_size(links, subcarriers, rate)
     world = o.chosen_scenario(scenario, size, seed, in_process or scheduler is not None)
     problem = world.problem
-    members = assign_links(problem.links, policy, parse_params(param or []), *exceptions)
-    plan = api.make_plan(world, members, settings, compare, time_limit)
-    plan = spread(plan, scheduler, listen, in_process)
+    programs = assign_programs(problem.stations, policy, parse_params(param or []), *exceptions)
+    plan = api.make_plan(world, programs, settings, compare, time_limit)
+    plan = with_workers(plan, scheduler, listen, in_process)
     folder = api.prepare_folder(world, plan, out, in_process)
     if detach:
         return _detach(plan, folder, as_json)
     if not as_json:
         where = "in one process" if in_process else "one process each"
-        if plan.placement:
-            workers = len(plan.placement.shares)
-            where += f" on {workers} Dask worker{'s' * (workers != 1)}"
-        band = f"{problem.subcarriers} subcarrier{'s' * (problem.subcarriers > 1)}"
-        swarm = f"{problem.links} link{'s' * (problem.links > 1)}, {where}, on {band}"
+        if plan.shares:
+            where += f" on {count(len(plan.shares.by_worker), 'Dask worker')}"
+        swarm = f"{count(problem.links, 'link')}, {where}, on {count(problem.subcarriers, 'subcarrier')}"
         say_progress(f"Running {swarm}: policy {'mixed' if any(exceptions) else policy}, seed {world.seed}.")
     with watching(as_json) as watch:
         result = reached(lambda: api.execute(world, plan, folder, in_process, watch))

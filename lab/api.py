@@ -13,7 +13,6 @@ from ..core.processes.interrupts import held_interrupts, interruptible
 from ..core.store.result_document import Comparison, Status, make_document
 from ..core.store.result_file import allocation_bytes, reserve, save_result, save_so_far
 from ..core.store.run_folder import StrPath, holding
-from ..core.usercode.plugins import Plugin
 from ..medium.scenario.scenario import Scenario
 from ..medium.scenario.scenario_file import load_scenario
 from ..medium.scenario.world import World
@@ -23,10 +22,10 @@ from ..medium.simulation.settings import RunSettings
 from . import in_process as loop
 from .comparing import compare as compare_solvers
 from .comparing import open_solvers
-from .plan import Plan, ScenarioLike, as_scenario, assign_links, check_policies
+from .plan import Plan, Program, ScenarioLike, as_scenario, assign_programs, check_policies, policies_of
 from .results.result import Interrupted, Result, RunFailed
-from .swarm.host_limits import check_capacity, check_disk
-from .swarm.launcher import launch, spread
+from .swarm.host_limits import check_disk, check_host
+from .swarm.launcher import launch, with_workers
 
 
 def run(
@@ -60,20 +59,20 @@ def run(
     links on its workers. Raises InputError, RunFailed or Interrupted.
     """
     scenario = as_scenario(scenario)
-    links = assign_links(scenario.problem.links, policy, params, link_policies, link_commands)
+    programs = assign_programs(scenario.problem.stations, policy, params, link_policies, link_commands)
     settings = RunSettings(
-        slots,
-        max_slots,
-        False,
-        slot_time_s,
-        slot_timeout_s,
-        start_timeout_s,
-        trace_every,
-        warm_up_slots,
+        slots=slots,
+        max_slots=max_slots,
+        slot_time_s=slot_time_s,
+        slot_timeout_s=slot_timeout_s,
+        start_timeout_s=start_timeout_s,
+        trace_every=trace_every,
+        warm_up_slots=warm_up_slots,
         solve_every_slots=solve_every_slots,
         gains_delay_slots=gains_delay_slots,
     )
-    plan = spread(make_plan(scenario, links, settings, compare, time_limit_s), scheduler, listen, in_process)
+    plan = make_plan(scenario, programs, settings, compare, time_limit_s)
+    plan = with_workers(plan, scheduler, listen, in_process)
     return execute(scenario, plan, prepare_folder(scenario, plan, out, in_process), in_process)
 
 
@@ -95,20 +94,17 @@ def simulate(
 ) -> Result:
     """The same result as `run`, bit for bit, in this process and with no files written."""
     scenario = as_scenario(scenario)
-    links = assign_links(scenario.problem.links, policy, params, link_policies)
+    programs = assign_programs(scenario.problem.stations, policy, params, link_policies)
     settings = RunSettings(
-        slots,
-        max_slots,
-        False,
-        0.0,
-        slot_timeout_s,
-        start_timeout_s,
-        1,
-        warm_up_slots,
+        slots=slots,
+        max_slots=max_slots,
+        slot_timeout_s=slot_timeout_s,
+        start_timeout_s=start_timeout_s,
+        warm_up_slots=warm_up_slots,
         solve_every_slots=solve_every_slots,
         gains_delay_slots=gains_delay_slots,
     )
-    plan = make_plan(scenario, links, settings, compare, time_limit_s)
+    plan = make_plan(scenario, programs, settings, compare, time_limit_s)
     return conclude(loop.run_in_process(scenario, plan, None), None, scenario)
 
 
@@ -137,7 +133,7 @@ def solve(
     settings = None
     if slots is not None:
         schedule: Any = {"solve_every_slots": solve_every_slots, "gains_delay_slots": gains_delay_slots}
-        settings = RunSettings(slots, warm_up_slots=warm_up_slots, **schedule)
+        settings = RunSettings(slots=slots, warm_up_slots=warm_up_slots, **schedule)
         world = World(scenario)
         world.advance(slots - 1)
         problem, state = world.as_problem(slots - 1), "last-slot"
@@ -185,16 +181,16 @@ def solve(
 
 
 def make_plan(
-    scenario: Scenario, links: list[Any], settings: RunSettings, compare: Any, time_limit_s: float
+    scenario: Scenario, programs: dict[int, Program], settings: RunSettings, compare: Any, time_limit_s: float
 ) -> Plan:
-    check_policies(links, scenario.problem.kind)
+    check_policies(programs, scenario.problem.kind)
     settings.check(scenario)
     allocators = resolve_allocators(compare or (), scenario.problem.kind)
     if allocators:
         check_allocators(allocators, scenario.final_problem(settings.slot_limit(scenario)), time_limit_s)
     elif settings.solve_every_slots is not None or settings.gains_delay_slots is not None:
         raise InputError("--solve-every and --gains-delay are for allocators; name some with --compare")
-    return Plan(links, settings, allocators, time_limit_s)
+    return Plan(scenario.problem.stations, programs, settings, allocators, time_limit_s)
 
 
 def execute(
@@ -225,11 +221,11 @@ def _carry_out(work: Callable[[], dict[str, Any]], folder: Path | None, scenario
 def prepare_folder(scenario: Scenario, plan: Plan, out: StrPath | None, in_process: bool) -> Path:
     """Make the last checks, and only then the run folder."""
     problem = scenario.problem
-    if in_process and not all(isinstance(link, Plugin) for link in plan.links):
+    if in_process and len(policies_of(plan.programs)) < len(plan.programs):
         raise InputError("a link that is a command needs its own process; leave out --in-process")
-    check_capacity(
-        problem.links, problem.subcarriers, in_process or bool(plan.placement), bool(plan.allocators)
-    )
+    starts_none_here = in_process or plan.shares is not None
+    stations = len(plan.programs)
+    check_host(problem.links, stations, problem.subcarriers, starts_none_here, bool(plan.allocators))
     check_disk(Path(out or "."), problem.links, problem.subcarriers, plan.settings)
     return start_folder(scenario, out)
 

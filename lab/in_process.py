@@ -23,7 +23,7 @@ from ..medium.simulation.recorder import Recorder
 from ..medium.simulation.replay import Replay, scores_whole_run
 from ..medium.simulation.status import Phase, snapshot
 from .comparing import compare, open_solvers
-from .plan import Plan
+from .plan import Plan, policies_of
 
 Watcher = Callable[[dict[str, Any]], None]
 WATCH_INTERVAL_S = 0.1
@@ -37,7 +37,7 @@ def run_in_process(
     on_slot: Callable[[Frame], None] | None = None,
 ) -> dict[str, Any]:
     """Run to the end and return the result document. Ctrl-C ends the run as interrupted."""
-    policies = [link for link in plan.links if isinstance(link, Plugin)]
+    policies = policies_of(plan.programs)
     recorder = Recorder(scenario, plan.settings, folder)
     recorder.expect_allocators(len(plan.allocators))
     comparison = None
@@ -49,7 +49,7 @@ def run_in_process(
     try:
         with recorder.guard(), ExitStack() as stack, interruptible():
             if not recorder.status:
-                _run_slots(recorder, _start_links(policies, recorder, stack), watch, on_slot)
+                _run_slots(recorder, _start_stations(policies, recorder, stack), watch, on_slot)
         if plan.allocators and recorder.status != Status.FAILED:
             with recorder.guard(), ExitStack() as stack, interruptible():
                 comparison = Comparison(recorder.engine.problem_now())
@@ -67,40 +67,44 @@ def run_in_process(
     return recorder.finish(comparison)
 
 
-def _start_links(policies: list[Plugin], recorder: Recorder, stack: ExitStack) -> list[Runner]:
-    folder, settings, runners = recorder.folder, recorder.settings, []
-    timeouts_s = settings.start_timeout_s, settings.slot_timeout_s
-    timed = not all(policy.builtin for policy in policies)
-    on_start, on_slot = (stack.enter_context(CallLimit(seconds * timed)) for seconds in timeouts_s)
+def _start_stations(policies: dict[int, Plugin], recorder: Recorder, stack: ExitStack) -> dict[int, Runner]:
+    folder, settings = recorder.folder, recorder.settings
+    timed = not all(policy.builtin for policy in policies.values())
+    on_start = stack.enter_context(CallLimit(settings.start_timeout_s if timed else 0.0))
+    on_slot = stack.enter_context(CallLimit(settings.slot_timeout_s if timed else 0.0))
     imports = stack.enter_context(RunImports())
-    for link, policy in enumerate(policies):
-        log = Log(folder / names.LOGS / link_log_name(link) if folder else None)
+    runners = {}
+    for station, policy in policies.items():
+        log = Log(folder / names.LOGS / link_log_name(station) if folder else None)
         stack.callback(log.close)
         try:
             limits = None if policy.builtin else (on_start, on_slot)
-            runners.append(Runner(policy, log, imports, bool(folder), limits))
-            runners[link].start(recorder.engine.briefing(link))
+            runners[station] = Runner(policy, log, imports, bool(folder), limits)
+            runners[station].start(recorder.engine.briefing(station))
         except PolicyError as error:
-            recorder.fail_to_start(link, str(error), bad_input=not isinstance(error, PolicyOverdue))
+            recorder.fail_to_start(station, str(error), bad_input=not isinstance(error, PolicyOverdue))
             break
-        recorder.note_ready(link, policy.name, policy.label, builtin=describe_builtin(policy))
+        recorder.note_ready(station, policy.name, policy.label, builtin=describe_builtin(policy))
     return runners
 
 
 def _run_slots(
-    recorder: Recorder, runners: list[Runner], watch: Watcher | None, on_slot: Callable[[Frame], None] | None
+    recorder: Recorder,
+    runners: dict[int, Runner],
+    watch: Watcher | None,
+    on_slot: Callable[[Frame], None] | None,
 ) -> None:
-    engine = recorder.engine
-    logs = [runner.log for runner in runners] if recorder.folder else []
+    engine, rows = recorder.engine, recorder.engine.stations.rows
+    logs = [runner.log for runner in runners.values()] if recorder.folder else []
     tended_at = 0.0
 
     def exchange(observations: Observations) -> Actions:
         actions, each = engine.new_actions(), observations.each()
-        for link in observations.asked:
+        for station in observations.asked:
             try:
-                actions.put(link, runners[link].act(each[link]))
+                actions.put(station, runners[station].act(each[rows[station]]))
             except PolicyError as error:
-                engine.lose(link, str(error))
+                engine.lose(station, str(error))
         return actions
 
     def after_slot(refused: list[int], next_slot_at: float) -> None:
@@ -118,6 +122,6 @@ def _run_slots(
             time.sleep(next_slot_at - now)
 
     recorder.run_slots(exchange, after_slot)
-    for link, runner in enumerate(runners):
-        if link not in engine.lost:
+    for station, runner in runners.items():
+        if station not in engine.lost:
             runner.log.write("stopped", status=recorder.status, reason=recorder.error or "")

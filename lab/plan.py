@@ -13,29 +13,33 @@ from ..core.errors import InputError
 from ..core.limits import DEFAULT_TIME_LIMIT_S
 from ..core.objective import ProblemKind
 from ..core.problem import Problem
+from ..core.stations import Stations
 from ..core.usercode.plugins import Plugin
 from ..medium.scenario.scenario import Scenario, generate_scenario
 from ..medium.scenario.scenario_file import load_scenario
 from ..medium.simulation.settings import RunSettings
 
 if TYPE_CHECKING:
-    from .swarm.cluster.shares import Placement
+    from .swarm.cluster.shares import Shares
 
 ScenarioLike = Scenario | Problem | str | os.PathLike[str] | None
+Program = Plugin | list[str]  # what a station runs: a policy, or the words of a command
 
 
 @dataclass(frozen=True)
 class Plan:
-    """links: for each link its policy, or the words of the command that starts it.
+    """All that a run is to do with its scenario.
 
-    placement: which Dask worker runs which links, or None if this host runs them all.
+    programs: by station, for each that has a link.
+    shares: which Dask worker runs which stations, or None if this host runs them all.
     """
 
-    links: list[Plugin | list[str]]
+    stations: Stations
+    programs: dict[int, Program]
     settings: RunSettings
     allocators: dict[str, Plugin] = field(default_factory=dict)
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
-    placement: "Placement | None" = None
+    shares: "Shares | None" = None
 
 
 def as_scenario(given: ScenarioLike) -> Scenario:
@@ -50,31 +54,42 @@ def as_scenario(given: ScenarioLike) -> Scenario:
     return given
 
 
-def assign_links(
-    count: int,
+def assign_programs(
+    stations: Stations,
     policy: Any,
     params: Mapping[str, Any] | None,
     link_policies: Mapping[int, Any] | None = None,
     link_commands: Mapping[int, Any] | None = None,
-) -> list[Plugin | list[str]]:
-    """`policy` with `params` for every link that the two mappings do not name."""
-    policies, commands = link_policies or {}, link_commands or {}
+) -> dict[int, Program]:
+    """By station: `policy` with `params`, unless one of the two mappings names a link of the station."""
+    policies, commands, count = link_policies or {}, link_commands or {}, len(stations.station_of)
+    named: dict[int, int] = {}  # by station, the link that stands for it
     for link in (*policies, *commands):
         if not isinstance(link, Integral) or link not in range(count):
             raise InputError(f"there is no link {link!r}; links count from 0 to {count - 1}")
         if link in policies and link in commands:
             raise InputError(f"link {link} has both a policy and a command; give one")
-    links: list[Plugin | list[str]] = [resolve_policy(policy, params)] * count
-    for link, spec in policies.items():
-        links[link] = resolve_policy(spec)
-    for link, command in commands.items():
-        links[link] = _command_words(link, command)
-    return links
+        first = named.setdefault(stations.station_of.item(int(link)), link)
+        if (policies.get(first), commands.get(first)) != (policies.get(link), commands.get(link)):
+            raise InputError(f"links {first} and {link} share a station; give them one policy or command")
+    programs: dict[int, Program] = dict.fromkeys(stations.active, resolve_policy(policy, params))
+    for station, link in named.items():
+        if link in policies:
+            programs[station] = resolve_policy(policies[link])
+        else:
+            programs[station] = _command_words(link, commands[link])
+    return programs
 
 
-def check_policies(links: list[Plugin | list[str]], kind: ProblemKind) -> None:
+def policies_of(programs: Mapping[int, Program]) -> dict[int, Plugin]:
+    """The programs that are no command."""
+    return {station: program for station, program in programs.items() if isinstance(program, Plugin)}
+
+
+def check_policies(programs: Mapping[int, Program], kind: ProblemKind) -> None:
     """Refuse a built-in policy that does not take the problem. A user's own is checked as it starts."""
-    for name, plugin in {one.name: one for one in links if isinstance(one, Plugin) and one.builtin}.items():
+    builtin = {policy.name: policy for policy in policies_of(programs).values() if policy.builtin}
+    for name, plugin in builtin.items():
         check_fit(name, load_policy(plugin), kind)
 
 

@@ -88,10 +88,13 @@ def write_policy(before_act, name="faulty.py", top=""):
 
 
 def assert_same(one, other):
-    """Two results whose swarms agree in every bit of every number."""
+    """Two results whose swarms agree in every bit of every number, and of the trace if both have one."""
     assert one.status == other.status
     assert one.swarm.slots == other.swarm.slots
     assert np.array_equal(one.swarm.bits, other.swarm.bits)
     assert one.swarm.power_w.tobytes() == other.swarm.power_w.tobytes()
     assert one.document["events"] == other.document["events"]
     assert one.swarm.details["time_average"] == other.swarm.details["time_average"]
+    assert one.swarm.details["signalling"] == other.swarm.details["signalling"]
+    if one.folder and other.folder:
+        assert one.trace().tobytes() == other.trace().tobytes()

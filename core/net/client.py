@@ -153,11 +153,9 @@ class Client:
                 events |= int.from_bytes(self._monitor.recv_multipart(zmq.DONTWAIT)[0][:2], "little")
         self._failed_handshakes = self._failed_handshakes + 1 if events else 0
         if events & _REJECTED or self._failed_handshakes >= 5:
-            advice = (
-                "use a key made with the medium's own, for this address"
-                if self._connection.key
-                else "give --key"
-            )
+            advice = "give --key"
+            if self._connection.key:
+                advice = "use a key made with the medium's own, for this address"
             raise InputError(
                 f"the medium at {self._connection.endpoint} did not admit this process; {advice}"
             )

@@ -15,13 +15,13 @@ KEY_FORMAT = 1
 MEDIUM, COORDINATOR, OPERATOR = "medium", "coordinator", "operator"
 
 
-def link_role(link: int) -> str:
-    return f"link-{link:03d}"
+def station_role(station: int) -> str:
+    return f"link-{station:03d}"
 
 
 @dataclass(frozen=True, repr=False)
 class Key:
-    """Keys are Z85 text. The medium's file alone has `roles`: the role of each public key it admits."""
+    """One role's key, in Z85 text. The medium's alone has `roles`: that of each public key it admits."""
 
     role: str
     secret: str
@@ -41,13 +41,14 @@ def make_keys(roles: list[str]) -> dict[str, Key]:
     }
 
 
-def write_keys(folder: Path, links: int) -> list[Path]:
+def write_keys(folder: Path, stations: int) -> list[Path]:
     """Make a fresh key for every role, readable by the owner alone. Existing keys are never replaced."""
-    limits.check_size(links, 1)
-    keys = make_keys([COORDINATOR, OPERATOR, *map(link_role, range(links))])
+    limits.check_size(stations, 1)
+    keys = make_keys([COORDINATOR, OPERATOR, *map(station_role, range(stations))])
     paths = [folder / f"{role}.key" for role in keys]
-    for path in [path for path in paths if os.path.lexists(path)][:1]:
-        raise InputError(f"{path} exists, and keys are never replaced; choose a new folder")
+    for path in paths:
+        if os.path.lexists(path):
+            raise InputError(f"{path} exists, and keys are never replaced; choose a new folder")
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     for key, path in zip(keys.values(), paths, strict=True):
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:

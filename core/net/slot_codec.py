@@ -100,10 +100,8 @@ class LinkCodec:
         self.slot, self.is_news = -1, True
         self._session, self._subcarriers = session, briefing.subcarriers
         self._bits_type, self._fixed = bits_type(briefing.kind), briefing.kind == PAPER_KIND
-        self._observation, self._action = (
-            observation_body(self._subcarriers),
-            action_body(self._subcarriers, session),
-        )
+        self._observation = observation_body(self._subcarriers)
+        self._action = action_body(self._subcarriers, session)
         self._quiet_echo_w = unpack_floats(pack_floats([briefing.noise_w] * self._subcarriers))
         self._body: bytes | None = None
         self._values: tuple[Any, ...] = ()
@@ -178,19 +176,23 @@ _ADDED = ("weight", "echo_w", "inbox", "gain_from", "gain_to")
 
 
 class MediumCodec:
-    """The medium's end. `actions` gathers the answers to the slot last opened."""
+    """The medium's end, with one message for each station. The wire has room for one link in each.
+
+    actions: gathers the answers to the slot last opened.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        links, subcarriers = problem.noise_w.shape
+        subcarriers, stations = problem.subcarriers, problem.stations
+        self._link_of: list[int] = stations.rows
         self._problem, self._subcarriers, self._kind = problem, subcarriers, problem.kind
         self._body = observation_body(subcarriers)
         self._row_bytes = FLOAT.itemsize * subcarriers
         self._sources: tuple[Any, ...] = (None,) * 4  # what `_bodies` were made from
         self._bodies: list[bytes] = []
-        self._taken: list[tuple[bytes, Any]] = [(b"", None)] * links  # a link's last body, and its values
+        self._taken: list[tuple[bytes, Any]] = [(b"", None)] * len(stations)  # the last body and its values
 
     def open(self, observations: Observations, extended: Container[int]) -> list[bytes]:
-        """The asked links' observations, in that order. Only `extended` links get the additions."""
+        """The asked stations' observations, in that order. Only `extended` stations get the additions."""
         heard, slot, asked = observations.heard, observations.slot, observations.asked
         self._slot_bytes = ACTION_ENDING.pack(slot)
         self.actions = Actions(self._problem)
@@ -201,19 +203,21 @@ class MediumCodec:
             columns = [[data[at : at + size] for at in range(0, len(data), size)] for data in arrays]
             self._rows = list(zip(map(int, sources[0].tolist()), *columns, strict=True))
             self._sources, self._bodies = sources, []
-        measured_slots = heard.slot.tolist()
         plain = (
             self._kind == PAPER_KIND
             and heard.echo_w is None
             and not (observations.inboxes or observations.neighbours)
         )
         if plain:
+            measured_slots = heard.slot.tolist()
             bodies = self._bodies = self._bodies or list(itertools.starmap(self._body.pack, self._rows))
             endings = {measured: OBSERVATION_ENDING.pack(slot, measured) for measured in set(measured_slots)}
-            return [bodies[link] + endings[measured_slots[link]] for link in asked]
-        return [self._pack(observations, link, measured_slots[link], link in extended) for link in asked]
+            links = map(self._link_of.__getitem__, asked)
+            return [bodies[link] + endings[measured_slots[link]] for link in links]
+        return [self._pack(observations, station, station in extended) for station in asked]
 
-    def _pack(self, seen: Observations, link: int, measured_slot: int, extended: bool) -> bytes:
+    def _pack(self, seen: Observations, station: int, extended: bool) -> bytes:
+        link = self._link_of[station]
         fields = dict(zip(("rate", *_MEASURED), self._rows[link], strict=True))
         if extended:
             if not self._problem.rate_model.whole_bits:
@@ -222,32 +226,32 @@ class MediumCodec:
                 fields["weight"] = seen.wants.weights.item(link)
             if seen.heard.echo_w is not None:
                 fields["echo_w"] = pack_floats(seen.heard.echo_w[link])
-            if link in seen.inboxes:
-                fields["inbox"] = list(seen.inboxes[link].items())
+            if station in seen.inboxes:
+                fields["inbox"] = list(seen.inboxes[station].items())
             if seen.neighbours:
                 fields["gain_from"], fields["gain_to"] = map(pack_floats, seen.revealed(link))
-        return wire.encode("observation", slot=seen.slot, measured_slot=measured_slot, **fields)
+        return wire.encode("observation", slot=seen.slot, measured_slot=seen.heard.slot.item(link), **fields)
 
-    def take_fixed(self, link: int, layout: FixedFields, data: bytes) -> bool:
-        """Whether `data` was the link's action for this slot, with a body in the fixed `layout`."""
-        body, (last_body, values) = data[: layout.size], self._taken[link]
+    def take_fixed(self, station: int, layout: FixedFields, data: bytes) -> bool:
+        """Whether `data` was the station's action for this slot, with a body in the fixed `layout`."""
+        body, (last_body, values) = data[: layout.size], self._taken[station]
         if data[layout.size :] != self._slot_bytes:
             return False
         if body != last_body:
             if (values := layout.unpack(body)) is None or values[2] not in BOOLS:
                 return False
-            self._taken[link] = body, values
-        count, size = self._subcarriers, self._row_bytes
+            self._taken[station] = body, values
+        link, count, size = self._link_of[station], self._subcarriers, self._row_bytes
         self._bits[link * count : (link + 1) * count] = values[0]
         self._power_w[link * size : (link + 1) * size] = values[1]
-        self.actions.settled[link] = values[2] == BOOLS[True]
+        self.actions.settled[station] = values[2] == BOOLS[True]
         return True
 
-    def forget(self, link: int) -> None:
-        """A new session holds the link, so the last one's actions must not pass for its own."""
-        self._taken[link] = b"", None
+    def forget(self, station: int) -> None:
+        """A new session holds the station, so the last one's actions must not pass for its own."""
+        self._taken[station] = b"", None
 
-    def take(self, link: int, message: wire.Message) -> None:
+    def take(self, station: int, message: wire.Message) -> None:
         """Any decoded action. Raises WireError for fields of the wrong size or type."""
         count, row_bytes, kind = self._subcarriers, self._row_bytes, bits_type(self._kind)
         bits, power_w, echo_w, text = (message.get(name) for name in ("bits", "power_w", "echo_w", "message"))
@@ -262,6 +266,12 @@ class MediumCodec:
             raise WireError(f"its echo_w is not one float64 for each of {count} subcarriers, as bin")
         if text is not None and type(text) is not bytes:
             raise WireError("its message is not of type bin; encode it with msgpack first")
-        arrays = None if omitted else np.frombuffer(bits, kind), unpack_floats(power_w)
-        signals = echo_w and unpack_floats(echo_w), text
-        self.actions.put(link, Action(*arrays, message["settled"], *signals, message.get("converged")))
+        action = Action(
+            bits=None if omitted else np.frombuffer(bits, kind),
+            power_w=unpack_floats(power_w),
+            settled=message["settled"],
+            echo_w=None if echo_w is None else unpack_floats(echo_w),
+            message=text,
+            converged=message.get("converged"),
+        )
+        self.actions.put(station, action)

@@ -133,7 +133,8 @@ def _simulate(task: Task, scenario: Scenario, allow: Allow) -> Row:
         allow(start_s, _overdue("did not start and finish its first slot", start_s))
     settings = replace(limits.settings, slot_timeout_s=0, start_timeout_s=0, warm_up_slots=first_slot or 0)
     curve = CurveRecorder(describe(scenario.problem.objective), settings.slots)
-    plan = Plan([plugin] * scenario.problem.links, settings)
+    stations = scenario.problem.stations
+    plan = Plan(stations, dict.fromkeys(stations.active, plugin), settings)
     document = run_in_process(scenario, plan, None, None if plugin.builtin else watch, curve.add)
     result = conclude(document, None)
     _refuse_losses([event for event in result.record["events"] if event["kind"] == "link_lost"])

@@ -18,21 +18,25 @@ from ...medium.simulation.trace import record_type
 
 # Estimates on the safe side of what benchmarks/scale.py measures.
 BASE_BYTES = 150e6
-LINK_PROCESS_BYTES = 5e6
+STATION_PROCESS_BYTES = 5e6
 BYTES_PER_LINK_AND_SUBCARRIER = 400
 THREADS_PER_PROCESS = 3  # its own, and ZeroMQ's two
 OTHER_PROCESSES = 4  # the medium, the coordinator and their helpers
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
-def check_capacity(links: int, subcarriers: int, in_process: bool, compare: bool = False) -> None:
+def check_host(links: int, stations: int, subcarriers: int, in_process: bool, compare: bool = False) -> None:
     """Refuse a run that is past the limits of memory, open files or processes."""
     check_size(links, subcarriers)
-    (claim_descriptors if in_process else check_descriptors)(links)  # a log or a socket for each link
+    if in_process:
+        claim_descriptors(stations)  # for a log each
+    else:
+        check_descriptors(stations)  # the medium will claim them, for a socket each
+    process_bytes = 0 if in_process else STATION_PROCESS_BYTES * stations
+    gain_copies = 7 if compare else 3
 
     def needed_bytes(count: int) -> float:
-        gain_copies = 3 + 4 * compare
-        per_link = BYTES_PER_LINK_AND_SUBCARRIER * subcarriers + LINK_PROCESS_BYTES * (not in_process)
+        per_link = BYTES_PER_LINK_AND_SUBCARRIER * subcarriers + process_bytes / links
         return BASE_BYTES + count * per_link + 8 * gain_copies * subcarriers * count**2
 
     free_bytes = min([psutil.virtual_memory().available, *_cgroup_memory_room()])
@@ -43,17 +47,20 @@ def check_capacity(links: int, subcarriers: int, in_process: bool, compare: bool
             f"{_most(links, lambda count: needed_bytes(count) <= free_bytes)} links would fit"
         )
     if not in_process:
-        check_processes(links)
+        check_processes(stations)
 
 
-def check_processes(links: int) -> None:
+def check_processes(stations: int) -> None:
     """Linux counts each thread against these limits. macOS and the BSDs count only processes."""
     threads_count = sys.platform == "linux"
     each, units = (THREADS_PER_PROCESS, "processes and threads") if threads_count else (1, "processes")
     rooms = [*_cgroup_room("pids", "pids.max", "pids.current"), *_user_room(threads_count)]
-    if rooms and (fit := max(min(rooms) // each - OTHER_PROCESSES, 0)) < links:
+    if not rooms:
+        return
+    fit = max(min(rooms) // each - OTHER_PROCESSES, 0)
+    if fit < stations:
         raise InputError(
-            f"{links} links need {each * (links + OTHER_PROCESSES)} {units}, and the system allows "
+            f"{stations} links need {each * (stations + OTHER_PROCESSES)} {units}, and the system allows "
             f"{max(min(rooms), 0)} more, so {fit} links would fit; raise `ulimit -u`, or use --in-process"
         )
 

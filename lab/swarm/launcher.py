@@ -1,5 +1,6 @@
 """Start a swarm's processes, watch them, and see that the run ends with a result and no process left."""
 
+import dataclasses
 import json
 import time
 from collections.abc import Callable
@@ -23,10 +24,9 @@ from ...core.store.result_file import save_result
 from ...medium.server import launched
 from ...medium.server.ports import Ports
 from ..in_process import WATCH_INTERVAL_S, Watcher
-from ..plan import Plan
+from ..plan import Plan, policies_of
 from ..results.result import recover_document
 from . import jobs
-from .standby import take_medium
 
 if TYPE_CHECKING:
     from .cluster.dispatch import Dispatch
@@ -35,8 +35,8 @@ MEDIUM_SILENCE_S = 30.0
 _COORDINATOR_OUTPUT = "coordinator.out"
 
 
-def spread(plan: Plan, scheduler: str | None, listen: str | None, in_process: bool) -> Plan:
-    """`plan`, with its links on the workers of the Dask `scheduler` if one is given."""
+def with_workers(plan: Plan, scheduler: str | None, listen: str | None, in_process: bool) -> Plan:
+    """`plan`, with its stations on the workers of the Dask `scheduler` if one is given."""
     if scheduler is None:
         if listen is not None:
             raise InputError(
@@ -45,9 +45,9 @@ def spread(plan: Plan, scheduler: str | None, listen: str | None, in_process: bo
         return plan
     if in_process:
         raise InputError("--in-process starts no link processes for --scheduler; give only one of them")
-    from .cluster.shares import place_links
+    from .cluster.shares import deal_stations
 
-    return place_links(plan, scheduler, listen)
+    return dataclasses.replace(plan, shares=deal_stations(policies_of(plan.programs), scheduler, listen))
 
 
 def launch(plan: Plan, folder: Path, watch: Watcher | None = None) -> dict[str, Any]:
@@ -81,15 +81,17 @@ def _settle_folder(folder: Path, status: Status, error: str) -> dict[str, Any]:
 
 
 class _Supervisor:
+    """The launcher's hold on one run's processes. They all end when `stack` closes."""
+
     def __init__(self, plan: Plan, folder: Path, stack: ExitStack) -> None:
         self._plan, self._folder, self._logs = plan, folder, folder / names.LOGS
         self._cluster: Dispatch | None = None
-        if plan.placement:
+        if plan.shares:
             from .cluster import dispatch
 
             # It closes after the medium has ended, which takes the hosts' last logs.
-            self._cluster = stack.enter_context(closing(dispatch.Dispatch(plan, plan.placement)))
-        self._medium = stack.enter_context(closing(take_medium()))
+            self._cluster = stack.enter_context(closing(dispatch.Dispatch(plan, plan.shares)))
+        self._medium = stack.enter_context(closing(jobs.take_medium()))
         self._forks = self._medium.forks
         self._sockets = make_private_folder()
         self._forks.remove_at_end(self._sockets)
@@ -97,7 +99,7 @@ class _Supervisor:
         stack.callback(context.destroy, 0)
         self._control = stack.enter_context(context.socket(zmq.DEALER))
         self._control.sndhwm, self._control.linger = 0, 0
-        self._links: dict[str, int] = {}  # those that run on this host, by job name
+        self._stations_here: dict[str, int] = {}  # by job name
 
     def supervise(self, watch: Watcher | None, on_unsaved: Callable[[dict[str, Any]], None]) -> str:
         """Return when the medium has exited: with why, or "" if it ended the run itself."""
@@ -119,25 +121,31 @@ class _Supervisor:
                 self._tell("status")
                 ask_at = float("inf")
             ready = dict(poller.poll(int(1000 * WATCH_INTERVAL_S)))
-            if self._control in ready and "phase" in (
-                reply := wire.decode(self._control.recv(), wire.TO_CLIENT)
-            ):
+            reply = wire.decode(self._control.recv(), wire.TO_CLIENT) if self._control in ready else {}
+            if "phase" in reply:
                 ask_at, silent_s = time.monotonic() + WATCH_INTERVAL_S / 2, 0.0
-                # A frozen or spinning policy would otherwise hold its core until the run ends.
-                overdue = [jobs.link_name(entry["link"]) for entry in reply["lost"] if entry["overdue"]]
-                forks.kill([name for name in overdue if name in self._links])
+                self._kill_overdue(reply["lost"])
                 if watch:
                     watch(reply)
-            elif not ready and (silent_s := silent_s + WATCH_INTERVAL_S) > MEDIUM_SILENCE_S:
-                raise self._silence()
+            elif not ready:
+                silent_s += WATCH_INTERVAL_S
+                if silent_s > MEDIUM_SILENCE_S:
+                    raise self._silence()
+
+    def _kill_overdue(self, lost: list[dict[str, Any]]) -> None:
+        """A frozen or spinning policy would otherwise hold its core until the run ends. `lost` is by link."""
+        station_of = self._plan.stations.station_of
+        overdue = {jobs.job_name(station_of.item(entry["link"])) for entry in lost if entry["overdue"]}
+        self._forks.kill([name for name in overdue if name in self._stations_here])
 
     def _start_medium(self) -> list[str]:
         """Returns the addresses for a cluster's links once the medium listens, so no link must retry."""
         plan, cluster = self._plan, self._cluster
-        listen, key, hosts = (
-            (cluster.listen, cluster.medium_key, cluster.hosts) if cluster else ([], None, {})
-        )
-        ports = Ports(listen, None, key, self._sockets)
+        ports = Ports(launcher_folder=self._sockets)
+        hosts: dict[str, list[int]] = {}
+        if cluster:
+            ports = Ports(cluster.listen, key=cluster.medium_key, launcher_folder=self._sockets)
+            hosts = cluster.hosts
         self._medium.send(launched.Launch(self._folder, plan.settings, ports, list(plan.allocators), hosts))
         try:
             endpoints: list[str] = self._medium.receive(MEDIUM_SILENCE_S)
@@ -152,12 +160,12 @@ class _Supervisor:
     def _start_peers(self, endpoints: list[str]) -> None:
         plan = self._plan
         workers = self._cluster.workers if self._cluster else {}
-        here = sorted(set(range(len(plan.links))).difference(*workers.values()))
-        self._links = {jobs.link_name(link): link for link in here}
+        here = sorted(set(plan.programs).difference(*workers.values()))
+        self._stations_here = {jobs.job_name(station): station for station in here}
         way, control = (
             jobs.supervised_connection(private_endpoint(self._sockets, name)) for name in ("links", "control")
         )
-        peers = [jobs.link_job(link, plan.links[link], way, self._logs) for link in here]
+        peers = [jobs.station_job(station, plan.programs[station], way, self._logs) for station in here]
         if plan.allocators:
             log = self._logs / "coordinator.jsonl"
             solve = call(run_coordinator, control, plan.allocators, plan.time_limit_s, log)
@@ -165,7 +173,7 @@ class _Supervisor:
         self._forks.start(peers)
         if self._cluster:
             self._cluster.start(endpoints)
-        jobs.write_processes(self._folder, len(plan.links), self._forks.pids, workers)
+        jobs.write_processes(self._folder, plan.stations, self._forks.pids, workers)
         self._tell("release")
 
     def _report_exit(self, name: str, status: int) -> None:
@@ -173,8 +181,9 @@ class _Supervisor:
             fate = jobs.explain_exit(status, self._logs / _COORDINATOR_OUTPUT)
             self._tell("coordinator_exited", reason=f"the coordinator {fate}")
         else:
-            link = self._links.pop(name)
-            self._tell("link_exited", **jobs.link_exit(link, self._plan.links[link], status, self._logs))
+            station = self._stations_here.pop(name)
+            program = self._plan.programs[station]
+            self._tell("link_exited", **jobs.station_exit(station, program, status, self._logs))
 
     def _silence(self) -> RunError:
         self._forks.kill(["medium"])

@@ -19,7 +19,7 @@ from ...core.processes.fork_server import BAD_INPUT
 from ...core.store.result_document import Status
 from ...core.text import name_links
 from ...core.usercode.plugins import Plugin
-from .jobs import explain_exit, last_line, link_job, link_name, link_output, remove_if_empty
+from .jobs import explain_exit, job_name, last_line, remove_if_empty, station_job, station_output
 
 _GRACE_S = 3.0  # for links to hear of the run's end, or to tell the medium of their own
 _REPORTED_LOSSES = 5
@@ -68,9 +68,10 @@ def run_group(
 
     One link's fault leaves the others running, but bad input stops them. Raises InputError or RunError.
     """
-    links = {link_name(link): link for link in members}
+    links = {job_name(link): link for link in members}
     jobs = [
-        link_job(*member, logs, _run_member) for member in zip(members, policies, connections, strict=True)
+        station_job(link, policy, connection, logs, _run_member)
+        for link, policy, connection in zip(members, policies, connections, strict=True)
     ]
     lost: dict[int, str] = {}
     failures = 0
@@ -80,25 +81,29 @@ def run_group(
             forks.start([dataclasses.replace(job, grace_s=_GRACE_S) for job in jobs], wait=False)
             while links and time.monotonic() < leave_at:
                 for name, status in forks.exits(timeout_s=0.5):
-                    output = link_output(logs, link := links.pop(name))
+                    link = links.pop(name)
+                    output = station_output(logs, link)
                     if status == BAD_INPUT:
                         raise InputError(f"link {link}: {last_line(output)}")
                     if status in (Ending.FINISHED, Ending.RUN_FAILED, Ending.INTERRUPTED):
                         ending, reason = Ending(status), last_line(output)
                         leave_at = time.monotonic() + _GRACE_S
                         continue
-                    failures += status == 1
-                    own_words = status in (1, Ending.DROPPED) and last_line(output)
+                    if status == 1:
+                        failures += 1
+                    own_words = last_line(output) if status in (1, Ending.DROPPED) else ""
                     lost[link] = own_words or f"its process {explain_exit(status, output)}"
                     if len(lost) <= _REPORTED_LOSSES:
                         notify(f"link {link} is lost: {lost[link]}")
     finally:
         for link in members:
-            remove_if_empty(link_output(logs, link))
+            remove_if_empty(station_output(logs, link))
     if ending == Ending.RUN_FAILED:
         raise RunError(f"the run failed: {reason}")
     if failures == len(members):
         raise RunError(f"every link failed; link {members[0]}: {lost[members[0]]}")
     if links:
         notify(f"{name_links(links.values())} did not stop with the run, and had to be ended")
-    return Ending.DROPPED if ending is None or (ending == Ending.FINISHED and (lost or links)) else ending
+    if ending is None or (ending == Ending.FINISHED and (lost or links)):
+        return Ending.DROPPED
+    return ending

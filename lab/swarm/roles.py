@@ -48,7 +48,7 @@ def serve_medium(
     with ExitStack() as stack:
         medium = Medium(scenario, ports, stack)
         folder = start_folder(scenario, out)
-        write_processes(folder, links, {"medium": os.getpid()})
+        write_processes(folder, scenario.problem.stations, {"medium": os.getpid()})
         notify(f"run folder: {folder}")
         notify(f"control address: {medium.sockets.control_endpoint}")
         notify(f"waiting for links 0 to {links - 1} at {medium.sockets.links_endpoints[0]}")

@@ -20,7 +20,10 @@ _VOCABULARIES = {
 
 
 class Control:
-    """held: a launcher has yet to release slot 0. down_asked: an operator has asked the run to end."""
+    """What answers the operator, the launcher and the coordinator.
+
+    held: a launcher has yet to release slot 0. down_asked: an operator has asked the run to end.
+    """
 
     def __init__(
         self,
@@ -30,12 +33,8 @@ class Control:
         run_id: str,
         held: bool,
     ) -> None:
-        self._recorder, self._sessions, self._coordinator, self._run_id = (
-            recorder,
-            sessions,
-            coordinator,
-            run_id,
-        )
+        self._recorder, self._sessions = recorder, sessions
+        self._coordinator, self._run_id = coordinator, run_id
         self.held = held
         self.phase = Phase.STARTING
         self.down_asked = False
@@ -82,21 +81,23 @@ class Control:
             self.held = False
         elif kind == "coordinator_exited" and coordinator:
             coordinator.abandon(request["reason"])
-        elif kind == "link_exited" and request["link"] in range(recorder.engine.scenario.problem.links):
-            self.link_exited(request["link"], request["reason"], request["bad_input"])
+        elif kind == "link_exited" and request["link"] in recorder.engine.stations.active:
+            self.station_exited(request["link"], request["reason"], request["bad_input"])
         return {}
 
-    def link_exited(self, link: int, reason: str, bad_input: bool) -> None:
-        """The process that a launcher or a host started for `link` has ended."""
+    def station_exited(self, station: int, reason: str, bad_input: bool) -> None:
+        """The process that a launcher or a host started for `station` has ended."""
         if self.phase == Phase.STARTING:
-            self._recorder.fail_to_start(link, reason, bad_input)
-        elif link not in self._sessions.ever_lost:  # otherwise a new process may hold the link by now
-            self._sessions.drop(link, reason)
+            self._recorder.fail_to_start(station, reason, bad_input)
+        elif station not in self._sessions.ever_lost:  # otherwise a new process may hold it by now
+            self._sessions.drop(station, reason)
 
     def _progress(self) -> str:
         if self.phase == Phase.STARTING:
-            total = self._recorder.engine.scenario.problem.links
-            return f"{total - len(self._sessions.unready)} of {total} links are ready"
+            engine = self._recorder.engine
+            total = engine.scenario.problem.links
+            unready = len(engine.stations.links_of(list(self._sessions.unready)))
+            return f"{total - unready} of {total} links are ready"
         return self._coordinator.progress if self._coordinator else ""
 
     def _inject(self, request: wire.Message) -> dict[str, Any]:

@@ -18,7 +18,9 @@ _REPLAY_S = 0.1  # the longest that one request keeps the medium from its others
 
 
 class CoordinatorSession:
-    """The coordinator starts on the state in which the run is expected to end. If the run ends in another,
+    """The problem on offer to the coordinator, and its answers so far.
+
+    The coordinator starts on the state in which the run is expected to end. If the run ends in another,
     that is offered as a new revision, and answers to the old one are dropped. To score the whole run, it
     must wait for the end.
     """

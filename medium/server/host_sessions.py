@@ -1,4 +1,4 @@
-"""The medium's side of the reports from host processes, which run links on a cluster's workers."""
+"""The medium's side of the reports from host processes, which run stations on a cluster's workers."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -9,7 +9,8 @@ from ...core.store import run_folder as names
 from ...core.store.logs import link_log_name
 from ..simulation.recorder import Recorder
 
-# Each of `items` is a piece of a link's file (link, suffix, data), or the fields of a `link_exited`.
+# Each of `items` is a piece of a station's file (link, suffix, data), or the fields of a `link_exited`.
+# In both, `link` is the station's number.
 FROM_HOST: wire.Vocabulary = {"report": {"id": str, "number": int, "items": list, "last": bool}}
 _EXIT_FIELDS = {"link": int, "reason": str, "bad_input": bool}
 _SILENCE_LIMIT_S = 30.0
@@ -17,18 +18,21 @@ _PARTING_SILENCE_S = 4.0
 
 
 class HostSessions:
-    """links: those of each host, by the role of its key. on_exit(link, reason, bad_input): as a link ends."""
+    """The host processes of a run, and the logs and exits that they report.
+
+    stations: those of each host, by the role of its key. on_exit(station, reason, bad_input): as one ends.
+    """
 
     def __init__(
         self,
-        links: Mapping[str, list[int]],
+        stations: Mapping[str, list[int]],
         recorder: Recorder,
         folder: Path,
         on_exit: Callable[[int, str, bool], None],
     ) -> None:
-        self.links = {role: set(own) for role, own in links.items()}
+        self.stations = {role: set(own) for role, own in stations.items()}
         self._recorder, self._logs, self._on_exit = recorder, folder / names.LOGS, on_exit
-        self._numbers = dict.fromkeys(links, -1)
+        self._numbers = dict.fromkeys(stations, -1)
         self._heard_at: dict[str, float] = {}  # of the hosts that have come and not yet left
 
     def reply(self, data: bytes, role: str) -> bytes:
@@ -40,11 +44,12 @@ class HostSessions:
         if report["number"] > self._numbers[role]:
             self._numbers[role], self._heard_at[role] = report["number"], time.monotonic()
             for item in report["items"]:
-                if type(item) is dict and type(item.get("link")) is int and item["link"] in self.links[role]:
+                station = item.get("link") if type(item) is dict else None
+                if type(station) is int and station in self.stations[role]:
                     self._take(item)
             if report["last"]:
                 del self._heard_at[role]
-        overdue = sorted(self._recorder.overdue & self.links[role])
+        overdue = sorted(self._recorder.overdue & self.stations[role])
         return wire.encode("reply", id=report["id"], overdue=overdue, over=bool(self._recorder.status))
 
     def _take(self, item: wire.Message) -> None:
@@ -56,12 +61,12 @@ class HostSessions:
             self._on_exit(item["link"], wire.clip_text(item["reason"]), item["bad_input"])
 
     def drop_silent(self) -> None:
-        """Give up on the links of a host that has died, even in a run with no slot timeout."""
+        """Give up on the stations of a host that has died, even in a run with no slot timeout."""
         limit_s = max(self._recorder.settings.slot_timeout_s, _SILENCE_LIMIT_S)
         for role in [role for role, at in self._heard_at.items() if time.monotonic() - at > limit_s]:
             del self._heard_at[role]
-            for link in sorted(self.links[role]):
-                self._on_exit(link, f"its Dask worker gave no sign of life for {limit_s:g} s", False)
+            for station in sorted(self.stations[role]):
+                self._on_exit(station, f"its Dask worker gave no sign of life for {limit_s:g} s", False)
 
     @property
     def owe_logs(self) -> bool:

@@ -19,7 +19,10 @@ OUTPUT = "medium.out"
 
 @dataclass(frozen=True)
 class Launch:
-    """allocators: the names that a coordinator will answer for. hosts: as for HostSessions."""
+    """The run that a launcher gives its medium.
+
+    allocators: the names that a coordinator will answer for. hosts: the stations of each, by its role.
+    """
 
     folder: Path
     settings: RunSettings

@@ -1,4 +1,7 @@
-"""The medium's side of the link protocol: who holds which link, and what each has sent. No I/O."""
+"""The medium's side of the link protocol: who holds which station, and what each has sent. No I/O.
+
+The number that a process gives as its `link` is that of its station.
+"""
 
 import contextlib
 from collections import OrderedDict
@@ -8,11 +11,12 @@ from typing import Any
 
 from ...core.batches import Actions, Observations
 from ...core.net import wire
-from ...core.net.keys import link_role
+from ...core.net.keys import station_role
 from ...core.net.slot_codec import FixedFields, MediumCodec, action_body, pack_welcome
 from ...core.objective import PAPER_KIND
 from ...core.store.logs import jsonable
 from ...core.store.result_document import policy_name
+from ...core.text import name_links
 from ..simulation.recorder import Recorder
 
 Send = Callable[[bytes, bytes], bool]  # (route, message) -> whether that peer is still connected
@@ -22,12 +26,12 @@ _REMEMBERED_SESSIONS = 10_000
 
 @dataclass(slots=True)
 class _Seat:
-    """One process's hold on a link. `owed` is the message to repeat until it answers.
+    """One process's hold on a station. `owed` is the message to repeat until it answers.
 
     extended: it knows the protocol's additions. builtin: a built-in policy's name and params, to rejoin with.
     """
 
-    link: int
+    station: int
     session: str
     route: bytes
     name: str
@@ -50,17 +54,19 @@ def _builtin(hello: wire.Message) -> dict[str, Any]:
 
 
 class LinkSessions:
-    """A link process is known by its session, not its connection, so it may reconnect at any time.
+    """The stations' processes. Each is known by its session, not its connection, so it may reconnect.
 
-    awaited: links whose action for the open slot is missing. joining: lost links on their way back.
-    on_early_failure(link, reason): called when a link gives up before slot 0.
+    unready: the stations that cannot act yet. awaited: those whose action for the open slot is missing.
+    joining: lost stations on their way back. unparted: the sessions that have not answered `close`.
+    on_early_failure(station, reason): called when a station gives up before slot 0.
     """
 
     def __init__(self, recorder: Recorder, send: Send, on_early_failure: Callable[[int, str], None]) -> None:
         self._recorder, self._engine, self._send = recorder, recorder.engine, send
         self._on_early_failure = on_early_failure
-        self._links, self._subcarriers = self._engine.frame.bits.shape
-        self.unready = set(range(self._links))
+        self._stations, self._subcarriers = self._engine.stations, self._engine.scenario.problem.subcarriers
+        self._active = frozenset(self._stations.active)
+        self.unready = set(self._active)
         self.awaited: set[int] = set()
         self.joining: set[int] = set()
         self.ever_lost: set[int] = set()
@@ -80,8 +86,8 @@ class LinkSessions:
     def receive(self, route: bytes, data: bytes, role: str | None = None) -> None:
         """Take any bytes from any peer. `role` is what the peer's key admits it as, where keys are used."""
         seat = self._by_route.get(route)
-        quick = seat and seat.link in self.awaited and not self._claims
-        if seat and quick and self._codec.take_fixed(seat.link, seat.action, data):
+        is_due = seat is not None and seat.station in self.awaited and not self._claims
+        if seat and is_due and self._codec.take_fixed(seat.station, seat.action, data):
             return self._note_answer(seat)
         try:
             message = wire.decode(data, wire.FROM_LINK)
@@ -89,69 +95,70 @@ class LinkSessions:
             self._take_malformed(route, error, role)
             return
         seat = self._sessions.get(message["session"])
-        if seat is None or (role is not None and role != link_role(seat.link)):
+        if seat is None or (role is not None and role != station_role(seat.station)):
             self._take_stranger(route, message, role)
             return
         self._by_route.pop(seat.route, None)
         seat.route = route
         if self._kind == PAPER_KIND:
             self._by_route[route] = seat
-        link, kind = seat.link, message["type"]
-        if kind == "action" and link in self.awaited and message["slot"] == self._engine.slot:
+        station, kind = seat.station, message["type"]
+        if kind == "action" and station in self.awaited and message["slot"] == self._engine.slot:
             self._take_action(seat, message)
         elif kind in ("fail", "bye"):
-            self.drop(link, wire.clip_text(message["reason"]) if kind == "fail" else "it left", early=True)
+            self.drop(station, wire.clip_text(message["reason"]) if kind == "fail" else "it left", early=True)
             return
         elif kind == "ready" and not seat.ready:
             seat.ready, seat.owed = True, _WAIT
-            self.unready.discard(link)
-            self._recorder.note_ready(link, seat.name, seat.label, builtin=seat.builtin)
+            self.unready.discard(station)
+            self._recorder.note_ready(station, seat.name, seat.label, builtin=seat.builtin)
         else:
             self._send(route, seat.owed)
-        if self._claims and (claim := self._claims.pop(link, None)):
-            self._refuse(claim.route, claim.session, f"link {link} is held by a live process; choose another")
+        if self._claims and (claim := self._claims.pop(station, None)):
+            reason = f"{self._name(station)} is held by a live process; choose another"
+            self._refuse(claim.route, claim.session, reason)
 
     def open_slot(self, observations: Observations) -> Actions:
-        """Send the asked links their observations. Returns the batch that their answers will fill."""
+        """Send the asked stations their observations. Returns the batch that their answers will fill."""
         self._started, codec, send = True, self._codec, self._send
         messages, seats = codec.open(observations, self._extended), self._seats
         self.awaited = set(observations.asked)
         # All are packed before any is sent: ZeroMQ's thread then takes them in one go.
-        for link, message in zip(observations.asked, messages, strict=True):
-            seat = seats[link]
+        for station, message in zip(observations.asked, messages, strict=True):
+            seat = seats[station]
             seat.owed = message
             send(seat.route, message)
         return codec.actions
 
     def readmit(self) -> None:
-        """Between slots, put the links that are ready to rejoin back on the air."""
-        for link in sorted(self.joining):
-            if self._seats[link].ready:
-                self.joining.remove(link)
-                self._engine.readmit(link)
+        """Between slots, put the stations that are ready to rejoin back on the air."""
+        for station in sorted(self.joining):
+            if self._seats[station].ready:
+                self.joining.remove(station)
+                self._engine.readmit(station)
 
-    def drop(self, link: int, reason: str, early: bool = False) -> None:
-        """Take a link off the air. Before slot 0, and with `early`, free its place for another process."""
+    def drop(self, station: int, reason: str, early: bool = False) -> None:
+        """Take a station off the air. Before slot 0, and with `early`, free its place for another process."""
         if self._closing or not (self._started or early):
             return
-        if seat := self._seats.pop(link, None):
+        if seat := self._seats.pop(station, None):
             del self._sessions[seat.session]
             self._by_route.pop(seat.route, None)
             self._part(seat.route, seat.session, wire.encode("stop", status="dropped", reason=reason))
         if self._started:
-            self.awaited.discard(link)
-            self.joining.discard(link)
-            self.ever_lost.add(link)
-            if link not in self._engine.lost:
-                self._engine.lose(link, reason)
+            self.awaited.discard(station)
+            self.joining.discard(station)
+            self.ever_lost.add(station)
+            if station not in self._engine.lost:
+                self._engine.lose(station, reason)
         else:
-            self.unready.add(link)
-            self._on_early_failure(link, reason)
-        if claim := self._claims.pop(link, None):
+            self.unready.add(station)
+            self._on_early_failure(station, reason)
+        if claim := self._claims.pop(station, None):
             self._seat(claim)
 
     def close(self, status: str, reason: str) -> None:
-        """Tell every link, now and whenever it asks, that the run is over."""
+        """Tell every station, now and whenever it asks, that the run is over."""
         self._closing = wire.encode("stop", status=status, reason=wire.clip_text(reason))
         self.unparted = set(self._sessions)
         for seat in [*self._seats.values(), *self._claims.values()]:
@@ -166,24 +173,24 @@ class LinkSessions:
 
     def _take_action(self, seat: _Seat, message: wire.Message) -> None:
         try:
-            self._codec.take(seat.link, message)
+            self._codec.take(seat.station, message)
         except wire.WireError as error:
-            self.drop(seat.link, f"its action was refused: {error}")
+            self.drop(seat.station, f"its action was refused: {error}")
         else:
             self._note_answer(seat)
 
     def _note_answer(self, seat: _Seat) -> None:
         seat.owed = _WAIT
-        self.awaited.remove(seat.link)
+        self.awaited.remove(seat.station)
 
     def _take_malformed(self, route: bytes, error: wire.WireError, role: str | None) -> None:
         parsed = error.parsed
         session = parsed.get("session")
         seat = self._sessions.get(session) if type(session) is str else None
-        if seat and role in (None, link_role(seat.link)):
+        if seat and role in (None, station_role(seat.station)):
             claims = (parsed.get("v"), parsed.get("type"), parsed.get("slot"))
-            if seat.link in self.awaited and claims == (wire.VERSION, "action", self._engine.slot):
-                self.drop(seat.link, f"its action was refused: {error}")
+            if seat.station in self.awaited and claims == (wire.VERSION, "action", self._engine.slot):
+                self.drop(seat.station, f"its action was refused: {error}")
                 return
         elif parsed.get("type") == "hello" or "id" in parsed:
             self._send(route, wire.encode("refused", reason=f"this address is for links, and {error}"))
@@ -198,54 +205,75 @@ class LinkSessions:
         elif kind != "hello":
             self._send(route, wire.encode("refused", reason="it does not know this session; start again"))
             self.ignore(f"{kind} from an unknown session")
-        elif not 0 < len(session) <= wire.MAX_SESSION_CHARACTERS or session in self._sessions:
-            self._refuse(
-                route, "", f"a session is a new text of 1 to {wire.MAX_SESSION_CHARACTERS} characters"
-            )
-        elif not 0 <= (link := message["link"]) < self._links:
-            self._refuse(route, session, f"there is no link {link}; links count from 0 to {self._links - 1}")
-        elif role not in (None, link_role(link)):
-            self._refuse(route, session, f"the key of {role} does not admit link {link}")
-        elif not (extended := message.get("extended") is True) and self._kind != PAPER_KIND:
+        else:
+            self._take_hello(route, message, role)
+
+    def _take_hello(self, route: bytes, hello: wire.Message, role: str | None) -> None:
+        session, station, extended = hello["session"], hello["link"], hello.get("extended") is True
+        if not 0 < len(session) <= wire.MAX_SESSION_CHARACTERS or session in self._sessions:
+            reason = f"a session is a new text of 1 to {wire.MAX_SESSION_CHARACTERS} characters"
+            self._refuse(route, "", reason)
+        elif station not in self._active:
+            reason = f"there is no link {station}; links count from 0 to {len(self._stations) - 1}"
+            self._refuse(route, session, reason)
+        elif role not in (None, station_role(station)):
+            self._refuse(route, session, f"the key of {role} does not admit {self._name(station)}")
+        elif not extended and self._kind != PAPER_KIND:
             reason = f"this scenario is {self._kind}, which needs a link that says `extended` in its hello"
             self._refuse(route, session, reason)
-            if not self._started and link not in self._seats:
-                self._on_early_failure(link, reason)
+            if not self._started and station not in self._seats:
+                self._on_early_failure(station, reason)
         else:
-            policy = wire.clip_text(policy_name(message)), wire.clip_text(message["policy"])
-            action = action_body(self._subcarriers, session)
-            self._claim(_Seat(link, session, route, *policy, extended, action, _builtin(message)))
+            claim = _Seat(
+                station=station,
+                session=session,
+                route=route,
+                name=wire.clip_text(policy_name(hello)),
+                label=wire.clip_text(hello["policy"]),
+                extended=extended,
+                action=action_body(self._subcarriers, session),
+                builtin=_builtin(hello),
+            )
+            self._claim(claim)
 
     def _claim(self, claim: _Seat) -> None:
-        """A claim on a held link waits: it is refused when the holder speaks, and granted if that is gone."""
-        link = claim.link
-        holder = self._seats.get(link)
+        """A claim on a held station waits. It is refused if the holder speaks, and granted if it is gone."""
+        station = claim.station
+        holder = self._seats.get(station)
         if holder is None:
             self._seat(claim)
-        elif self._claims.get(link, claim).session != claim.session:
-            self._refuse(claim.route, claim.session, f"link {link} is held, and another process waits for it")
+        elif self._claims.get(station, claim).session != claim.session:
+            reason = f"{self._name(station)} is held, and another process waits for it"
+            self._refuse(claim.route, claim.session, reason)
         else:
-            self._claims[link] = claim
+            self._claims[station] = claim
             self._send(claim.route, _WAIT)
             if not self._send(holder.route, _WAIT):
-                self.drop(link, "its connection is gone, and a new process has claimed the link", early=True)
+                reason = "its connection is gone, and a new process has claimed the link"
+                self.drop(station, reason, early=True)
 
     def _seat(self, seat: _Seat) -> None:
         engine = self._engine
-        self._seats[seat.link] = self._sessions[seat.session] = seat
-        (self._extended.add if seat.extended else self._extended.discard)(seat.link)
-        self._codec.forget(seat.link)
+        self._seats[seat.station] = self._sessions[seat.session] = seat
+        if seat.extended:
+            self._extended.add(seat.station)
+        else:
+            self._extended.discard(seat.station)
+        self._codec.forget(seat.station)
         if self._started:
-            self.joining.add(seat.link)
-        seat.owed = pack_welcome(engine.briefing(seat.link), engine.slot, seat.extended)
+            self.joining.add(seat.station)
+        seat.owed = pack_welcome(engine.briefing(seat.station), engine.slot, seat.extended)
         self._send(seat.route, seat.owed)
+
+    def _name(self, station: int) -> str:
+        return name_links(self._stations.links[station])
 
     def _refuse(self, route: bytes, session: str, reason: str) -> None:
         self._part(route, session, wire.encode("refused", reason=reason))
         self.ignore(f"a refused claim: {reason}")
 
     def _part(self, route: bytes, session: str, farewell: bytes) -> None:
-        """End a session for good, so that a late copy of its hello cannot claim the link again."""
+        """End a session for good, so that a late copy of its hello cannot claim the station again."""
         self._farewells[session] = farewell
         if len(self._farewells) > _REMEMBERED_SESSIONS:
             self._farewells.popitem(last=False)

@@ -42,15 +42,13 @@ class Listener:
         taken = path != endpoint and os.path.lexists(path)  # ZeroMQ would replace whatever is there
         if taken and (not stat.S_ISSOCK(os.lstat(path).st_mode) or has_listener(endpoint)):
             raise InputError(f"{path} is in use; choose another path")
-        socket.ipv6, socket.maxmsgsize = "[" in endpoint, self._max_bytes + _CURVE_BYTES * bool(key)
+        socket.ipv6, socket.maxmsgsize = "[" in endpoint, self._max_bytes + (_CURVE_BYTES if key else 0)
         try:
             socket.bind(endpoint)
         except zmq.ZMQError as error:
-            fix = (
-                "choose another port, or 0 for any"
-                if error.errno == errno.EADDRINUSE
-                else "use an address of this host"
-            )
+            fix = "use an address of this host"
+            if error.errno == errno.EADDRINUSE:
+                fix = "choose another port, or 0 for any"
             raise InputError(
                 f"cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}; {fix}"
             ) from None
@@ -88,6 +86,8 @@ class Listener:
 
 
 class _Admission:
+    """The keys that one domain admits, in the form that ZeroMQ's authenticator asks."""
+
     def __init__(self, key: Key, for_links: bool) -> None:
         self._public_keys = {
             public for public, role in key.roles.items() if role.startswith(("link-", "host-")) == for_links

@@ -21,8 +21,9 @@ TICK_S = 0.02  # the longest that a control request, a signal or a deadline goes
 
 @dataclass(frozen=True)
 class Ports:
-    """`key` guards `links` and `control`. There is always a private control address too, which needs none.
+    """The addresses that a medium is to open.
 
+    `key` guards `links` and `control`. There is always a private control address too, which needs none.
     launcher_folder: a launcher's folder for that address, and for a private one for links.
     """
 
@@ -33,11 +34,14 @@ class Ports:
 
 
 class Sockets:
-    """links_endpoints: `ports.links` as they were bound. local: the addresses that live.json gives."""
+    """The medium's two bound sockets: `links` and `requests`.
+
+    links_endpoints: `ports.links` as they were bound. local: the addresses that live.json gives.
+    """
 
     def __init__(self, scenario: Scenario, ports: Ports, stack: ExitStack) -> None:
         problem = scenario.problem
-        claim_descriptors(problem.links)
+        claim_descriptors(len(problem.stations.active))
         context = zmq.Context()
         stack.callback(context.destroy)
         if ports.key:

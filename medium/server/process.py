@@ -26,13 +26,34 @@ from .coordinator_session import SILENCE_LIMIT_S, CoordinatorSession
 from .host_sessions import HostSessions
 from .link_sessions import LinkSessions
 from .ports import TICK_S, Ports, Sockets
-from .wait_clock import WaitClock
 
 FAREWELL_S = 2.0
+CROWD = 50
+_LONGEST_TICK_S = 0.2
+
+
+class WaitClock:
+    """How long the medium has waited for one thing. Only time that can be the peers' own fault counts.
+
+    A long gap between ticks means that this process was held up. And while more than CROWD peers owe an
+    answer they are queueing for a core, so the clock runs slower in proportion.
+    """
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self.ticked_at = time.monotonic()
+        self._awaited: object = None
+
+    def tick(self, awaited: object, owing: int = 0) -> None:
+        """The clock starts again whenever `awaited` differs from the last tick's."""
+        now = time.monotonic()
+        passed_s = min(now - self.ticked_at, _LONGEST_TICK_S) * CROWD / max(owing, CROWD)
+        self.seconds = self.seconds + passed_s if awaited == self._awaited else 0.0
+        self.ticked_at, self._awaited = now, awaited
 
 
 class Medium:
-    """Binds when made, so that a bad address is refused before a run folder exists. Runs once."""
+    """The server of one run. It binds when made, so a bad address is refused before a run folder exists."""
 
     def __init__(self, scenario: Scenario, ports: Ports, stack: ExitStack) -> None:
         self._scenario, self._launched = scenario, ports.launcher_folder is not None
@@ -57,10 +78,10 @@ class Medium:
         self._coordinator = coordinator = None if allocators is None else CoordinatorSession(recorder)
         run_id = os.urandom(8).hex()
         self._control = control = Control(recorder, sessions, coordinator, run_id, held=self._launched)
-        self._hosts = HostSessions(hosts or {}, recorder, folder, control.link_exited)
-        self._take = self._take_from_link_or_host if hosts else sessions.receive
+        self._hosts = HostSessions(hosts or {}, recorder, folder, control.station_exited)
+        self._take = self._take_from_station_or_host if hosts else sessions.receive
         self._clock = WaitClock()
-        self._reported_lost: dict[int, str] = {}
+        self._reported_lost: dict[int, str] = {}  # by station
         live = {"run": run_id, "folder": str(folder), **self.sockets.local}
         with recorder.guard():
             write_text(folder / names.LIVE, json.dumps(live) + "\n")
@@ -89,7 +110,7 @@ class Medium:
             self._take_leave()
 
     def _gather_links(self) -> None:
-        """A launcher starts all its links before `release`. By hand, each that comes starts the wait anew."""
+        """A launcher starts all stations before `release`. By hand, each that comes starts the wait anew."""
         sessions, recorder = self._sessions, self._recorder
         while not recorder.status and (sessions.unready or self._control.held):
             if self._launched:
@@ -100,7 +121,7 @@ class Medium:
             if self._control.down_asked:
                 recorder.end(Status.INTERRUPTED)
             elif limit_s and self._clock.seconds > limit_s and sessions.unready:
-                missing = name_links(sorted(sessions.unready))
+                missing = name_links(sorted(recorder.engine.stations.links_of(list(sessions.unready))))
                 recorder.end(
                     Status.FAILED,
                     f"{missing} did not connect and start within {limit_s:g} s; check the command and its "
@@ -109,8 +130,8 @@ class Medium:
 
     def _after_slot(self, refused: list[int], next_slot_at: float) -> None:
         sessions, recorder, control = self._sessions, self._recorder, self._control
-        for link in refused:
-            sessions.drop(link, recorder.engine.lost[link])
+        for station in refused:
+            sessions.drop(station, recorder.engine.lost[station])
         while next_slot_at and not (recorder.status or control.down_asked):
             if (left_s := next_slot_at - time.monotonic()) <= 0:
                 break
@@ -125,7 +146,7 @@ class Medium:
         sessions, recorder, clock = self._sessions, self._recorder, self._clock
         receive, take = self.sockets.links.receive, self._take
         actions = sessions.open_slot(observations)
-        if not sessions.awaited:  # no link is asked in this slot
+        if not sessions.awaited:  # no station is asked in this slot
             self._idle(seconds=0)
         limit_s = recorder.settings.slot_timeout_s
         while sessions.awaited and not recorder.status:
@@ -134,15 +155,15 @@ class Medium:
             if time.monotonic() - clock.ticked_at > TICK_S:
                 self._tend("actions", len(sessions.awaited))
                 if limit_s and self._clock.seconds > limit_s:
-                    for link in sorted(sessions.awaited):
-                        recorder.overdue.add(link)
-                        sessions.drop(link, overdue_reason(limit_s))
+                    for station in sorted(sessions.awaited):
+                        recorder.overdue.add(station)
+                        sessions.drop(station, overdue_reason(limit_s))
                 elif self._control.down_asked and self._clock.seconds > FAREWELL_S:
                     recorder.end(Status.INTERRUPTED)
         return actions
 
     def _admit_joiners(self) -> None:
-        """Slots do not wait for a link on its way back, but the end of a settled run does."""
+        """Slots do not wait for a station on its way back, but the end of a settled run does."""
         sessions, recorder = self._sessions, self._recorder
         sessions.readmit()
         while sessions.joining and recorder.due_status() == Status.SETTLED and not recorder.status:
@@ -175,17 +196,14 @@ class Medium:
 
     def _take_leave(self) -> None:
         """Stay a moment for any peer that has not yet heard that the run is over."""
-        coordinator = (
-            self._coordinator
-            if self._coordinator and self._coordinator.heard_at and not self._launched
-            else None
-        )
-        if coordinator:
+        coordinator = None
+        if self._coordinator and self._coordinator.heard_at and not self._launched:
+            coordinator = self._coordinator
             coordinator.status = self._recorder.status
         leave_at = time.monotonic() + FAREWELL_S
-        while (
-            self._sessions.unparted or (coordinator and not coordinator.parted)
-        ) and time.monotonic() < leave_at:
+        while self._sessions.unparted or (coordinator and not coordinator.parted):
+            if time.monotonic() >= leave_at:
+                return
             self._idle()
 
     def _idle(self, awaited: object = None, owing: int = 0, seconds: float = TICK_S) -> None:
@@ -197,14 +215,14 @@ class Medium:
             self._take(*message)
         self._tend(awaited, owing)
 
-    def _take_from_link_or_host(self, route: bytes, data: bytes, role: str | None = None) -> None:
-        if role and role in self._hosts.links:
+    def _take_from_station_or_host(self, route: bytes, data: bytes, role: str | None = None) -> None:
+        if role and role in self._hosts.stations:
             self.sockets.links.send(route, self._hosts.reply(data, role))
         else:
             self._sessions.receive(route, data, role)
 
     def _tend(self, awaited: object, owing: int) -> None:
-        """Answer control requests, heed signals, and time the wait for `awaited` from `owing` links."""
+        """Answer control requests, heed signals, and time the wait for `awaited` from `owing` stations."""
         recorder, requests = self._recorder, self.sockets.requests
         for _ in range(100):
             if not (message := requests.receive()):
@@ -214,18 +232,23 @@ class Medium:
             recorder.end(Status.INTERRUPTED)
         self._clock.tick((recorder.engine.slot, awaited), owing)
         self._hosts.drop_silent()
-        if (lost := recorder.engine.lost) != self._reported_lost:
-            for link in sorted(lost.keys() ^ self._reported_lost.keys()):
-                self._notify(
-                    f"link {link} is lost: {lost[link]}" if link in lost else f"link {link} has rejoined"
-                )
-            self._reported_lost = dict(lost)
+        if recorder.engine.lost != self._reported_lost:
+            self._report_losses()
 
-    def _on_early_failure(self, link: int, reason: str) -> None:
+    def _report_losses(self) -> None:
+        engine = self._recorder.engine
+        for station in sorted(engine.lost.keys() ^ self._reported_lost.keys()):
+            news = f"is lost: {engine.lost[station]}" if station in engine.lost else "has rejoined"
+            for link in engine.stations.links[station]:
+                self._notify(f"link {link} {news}")
+        self._reported_lost = dict(engine.lost)
+
+    def _on_early_failure(self, station: int, reason: str) -> None:
         if self._launched:
-            self._recorder.fail_to_start(link, reason, bad_input=True)
+            self._recorder.fail_to_start(station, reason, bad_input=True)
         else:
-            self._notify(f"link {link} could not start, and its place is open again: {reason}")
+            name = name_links(self._recorder.engine.stations.links[station])
+            self._notify(f"{name} could not start, and its place is open again: {reason}")
 
     def _on_signal(self, *_: Any) -> None:
         self._signalled = True

@@ -17,6 +17,7 @@ from ...core.store.files import write_text
 from ...core.store.logs import Log
 from ...core.store.result_document import CUT_SHORT, Comparison, Status, make_document
 from ...core.store.result_file import allocation_bytes, reserve, save_result, save_so_far
+from ...core.text import name_links
 from ..scenario.keys import MAX_SCENARIO_BYTES
 from ..scenario.scenario import Scenario
 from ..scenario.scenario_file import save_scenario, scenario_text
@@ -65,10 +66,10 @@ def swarm_entry(
 
 
 class Recorder:
-    """Steps the engine, decides when the run is over, and keeps its log, trace and result.
+    """One run: it steps the engine, decides when the run is over, and keeps its log, trace and result.
 
     status: None while the run goes on. With no folder, nothing is written.
-    overdue: the links that were lost for missing the slot timeout.
+    overdue: the stations that were lost for missing the slot timeout.
     """
 
     def __init__(self, scenario: Scenario, settings: RunSettings, folder: Path | None) -> None:
@@ -79,8 +80,9 @@ class Recorder:
         self.slot_limit = settings.slot_limit(scenario)
         self.log = Log(folder / names.LOGS / "medium.jsonl" if folder else None)
         self.engine = Engine(scenario, self.log, settings.warm_up_slots)
-        self._policies = [("", "")] * scenario.problem.links
-        self._builtin = [False] * scenario.problem.links
+        self._stations = self.engine.stations
+        self._policies = [("", "")] * scenario.problem.links  # each link's (name, label)
+        self._builtin = dict.fromkeys(self._stations.active, False)
         self._last_slots = LastSlots(self.engine)
         self._trace: TraceWriter | None = None
         self._started_at: float | None = None
@@ -129,13 +131,14 @@ class Recorder:
         self.log.write(event, **fields)
         self.log.flush()
 
-    def note_ready(self, link: int, name: str, label: str, **more: Any) -> None:
-        """A link can act now, with the policy `name`; `label` adds its parameters."""
-        self._policies[link] = name, label
-        self._builtin[link] = bool(more.get("builtin"))
-        self.overdue.discard(link)
-        self._reserve_more(len(json.dumps(label)))
-        self.note("link_ready", link=link, policy=label, name=name, **more)
+    def note_ready(self, station: int, name: str, label: str, **more: Any) -> None:
+        """A station can act now, with the policy `name`; `label` adds its parameters."""
+        self._builtin[station] = bool(more.get("builtin"))
+        self.overdue.discard(station)
+        for link in self._stations.links[station]:
+            self._policies[link] = name, label
+            self._reserve_more(len(json.dumps(label)))
+            self.note("link_ready", link=link, policy=label, name=name, **more)
 
     def due_status(self) -> Status | None:
         """How the run would end before the coming slot, if it is to end there."""
@@ -151,9 +154,9 @@ class Recorder:
     ) -> None:
         """The slot loop, until the run has a status. Either function may end the run.
 
-        exchange: gets the links' answers to a slot's observations.
-        after_slot(refused, next_slot_at): is told the links that the slot lost for their actions, and the
-        monotonic time until which a paced run must wait.
+        exchange: gets the stations' answers to a slot's observations.
+        after_slot(refused, next_slot_at): is told the stations that the slot lost for their actions, and
+        the monotonic time until which a paced run must wait.
         """
         engine, slot_time_s = self.engine, self.settings.slot_time_s
         self._started_at = time.monotonic()
@@ -168,9 +171,10 @@ class Recorder:
             self._last_slots.add()
             if self._trace:
                 self._trace.add(engine.frame)
-            if len(engine.lost) == len(self._policies):
-                link, reason = next(iter(engine.lost.items()))
-                self.end(Status.FAILED, f"every link was lost; the first was link {link}: {reason}")
+            if len(engine.lost) == len(self._stations.active):
+                station, reason = next(iter(engine.lost.items()))
+                first = name_links(self._stations.links[station])
+                self.end(Status.FAILED, f"every link was lost; the first was {first}: {reason}")
             after_slot(refused, next_slot_at)
 
     def inject(self, keys: dict[str, Any]) -> dict[str, Any]:
@@ -197,11 +201,11 @@ class Recorder:
         ordinary = Status.SETTLED if self.engine.settled else Status.COMPLETED
         self.end(ordinary if self.settings.endless else Status.INTERRUPTED)
 
-    def fail_to_start(self, link: int, reason: str, bad_input: bool) -> None:
+    def fail_to_start(self, station: int, reason: str, bad_input: bool) -> None:
         """`bad_input`: the fault lies in the user's policy or parameters."""
         if self.status is None:
             self._cause = {"bad_input": True} if bad_input else {}
-            self.end(Status.FAILED, f"link {link} could not start: {reason}")
+            self.end(Status.FAILED, f"{name_links(self._stations.links[station])} could not start: {reason}")
 
     def save_so_far(self, comparison: Comparison) -> None:
         """Save the ended swarm's result and the answers so far, while allocators are still at work."""
@@ -231,8 +235,9 @@ class Recorder:
         facts: dict[str, Any] = {
             "time_average": engine.averages.report(),
             "signalling": engine.signals.usage(),
+            "last_slots": self._last_slots.report(),
+            "builtin": all(self._builtin.values()),
         }
-        facts |= {"last_slots": self._last_slots.report(), "builtin": all(self._builtin)}
         if engine.actions.converged and not engine.scenario.never_settles:
             facts["converged"] = all(engine.actions.converged.values())
         swarm = swarm_entry(problem, engine.frame, self._policies, seconds=self._seconds, **facts)
@@ -245,7 +250,7 @@ class Recorder:
             comparison,
             error=self.error,
             seed=engine.scenario.seed,
-            lost_links=sorted(engine.lost),
+            lost_links=engine.lost_links,
             events=engine.event_costs.events(),
             pending_events=engine.pending_events,
             solved_state="last-slot" if comparison and engine.scenario.changes else None,

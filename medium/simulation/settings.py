@@ -1,6 +1,6 @@
 """How long a run lasts, how fast it goes, and how much of it is traced."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,13 +14,16 @@ _MAX_SECONDS = 1e6
 
 @dataclass(frozen=True)
 class RunSettings:
-    """slots: run exactly this many. Otherwise the run ends when it settles or at `max_slots`; an
-    `endless` one goes on until it is stopped. A timeout of 0 is off. Time averages leave out
-    the first `warm_up_slots`. The last two fields ask for allocators to be scored over the whole run.
+    """A run's length, pace, timeouts and trace. Making one checks them.
+
+    slots: run exactly this many. Otherwise the run ends when it settles or at `max_slots`; an `endless` one
+    goes on until it is stopped. A timeout of 0 is off. Time averages leave out the first `warm_up_slots`.
+    solve_every_slots, gains_delay_slots: either asks for allocators to be scored over the whole run.
     """
 
     slots: int | None = None
     max_slots: int | None = None
+    _: KW_ONLY
     endless: bool = False
     slot_time_s: float = 0.0
     slot_timeout_s: float = DEFAULT_SLOT_TIMEOUT_S
@@ -45,7 +48,7 @@ class RunSettings:
 
     def _keep(self, name: str, kind: type, plain: type, top: float, noun: str) -> None:
         value: Any = getattr(self, name)
-        least = int(name == "solve_every_slots")
+        least = 1 if name == "solve_every_slots" else 0
         if not (isinstance(value, kind) and least <= plain(value) <= top):
             flag = name if name == "max_slots" else name.removesuffix("_s").removesuffix("_slots")
             raise InputError(
@@ -64,12 +67,14 @@ class RunSettings:
 
     def slot_limit(self, scenario: Scenario) -> int:
         """The most slots the run may take. By default, a fixed allowance after the last scripted change."""
-        for given in (self.slots, self.max_slots, MAX_SLOTS if self.endless else None):
-            if given is not None:
-                return given
-        ends = (
-            event.slot + (isinstance(event, Jam) and (event.duration_slots or 0)) for event in scenario.events
-        )
+        if self.slots is not None:
+            return self.slots
+        if self.max_slots is not None:
+            return self.max_slots
+        if self.endless:
+            return MAX_SLOTS
+        ends = [event.slot for event in scenario.events]
+        ends += [jam.slot + (jam.duration_slots or 0) for jam in scenario.events if isinstance(jam, Jam)]
         impairments = scenario.impairments
         round_slots = (1 + impairments.feedback_delay_slots) / impairments.update_probability
         return min(max(ends, default=0) + round(DEFAULT_MAX_SLOTS * round_slots), MAX_SLOTS)

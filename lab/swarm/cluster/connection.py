@@ -14,7 +14,10 @@ _LOGGERS = ("distributed", "distributed.client")
 
 
 class Scheduler:
-    """client: the `distributed.Client`. Use it inside `talking`. dask: the module `distributed`."""
+    """An open connection to a Dask scheduler.
+
+    client: the `distributed.Client`. Use it inside `talking`. dask: the module `distributed`.
+    """
 
     def __init__(self, address: str) -> None:
         try:

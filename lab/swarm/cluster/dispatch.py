@@ -7,54 +7,50 @@ import pickle
 from ....core.errors import RunError
 from ....core.limits import DEFAULT_MEDIUM_TIMEOUT_S
 from ....core.net.client import ConnectionSettings
-from ....core.net.keys import MEDIUM, link_role, make_keys
-from ....core.usercode.plugins import Plugin
-from ...plan import Plan
+from ....core.net.keys import MEDIUM, make_keys, station_role
+from ...plan import Plan, policies_of
 from . import worker
 from .connection import Scheduler
 from .host import Assignment
-from .shares import Placement
+from .shares import Shares
 
 _END_TIMEOUT_S = 6.0
 
 
 class Dispatch:
-    """workers: the links of each, by its address. hosts: the same, by the role of its host process's key.
+    """The host processes of one run, as its launcher holds them.
 
+    workers: the stations of each, by its address. hosts: the same, by the role of its host process's key.
     listen: the addresses that the medium is to open, under `medium_key`.
     """
 
-    def __init__(self, plan: Plan, placement: Placement) -> None:
-        self._plan, self._shares = plan, placement.shares
-        self.workers = {address: share.links for address, share in self._shares.items()}
+    def __init__(self, plan: Plan, shares: Shares) -> None:
+        self._settings, self._policies = plan.settings, policies_of(plan.programs)
+        self._shares = shares.by_worker
+        self.workers = {address: share.stations for address, share in self._shares.items()}
         self._roles = {address: f"host-{number}" for number, address in enumerate(self._shares)}
-        self.hosts = {self._roles[address]: share.links for address, share in self._shares.items()}
+        self.hosts = {self._roles[address]: share.stations for address, share in self._shares.items()}
         self.listen = list(dict.fromkeys(share.listen for share in self._shares.values()))
-        self._keys = make_keys(
-            [*self.hosts, *(link_role(link) for links in self.hosts.values() for link in links)]
-        )
+        self._keys = make_keys([*self.hosts, *map(station_role, self._policies)])
         self.medium_key = self._keys[MEDIUM]
         self._names = {address: f"ofdma-{os.urandom(8).hex()}" for address in self._shares}
-        self._scheduler = Scheduler(placement.scheduler)
+        self._scheduler = Scheduler(shares.scheduler)
 
     def start(self, endpoints: list[str]) -> None:
         """Return when every host process has reached the medium. `endpoints` are `listen` as it was bound."""
-        settings = self._plan.settings
+        settings = self._settings
         patience_s = max(settings.slot_timeout_s, DEFAULT_MEDIUM_TIMEOUT_S)
         arguments = {}
         for address, share in self._shares.items():
             port = endpoints[self.listen.index(share.listen)].rpartition(":")[2]
             key = self._keys[self._roles[address]]
             way = ConnectionSettings(f"tcp://{share.host}:{port}", key, DEFAULT_MEDIUM_TIMEOUT_S, patience_s)
-            links = {
-                link: (policy, self._keys[link_role(link)])
-                for link in share.links
-                if isinstance(policy := self._plan.links[link], Plugin)
+            stations = {
+                station: (self._policies[station], self._keys[station_role(station)])
+                for station in share.stations
             }
-            arguments[address] = (
-                self._names[address],
-                pickle.dumps(Assignment(address, way, links, share.files)),
-            )
+            assignment = Assignment(address, way, stations, share.files)
+            arguments[address] = self._names[address], pickle.dumps(assignment)
         timeout_s = (
             settings.start_timeout_s + 2 * DEFAULT_MEDIUM_TIMEOUT_S if settings.start_timeout_s else None
         )

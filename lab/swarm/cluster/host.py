@@ -1,7 +1,7 @@
-"""The host process: on a Dask worker's machine, it starts and watches that worker's links.
+"""The host process: on a Dask worker's machine, it starts and watches that worker's stations.
 
 It reports their exits and logs straight to the medium, so both arrive even if the launcher is killed. The
-links end when the medium says so or falls silent, or when the worker stops.
+stations end when the medium says so or falls silent, or when the worker stops.
 """
 
 import contextlib
@@ -23,7 +23,7 @@ from ....core.net.keys import Key
 from ....core.processes.fork_client import ForkClient
 from ....core.store.logs import link_log_name
 from ....core.usercode.plugins import Plugin
-from ..jobs import LINK_MODULES, link_exit, link_job, link_name, link_output, supervised_connection
+from ..jobs import LINK_MODULES, job_name, station_exit, station_job, station_output, supervised_connection
 from .policy_files import PolicyFiles, relocate
 
 REPORT_INTERVAL_S = 0.1
@@ -35,11 +35,11 @@ _FAREWELL_S = 2.0
 
 @dataclass(frozen=True)
 class Assignment:
-    """All that one worker is given: the host process's way to the medium, and each link's policy and key."""
+    """All that one worker is given: its way to the medium, and each station's policy and key."""
 
     worker: str
     connection: ConnectionSettings
-    links: dict[int, tuple[Plugin, Key]]
+    stations: dict[int, tuple[Plugin, Key]]
     files: PolicyFiles
 
 
@@ -64,17 +64,21 @@ def serve(keeper: Connection) -> None:
 
 
 class _Host:
+    """One worker's stations, with the exits and log lines that the medium has yet to hear of."""
+
     def __init__(self, assignment: Assignment, folder: Path, client: Client) -> None:
         self._assignment, self._client, self._logs = assignment, client, folder / "logs"
         self._logs.mkdir()
         root = assignment.files.install(folder / "files")
-        self._policies = {link: relocate(policy, root) for link, (policy, _) in assignment.links.items()}
-        self._running = {link_name(link): link for link in assignment.links}
+        self._policies = {
+            station: relocate(policy, root) for station, (policy, _) in assignment.stations.items()
+        }
+        self._running = {job_name(station): station for station in assignment.stations}
         self._exits: list[wire.Message] = []
         self._sent_bytes = {
-            (link, path): 0
-            for link in assignment.links
-            for path in (self._logs / link_log_name(link), link_output(self._logs, link))
+            (station, path): 0
+            for station in assignment.stations
+            for path in (self._logs / link_log_name(station), station_output(self._logs, station))
         }
         self._numbers = itertools.count()
         self._worker_stopped = False
@@ -90,7 +94,7 @@ class _Host:
             except RunError as error:
                 reason = f"on the Dask worker {self._assignment.worker}, {error}"
         self._exits += [
-            {"link": link, "reason": reason, "bad_input": False} for link in self._running.values()
+            {"link": station, "reason": reason, "bad_input": False} for station in self._running.values()
         ]
         with contextlib.suppress(MediumSilent):
             self.report(last=True)
@@ -98,17 +102,17 @@ class _Host:
     def _watch(self, forks: ForkClient) -> None:
         endpoint = self._assignment.connection.endpoint
         jobs = [
-            link_job(link, self._policies[link], supervised_connection(endpoint, key), self._logs)
-            for link, (_, key) in self._assignment.links.items()
+            station_job(station, self._policies[station], supervised_connection(endpoint, key), self._logs)
+            for station, (_, key) in self._assignment.stations.items()
         ]
         forks.start(jobs, wait=False)
         leave_at = math.inf
         while self._running and not self._worker_stopped and time.monotonic() < leave_at:
             for name, status in forks.exits(REPORT_INTERVAL_S):
-                link = self._running.pop(name)
-                self._exits.append(link_exit(link, self._policies[link], status, self._logs))
+                station = self._running.pop(name)
+                self._exits.append(station_exit(station, self._policies[station], status, self._logs))
             reply = self.report()
-            forks.kill([name for name in map(link_name, reply["overdue"]) if name in self._running])
+            forks.kill([name for name in map(job_name, reply["overdue"]) if name in self._running])
             if reply["over"]:
                 leave_at = min(leave_at, time.monotonic() + _FAREWELL_S)
 
@@ -127,14 +131,15 @@ class _Host:
         return self._client.ask("report", number=next(self._numbers), items=items, last=last)
 
     def _new_logs(self, last: bool) -> Iterator[wire.Message]:
-        """Pieces of the links' files, up to their present ends. A line still being written waits."""
-        for (link, path), sent in self._sent_bytes.items():
+        """Pieces of the stations' files, up to their present ends. A line still being written waits."""
+        for (station, path), sent in self._sent_bytes.items():
             if (size := path.stat().st_size if path.exists() else 0) > sent:
                 with path.open("rb") as file:
                     while sent < size:
                         data = os.pread(file.fileno(), _PIECE_BYTES, sent)
-                        whole = data[: data.rfind(b"\n") + 1]
-                        if not (data := whole or data * (last or len(data) == _PIECE_BYTES)):
+                        if b"\n" in data:
+                            data = data[: data.rfind(b"\n") + 1]
+                        elif not data or (len(data) < _PIECE_BYTES and not last):
                             break
-                        self._sent_bytes[link, path] = sent = sent + len(data)
-                        yield {"link": link, "suffix": path.suffix, "data": data}
+                        self._sent_bytes[station, path] = sent = sent + len(data)
+                        yield {"link": station, "suffix": path.suffix, "data": data}

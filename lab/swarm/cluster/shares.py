@@ -1,7 +1,6 @@
-"""Which Dask worker runs which links, decided and checked before a run starts."""
+"""Which Dask worker runs which stations, decided and checked before a run starts."""
 
 import contextlib
-import dataclasses
 import ipaddress
 import itertools
 import socket
@@ -16,7 +15,6 @@ from ....core.net.endpoints import parse_endpoint
 from ....core.net.keys import MEDIUM, make_keys
 from ....core.usercode.plugins import Plugin
 from ....medium.server.listener import Listener
-from ...plan import Plan
 from . import connection, worker
 from .policy_files import PolicyFiles, gather_files
 
@@ -25,50 +23,52 @@ from .policy_files import PolicyFiles, gather_files
 class Share:
     """One worker's part. It reaches the medium at `host`, through the medium's address `listen`."""
 
-    links: list[int]
+    stations: list[int]
     listen: str
     host: str
     files: PolicyFiles
 
 
 @dataclass(frozen=True)
-class Placement:
-    """shares: by the worker's address."""
+class Shares:
+    """A run's division among the workers of the Dask `scheduler`. by_worker: by each one's address."""
 
     scheduler: str
-    shares: dict[str, Share]
+    by_worker: dict[str, Share]
 
 
-def place_links(plan: Plan, scheduler_address: str, listen: str | None = None) -> Plan:
-    """`plan`, with its links dealt to the workers in proportion to their threads. Commands stay here."""
+def deal_stations(policies: dict[int, Plugin], scheduler_address: str, listen: str | None = None) -> Shares:
+    """Deal the stations that have these `policies` to the workers, in proportion to their threads."""
     listen = None if listen is None else _checked_address(listen)
-    policies = {link: runs for link, runs in enumerate(plan.links) if isinstance(runs, Plugin)}
     distinct = {id(policy): policy for policy in policies.values()}
     files_of = {key: gather_files(policy) for key, policy in distinct.items()}
     with contextlib.closing(connection.Scheduler(scheduler_address)) as scheduler:
         threads = _await_workers(scheduler)
         turns = sorted((turn, address) for address, count in threads.items() for turn in range(count))
         dealt: dict[str, list[int]] = {}
-        for link, (_, address) in zip(policies, itertools.cycle(turns)):
-            dealt.setdefault(address, []).append(link)
+        for station, (_, address) in zip(policies, itertools.cycle(turns)):
+            dealt.setdefault(address, []).append(station)
         _check_versions(scheduler, list(dealt))
         scheduler_address = scheduler.client.scheduler.address
     shares = {}
-    for address, links in dealt.items():
+    for address, stations in dealt.items():
         host = listen and listen.removeprefix("tcp://").rpartition(":")[0]
         if not host or host in ("*", "0.0.0.0", "[::]"):
             host = _own_address(address, scheduler_address)
-        needed = PolicyFiles.union(files_of[id(policies[link])] for link in links)
-        shares[address] = Share(links, listen or f"tcp://{host}:*", host, needed)
-    return dataclasses.replace(plan, placement=Placement(scheduler_address, shares))
+        needed = PolicyFiles.union(files_of[id(policies[station])] for station in stations)
+        shares[address] = Share(stations, listen or f"tcp://{host}:*", host, needed)
+    return Shares(scheduler_address, shares)
 
 
 def _checked_address(listen: str) -> str:
     """Try the address now, so that a bad one is refused before a run folder exists."""
-    if not (listen := parse_endpoint(listen, listening=True)).startswith("tcp"):
+    listen = parse_endpoint(listen, listening=True)
+    if not listen.startswith("tcp"):
         raise InputError(f"workers cannot reach {listen}; give --listen a tcp:// address of this host")
-    with zmq.Context() as context, contextlib.closing((trial := Listener(context, 0, 0)).socket):
-        trial.listen(listen, make_keys([])[MEDIUM], "links")
+    with zmq.Context() as context:
+        trial = Listener(context, max_bytes=0, wait_s=0)
+        with contextlib.closing(trial.socket):
+            trial.listen(listen, make_keys([])[MEDIUM], "links")
     return listen
 
 

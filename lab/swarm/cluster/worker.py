@@ -37,6 +37,8 @@ async def end_host(name: str) -> None:
 
 
 class _Keeper(threading.Thread):
+    """The thread that holds one host process, until that ends or is `unwanted`."""
+
     def __init__(self, name: str, assignment: bytes) -> None:
         super().__init__(name=name, daemon=True)
         self._assignment = assignment

@@ -5,14 +5,16 @@ import socket
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from ofdma_emu.agents.registry import resolve_policy
 from ofdma_emu.core.errors import InputError
+from ofdma_emu.core.stations import Stations
 from ofdma_emu.lab.plan import Plan
 from ofdma_emu.lab.swarm.cluster import dispatch, policy_files
-from ofdma_emu.lab.swarm.cluster.shares import Placement, Share
-from ofdma_emu.lab.swarm.launcher import spread
+from ofdma_emu.lab.swarm.cluster.shares import Share, Shares
+from ofdma_emu.lab.swarm.launcher import with_workers
 from ofdma_emu.medium.simulation.settings import RunSettings
 
 NEEDED = {
@@ -24,6 +26,9 @@ NEEDED = {
     "table.csv": "",
 }
 UNNEEDED = {"code/other.py": "", "code/models/old.npz": "", "notes.txt": ""}
+PLAN = Plan(
+    Stations(np.arange(3), np.ones(3)), dict.fromkeys(range(3), resolve_policy("paper")), RunSettings()
+)
 
 
 @pytest.fixture
@@ -58,11 +63,13 @@ def test_a_worker_is_sent_only_its_own_keys(monkeypatch):
     scheduler = SimpleNamespace(on_workers=lambda _, arguments, timeout_s: sent.update(arguments) or {})
     monkeypatch.setattr(dispatch, "Scheduler", lambda address: scheduler)
     files = policy_files.PolicyFiles({}, "/")
-    shares = {name: Share(links, "tcp://*:*", "host", files) for name, links in (("a", [0, 2]), ("b", [1]))}
-    run = dispatch.Dispatch(Plan([resolve_policy("paper")] * 3, RunSettings()), Placement("", shares))
+    shares = {
+        name: Share(stations, "tcp://*:*", "host", files) for name, stations in (("a", [0, 2]), ("b", [1]))
+    }
+    run = dispatch.Dispatch(PLAN, Shares("", shares))
     run.start(["tcp://0.0.0.0:5555"])
     given = pickle.loads(sent["a"][1])
-    keys = [given.connection.key, *(key for _, key in given.links.values())]
+    keys = [given.connection.key, *(key for _, key in given.stations.values())]
     assert [key.role for key in keys] == ["host-0", "link-000", "link-002"]
     assert not any(key.secret.encode() in sent["b"][1] for key in (*keys, run.medium_key))
 
@@ -77,11 +84,9 @@ def test_a_worker_is_sent_only_its_own_keys(monkeypatch):
 )
 def test_options_that_do_not_go_together_are_refused(options, message):
     with pytest.raises(InputError, match=message):
-        spread(Plan([], RunSettings()), *options)
+        with_workers(PLAN, *options)
 
 
 def test_a_port_in_use_is_refused_before_the_scheduler_is_asked():
     with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(InputError, match="another port"):
-        spread(
-            Plan([], RunSettings()), "tcp://127.0.0.1:0", f"tcp://127.0.0.1:{taken.getsockname()[1]}", False
-        )
+        with_workers(PLAN, "tcp://127.0.0.1:0", f"tcp://127.0.0.1:{taken.getsockname()[1]}", False)

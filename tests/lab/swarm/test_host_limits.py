@@ -9,33 +9,33 @@ from types import SimpleNamespace
 import pytest
 
 from ofdma_emu.core.errors import InputError
-from ofdma_emu.lab.swarm import host_limits as capacity
+from ofdma_emu.lab.swarm import host_limits
 
 
 @pytest.fixture
 def desktop(monkeypatch):
     """A user who may have 1,392 processes, and has 300 of five threads each."""
     info = {"uids": SimpleNamespace(real=501), "num_threads": 5}
-    monkeypatch.setattr(capacity.psutil, "process_iter", lambda _: [SimpleNamespace(info=info)] * 300)
-    monkeypatch.setattr(capacity, "os", SimpleNamespace(getuid=lambda: 501))
-    monkeypatch.setattr(capacity, "_cgroup_folders", lambda _: [])
+    monkeypatch.setattr(host_limits.psutil, "process_iter", lambda _: [SimpleNamespace(info=info)] * 300)
+    monkeypatch.setattr(host_limits, "os", SimpleNamespace(getuid=lambda: 501))
+    monkeypatch.setattr(host_limits, "_cgroup_folders", lambda _: [])
     limits = SimpleNamespace(**vars(resource) | {"getrlimit": lambda _: (1392, 1392)})
-    monkeypatch.setattr(capacity, "resource", limits)
-    return lambda platform: monkeypatch.setattr(capacity, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr(host_limits, "resource", limits)
+    return lambda platform: monkeypatch.setattr(host_limits, "sys", SimpleNamespace(platform=platform))
 
 
 @pytest.mark.parametrize("platform", ["darwin", "freebsd14"])
 def test_only_processes_count_on_macos_and_bsd(desktop, platform):
     desktop(platform)
-    capacity.check_processes(1088)
+    host_limits.check_processes(1088)
     with pytest.raises(InputError, match="allows 1092 more, so 1088 links would fit"):
-        capacity.check_processes(1089)
+        host_limits.check_processes(1089)
 
 
 def test_threads_count_on_linux(desktop):
     desktop("linux")
     with pytest.raises(InputError, match="allows 0 more, so 0 links would fit"):
-        capacity.check_processes(10)
+        host_limits.check_processes(10)
 
 
 def test_a_child_gets_one_thread_of_apple_s_blas_too():

@@ -5,14 +5,14 @@ from types import SimpleNamespace
 import pytest
 
 from ofdma_emu.core.limits import DEFAULT_SLOT_TIMEOUT_S
-from ofdma_emu.medium.server import wait_clock
+from ofdma_emu.medium.server import process
 
 
 def counted_s(monkeypatch, ticks):
     """`ticks` are (seconds since the last one, what is awaited, the links that owe it)."""
     now = SimpleNamespace(s=0.0)
-    monkeypatch.setattr(wait_clock, "time", SimpleNamespace(monotonic=lambda: now.s))
-    clock = wait_clock.WaitClock()
+    monkeypatch.setattr(process, "time", SimpleNamespace(monotonic=lambda: now.s))
+    clock = process.WaitClock()
     for passed_s, awaited, owing in ticks:
         now.s += passed_s
         clock.tick(awaited, owing)
