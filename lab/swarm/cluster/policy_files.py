@@ -7,12 +7,12 @@ import os
 import pickletools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from importlib.machinery import PathFinder
 from pathlib import Path
 
 from ....core.errors import InputError
+from ....core.usercode.import_walk import ImportWalk, user_folders
 from ....core.usercode.plugins import Plugin
-from ....core.usercode.user_modules import is_library_folder, is_user_spec
+from ....core.usercode.user_modules import is_user_place
 
 MAX_BYTES = 100_000_000
 _LONGEST_NAME = 200
@@ -51,7 +51,7 @@ class PolicyFiles:
 
 def relocate(plugin: Plugin, root: str) -> Plugin:
     """`plugin` for a host whose own libraries serve, and where `PolicyFiles.install` returned `root`."""
-    folders = tuple(root + folder for folder in plugin.search_path if not is_library_folder(folder))
+    folders = tuple(root + folder for folder in user_folders(plugin))
     return dataclasses.replace(plugin, path=plugin.path and root + plugin.path, search_path=folders)
 
 
@@ -64,62 +64,59 @@ def gather_files(plugin: Plugin) -> PolicyFiles:
     if not plugin.builtin:
         texts = [os.fspath(value) for value in plugin.params.values() if isinstance(value, str | Path)]
         texts += [text for data in (plugin.pickled, plugin.edits) if data for text in _pickled_texts(data)]
-        gatherer.follow([plugin.module] if plugin.module else [], texts, os.path.dirname(plugin.path))
+        gatherer.add_named(texts, os.path.dirname(plugin.path))
+        gatherer.add_modules([plugin.module])
         if plugin.path:
-            gatherer.add(plugin.path)
+            gatherer.add_file(plugin.path)
     return PolicyFiles(gatherer.contents, os.getcwd())
 
 
-class _Gatherer:
-    def __init__(self, plugin: Plugin) -> None:
-        self.contents: dict[str, bytes] = {}
-        self._name, self._bytes = plugin.name, 0
-        folders = [os.path.dirname(plugin.path), *plugin.search_path]
-        self._folders = [folder for folder in folders if folder and not is_library_folder(folder)]
+class _Gatherer(ImportWalk):
+    """The walk for files to send. It also follows texts, leaves out libraries, and keeps to MAX_BYTES."""
 
-    def add(self, path: str) -> None:
-        if (path := os.path.abspath(path)) in self.contents or not os.path.isfile(path):
-            return
+    def __init__(self, plugin: Plugin) -> None:
+        super().__init__(plugin)
+        self._name, self._bytes = plugin.name, 0
+
+    def wants(self, place: Path) -> bool:
+        return is_user_place(str(place), place.stem)
+
+    def read(self, path: str) -> bytes:
         self._bytes += os.path.getsize(path)
         if self._bytes > MAX_BYTES:
             raise InputError(
                 f"with {path}, the files of {self._name} are past the {MAX_BYTES / 1e6:g} MB that can be "
                 "sent to workers; put large files on every host, and name them by an absolute path"
             )
-        self.contents[path] = data = Path(path).read_bytes()
-        if path.endswith(".py"):
-            self.follow(*_mentions(data), os.path.dirname(path))
+        return super().read(path)
 
-    def follow(self, imports: list[str], texts: list[str], folder: str) -> None:
-        """Add what code in `folder` may mean by these imports and texts."""
+    def follow(self, source: bytes, folder: str) -> None:
+        self.add_named(_string_constants(source), folder)
+        super().follow(source, folder)
+
+    def add_named(self, texts: list[str], folder: str) -> None:
+        """Add the files and modules that code in `folder` may mean by these texts."""
         names = {text for text in texts if 0 < len(text) < _LONGEST_NAME and not os.path.isabs(text)}
         places = {folder or os.getcwd(), os.getcwd()}
         named = {os.path.join(place, name) for place in places for name in names}
         subfolders = sorted(filter(os.path.isdir, named))  # as in `here / "models" / "weights.npz"`
         for path in [*named, *(os.path.join(place, name) for place in subfolders for name in names)]:
-            self.add(path)
-        self._folders += [place for place in subfolders if place not in self._folders]
-        imported = {module.partition(".")[0] for module in imports}
-        for top in filter(str.isidentifier, imported | {name.partition(".")[0] for name in names}):
-            spec = PathFinder.find_spec(top, self._folders)
-            if spec and is_user_spec(spec) and (spec.has_location or top in imported):
-                self.add(spec.origin or "")
-                for package in list(spec.submodule_search_locations or ()):
-                    for module in Path(package).rglob("*.py"):
-                        self.add(str(module))
+            self.add_file(path)
+        self.folders += [place for place in subfolders if place not in self.folders]
+        self.add_modules(filter(self._is_module, {name.partition(".")[0] for name in names}))
+
+    def _is_module(self, name: str) -> bool:
+        """A text that only names a folder, with no __init__.py, is not taken for an import."""
+        files = (f"{name}.py", f"{name}/__init__.py")
+        return any(os.path.isfile(os.path.join(folder, file)) for folder in self.folders for file in files)
 
 
-def _mentions(source: bytes) -> tuple[list[str], list[str]]:
-    """The modules that `source` imports, and its string constants."""
+def _string_constants(source: bytes) -> list[str]:
     try:
-        nodes = list(ast.walk(ast.parse(source)))
+        nodes = ast.walk(ast.parse(source))
     except (SyntaxError, ValueError):  # a link that imports it reports that
-        return [], []
-    imports = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    imports += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
-    return imports, [
-        node.value for node in nodes if isinstance(node, ast.Constant) and type(node.value) is str
-    ]
+        return []
+    return [node.value for node in nodes if isinstance(node, ast.Constant) and type(node.value) is str]
 
 
 def _pickled_texts(data: bytes) -> Iterator[str]:
