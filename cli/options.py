@@ -76,7 +76,7 @@ def chosen_scenario(
 ) -> "Scenario":
     """The scenario that the options describe. A network too large to run is refused before it is made."""
     from ..lab.swarm.host_limits import check_host
-    from ..medium.scenario.scenario import generate_scenario
+    from ..medium.scenario.build import generate_scenario
     from ..medium.scenario.scenario_file import load_scenario
 
     if path is None:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ..core.errors import InputError, RunError
     from ..core.problem import Allocation, Problem
-    from ..medium.scenario.scenario import Scenario, generate_scenario, make_scenario
+    from ..medium.scenario.build import generate_scenario, make_scenario
+    from ..medium.scenario.scenario import Scenario
     from ..medium.scenario.scenario_file import load_scenario, save_scenario
     from .api import run, simulate, solve
     from .authoring.presets import preset_scenario
@@ -25,7 +26,8 @@ _HOMES = {
     "..core.errors": ("InputError", "RunError"),
     "..core.problem": ("Allocation", "Problem"),
     ".importing": ("import_channel",),
-    "..medium.scenario.scenario": ("Scenario", "generate_scenario", "make_scenario"),
+    "..medium.scenario.build": ("generate_scenario", "make_scenario"),
+    "..medium.scenario.scenario": ("Scenario",),
     "..medium.scenario.scenario_file": ("load_scenario", "save_scenario"),
     ".api": ("run", "simulate", "solve"),
     ".authoring.presets": ("preset_scenario",),

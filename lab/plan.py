@@ -15,7 +15,8 @@ from ..core.objective import ProblemKind
 from ..core.problem import Problem
 from ..core.stations import Stations
 from ..core.usercode.plugins import Plugin
-from ..medium.scenario.scenario import Scenario, generate_scenario
+from ..medium.scenario.build import generate_scenario
+from ..medium.scenario.scenario import Scenario
 from ..medium.scenario.scenario_file import load_scenario
 from ..medium.simulation.settings import RunSettings
 

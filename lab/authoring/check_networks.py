@@ -6,7 +6,8 @@ import numpy as np
 
 from ...core.objective import ProblemKind
 from ...core.rates import RATE_MODEL_CLASSES, TABLE
-from ...medium.scenario.scenario import Scenario, make_scenario
+from ...medium.scenario.build import make_scenario
+from ...medium.scenario.scenario import Scenario
 
 MOVING = {"doppler_hz": 5.0, "sinr_noise_db": 1.0, "feedback_delay_slots": 2}
 _MODEL_KEYS = {TABLE: {"rate_table": "lte"}}  # what a rate model needs beside its name

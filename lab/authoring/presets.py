@@ -5,7 +5,8 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from ...core.errors import InputError, suggest
-from ...medium.scenario.scenario import Scenario, make_scenario
+from ...medium.scenario.build import make_scenario
+from ...medium.scenario.scenario import Scenario
 
 
 class Preset(NamedTuple):

@@ -7,7 +7,8 @@ from ... import agents
 from ...core import limits
 from ...core.errors import InputError, explain_os_error
 from ...core.store.writer import check_targets, writing
-from ...medium.scenario.scenario import Scenario, generate_scenario
+from ...medium.scenario.build import generate_scenario
+from ...medium.scenario.scenario import Scenario
 from .presets import preset_scenario, preset_text
 
 _SCENARIO = """\

@@ -15,7 +15,7 @@ from ...core.objective import Objective
 from ...core.problem import DEFAULT_NOISE_W
 from ...core.store.files import check_file
 from ...core.text import count
-from ...medium.scenario.scenario import make_scenario
+from ...medium.scenario.build import make_scenario
 from .formats.detect import read_file
 from .gains.from_array import gains_of_array
 from .gains.from_table import gains_of_table

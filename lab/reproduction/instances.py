@@ -7,7 +7,8 @@ from ...coordinator.allocators.baselines.exhaustive import exhaustive
 from ...core.problem import Problem
 from ...core.seeds import derive_seed, stream
 from ...medium.channel.models import draw_rates
-from ...medium.scenario.scenario import Scenario, make_scenario
+from ...medium.scenario.build import make_scenario
+from ...medium.scenario.scenario import Scenario
 
 # Rates and gains [subcarrier, rx, tx] of section 4.3.
 EXAMPLES = (

@@ -16,7 +16,8 @@ from ...core.objective import Objective
 from ...core.store.files import read_text
 from ..channel.gain_trace import open_gains
 from ..channel.models import Positions
-from .scenario import INHERITED_KEYS, Scenario, build_scenario, parse_keys, plain_keys
+from .build import INHERITED_KEYS, build_scenario, parse_keys, plain_keys
+from .scenario import Scenario
 from .schema import DBM_KEYS, SCENARIO_FORMAT, Impairments
 
 MAX_SCENARIO_BYTES = 20_000_000

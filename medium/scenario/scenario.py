@@ -1,6 +1,5 @@
 """A scenario: everything that decides a run, apart from the policies."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,38 +10,18 @@ from ...core import limits
 from ...core.errors import InputError
 from ...core.objective import DEFAULT_FAIRNESS_WINDOW_SLOTS
 from ...core.problem import Problem
-from ...core.radio import Floats
 from ..channel.channel import Channel
 from ..channel.gain_trace import GainTrace
 from ..channel.models import Positions
 from .channels import make_fading, moving_channel, standing_channel
-from .given import check_direct_gains, count_links, gains_and_trace, given_positions
 from .network import DrawnNetwork
 from .schema import (
-    SCENARIO_FORMAT,
     Event,
     Impairments,
-    ScenarioFile,
     Signalling,
-    parse_event,
-    parse_table,
 )
 from .sizes import check_sizes
 from .world import World, check_events
-
-INHERITED_KEYS = {"delay_spread_s", "subcarrier_spacing_hz"}  # by [impairments], from [topology]
-_PROBLEM_KEYS = (
-    "noise_w",
-    "ber",
-    "max_bits",
-    "max_power_w",
-    "objective",
-    "weights",
-    "rate_model",
-    "gap_db",
-    "sinr_cap_db",
-    "rate_table",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,95 +105,3 @@ class Scenario:
         world = World(self)
         world.advance(slots - 1)
         return world.as_problem()
-
-
-def generate_scenario(links: int = 10, subcarriers: int = 48, rate: float = 60, seed: int = 0) -> Scenario:
-    """A random network as in the paper's section 5. `rate` is the mean, in bits per OFDM symbol."""
-    if not 1 <= rate <= limits.MAX_RATE / 2:
-        raise InputError(f"the mean rate is {rate:g}; use 1 to {limits.MAX_RATE // 2:,} bits per OFDM symbol")
-    return make_scenario(seed=seed, topology={"links": links, "subcarriers": subcarriers, "mean_rate": rate})
-
-
-def make_scenario(**keys: Any) -> Scenario:
-    """A scenario from the keys of a scenario file. Lists may be numpy arrays.
-
-    `gains` is [subcarrier, rx, tx], or a trace [time, subcarrier, rx, tx]. For a long trace, pass
-    `numpy.load(path, mmap_mode="r")`: it is then never held whole.
-    """
-    return build_scenario(parse_keys(plain_keys(keys)))
-
-
-def plain_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value if key == "gains" else _plain(value) for key, value in keys.items()}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-
-
-def parse_keys(keys: Any) -> ScenarioFile:
-    version = keys.get("format", SCENARIO_FORMAT) if isinstance(keys, dict) else SCENARIO_FORMAT
-    if version != SCENARIO_FORMAT:
-        raise InputError(
-            f"format is {version!r}, and this release reads {SCENARIO_FORMAT}; upgrade ofdma-emu"
-        )
-    spec = parse_table(ScenarioFile, keys)
-    sources = [key for key in ("gains", "gains_file", "topology") if getattr(spec, key) is not None]
-    if len(sources) != 1:
-        found = " and ".join(sources) or "none"
-        raise InputError(f"give the channel as one of gains, gains_file or [topology]; found {found}")
-    if spec.topology:
-        spec.topology.check()
-    return spec
-
-
-def build_scenario(spec: ScenarioFile, file_gains: Floats | None = None) -> Scenario:
-    """Resolve checked keys. `file_gains` is the content of `gains_file`, if that is the source."""
-    if spec.gains_file is not None and file_gains is None:
-        raise InputError("gains_file belongs in a scenario file; here, pass the array as gains")
-    impairments = spec.impairments or Impairments()
-    positions = given_positions(spec.positions) if spec.positions else None
-    gains, trace = gains_and_trace(spec.gains if file_gains is None else file_gains, spec)
-    rates: Any = spec.rates
-    network = None
-    if topology := spec.topology:
-        links = count_links(topology, spec)
-        has_doppler = bool(impairments.doppler_hz)
-        network = DrawnNetwork(topology, links, spec.seed, positions, has_doppler, draws_rates=rates is None)
-        gains, positions = network.gains, network.positions
-        rates = network.rates if rates is None else rates
-        inherited = INHERITED_KEYS - impairments.model_fields_set
-        impairments = impairments.model_copy(update=topology.model_dump(include=inherited))
-    problem = _make_problem(spec, gains, rates)
-    return Scenario(
-        problem,
-        seed=spec.seed,
-        events=tuple(parse_event(event, f"events[{i}]") for i, event in enumerate(spec.events)),
-        impairments=impairments,
-        positions=positions,
-        signalling=spec.signalling or Signalling(),
-        fairness_window_slots=spec.fairness_window_slots,
-        trace=trace,
-        slots_per_sample=spec.slots_per_sample if trace else 1,
-        network=network,
-    )
-
-
-def _make_problem(spec: ScenarioFile, gains: Any, rates: Any) -> Problem:
-    if _holds_bool([spec.noise_w, spec.gains, spec.max_power_w]):
-        raise InputError("gains, noise_w and max_power_w must hold numbers, not true or false")
-    problem = Problem(gains, rates, **{key: getattr(spec, key) for key in _PROBLEM_KEYS})
-    if not (problem.objective.has_rates or problem.weights.any()):
-        raise InputError("every weight is 0, so nothing is scored; give some link a positive weight")
-    if np.ndim(spec.noise_w) > 1:
-        raise InputError("noise_w is a table; give one number, or one per link, and use a jam event for more")
-    check_direct_gains(problem, spec.allow_unusable)
-    return problem
-
-
-def _holds_bool(value: Any) -> bool:
-    return any(map(_holds_bool, value)) if isinstance(value, list) else isinstance(value, bool)

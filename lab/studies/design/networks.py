@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 from ....core import limits
 from ....core.errors import InputError, suggest
 from ....core.objective import PAPER_KIND, ProblemKind
+from ....medium.scenario.build import generate_scenario, plain_keys
 from ....medium.scenario.keys import build_keys, change_keys, read_keys, scenario_keys
-from ....medium.scenario.scenario import Scenario, generate_scenario, plain_keys
+from ....medium.scenario.scenario import Scenario
 from ....medium.scenario.schema import Impairments, ScenarioFile, Signalling, Topology, key_names
 from ....medium.simulation.settings import RunSettings
 from ...plan import as_scenario

@@ -8,7 +8,7 @@ import pytest
 from ofdma_emu.core.errors import InputError
 from ofdma_emu.lab.importing import import_channel
 from ofdma_emu.lab.importing.formats import text as text_format
-from ofdma_emu.medium.scenario.scenario import make_scenario
+from ofdma_emu.medium.scenario.build import make_scenario
 from ofdma_emu.medium.scenario.scenario_file import load_scenario
 
 GAIN_DB = np.array([[[-50.5, -80.25], [-91.0, -55.125]], [[-52.0, -83.5], [-95.75, -57.5]]])

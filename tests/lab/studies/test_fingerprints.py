@@ -37,6 +37,7 @@ def allocator_code(spec):
         ("agents/runner.py", EVERY),
         ("medium/simulation/engine.py", EVERY),
         ("medium/scenario/scenario.py", EVERY),
+        ("medium/scenario/build.py", EVERY),
         ("lab/studies/scoring.py", EVERY),
         ("lab/studies/output/panels.py", set()),
         ("cli/study.py", set()),

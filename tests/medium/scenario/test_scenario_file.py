@@ -7,7 +7,7 @@ import pytest
 
 from ofdma_emu.core.errors import InputError
 from ofdma_emu.medium.scenario import keys
-from ofdma_emu.medium.scenario.scenario import make_scenario
+from ofdma_emu.medium.scenario.build import make_scenario
 from ofdma_emu.medium.scenario.scenario_file import load_scenario, save_scenario
 
 GAINS = [[[2e-5, 3e-8], [1e-7, 8e-5]], [[2e-4, 5e-8], [2e-7, 1e-4]]]
