@@ -7,6 +7,7 @@ from dataclasses import replace
 from threading import Event
 from typing import Any
 
+from ...coordinator.registry import compiles
 from ...core.errors import InputError, RunError
 from ...core.processes.resources import usable_cores
 from ...core.store.result_document import Status
@@ -123,7 +124,7 @@ def complete(
 
 
 def _compiles(task: Task) -> bool:
-    return task.plugin.builtin and task.plugin.name == "optimal"
+    return compiles(task.plugin)
 
 
 def _compile_once(batches: Iterable[Batch], compiled: Event) -> Iterator[Batch]:
