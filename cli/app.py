@@ -11,9 +11,8 @@ from ..core.errors import InputWarning
 from .authoring import policy_check, policy_new, scenario_new
 from .importing import import_
 from .live import down, inject, status
-from .logs import logs
 from .output import remark
-from .report import export, report
+from .reading import export, logs, report
 from .reproduce import reproduce
 from .roles import agent, coordinator, keys, medium
 from .solve import solve

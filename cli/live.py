@@ -73,7 +73,7 @@ def inject(
 
     Example: ofdma-emu inject jam --noise-w 1e-9 --subcarriers 0-11 --duration-slots 100
     """
-    from ..lab.results.wording import describe_event
+    from ..lab.results.logs import describe_event
     from ..lab.swarm.remote import Remote
     from ..medium.scenario.schema import parse_event
 

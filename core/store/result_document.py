@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import VERSION
-from ..judge import figures, judge, ratio
+from ..judge import Verdict, judge, ratio
 from ..problem import Allocation, Problem
 from ..radio import Numbers
 
@@ -30,6 +30,36 @@ class Status(StrEnum):
 
 
 CUT_SHORT = (Status.FAILED, Status.INTERRUPTED)
+
+
+def figures(verdict: Verdict) -> dict[str, Any]:
+    """The figures of a judged allocation, with its arrays. Those about rates are None without rates.
+
+    Links whose rate is 0 ask for nothing, so they stay out of the fairness measure.
+    """
+    problem, rates, delivered = verdict.problem, verdict.rates, verdict.delivered_bits
+    total_w, total_bits = float(verdict.power_w.sum()), float(delivered.sum())
+    about_rates: dict[str, Any] = dict.fromkeys(("normalized_throughput", "throughput_variance", "rates_met"))
+    if problem.objective.has_rates:
+        asking = rates > 0
+        shares = delivered[asking] / rates[asking]
+        about_rates = {
+            "normalized_throughput": total_bits / float(rates.sum()) if asking.any() else 1.0,
+            "throughput_variance": float(shares.var()) if asking.any() else 0.0,
+            "rates_met": verdict.rates_met,
+        }
+    return {
+        "bits": verdict.bits,
+        "power_w": verdict.power_w,
+        "delivered_bits": delivered,
+        "total_power_w": total_w,
+        "power_per_bit_w": ratio(total_w, total_bits),
+        **about_rates,
+        "feasible": verdict.feasible,
+        "link_rates": delivered.astype(np.float64),
+        "sum_rate": total_bits,
+        "weighted_sum_rate": float((problem.weights * delivered).sum()),
+    }
 
 
 class Comparison:

@@ -9,7 +9,7 @@ from ...core.store.files import read_text
 from ...core.store.result_document import RESULT_FORMAT, Status
 from .record import Outcome as Outcome
 from .record import RunRecord
-from .recovery import recover_document as recover_document
+from .recovery import recover_document
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -25,7 +25,7 @@ from ...medium.server import launched
 from ...medium.server.ports import Ports
 from ..in_process import WATCH_INTERVAL_S, Watcher
 from ..plan import Plan, policies_of
-from ..results.result import recover_document
+from ..results.recovery import recover_document
 from . import jobs
 
 if TYPE_CHECKING:

@@ -10,12 +10,12 @@ from typing import Any
 
 from ...core.batches import Actions, Observations
 from ...core.errors import InputError, RunError, explain_os_error
-from ...core.judge import Verdict, figures
+from ...core.judge import Verdict
 from ...core.problem import Problem
 from ...core.store import run_folder as names
 from ...core.store.files import write_text
 from ...core.store.logs import Log
-from ...core.store.result_document import CUT_SHORT, Comparison, Status, make_document
+from ...core.store.result_document import CUT_SHORT, Comparison, Status, figures, make_document
 from ...core.store.result_file import allocation_bytes, reserve, save_result, save_so_far
 from ...core.text import name_links
 from ..scenario.keys import MAX_SCENARIO_BYTES

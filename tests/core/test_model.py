@@ -5,9 +5,10 @@ import pytest
 from scipy import special, stats
 
 from ofdma_emu import lab
-from ofdma_emu.core.judge import figures, judge
+from ofdma_emu.core.judge import judge
 from ofdma_emu.core.radio import sinr_thresholds
 from ofdma_emu.core.seeds import stream
+from ofdma_emu.core.store.result_document import figures
 from ofdma_emu.medium.channel import models as channel
 from ofdma_emu.medium.channel.fading import DopplerFading
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from ofdma_emu import lab
-from ofdma_emu.core.judge import figures, judge
+from ofdma_emu.core.judge import judge
+from ofdma_emu.core.store.result_document import figures
 
 GAINS = np.array([[[1.0, 0.1], [0.2, 2.0]], [[0.5, 0.0], [0.3, 1.0]]])
 POWER_W = np.array([[3.0, 1.0], [2.0, 4.0]])
