@@ -3,7 +3,7 @@
 A metric has one name everywhere: its key in result.json, and its column in runs.csv.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..core.text import bits_text, si
@@ -97,9 +97,3 @@ METRICS = {
     "slots": Metric("slots run", heavy_tailed=True),
     "seconds": Metric("wall time", "s", heavy_tailed=True),
 }
-
-
-def signal_names(runs: Sequence[Mapping[str, Any]]) -> list[str]:
-    """The signals that any of `runs` sent. Each is a study's row, or the `signalling` of a result."""
-    keys = {"echo": "echo_used", "messages": "messages"}
-    return [name for name, key in keys.items() if any(run.get(key) for run in runs)]

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...core.text import si
-from ..metrics import METRICS, POWER, signal_names
+from ..metrics import METRICS, POWER
 from ..objectives import WEIGHTED
 from ..plotting.table import Table
 from .notes import (
@@ -110,7 +110,9 @@ def _table(rows: Mapping[str, Mapping[str, str]], notes: list[str]) -> Table:
 
 def _distributed(swarm: Outcome) -> str:
     remark = "distributed"
-    if signals := signal_names([swarm.details.get("signalling") or {}]):
+    used = swarm.details.get("signalling") or {}
+    signals = [name for name, key in (("echo", "echo_used"), ("messages", "messages")) if used.get(key)]
+    if signals:
         remark += f", with {' and '.join(signals)}"
     if may_read_gains(swarm):
         remark += ", offered the neighbours' gains"
