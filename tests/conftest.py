@@ -1,7 +1,11 @@
+import signal
 import subprocess
 
 import pytest
 from support import COMMAND
+
+# A shell starts a background job with Ctrl-C ignored, and the tests that press it would wait in vain.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
