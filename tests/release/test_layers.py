@@ -1,6 +1,7 @@
 """The layout's rules, and the names that later releases must keep."""
 
 import ast
+import graphlib
 import inspect
 import re
 import subprocess
@@ -72,6 +73,21 @@ def test_the_medium_s_folders_import_only_earlier_ones():
     for place, folder in enumerate(order):
         ours = (name.split(".") for name in imports_under(f"medium/{folder}"))
         assert {parts[2] for parts in ours if parts[:2] == ["ofdma_emu", "medium"]} <= set(order[: place + 1])
+
+
+def test_no_imports_form_a_circle():
+    """Those under TYPE_CHECKING and inside functions count too."""
+    paths = {
+        ".".join(["ofdma_emu", *path.relative_to(ROOT).with_suffix("").parts]).removesuffix(".__init__"): path
+        for layer in MAY_IMPORT
+        for path in (ROOT / layer).rglob("*.py")
+    }
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imports_of(path)}
+        & paths.keys()
+        for module, path in paths.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(paths)  # raises at a circle
 
 
 def test_every_folder_is_installed_and_says_its_job():
