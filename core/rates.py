@@ -168,3 +168,13 @@ class Shannon(RateModel):
 
 RATE_MODEL_CLASSES: dict[str, type[RateModel]] = {model.name: model for model in (Qam, Shannon, RateTable)}
 RATE_MODELS = tuple(RATE_MODEL_CLASSES)
+
+
+def hull_slopes(cost: Floats, level_bits: Numbers) -> Floats:
+    """The price per bit [row, step] on the lower convex hull of `cost` [row, level]. Rows never fall."""
+    span = level_bits[1:] - level_bits[:-1, None]  # [from level, to level - 1]
+    upward = span > 0
+    slopes = (cost[:, None, 1:] - cost[:, :-1, None]) / np.where(upward, span, 1.0)
+    least_onward = np.minimum.accumulate(slopes[:, :, ::-1], axis=2)[:, :, ::-1]
+    hull: Floats = np.where(upward, least_onward, 0.0).max(axis=1)
+    return np.maximum.accumulate(hull, axis=1)

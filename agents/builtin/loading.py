@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...core.limits import BITS_DECIMALS
 from ...core.radio import Floats, Ints, Numbers
-from ...core.rates import RateModel
+from ...core.rates import RateModel, hull_slopes
 
 MAX_COMBINATIONS = 2048
 _BARRED = 1e200  # stands in for an infinite price, so that differences stay defined
@@ -84,16 +84,6 @@ def _totals(steps: Floats) -> Floats:
     totals = np.zeros((len(steps), steps.shape[1] + 1))
     steps.cumsum(axis=1, out=totals[:, 1:])
     return totals
-
-
-def hull_slopes(cost: Floats, level_bits: Numbers) -> Floats:
-    """The price per bit of each step on the lower convex hull of `cost`. It never falls along a row."""
-    span = level_bits[1:] - level_bits[:-1, None]  # [from level, to level - 1]
-    upward = span > 0
-    slopes = (cost[:, None, 1:] - cost[:, :-1, None]) / np.where(upward, span, 1.0)
-    least_onward = np.minimum.accumulate(slopes[:, :, ::-1], axis=2)[:, :, ::-1]
-    hull: Floats = np.where(upward, least_onward, 0.0).max(axis=1)
-    return np.maximum.accumulate(hull, axis=1)
 
 
 def _choices(levels: Ints, regret: Floats) -> dict[int, list[int]]:

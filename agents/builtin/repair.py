@@ -72,7 +72,9 @@ class Repair:
         """The subcarriers whose next bit may be tried, and is within the power cap."""
         levels = self._levels.astype(np.intp)
         spare_w = self._link.max_power_w - np.add.reduce(self._targets[levels] * cost_w)
-        worth_a_try = self._excess_w(interference_w) < self._retry_below_w[self._rows, levels]
+        # Without the noise, so that a bit lost to a faint or passing rival gets a few tries.
+        excess_w = np.maximum(interference_w - self._link.noise_w, 1e-3 * self._link.noise_w)
+        worth_a_try = excess_w < self._retry_below_w[self._rows, levels]
         return (worth_a_try & (self._steps[levels] * cost_w <= spare_w)).nonzero()[0]
 
     def try_bit(self, c: int, interference_w: Floats, cost_w: Floats) -> None:
@@ -102,10 +104,6 @@ class Repair:
 
     def _bits_on(self, c: int) -> float:
         return self._level_bits[self._levels[c]]
-
-    def _excess_w(self, interference_w: Floats) -> Floats:
-        """Interference without the noise, so that a bit lost to a faint or passing rival gets a few tries."""
-        return np.maximum(interference_w - self._link.noise_w, 1e-3 * self._link.noise_w)
 
     def _judge_trial(self, c: int, needed_w: float, sent_w: float, starved: bool) -> None:
         """A neighbour's answer takes two rounds to come back, so one calm round proves nothing."""

@@ -51,9 +51,3 @@ def from_levels(problem: Problem, levels: Ints, power_w: Floats) -> Allocation:
 def levels_of(problem: Problem, allocation: Allocation) -> Ints:
     """The allocation's levels, [subcarrier, link]."""
     return np.ascontiguousarray(problem.rate_model.levels(allocation.bits).T, dtype=np.int64)
-
-
-def convex_slopes(rate_model: RateModel) -> Floats:
-    """The slope of each step, [level - 1], on the highest convex curve that lies under the thresholds."""
-    least = np.minimum.accumulate(threshold_slopes(rate_model)[:, ::-1], axis=1)[:, ::-1]
-    return np.array([least[:level, level].max() for level in range(1, len(least))])

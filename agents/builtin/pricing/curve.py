@@ -1,10 +1,12 @@
 """A rate model as a convex curve of SINR over bits, for a load that need not lie on its levels."""
 
+from bisect import bisect_left
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ....core.radio import Floats, Numbers
-from ..loading import hull_slopes
+from ....core.rates import hull_slopes
 
 
 class Curve:
@@ -41,11 +43,8 @@ class Curve:
     def water_level(self, log_cost: Floats, rate: float) -> float:
         """The price of the last bit of `rate`, where a unit of SINR costs 2 ** `log_cost`."""
         turns = np.sort(np.add.outer(log_cost, self._log_slopes), axis=None)
-        low, high = 0, len(turns) - 1
-        while low < high:
-            middle = (low + high) // 2
-            if np.interp(turns[middle] - log_cost, self._log_slopes, self._grid).sum() < rate:
-                low = middle + 1
-            else:
-                high = middle
-        return float(2 ** turns[low])
+
+        def bits_at(log_price: float) -> float:
+            return float(np.interp(log_price - log_cost, self._log_slopes, self._grid).sum())
+
+        return float(2 ** turns[bisect_left(turns[:-1], rate, key=bits_at)])

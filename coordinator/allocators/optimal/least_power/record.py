@@ -15,10 +15,11 @@ import numpy as np
 
 from .....core.problem import Allocation, Problem
 from .....core.radio import Floats, Ints, Numbers
+from .....core.rates import hull_slopes
 from .....core.stations import CAP_TOLERANCE
 from .....core.text import percent_up, si
 from ...certificate import OPTIMALITY_GAP, certified, rank, with_lowest_thresholds
-from ...levels import convex_slopes, from_levels, level_ceilings, missing_bits
+from ...levels import from_levels, level_ceilings, missing_bits
 from ..anytime import Clock, OutOfTime
 
 ROUNDING = 1e-10  # the share of a computed power that a bound gives up, to cover floating-point error
@@ -60,7 +61,8 @@ class PowerRecord(Clock):
         """
         problem = self.problem
         rates, last_w, total_w = np.zeros_like(problem.rates), np.zeros(problem.links), 0.0
-        slopes, step_bits = convex_slopes(problem.rate_model), np.diff(self.level_bits)
+        slopes = hull_slopes(problem.thresholds[None], self.level_bits)[0]
+        step_bits = np.diff(self.level_bits)
         for link in np.flatnonzero(self.ceilings.any(axis=0)):
             c, step = np.nonzero(self.ceilings[:, link, None] > np.arange(len(slopes)))
             bit_w = slopes[step] * problem.noise_w[link, c] / problem.direct_gains[link, c]

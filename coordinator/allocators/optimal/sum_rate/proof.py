@@ -1,7 +1,5 @@
 """Lower the bound: search each subcarrier at given prices, whole or in clusters, or all of them at once."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .....core.radio import Floats
@@ -19,20 +17,13 @@ _QUICK_SIZE = 14  # links
 _LEAST_WORK = 100_000  # that any one search is allowed
 
 
-class Round(NamedTuple):
-    """A search of every subcarrier: its best powers [subcarrier, link, 1], whether it ended, and its work."""
-
-    power: Floats
-    closed: bool
-    work: float
-
-
 def search_subcarriers(
     record: SumRateRecord, prices: Floats, start: Floats, size: int, slack: float, most_work: float
-) -> Round:
+) -> tuple[Floats, bool, float]:
     """Search clusters of up to `size` links, from the powers `start`. Together they may give up `slack`.
 
     Ignoring the interference between clusters only raises rates, so the bound holds for any clusters.
+    Returns the best powers [subcarrier, link, 1], whether the search ended, and its work.
     """
     exact, smooth = record.exact.priced(prices), record.smooth.priced(prices)
     bounds = exact.lone_values()[:, :, 0]  # [subcarrier, link]: only their sum over a cluster means anything
@@ -55,8 +46,8 @@ def search_subcarriers(
             bounds[c, members] = min(found.bound, bounds[c, members].sum()) / len(members)
             record.prove(prices.sum() + bounds.sum())
             if record.time_limited:
-                return Round(power, False, work)
-    return Round(power, closed, work)
+                return power, False, work
+    return power, closed, work
 
 
 def search_all_at_once(record: SumRateRecord, prices: Floats, most_work: float) -> None:
