@@ -53,16 +53,26 @@ def restore(pickled: bytes, edits: bytes, params: dict[str, Any]) -> tuple[Any, 
     The parameters are copies, as in a process of their own, so no two links or runs can talk through them.
     The user's classes in them become the run's versions, so `is` and `isinstance` hold.
     """
-    restorer = _Restorer()
-    restorer.apply_edits(edits)
+    classes: dict[str, type] = {}
+    if edits:
+        _apply_edits(_Unpickler(edits, classes).load())
     uncopied: list[Any] = []
     try:
-        copies = restorer.load(as_caller(_dumps, params, uncopied, depth=1), uncopied)
+        copies = _Unpickler(as_caller(_dumps, params, uncopied, depth=1), classes, uncopied).load()
     except Exception as error:
         raise InputError(
             f"its parameters cannot be copied ({error}); pass plain data, and build other objects from it"
         ) from None
-    return restorer.load(pickled) if pickled else None, copies
+    return _Unpickler(pickled, classes).load() if pickled else None, copies
+
+
+def _apply_edits(edits: dict[Place, Any]) -> None:
+    """Import every module first, so that `from a import b` copies what it did for the caller."""
+    modules = {name: importlib.import_module(name) for name, _, _ in edits}
+    for (name, class_name, attribute), value in edits.items():
+        owner = getattr(modules[name], class_name, None) if class_name else modules[name]
+        if owner:
+            setattr(owner, attribute, value)
 
 
 class _ParameterPickler(cloudpickle.Pickler):
@@ -93,51 +103,36 @@ class _ParameterPickler(cloudpickle.Pickler):
         return True
 
 
-class _Restorer:
-    """An unpickler that makes new classes. Between the pickles that it loads, a class is one object.
+class _Unpickler(pickle.Unpickler):
+    """An unpickler that makes new classes. Between those that share `classes`, a class is one object.
 
     cloudpickle would reuse any class that this process has seen, and overwrite its methods: the caller's own
     class would then be cut off from the caller's variables.
     """
 
-    def __init__(self) -> None:
-        self._classes: dict[str, type] = {}
+    def __init__(self, data: bytes, classes: dict[str, type], uncopied: Sequence[Any] = ()) -> None:
+        super().__init__(io.BytesIO(data))
+        self._classes, self._uncopied = classes, uncopied
 
-    def load(self, data: bytes, uncopied: Sequence[Any] = ()) -> Any:
-        restorer = self
+    def persistent_load(self, index: int) -> Any:
+        return self._uncopied[index]
 
-        class Unpickler(pickle.Unpickler):
-            """The reader of this one pickle."""
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        return _untracked(found, self._classes) if module.startswith("cloudpickle") else found
 
-            def persistent_load(self, index: int) -> Any:
-                return uncopied[index]
 
-            def find_class(self, module: str, name: str) -> Any:
-                found = super().find_class(module, name)
-                return restorer._untracked(found) if module.startswith("cloudpickle") else found
+def _untracked(make: Callable[..., Any], classes: dict[str, type]) -> Callable[..., Any]:
+    if not inspect.isfunction(make) or "class_tracker_id" not in inspect.signature(make).parameters:
+        return make
 
-        return Unpickler(io.BytesIO(data)).load()
+    def make_once(*arguments: Any) -> type:
+        named = inspect.signature(make).bind(*arguments).arguments
+        if (key := named["class_tracker_id"]) not in classes:
+            classes[key] = make(**named | {"class_tracker_id": None})
+        return classes[key]
 
-    def apply_edits(self, data: bytes) -> None:
-        """Import every module first, so that `from a import b` copies what it did for the caller."""
-        edits: dict[Place, Any] = self.load(data) if data else {}
-        modules = {name: importlib.import_module(name) for name, _, _ in edits}
-        for (name, class_name, attribute), value in edits.items():
-            owner = getattr(modules[name], class_name, None) if class_name else modules[name]
-            if owner:
-                setattr(owner, attribute, value)
-
-    def _untracked(self, make: Callable[..., Any]) -> Callable[..., Any]:
-        if not inspect.isfunction(make) or "class_tracker_id" not in inspect.signature(make).parameters:
-            return make
-
-        def make_once(*arguments: Any) -> type:
-            named = inspect.signature(make).bind(*arguments).arguments
-            if (key := named["class_tracker_id"]) not in self._classes:
-                self._classes[key] = make(**named | {"class_tracker_id": None})
-            return self._classes[key]
-
-        return make_once
+    return make_once
 
 
 class _NotingPickler(cloudpickle.Pickler):

@@ -76,12 +76,8 @@ def our_packages() -> list[Path]:
 @functools.cache
 def is_library_folder(folder: str) -> bool:
     path = Path(os.path.realpath(folder))
-    return path.is_relative_to(_standard_library()) or not _LIBRARY_FOLDERS.isdisjoint(path.parts)
-
-
-@functools.cache
-def _standard_library() -> str:
-    return os.path.realpath(sysconfig.get_path("stdlib"))
+    standard_library = os.path.realpath(sysconfig.get_path("stdlib"))
+    return path.is_relative_to(standard_library) or not _LIBRARY_FOLDERS.isdisjoint(path.parts)
 
 
 @functools.cache

@@ -112,7 +112,9 @@ class GainTrace:
 
     def _read(self, first: int, count: int, dtype: np.dtype[Any]) -> NDArray[Any]:
         """A copy, after which no page of a mapped file is left in this process's memory."""
-        source = self._open()[first : first + count]
+        self.check_unchanged()
+        whole = open_gains(self.path) if self.path else np.asanyarray(self._array)
+        source = whole[first : first + count]
         mapped, block = _shared_map(source), np.empty(source.shape, dtype)
         # In any other order than ours a sample is spread over the whole file, so it is read in parts.
         part_axes = source.shape[1:] if source.shape[2] < 10 else source.shape[2:]
@@ -123,10 +125,6 @@ class GainTrace:
                 mapped.madvise(mmap.MADV_DONTNEED)
         block.flags.writeable = False
         return block
-
-    def _open(self) -> NDArray[Any]:
-        self.check_unchanged()
-        return open_gains(self.path) if self.path else np.asanyarray(self._array)
 
     def _check(self) -> Floats:
         """Refuse bad values, note the first zero direct gain, and return the mean."""

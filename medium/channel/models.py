@@ -1,4 +1,4 @@
-"""Positions, path loss and still Rayleigh fading. The defaults are those of the paper's section 5."""
+"""Positions, rates and still Rayleigh fading. The defaults are those of the paper's section 5."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core import limits
 from ...core.radio import Floats, Ints
-from .cells import Cells, distances_m
+from .cells import Cells
 
 DELAY_SPREAD_S = 100e-9
 SUBCARRIER_SPACING_HZ = 312.5e3
@@ -37,26 +37,6 @@ def default_area_m(links: int) -> float:
 def draw_rates(rng: np.random.Generator, links: int, mean: float, variance: float) -> Ints:
     """Normal rates [link], rounded, at least 1."""
     return np.maximum(rng.normal(mean, np.sqrt(variance), links).round(), 1).astype(np.int64)
-
-
-def path_gain(
-    positions: Positions,
-    exponent: float,
-    reference_loss_db: float = 0.0,
-    reference_distance_m: float = 1.0,
-    breakpoint_m: float | None = None,
-    far_exponent: float = 4.0,
-) -> Floats:
-    """The linear gain [rx, tx] over a distance d, which counts as at least 1 m.
-
-    The loss is reference_loss_db + 10 exponent log10(d / reference_distance_m). Past `breakpoint_m` it
-    goes on from its value there, with `far_exponent`.
-    """
-    distance_m = np.maximum(distances_m(positions.rx_m, positions.tx_m), 1.0)
-    gains: Floats = (distance_m / reference_distance_m) ** -exponent * 10 ** (-reference_loss_db / 10)
-    if breakpoint_m:
-        gains *= np.maximum(distance_m / breakpoint_m, 1.0) ** (exponent - far_exponent)
-    return gains
 
 
 def rayleigh_fading(

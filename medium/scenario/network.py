@@ -88,16 +88,17 @@ class DrawnNetwork:
         return Shadowing(stream(self.seed, "shadowing"), self.links, self._stations_m, spread_db, distance_m)
 
     def _mean_gains(self, positions: Positions, shadowing: Shadowing | None) -> Floats:
-        """[rx, tx]."""
-        topology = self.topology
-        gains = models.path_gain(
-            positions,
-            topology.path_loss_exponent,
-            topology.reference_loss_db,
-            topology.reference_distance_m,
-            topology.breakpoint_m,
-            topology.far_exponent,
-        )
+        """Path loss and shadowing as linear gains [rx, tx], over a distance d that counts as at least 1 m.
+
+        The path loss is reference_loss_db + 10 exponent log10(d / reference_distance_m). Past `breakpoint_m`
+        it goes on from its value there, with `far_exponent`.
+        """
+        topology, exponent = self.topology, self.topology.path_loss_exponent
+        distance_m = np.maximum(distances_m(positions.rx_m, positions.tx_m), 1.0)
+        reference_gain = 10 ** (-topology.reference_loss_db / 10)
+        gains: Floats = (distance_m / topology.reference_distance_m) ** -exponent * reference_gain
+        if topology.breakpoint_m:
+            gains *= np.maximum(distance_m / topology.breakpoint_m, 1.0) ** (exponent - topology.far_exponent)
         if shadowing:
             gains *= (10 ** (shadowing.gain_db(positions.rx_m) / 10))[:, positions.station_of]
         gains[np.diag_indices(self.links)] *= 10 ** (topology.direct_gain_db / 10)

@@ -10,16 +10,11 @@ from ...core import limits
 from ...core.errors import InputError
 from ...core.objective import DEFAULT_FAIRNESS_WINDOW_SLOTS
 from ...core.problem import Problem
-from ..channel.channel import Channel
 from ..channel.gain_trace import GainTrace
 from ..channel.models import Positions
-from .channels import make_fading, moving_channel, standing_channel
+from .channels import Channel
 from .network import DrawnNetwork
-from .schema import (
-    Event,
-    Impairments,
-    Signalling,
-)
+from .schema import Event, Impairments, Signalling
 from .sizes import check_sizes
 from .world import World, check_events
 
@@ -83,11 +78,16 @@ class Scenario:
 
     @cached_property
     def channel(self) -> Channel:
-        network = self.network if self.moves else None
-        fading = make_fading(self.problem, self.seed, self.impairments, self.positions, network)
-        if network:
-            return moving_channel(network, fading, self.impairments.slot_duration_s)
-        return standing_channel(self.trace, self.slots_per_sample, fading, self.positions)
+        moving = self.network if self.moves else None
+        return Channel(
+            self.problem,
+            self.seed,
+            self.impairments,
+            self.positions,
+            moving,
+            self.trace,
+            self.slots_per_sample,
+        )
 
     @property
     def never_settles(self) -> bool:

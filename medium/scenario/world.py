@@ -11,8 +11,8 @@ from ...core import limits
 from ...core.errors import InputError
 from ...core.problem import Problem
 from ...core.radio import Bools, Floats, Numbers
-from ..channel.channel import Channel
 from ..channel.models import clip_gains
+from .channels import Channel
 from .schema import Event, GainChange, Jam, Join, Leave, RateChange
 
 FEW_JAMS = 64  # up to this many at once are added as floats, which seeded results rest on
