@@ -15,9 +15,8 @@ from .output import remark
 from .reading import export, logs, report
 from .reproduce import reproduce
 from .roles import agent, coordinator, keys, medium
-from .solve import solve
 from .study import plot, sweep
-from .up import up
+from .up import solve, up
 
 
 def _group(help_text: str) -> typer.Typer:

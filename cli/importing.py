@@ -55,16 +55,14 @@ def import_(
     tx_power_dbm: Annotated[
         float | None, option("DBM", "The transmit power behind RSSI values.  [default: the file's, or 0]")
     ] = None,
-    median: Annotated[
-        bool, typer.Option("--median", help="Take the median of a table's repeated measurements.")
-    ] = False,
+    median: Annotated[bool, flag("--median", "Take the median of a table's repeated measurements.")] = False,
     objective: Annotated[
         str, option("NAME", "min-power, or with no --rate, sum-rate or proportional-fair.")
     ] = "min-power",
-    noise_w: Annotated[float, typer.Option(metavar="WATTS", help="Noise on each subcarrier.")] = 1e-13,
-    seed: Annotated[int, typer.Option(metavar="N", help="The scenario's seed.")] = 0,
-    force: Annotated[bool, typer.Option("--force", help="Replace the output files if they exist.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print what was understood as JSON.")] = False,
+    noise_w: Annotated[float, option("WATTS", "Noise on each subcarrier.")] = 1e-13,
+    seed: Annotated[int, option("N", "The scenario's seed.")] = 0,
+    force: Annotated[bool, flag("--force", "Replace the output files if they exist.")] = False,
+    as_json: Annotated[bool, flag("--json", "Print what was understood as JSON.")] = False,
 ) -> None:
     """Turn your own channel data into a scenario.
 

@@ -5,8 +5,6 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from ..core.errors import InputError
 from ..core.store.logs import link_log_name
 from ..core.store.run_folder import LOGS, find_run
@@ -14,14 +12,13 @@ from ..core.text import name_links, parse_indices
 from . import options as o
 from .output import remark, say, shell_path
 
-PathAsJson = Annotated[bool, typer.Option("--json", help='Print {"path": ...} and nothing else.')]
+PathAsJson = Annotated[bool, o.flag("--json", 'Print {"path": ...} and nothing else.')]
+OnlyLinks = Annotated[list[str] | None, o.option("N,...", "Only these links, as 3 or 0,2-4. Repeatable.")]
 
 
 def report(
     run: o.RunFolder = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Where to write it.  [default: RUN/report.html]")
-    ] = None,
+    out: Annotated[Path | None, o.option("FILE", "Where to write it.  [default: RUN/report.html]")] = None,
     force: o.Force = False,
     as_json: PathAsJson = False,
 ) -> None:
@@ -40,17 +37,12 @@ def report(
 def export(
     run: o.RunFolder = None,
     out: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="A .csv or .npz file, or - for stdout.  [default: RUN/trace.csv]"),
+        str | None, o.option("FILE", "A .csv or .npz file, or - for stdout.  [default: RUN/trace.csv]")
     ] = None,
-    format: Annotated[
-        str | None, typer.Option(metavar="NAME", help="csv or npz.  [default: as --out ends]")
-    ] = None,
-    link: Annotated[
-        list[str] | None, typer.Option(metavar="N,...", help="Only these links, as 3 or 0,2-4. Repeatable.")
-    ] = None,
-    first_slot: Annotated[int | None, typer.Option(metavar="N", help="Start at this slot.")] = None,
-    last_slot: Annotated[int | None, typer.Option(metavar="N", help="End with this slot.")] = None,
+    format: Annotated[str | None, o.option("NAME", "csv or npz.  [default: as --out ends]")] = None,
+    link: OnlyLinks = None,
+    first_slot: Annotated[int | None, o.option("N", "Start at this slot.")] = None,
+    last_slot: Annotated[int | None, o.option("N", "End with this slot.")] = None,
     force: o.Force = False,
     as_json: PathAsJson = False,
 ) -> None:
@@ -84,9 +76,7 @@ def _announce(path: Path, as_json: bool) -> None:
 
 def logs(
     run: o.RunFolder = None,
-    link: Annotated[
-        list[str] | None, o.option("N,...", "Only these links, as 3 or 0,2-4. Repeatable.")
-    ] = None,
+    link: OnlyLinks = None,
     event: Annotated[list[str] | None, o.option("NAME,...", "Only these events. Repeatable.")] = None,
     source: Annotated[list[str] | None, o.option("NAME", "The log of the medium or the coordinator.")] = None,
     first_slot: Annotated[int, o.option("N", "Start at this slot.")] = 0,

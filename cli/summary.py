@@ -12,13 +12,7 @@ from ..lab.results.logs import describe_event
 from ..lab.results.notes import allocator_failures, is_weighted, swarm_notes
 from ..lab.results.record import is_swarm
 from ..lab.results.result import Interrupted, Outcome, Result, RunFailed
-from ..lab.results.tables import (
-    averages_sentence,
-    averages_table,
-    averages_title,
-    comparison_table,
-    event_costs,
-)
+from ..lab.results.tables import averages_sentence, averages_table, averages_title, comparison_table
 from .output import columns, discard_output, remark, say, shell_path
 
 MAX_LINK_ROWS = 32
@@ -156,12 +150,12 @@ def _events(result: Result) -> list[str]:
     events = result.record["events"]
     if not events:
         return []
-    last_slot = events[-1]["slot"]
-    headings = ["slot", *event_costs(result, events[0], last_slot), "event"]
+    shown = events[:MAX_EVENT_ROWS]
+    costs = [result.description.event_costs(event, result.record, events[-1]["slot"]) for event in shown]
+    headings = ["slot", *costs[0], "event"]
     rows = [headings]
-    for event in events[:MAX_EVENT_ROWS]:
-        costs = event_costs(result, event, last_slot)
-        rows.append([event["slot"], *costs.values(), describe_event(event).partition(":")[0]])
+    for event, cost in zip(shown, costs, strict=True):
+        rows.append([event["slot"], *cost.values(), describe_event(event).partition(":")[0]])
     lines = columns(rows, left=(len(headings) - 1,))
     if len(events) > MAX_EVENT_ROWS:
         lines.append(f"and {len(events) - MAX_EVENT_ROWS} more, in result.json")

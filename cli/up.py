@@ -1,6 +1,7 @@
-"""`ofdma-emu up`."""
+"""`ofdma-emu up` and `solve`."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,14 +11,17 @@ from ..core.errors import InputError
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_START_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
 from ..core.text import count
 from . import options as o
-from .output import say, say_progress, shell_path
-from .solve import ALLOCATORS
-from .watch import watching
+from .output import remark, say, say_progress, shell_path
+from .watch import throttled, watching
 
 if TYPE_CHECKING:
     from ..lab.plan import Plan
 
 DETACHED_SLOT_TIME_S = 0.1
+ALLOCATORS = (
+    "mipa, msaa, pcsa, wmmse, fp, full-power, optimal, exhaustive, all (those that fit) or file.py, "
+    "joined by commas"
+)
 
 
 def up(
@@ -129,3 +133,41 @@ def _detach(plan: "Plan", folder: Path, as_json: bool) -> None:
     say(f"Running in the background, in {run}. Its trace grows until you stop it. Try next:")
     for command in (f"status {run}", f"inject leave {run} --link 0", f"down {run}"):
         say(f"  ofdma-emu {command}")
+
+
+def solve(
+    links: o.Links = None,
+    subcarriers: o.Subcarriers = None,
+    rate: o.Rate = None,
+    seed: o.Seed = None,
+    scenario: o.ScenarioFile = None,
+    allocator: Annotated[list[str] | None, o.option("NAMES", f"{ALLOCATORS}.  [default: all]")] = None,
+    time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    out: Annotated[Path | None, o.option("DIR", "Also save the result in this run folder.")] = None,
+    slots: Annotated[int | None, o.option("N", "Score the allocators over a run of N slots.")] = None,
+    warm_up: o.WarmUp = 0,
+    solve_every: o.SolveEvery = None,
+    gains_delay: o.GainsDelay = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Run centralized allocators alone, on the scenario as it is after its last event, or over --slots.
+
+    Example: ofdma-emu solve --links 10 --allocator mipa,optimal
+    """
+    from ..lab import api
+    from .summary import finish, reached
+
+    world = o.chosen_scenario(scenario, o.network_size(links, subcarriers, rate), seed, in_process=True)
+    solving = partial(
+        api.solve,
+        world,
+        allocator or "all",
+        time_limit_s=time_limit,
+        out=out,
+        progress=throttled(remark),
+        slots=slots,
+        warm_up_slots=warm_up,
+        solve_every_slots=solve_every,
+        gains_delay_slots=gains_delay,
+    )
+    finish(reached(solving), as_json)

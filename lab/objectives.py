@@ -162,8 +162,8 @@ class Description:
         """[link]. Where a table has no room for all links, it shows those with the most."""
         return np.asarray(figures["delivered_bits"])
 
-    def event_costs(self, event: Figures, document: Figures, is_last: bool) -> dict[str, str]:
-        """What followed one of a result's events, by heading. `is_last`: no event came in a later slot."""
+    def event_costs(self, event: Figures, document: Figures, last_event_slot: int) -> dict[str, str]:
+        """What followed one of a result's events, by heading."""
         rates = {f"sum rate {when}": event.get(f"sum_rate_{when}") for when in ("before", "after")}
         return {name: "not recorded" if rate is None else bits_text(rate) for name, rate in rates.items()}
 
@@ -312,9 +312,10 @@ class MinPower(Description):
     def urgency(self, figures: Figures, rates: Numbers) -> Numbers:
         return np.asarray(rates - figures["delivered_bits"])
 
-    def event_costs(self, event: Figures, document: Figures, is_last: bool) -> dict[str, str]:
+    def event_costs(self, event: Figures, document: Figures, last_event_slot: int) -> dict[str, str]:
         slots, outage = event.get("slots_to_recover"), event.get("outage_link_slots")
         lost = document["lost_links"]
+        is_last = event["slot"] == last_event_slot
         if is_last and len(lost) == len(document["rates"]):
             slots = None  # no link is left to recover
         if slots is not None:

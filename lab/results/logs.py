@@ -5,6 +5,7 @@ import json
 import re
 import string
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -51,8 +52,9 @@ class LogReader:
         self._logs = folder / names.LOGS
         self._links = None if links is None else sorted(set(links))
         self._sources = list(sources)
-        self._offsets: dict[Path, int] = {}
-        links_run = _first_record(self._logs / "medium.jsonl").get("links")
+        self._offsets: Counter[Path] = Counter()
+        first_line = _whole_lines(self._logs / "medium.jsonl", 0)[:1]
+        links_run = next(_parse(first_line), {}).get("links")
         for link in self._links or ():
             if isinstance(links_run, int) and not 0 <= link < links_run:
                 raise InputError(f"this run has no link {link}; its links count from 0 to {links_run - 1}")
@@ -82,28 +84,21 @@ class LogReader:
         source = int(match[1]) if match else path.stem
         about = self._links if source == "medium" and "medium" not in self._sources else None
         # A chunk at a time, with the file closed in between: a thousand links need no thousand descriptors.
-        while lines := self._next_lines(path):
+        while lines := _whole_lines(path, self._offsets[path]):
+            self._offsets[path] += sum(map(len, lines))
             for record in _parse(lines):
                 if about is None or record.get("link") in about:
                     yield record | {"source": source}
 
-    def _next_lines(self, path: Path) -> list[bytes]:
-        try:
-            with path.open("rb") as file:
-                file.seek(self._offsets.get(path, 0))
-                lines = [line for line in file.readlines(_CHUNK_BYTES) if line.endswith(b"\n")]
-        except FileNotFoundError:
-            return []
-        self._offsets[path] = self._offsets.get(path, 0) + sum(map(len, lines))
-        return lines
 
-
-def _first_record(path: Path) -> Record:
-    """Empty if the log has none yet."""
-    if not path.is_file():
-        return {}
-    with path.open("rb") as file:
-        return next(_parse([file.readline()]), {})
+def _whole_lines(path: Path, offset: int) -> list[bytes]:
+    """A chunk of a log, from the byte `offset` on. Empty if the log has no more yet."""
+    try:
+        with path.open("rb") as file:
+            file.seek(offset)
+            return [line for line in file.readlines(_CHUNK_BYTES) if line.endswith(b"\n")]
+    except FileNotFoundError:
+        return []
 
 
 def _parse(lines: list[bytes]) -> Iterator[Record]:

@@ -58,14 +58,14 @@ def comparison_table(result: RunRecord) -> Table | None:
     rows = {}
     for name, one in result.allocations.items():
         cells = _cells(result, vars(one), metrics, headings)
-        rows[name] = cells | {"time": si(one.seconds, "s"), "": _remarks(one)}
+        rows[name] = cells | {"time": si(one.seconds, "s"), "": _remarks(one, whole_run=False)}
     return _table(rows, comparison_notes(result))
 
 
 def averages_table(result: RunRecord) -> Table | None:
     """The time averages, where an allocator was scored over the whole run."""
     rows = {
-        name: average_figures(result, mean) | {"": _run_remarks(result[name])}
+        name: average_figures(result, mean) | {"": _remarks(result[name], whole_run=True)}
         for name, mean in ranked_means(result).items()
     }
     return _table(rows, averages_notes(result)) if rows else None
@@ -88,11 +88,6 @@ def averages_sentence(result: RunRecord, mean: Mapping[str, Any]) -> str:
 
 def average_span(mean: Mapping[str, Any]) -> str:
     return f"From slot {mean['first_slot']:,} on" if mean.get("first_slot") else "Over all slots"
-
-
-def event_costs(result: RunRecord, event: Mapping[str, Any], last_event_slot: int) -> dict[str, str]:
-    """What followed an event, by heading."""
-    return result.description.event_costs(event, result.record, is_last=event["slot"] == last_event_slot)
 
 
 def _cells(
@@ -119,29 +114,16 @@ def _distributed(swarm: Outcome) -> str:
     return remark
 
 
-def _remarks(outcome: Outcome) -> str:
-    details = outcome.details
+def _remarks(outcome: Outcome, whole_run: bool) -> str:
+    """What to know of an allocation's one slot, or else of its whole run."""
+    details = outcome.details.get("whole_run", {}) if whole_run else outcome.details
     applying = {
         _distributed(outcome): is_swarm(outcome),
-        "some loaded bits are not delivered": not outcome.feasible,
+        "some loaded bits are not delivered": not whole_run and not outcome.feasible,
         "proved optimal": details.get("proved_optimal"),
         "meeting every rate is proved impossible": details.get("feasibility") == "proved-impossible",
         "meeting every rate is neither found nor ruled out": details.get("feasibility") == "not-found",
         "stopped at its time limit": details.get("time_limited"),
         "not converged": is_unconverged(outcome),
     }
-    return _joined(applying)
-
-
-def _run_remarks(outcome: Outcome) -> str:
-    details = outcome.details
-    applying = {
-        _distributed(outcome): is_swarm(outcome),
-        "stopped at its time limit": details.get("whole_run", {}).get("time_limited"),
-        "not converged": is_unconverged(outcome),
-    }
-    return _joined(applying)
-
-
-def _joined(applying: Mapping[str, object]) -> str:
     return "; ".join(remark for remark, applies in applying.items() if applies)

@@ -198,8 +198,8 @@ def _mark_events(panels: Sequence[Axes], events: Sequence[Mapping[str, Any]]) ->
     low, high = panels[0].get_xlim()
     shown = [event for event in events if low <= event["slot"] <= high]
     slots = np.unique([event["slot"] for event in shown])
+    place = panels[0].get_xaxis_transform()
     if len(slots) > 4 * MAX_NAMED_EVENTS:  # whole lines would hide the data, so only tick the top
-        place = panels[0].get_xaxis_transform()
         panels[0].vlines(slots, 0.94, 1, transform=place, color=VERMILION, lw=1, ls="-")
     else:
         for axes in panels:
@@ -211,7 +211,6 @@ def _mark_events(panels: Sequence[Axes], events: Sequence[Mapping[str, Any]]) ->
         groups[-1].append(event)
     for first, *others in groups:
         text = label(first["kind"].replace("_", " "), 14) + (f" +{len(others)}" if others else "")
-        place = panels[0].get_xaxis_transform()
         panels[0].text(first["slot"], 1.02, text, transform=place, color=VERMILION, size=8, va="bottom")
 
 

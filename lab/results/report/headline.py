@@ -73,7 +73,7 @@ def _setting(result: RunRecord, status: str) -> list[str]:
 def _subject(name: str, outcome: Outcome) -> Html:
     policies = [policy for policy in dict.fromkeys(outcome.details.get("policies", [])) if policy]
     opening = "The swarm, running " if is_swarm(outcome) else "The best allocator, "
-    return join(opening, tag("b", clip(", ".join(policies) or name, 300)), convergence_mark(outcome))
+    return join(opening, tag("b", clip(", ".join(policies) or name)), convergence_mark(outcome))
 
 
 def _reason_for_means(result: RunRecord, outcome: Outcome) -> str | None:

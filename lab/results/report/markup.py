@@ -54,7 +54,7 @@ def figures_table(figures: Table) -> Html:
     )
 
 
-def clip(text: str, characters: int) -> str:
+def clip(text: str, characters: int = MAX_FIELD_CHARACTERS) -> str:
     return text if len(text) <= characters else text[: characters - 1] + "…"
 
 

@@ -1,16 +1,11 @@
 """A result in Python: a figure to restyle, and a table for notebooks."""
 
-from collections.abc import Callable
-from operator import attrgetter
-from typing import NamedTuple
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ....core.errors import InputError, suggest
-from ....core.radio import Numbers
 from ....medium.simulation.last_slots import Course
 from ...metrics import METRICS, POWER, RATE_UNIT
 from ...objectives import WEIGHTED
@@ -19,29 +14,9 @@ from ..notes import allocator_failures, bound_on, convergence_mark, loose_mark, 
 from ..record import Outcome, RunRecord
 from ..tables import averages_table, averages_title, comparison_table
 from .markup import figures_table, join, note, tag
-from .timeline import Timeline, reduce_trace
+from .timeline import reduce_trace
 
 VIEWS = ("slots", "links")
-
-
-class _Plotted(NamedTuple):
-    """How a metric is drawn. over_slots gives [span, (least, mean, most)], and by_link gives [link]."""
-
-    total_label: str
-    over_slots: Callable[[Timeline], Numbers]
-    link_label: str
-    by_link: Callable[[Outcome], Numbers]
-
-
-_PLOTTED = {
-    POWER: _Plotted("total power", attrgetter("power_w"), "power", lambda one: one.power_w.sum(axis=1)),
-    "sum_rate": _Plotted(
-        f"sum rate ({RATE_UNIT})",
-        attrgetter("delivered_bits"),
-        f"rate ({RATE_UNIT})",
-        attrgetter("link_rates"),
-    ),
-}
 
 
 def result_figure(result: RunRecord, by: str | None) -> Figure:
@@ -49,17 +24,18 @@ def result_figure(result: RunRecord, by: str | None) -> Figure:
         raise InputError(f"by is {by!r}; {suggest(str(by), VIEWS)}")
     if by is None:
         by = "slots" if result.folder and result.has_swarm and result.swarm.slots else "links"
-    plotted = _PLOTTED[result.description.course.plotted]
+    plotted = result.description.course.plotted
     with column_panel() as (figure, axes):
         if by == "slots":
             _draw_slots(result, axes, plotted)
-            axes.set(xlabel="slot", ylabel=plotted.total_label)
+            axes.set(xlabel="slot", ylabel="total power" if plotted == POWER else f"sum rate ({RATE_UNIT})")
         else:
             _draw_links(result, axes, plotted)
             last_slot = result.record.get("solved_state") == "last-slot" or _ends_moving(result)
-            axes.set(xlabel="link", ylabel=plotted.link_label + (", last slot" if last_slot else ""))
+            quantity = "power" if plotted == POWER else f"rate ({RATE_UNIT})"
+            axes.set(xlabel="link", ylabel=quantity + (", last slot" if last_slot else ""))
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-        metric = METRICS[result.description.course.plotted]
+        metric = METRICS[plotted]
         if metric.heavy_tailed and any(np.nansum(line.get_ydata()) > 0 for line in axes.lines):
             axes.set_yscale("log", nonpositive="mask")
             mark_log_axis(axes.yaxis, metric.unit)
@@ -72,17 +48,18 @@ def _ends_moving(result: RunRecord) -> bool:
     return last is not None and last["course"] != Course.STEADY
 
 
-def _draw_slots(result: RunRecord, axes: Axes, plotted: _Plotted) -> None:
+def _draw_slots(result: RunRecord, axes: Axes, metric: str) -> None:
     """The swarm over slots. Allocators and the bound are level lines, where the world does not change."""
-    swarm, trace, metric = result.swarm, result.trace(), result.description.course.plotted
+    swarm, trace = result.swarm, result.trace()
     if not len(trace):
         raise InputError('this run recorded no slots; use by="links"')
     timeline = reduce_trace(trace, result.description)
+    totals = timeline.power_w if metric == POWER else timeline.delivered_bits
     for name, style in line_styles(result.allocations).items():
         one = result[name]
         style.update(marker="", gid=_line_name(name, one))
         if one is swarm:
-            axes.plot(timeline.edges[:-1], plotted.over_slots(timeline)[:, 1], **style)
+            axes.plot(timeline.edges[:-1], totals[:, 1], **style)
         elif not result.scenario.changes:
             axes.axhline(getattr(one, metric), **style)
     if metric == "sum_rate" and (result.scenario.problem.weights == 1).all():
@@ -92,11 +69,11 @@ def _draw_slots(result: RunRecord, axes: Axes, plotted: _Plotted) -> None:
         axes.axhline(bound, color=GREY, linewidth=0.6, gid=f"bound{loose_mark(result)}")
 
 
-def _draw_links(result: RunRecord, axes: Axes, plotted: _Plotted) -> None:
+def _draw_links(result: RunRecord, axes: Axes, metric: str) -> None:
     for name, style in line_styles(result.allocations).items():
         one = result[name]
         style.update(linestyle="", fillstyle="none", gid=_line_name(name, one))
-        axes.plot(plotted.by_link(one), **style)
+        axes.plot(one.power_w.sum(axis=1) if metric == POWER else one.link_rates, **style)
 
 
 def _line_name(name: str, outcome: Outcome) -> str:

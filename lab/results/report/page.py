@@ -16,28 +16,11 @@ from ..logs import describe_event
 from ..notes import allocator_failures, bound_on, convergence_mark
 from ..record import Outcome, RunRecord, is_swarm
 from ..recovery import Event, run_events
-from ..tables import (
-    averages_table,
-    averages_title,
-    best_allocation,
-    comparison_table,
-    event_costs,
-    only_means_compare,
-)
+from ..tables import averages_table, averages_title, best_allocation, comparison_table, only_means_compare
 from . import charts
 from .decisions import link_decisions
 from .headline import headline
-from .markup import (
-    MAX_ERROR_CHARACTERS,
-    MAX_FIELD_CHARACTERS,
-    Html,
-    clip,
-    figures_table,
-    join,
-    note,
-    table,
-    tag,
-)
+from .markup import MAX_ERROR_CHARACTERS, Html, clip, figures_table, join, note, table, tag
 from .timeline import reduce_trace
 
 REPORT = "report.html"
@@ -186,9 +169,9 @@ def _over_slots(result: RunRecord, events: list[Event]) -> Html:
 def _events(result: RunRecord, events: list[Event]) -> Html:
     faults_first = sorted(range(len(events)), key=lambda i: events[i]["kind"] != "link_lost")
     shown = [events[i] for i in sorted(faults_first[:MAX_EVENT_ROWS])]
-    costs = [event_costs(result, event, events[-1]["slot"]) for event in shown]
+    costs = [result.description.event_costs(event, result.record, events[-1]["slot"]) for event in shown]
     rows = [
-        (f"{event['slot']:,}", clip(describe_event(event), MAX_FIELD_CHARACTERS), *cost.values())
+        (f"{event['slot']:,}", clip(describe_event(event)), *cost.values())
         for event, cost in zip(shown, costs, strict=True)
     ]
     text = f"{result.description.event_costs_note} Events in one slot share their figures."
