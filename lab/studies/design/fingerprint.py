@@ -56,7 +56,8 @@ def fingerprint(plugin: Plugin, spec: Any) -> tuple[str, Sources]:
 
     Also gives the digests of its own file, and of the modules of built-in algorithms that it rests on.
     """
-    code = plugin.pickled and (plugin.pickled if isinstance(spec, Plugin) else spec)
+    # A class or function that was given as an object is described itself, as its pickle differs each time.
+    code = spec if plugin.pickled and not isinstance(spec, Plugin) else plugin.pickled
     own = getattr(code.func if isinstance(code, functools.partial) else code, "__module__", None)
     met: dict[int, Any] = {}
     described = _hash(_describe((code, plugin.params), {own, "__main__"}, met))
@@ -100,7 +101,9 @@ def with_loaded(code: str, loaded: Sources) -> tuple[str, Sources]:
     texts = [Path(path).read_bytes() for path in loaded if os.path.isfile(path)]
     ours = our_sources([name for text in texts for name in imported(text)], NO_EFFECT)
     sources = _built_in_digests(ours) | loaded
-    return digest([code, sorted(sources.values())]) if loaded else code, sources
+    if loaded:
+        code = digest([code, sorted(sources.values())])
+    return code, sources
 
 
 def _built_in_digests(ours: dict[str, bytes]) -> Sources:
