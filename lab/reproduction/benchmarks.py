@@ -9,10 +9,6 @@ from ..studies.analysis.summary import summarise
 from ..studies.rows import Row
 
 ALLOCATORS = ("wmmse", "fp", "full-power")
-COLUMNS = (
-    *("benchmark", "links", "algorithm", "networks", "figure", "mean", "mean_low", "mean_high"),
-    *("published", "over_published", "source"),
-)
 
 
 class Benchmark(NamedTuple):

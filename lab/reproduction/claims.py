@@ -105,10 +105,9 @@ def _comparable(evidence: Evidence) -> Finding:
 def _always_feasible(evidence: Evidence) -> Finding:
     rows = [row for row in evidence.rows if row["algorithm"] == "paper" and row["status"] != Status.FAILED]
     infeasible = [row for row in rows if not row["feasible"]]
-    if not infeasible:
-        evidence.value(THROUGHPUT, "paper", LOADS[-1])  # light loads alone cannot bear the claim out
     measured = f"{len(rows) - len(infeasible):,} of {len(rows):,} runs ended feasible"
     if not infeasible:
+        evidence.value(THROUGHPUT, "paper", LOADS[-1])  # light loads alone cannot bear the claim out
         return True, f"{measured}, the longest after {max(row['slots'] for row in rows):,} slots"
     places = Counter(
         (

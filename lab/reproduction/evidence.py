@@ -1,6 +1,7 @@
 """What the reproduction measured, arranged as the paper presents it."""
 
 import bisect
+import itertools
 from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,17 +19,8 @@ OURS = ("waterfill", "pricing", "optimal")
 REFERENCE = "exhaustive"
 EXCESS_EDGES_PERCENT = (1, 10, 25, 50, 100, 1000)
 OPTIMAL, FAILURE, NO_RESULT = "optimal", "failure", "no result"
-BINS = (
-    OPTIMAL,
-    "0 to 1",
-    "1 to 10",
-    "10 to 25",
-    "25 to 50",
-    "50 to 100",
-    "100 to 1000",
-    "over 1000",
-    FAILURE,
-)
+_RANGES = [f"{low} to {high}" for low, high in itertools.pairwise((0, *EXCESS_EDGES_PERCENT))]
+BINS = (OPTIMAL, *_RANGES, f"over {EXCESS_EDGES_PERCENT[-1]}", FAILURE)
 
 
 class Printed(NamedTuple):

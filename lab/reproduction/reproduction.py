@@ -146,7 +146,7 @@ def _write(
     for name in benchmarks.BENCHMARKS:
         sums += benchmarks.benchmark_rows(name, rows.get(name, []))
     if sums:
-        write_csv(folder / BENCHMARKS, benchmarks.COLUMNS, sums)
+        write_csv(folder / BENCHMARKS, list(sums[0]), sums)
     seconds, counts = sum(journal.seconds for journal in journals.values()), tally(joined(rows))
     versions = ", ".join(f"{name} {version}" for name, version in VERSIONS.items())
     if not evidence.rows:

@@ -5,7 +5,6 @@ import os
 import resource
 import shutil
 import sys
-from collections.abc import Callable
 from pathlib import Path
 
 import psutil
@@ -41,10 +40,10 @@ def check_host(links: int, stations: int, subcarriers: int, in_process: bool, co
 
     free_bytes = min([psutil.virtual_memory().available, *_cgroup_memory_room()])
     if needed_bytes(links) > free_bytes:
+        fit = next((count for count in range(links, 0, -1) if needed_bytes(count) <= free_bytes), 0)
         raise InputError(
             f"{links} links need about {needed_bytes(links) / 1e9:.1f} GB of memory, and "
-            f"{free_bytes / 1e9:.1f} GB is free, so "
-            f"{_most(links, lambda count: needed_bytes(count) <= free_bytes)} links would fit"
+            f"{free_bytes / 1e9:.1f} GB is free, so {fit} links would fit"
         )
     if not in_process:
         check_processes(stations)
@@ -76,10 +75,6 @@ def check_disk(out: Path, links: int, subcarriers: int, settings: RunSettings) -
                 f"the trace needs {needed_bytes / 1e9:.3g} GB, and {free_bytes / 1e9:.3g} GB is free; "
                 f"thin it with --trace-every {every}, or free some space"
             )
-
-
-def _most(links: int, fits: Callable[[int], bool]) -> int:
-    return next((count for count in range(links, 0, -1) if fits(count)), 0)
 
 
 def _cgroup_folders(controller: str) -> list[Path]:

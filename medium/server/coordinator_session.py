@@ -41,10 +41,7 @@ class CoordinatorSession:
     def offer(self, problem: Problem) -> None:
         """The state in which the run is expected to end."""
         if not self._whole_run:
-            self._revise(problem)
-
-    def offer_last_slot(self) -> None:
-        self._revise(self._engine.problem_now())
+            self.revise(problem)
 
     def abandon(self, reason: str) -> None:
         self._gone = self._gone or reason
@@ -73,7 +70,7 @@ class CoordinatorSession:
         """The answers for the final `problem`, with a reason for each one missing. `void` voids them all."""
         if void:
             self._comparison = None
-        self._revise(problem)
+        self.revise(problem)
         assert self._comparison
         missing = self.unanswered() if self._allocators else ["coordinator"]
         self._comparison.errors |= dict.fromkeys(missing, void or self._gone or "it was interrupted")
@@ -110,7 +107,8 @@ class CoordinatorSession:
                 comparison.errors[name] = str(fault)
         return {}
 
-    def _revise(self, problem: Problem) -> None:
+    def revise(self, problem: Problem) -> None:
+        """Put `problem` on offer, unless it is the state on offer already."""
         if self._comparison is None or not same_state(problem, self._comparison.problem):
             self._revision += 1
             self._comparison = Comparison(problem)

@@ -178,7 +178,7 @@ class Medium:
         if recorder.status in CUT_SHORT:
             return coordinator.comparison(problem, void=f"the run ended as {recorder.status}")
         self._control.phase = Phase.COMPARING
-        coordinator.offer_last_slot()
+        coordinator.revise(problem)
         saved_without = None
         with recorder.guard():
             while not coordinator.finished and recorder.status not in CUT_SHORT:

@@ -43,14 +43,13 @@ class Replay:
         self._world = World(dataclasses.replace(scenario))
         self._past = World(dataclasses.replace(scenario)) if self._delay else None
         self._averages = TimeAverages(scenario.problem, self._first_slot, scenario.never_settles)
-        objective = scenario.problem.objective
         self._demand = make_demand(scenario)
         self._present: Problem | None = None
         self._held: Allocation
         self._seconds, self._time_limited = 0.0, False
         self._converged: bool | None = None  # whether every solve did; None if the allocator does not say
         # Each slot's bound holds for any answer in that slot, so their mean bounds any mean.
-        provable = objective is Objective.SUM_RATE and (self._every, self._delay) == (1, 0)
+        provable = scenario.problem.objective is Objective.SUM_RATE and (self._every, self._delay) == (1, 0)
         self._bound_sum = 0.0 if provable else math.inf
 
     @property

@@ -23,9 +23,8 @@ class Signals:
         self.quiet_echo_w.flags.writeable = False
         self.echo_power_w, self._echo_used = 0.0, False
         self.messages = self._message_bytes = 0
-        self._under_way: deque[tuple[int, int, bytes, list[int]]] = (
-            deque()
-        )  # slot due, sender, data, receivers
+        # Each message as (slot due, sender, data, receivers).
+        self._under_way: deque[tuple[int, int, bytes, list[int]]] = deque()
         self._inboxes: dict[int, dict[int, bytes]] = {}
         self._loss_rngs: dict[int, np.random.Generator] = {}
 

@@ -19,10 +19,6 @@ HEADER_BYTES = 128
 CHUNK_BYTES = 4_000_000
 
 
-def trace_format(problem: Problem) -> int:
-    return WHOLE_BITS if problem.rate_model.whole_bits else REAL_BITS
-
-
 def record_type(links: int, subcarriers: int, version: int = WHOLE_BITS) -> np.dtype[Any]:
     """The layout of a record: the fields of a Frame, packed, little-endian."""
     grid = (links, subcarriers)
@@ -47,7 +43,8 @@ class TraceWriter:
         self._unwritten: Frame | None = None
         self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
         size = {"links": problem.links, "subcarriers": problem.subcarriers}
-        header = json.dumps({"format": trace_format(problem), **size, "every": every})
+        version = WHOLE_BITS if problem.rate_model.whole_bits else REAL_BITS
+        header = json.dumps({"format": version, **size, "every": every})
         append_bytes(self._descriptor, header.ljust(HEADER_BYTES - 1).encode() + b"\n", path)
 
     def add(self, frame: Frame) -> None:

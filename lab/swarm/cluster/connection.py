@@ -27,13 +27,14 @@ class Scheduler:
                 "--scheduler needs Dask; install it with pip install 'ofdma-emu[dask]'"
             ) from None
         self.dask, self.address = distributed, address
-        self._levels = {logger: logger.level for logger in map(logging.getLogger, _LOGGERS)}
-        for logger in self._levels:
+        self._quiet_loggers = contextlib.ExitStack()
+        for logger in map(logging.getLogger, _LOGGERS):
+            self._quiet_loggers.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL)  # they would repeat each fault that we report, with a traceback
         try:
             self.client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
         except Exception as error:
-            self._restore_loggers()
+            self._quiet_loggers.close()
             cause = "no answer" if isinstance(error, OSError) else str(error)
             raise InputError(
                 f"cannot reach a Dask scheduler at {address} ({cause}); start one with `dask scheduler`, and "
@@ -83,10 +84,5 @@ class Scheduler:
             return dict(zip(arguments, self.client.sync(call_all), strict=True))
 
     def close(self) -> None:
-        with contextlib.suppress(Exception):
+        with self._quiet_loggers, contextlib.suppress(Exception):
             self.client.close(timeout=2)
-        self._restore_loggers()
-
-    def _restore_loggers(self) -> None:
-        for logger, level in self._levels.items():
-            logger.setLevel(level)

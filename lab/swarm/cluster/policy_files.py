@@ -5,7 +5,7 @@ import contextlib
 import dataclasses
 import os
 import pickletools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,12 +24,6 @@ class PolicyFiles:
 
     contents: dict[str, bytes]
     cwd: str
-
-    @staticmethod
-    def union(parts: Iterable["PolicyFiles"]) -> "PolicyFiles":
-        return PolicyFiles(
-            {path: data for part in parts for path, data in part.contents.items()}, os.getcwd()
-        )
 
     def install(self, spare_folder: Path) -> str:
         """Enter the launcher's working directory, or a copy. Returns what to put before the launcher's paths.

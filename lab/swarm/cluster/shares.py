@@ -3,6 +3,7 @@
 import contextlib
 import ipaddress
 import itertools
+import os
 import socket
 import time
 from dataclasses import dataclass
@@ -55,8 +56,10 @@ def deal_stations(policies: dict[int, Plugin], scheduler_address: str, listen: s
         host = listen and listen.removeprefix("tcp://").rpartition(":")[0]
         if not host or host in ("*", "0.0.0.0", "[::]"):
             host = _own_address(address, scheduler_address)
-        needed = PolicyFiles.union(files_of[id(policies[station])] for station in stations)
-        shares[address] = Share(stations, listen or f"tcp://{host}:*", host, needed)
+        needed: dict[str, bytes] = {}
+        for station in stations:
+            needed |= files_of[id(policies[station])].contents
+        shares[address] = Share(stations, listen or f"tcp://{host}:*", host, PolicyFiles(needed, os.getcwd()))
     return Shares(scheduler_address, shares)
 
 
