@@ -92,7 +92,11 @@ def import_channel(
             data = read_sheet(found, request, len(rates)) if isinstance(found, Sheet) else found
             if isinstance(data, positions.PlacedLinks):
                 kind, names, rates = positions.KIND, data.pairs, data.rates or rates
-                keys |= _modelled(data, request, seed)
+                keys["topology"] = {"subcarriers": subcarriers or DEFAULT_SUBCARRIERS}
+                keys["positions"] = {"tx_m": data.tx_m, "rx_m": data.rx_m}
+                request.notes.append(
+                    f"gains come from the built-in path loss and Rayleigh fading, with --seed {seed}"
+                )
             else:
                 folder = None if scratch_dir is None else Path(scratch_dir)
                 names, channel = _measured(data, request, rates, folder)
@@ -149,14 +153,6 @@ def _rate_keys(rates: list[float], links: int, request: Request) -> dict[str, An
     if len(rates) not in (1, links):
         raise InputError(f"--rate has {len(rates)} rates for {count(links, 'link')}; give one, or one each")
     return {"rates": rates * links if len(rates) == 1 else rates}
-
-
-def _modelled(layout: positions.PlacedLinks, request: Request, seed: int) -> dict[str, Any]:
-    request.notes.append(f"gains come from the built-in path loss and Rayleigh fading, with --seed {seed}")
-    return {
-        "topology": {"subcarriers": request.subcarriers or DEFAULT_SUBCARRIERS},
-        "positions": {"tx_m": layout.positions.tx_m, "rx_m": layout.positions.rx_m},
-    }
 
 
 def _measured(

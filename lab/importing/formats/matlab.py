@@ -9,16 +9,7 @@ import numpy as np
 
 from ....core.errors import InputError
 from . import entries as listed
-from .entries import (
-    FileEntries,
-    FileEntry,
-    cell_entries,
-    check_count,
-    entry_of,
-    fits,
-    oversized_cell,
-    too_large,
-)
+from .entries import FileEntries, FileEntry, entry_of, fits, too_large
 
 OBJECT = FileEntry(problem="is a MATLAB object, such as a table (table2array makes it an array)")
 _NUMBERS = {"double", "single"} | {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
@@ -55,7 +46,7 @@ def _variables(file: IO[bytes]) -> FileEntries:
     entries: FileEntries = {}
     wanted = []
     for name, shape, kind in whosmat(file):
-        if kind in ("cell", "struct") and (oversized := oversized_cell(name, shape)):
+        if kind in ("cell", "struct") and (oversized := listed.oversized_cell(name, shape)):
             entries |= oversized
         elif kind in _NUMBERS | {"cell", "struct", "sparse", "char"}:
             if not name.startswith("__"):
@@ -80,7 +71,7 @@ def _entries(name: str, value: Any) -> FileEntries:
     for item in value.ravel(order="F"):
         parts = {f".{field}": item[field] for field in value.dtype.names} if value.dtype.names else {"": item}
         elements.append(dict(found for key, part in parts.items() for found in _entries(key, part).items()))
-    return cell_entries(name, value.shape, elements)
+    return listed.cell_entries(name, value.shape, elements)
 
 
 def _check_unpacked_size(file: IO[bytes]) -> None:
@@ -90,7 +81,7 @@ def _check_unpacked_size(file: IO[bytes]) -> None:
     total = variables = 0
     while tag := file.read(8):
         variables += 1
-        check_count(variables)
+        listed.check_count(variables)
         kind, size = struct.unpack(f"{order}II", tag)
         end = file.tell() + size
         if kind == 15:  # compressed

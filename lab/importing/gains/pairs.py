@@ -24,7 +24,7 @@ def choose_pairs(radios: RadioGains, request: Request, rates: int) -> list[Pair]
     # Users by base stations, say: row 3 and column 3 are neither one radio nor one link.
     two_sets = radios.by_position and len(tx) != len(rx)
     if two_sets and not request.pairs:
-        return _strongest(radios, request.links, request, two_sets)
+        return strongest_pairs(radios, request.links, request, two_sets)
     own = [] if radios.of_nodes else [(tx[name], rx[name]) for name in tx if name in rx]
     direct = radios.gains[:, [r for _, r in own], [t for t, _ in own]]
     # Between nodes, the diagonal is blank or a filler: no gain, no loss, or a division by a zero distance.
@@ -35,7 +35,7 @@ def choose_pairs(radios: RadioGains, request: Request, rates: int) -> list[Pair]
     lone = [name for name in tx | rx if name not in tx or name not in rx]
     if of_links and lone and request.links and not request.pairs:
         # Cells and users are often both numbered from 1, so a shared name makes no link.
-        return _strongest(radios, request.links, request, two_sets=True)
+        return strongest_pairs(radios, request.links, request, two_sets=True)
     if request.pairs:
         pairs = given_pairs(request.pairs, radios.tx, radios.rx, radios.by_position, request)
         of_nodes = not (of_links or two_sets or set(pairs) <= set(own))
@@ -60,13 +60,13 @@ def choose_pairs(radios: RadioGains, request: Request, rates: int) -> list[Pair]
 
 def _pairs_of_nodes(radios: RadioGains, request: Request, rates: int) -> list[Pair]:
     if not (radios.of_nodes or request.links):
-        t, r = _strongest(radios, 1, request)[0]
+        t, r = strongest_pairs(radios, 1, request)[0]
         example = shlex.quote(f"{radios.tx[t]}:{radios.rx[r]}")
         raise InputError(
             "no transmitter has a gain to a receiver of the same name, so these are nodes, not links; "
             f"name the links as tx:rx, as in --pairs {example}, or choose the strongest with --links N"
         )
-    return _strongest(radios, request.links or (rates if rates > 1 else None), request)
+    return strongest_pairs(radios, request.links or (rates if rates > 1 else None), request)
 
 
 def knows_pairs(items: list[str] | None, tx: list[str], rx: list[str]) -> bool:
@@ -138,7 +138,7 @@ def check_disjoint(pairs: list[Pair], tx: list[str], rx: list[str], of_nodes: bo
             raise InputError(f"{end} is used {uses} times in the pairs; give each link two radios of its own")
 
 
-def _strongest(
+def strongest_pairs(
     radios: RadioGains, wanted: int | None, request: Request, two_sets: bool = False
 ) -> list[Pair]:
     """Greedily, by the median gain over the subcarriers, a missing gain counting as none."""

@@ -7,8 +7,7 @@ import numpy as np
 
 from ....core.errors import InputError
 from ....core.radio import Floats
-from ....medium.channel.models import Positions
-from ..gains.pairs import Pair, check_disjoint, choose_pairs, first_links, given_pairs, knows_pairs
+from ..gains.pairs import Pair, check_disjoint, first_links, given_pairs, knows_pairs, strongest_pairs
 from ..notation.numbers import as_name, is_missing, is_number, numbered
 from ..notation.remarks import length_unit_in
 from ..notation.roles import role_of
@@ -23,9 +22,10 @@ KIND = "table of positions"
 
 @dataclass(frozen=True, eq=False)
 class PlacedLinks:
-    """Each link's place, the names of its two ends, and its rate if the table has rates."""
+    """Links between two named ends, each at x and y in metres [link, 2], with rates if the table has any."""
 
-    positions: Positions
+    tx_m: Floats
+    rx_m: Floats
     pairs: list[tuple[str, str]]
     rates: list[float] | None
 
@@ -96,15 +96,15 @@ def read_positions(table: Columns, request: Request, rates_given: int) -> Placed
         pairs = [(link, link) for link in first_links(len(table.rows), request)]
     else:
         tx = rx = _names(table, places, "node")
-        pairs = _pair_nodes(table, places, tx, points_m, request, rates_given)
-    senders, receivers = [t for t, _ in pairs], [r for _, r in pairs]
+        pairs = _pair_nodes(table, places, tx, points_m, request)
     rates = None
     if "rate" in places and rates_given and request.needs_rates:
         request.warnings.append(f"--rate was used in place of the column '{headings[places['rate']]}'")
     elif "rate" in places and request.needs_rates:
         rates = _rates(table, places["rate"], pairs)
-    positions = Positions(points_m[senders, :2], points_m[receivers, -2:])
-    return PlacedLinks(positions, [(tx[t], rx[r]) for t, r in pairs], rates)
+    senders, receivers = [t for t, _ in pairs], [r for _, r in pairs]
+    names = [(tx[t], rx[r]) for t, r in pairs]
+    return PlacedLinks(points_m[senders, :2], points_m[receivers, -2:], names, rates)
 
 
 def _names(table: Columns, places: dict[str, int], *columns: str) -> list[str]:
@@ -160,7 +160,7 @@ def _points_m(table: Columns, places: list[int]) -> Floats:
 
 
 def _pair_nodes(
-    table: Columns, places: dict[str, int], nodes: list[str], points_m: Floats, request: Request, rates: int
+    table: Columns, places: dict[str, int], nodes: list[str], points_m: Floats, request: Request
 ) -> list[Pair]:
     """By --pairs; by `link` and `role` columns; by an `rx` column naming each peer; or by distance."""
     if {"link", "role"} <= set(places) and not request.pairs:
@@ -183,7 +183,7 @@ def _pair_nodes(
         )
     check_cells(2, len(nodes), len(nodes))
     nearness = 0.5 / np.maximum(np.linalg.norm(points_m[:, None] - points_m, axis=2), 1)
-    return choose_pairs(RadioGains(KIND, nearness[None], nodes, nodes, None, of_nodes=True), request, rates)
+    return strongest_pairs(RadioGains(KIND, nearness[None], nodes, nodes, None), request.links, request)
 
 
 def _pairs_by_role(table: Columns, places: dict[str, int], request: Request) -> list[Pair]:

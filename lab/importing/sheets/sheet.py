@@ -100,16 +100,11 @@ def is_summary(cell: str) -> bool:
     return cell[:1].isalpha() and bool(_SUMMARY_WORDS.intersection(words(cell)[:1]))
 
 
-def _is_total(row: Row) -> bool:
-    return is_summary(next(filter(None, row.cells)))
-
-
 def split_remarks(rows: list[Row], request: Request) -> tuple[list[Row], list[Row]]:
     """The rows of data; and the comments, totals and closing footnotes, which are reported as skipped."""
-    data = [row for row in rows if not row.is_comment]
-    while data and (_is_total(data[-1]) or (is_prose(data[-1]) and data[-1].filled < 3)):
+    data = [row for row in rows if not (row.is_comment or is_summary(next(filter(None, row.cells))))]
+    while data and is_prose(data[-1]) and data[-1].filled < 3:
         data.pop()
-    data = [row for row in data if not _is_total(row)]
     kept = {row.line for row in data}
     if remarks := [row for row in rows if row.line not in kept]:
         request.notes.append(f"skipped totals and remarks on {name_lines([row.line for row in remarks])}")
