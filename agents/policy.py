@@ -17,34 +17,44 @@ from ..core.seeds import generator
 from .power import power_for_sinr
 
 
-class Link:
-    """What a policy knows of its own link for the whole run.
+class Radio:
+    """What every transmitter of a run is told alike.
 
-    index: the link's number. subcarriers, max_bits: the radio's size. max_power_w: its cap over all
-    subcarriers. noise_w: its receiver's thermal noise on one subcarrier. rng: its own seeded random stream.
-    objective: what the run is scored on. rate_model: how SINR becomes bits. thresholds: the linear SINR
-    that each of its levels needs, which under QAM is 0..max_bits bits.
-    neighbours: the links that get its messages, ascending. max_message_bytes: the limit on each.
+    subcarriers, max_bits: the radio's size. objective: what the run is scored on. rate_model: how SINR
+    becomes bits. thresholds: the linear SINR that each of its levels needs; under QAM, 0..max_bits bits.
+    max_message_bytes: the limit on each message.
     reference_noise_w, reference_power_w, max_weight: the least noise, the least cap, and a limit on any
-    weight. Every link is told the same, so that all can put their echoes on one scale.
-    log(event, **fields): add a record to the link's log, at the current slot.
+    weight. With these, all can put their echoes on one scale.
     """
 
-    def __init__(self, briefing: Briefing, log: Callable[..., None]) -> None:
-        self.index = briefing.link
+    def __init__(self, briefing: Briefing) -> None:
         self.subcarriers = briefing.subcarriers
         self.max_bits = briefing.max_bits
-        self.max_power_w = briefing.max_power_w
-        self.noise_w = briefing.noise_w
         self.kind = briefing.kind
         self.objective = self.kind.objective
         self.rate_model = briefing.make_rate_model()
         self.thresholds: Floats = np.array(briefing.thresholds)
-        self.neighbours = list(briefing.neighbours)
         self.max_message_bytes = briefing.max_message_bytes
         self.reference_noise_w = briefing.reference_noise_w or briefing.noise_w
         self.reference_power_w = briefing.reference_power_w or briefing.max_power_w
         self.max_weight = briefing.max_weight
+
+
+class Link(Radio):
+    """What a policy knows of its own link for the whole run, besides the fields of `Radio`.
+
+    index: the link's number. max_power_w: its cap over all subcarriers. noise_w: its receiver's thermal
+    noise on one subcarrier. rng: its own seeded random stream.
+    neighbours: those that get its messages, ascending.
+    log(event, **fields): add a record to the link's log, at the current slot.
+    """
+
+    def __init__(self, briefing: Briefing, log: Callable[..., None]) -> None:
+        super().__init__(briefing)
+        self.index = briefing.link
+        self.max_power_w = briefing.max_power_w
+        self.noise_w = briefing.noise_w
+        self.neighbours = list(briefing.neighbours)
         self.rng = generator(briefing.seed)
         self.log = log
 

@@ -11,8 +11,9 @@ from ..core.net.slot_codec import LinkCodec, read_welcome
 from ..core.store.logs import Log
 from ..core.usercode.plugins import Plugin
 from ..core.usercode.user_imports import RunImports
+from .loaded_policy import LoadedPolicy, PolicyError
 from .registry import describe_builtin
-from .runner import PolicyError, Runner
+from .runner import LinkRunner, StationRunner, start_runner
 
 _ENDINGS = ("stop", "refused")
 
@@ -26,23 +27,23 @@ def run_link(
     """
     with contextlib.closing(Log(log_path)) as log, RunImports() as imports:
         try:
-            runner = Runner(policy, log, imports, capture_prints)
+            loaded = LoadedPolicy(policy, log, imports, capture_prints)
         except PolicyError as error:
             raise InputError(str(error)) from None
-        return _Conversation(connection, runner).hold(link, policy)
+        return _Conversation(connection, loaded).hold(link, policy)
 
 
 class _Conversation:
     """A link's exchange with the medium, from its hello to its bye."""
 
-    def __init__(self, connection: ConnectionSettings, runner: Runner) -> None:
-        self._runner = runner
+    def __init__(self, connection: ConnectionSettings, loaded: LoadedPolicy) -> None:
+        self._loaded = loaded
         self._session = os.urandom(12).hex()
         self._client = Client(connection, wire.TO_LINK, heartbeats=True)
         self._welcomed = self._started = False
 
     def hold(self, link: int, policy: Plugin) -> wire.Message:
-        log, linger_s = self._runner.log, 0.0
+        log, linger_s = self._loaded.log, 0.0
         try:
             self._say(
                 "hello",
@@ -79,17 +80,17 @@ class _Conversation:
         if message["type"] == "welcome":
             self._welcomed = True
             briefing = read_welcome(message)
-            self._runner.start(briefing, message["slot"])
+            runner = start_runner(self._loaded, [briefing], [self._loaded.log], message["slot"])
             self._started = True
             self._say("ready")
-            message = self._run_slots(LinkCodec(briefing, self._session))
+            message = self._run_slots(runner, LinkCodec(briefing, self._session))
         if message["type"] == "refused":
             raise InputError(f"the medium refused this link: {message['reason']}")
         return message
 
-    def _run_slots(self, codec: LinkCodec) -> wire.Message:
+    def _run_slots(self, runner: LinkRunner | StationRunner, codec: LinkCodec) -> wire.Message:
         """Answer each observation once, and return the message that ends it."""
-        client, runner, log = self._client, self._runner, self._runner.log
+        client, log = self._client, self._loaded.log
         answered_slot = -1
         while True:
             data = client.receive_bytes()

@@ -10,6 +10,7 @@ from ..core.store.logs import Log, jsonable
 from ..core.usercode import plugins
 from ..core.usercode.plugins import Plugin
 from .policy import Link, Policy, is_policy
+from .station_policy import StationGroup, StationPolicy
 
 BUILTIN_POLICIES = {
     name: f"{__package__}.builtin.{place}"
@@ -40,7 +41,10 @@ def resolve_policy(spec: Any, params: Mapping[str, Any] | None = None) -> Plugin
             objective=policy.objectives[0],
             rate_model=policy.rate_models[0],
         )
-        policy(Link(specimen, Log().write), **plugin.params)
+        if issubclass(policy, StationPolicy):
+            policy(StationGroup([specimen], [Log().write]), **plugin.params)
+        else:
+            policy(Link(specimen, Log().write), **plugin.params)
     return plugin
 
 
@@ -61,18 +65,30 @@ def describe_builtin(plugin: Plugin) -> dict[str, Any]:
     return {"name": plugin.name, "params": jsonable(plugin.params)} if plugin.builtin else {}
 
 
-def check_fit(name: str, policy: type[Policy], kind: ProblemKind) -> None:
-    """Refuse a policy that does not take this kind of problem, and name the built-in ones that do."""
-    if takes(policy, kind):
+def check_fit(name: str, policy: type[Policy], kind: ProblemKind, several_links: bool = False) -> None:
+    """Refuse a policy that does not take this problem, and name the built-in ones that do.
+
+    several_links: it is to run a station that has more than one link.
+    """
+    if takes(policy, kind, several_links):
         return
-    fitting = [one for one in BUILTIN_POLICIES if takes(load_policy(resolve_policy(one)), kind)]
-    fix = f"{', '.join(fitting)}, or one of your own" if fitting else "one of your own"
+    fitting = [
+        one for one in BUILTIN_POLICIES if takes(load_policy(resolve_policy(one)), kind, several_links)
+    ]
+    own = "a StationPolicy of your own" if several_links else "one of your own"
+    fix = f"{', '.join(fitting)}, or {own}" if fitting else own
+    if takes(policy, kind):
+        raise InputError(
+            f"the policy {name} serves one link, and a station here has several; with --policy, choose {fix}"
+        )
     if kind.objective in _stated(policy.objectives, Policy.objectives):
         fix += ", or change the scenario's rate_model"
     raise InputError(f"the policy {name} does not take {kind}; with --policy, choose {fix}")
 
 
-def takes(policy: type[Policy], kind: ProblemKind) -> bool:
+def takes(policy: type[Policy], kind: ProblemKind, several_links: bool = False) -> bool:
+    if several_links and not (issubclass(policy, StationPolicy) and policy.several_links):
+        return False
     return kind.fits(
         _stated(policy.objectives, Policy.objectives), _stated(policy.rate_models, Policy.rate_models)
     )

@@ -1,131 +1,35 @@
-"""One link's policy with its log: the part that link processes and in-process runs share."""
+"""A started policy, asked for actions: the part that a station's process and in-process runs share."""
 
-import bdb
 import copy
-import io
-import sys
-import traceback
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from ..core.link import Action, Briefing, Observation, action_fault, with_packed_message
+from ..core.link import (
+    Action,
+    Briefing,
+    Observation,
+    StationObservation,
+    action_fault,
+    part_of,
+    with_packed_message,
+)
 from ..core.messages import unpack_message
-from ..core.processes.deadline import CallLimit, Overdue, overdue_reason
+from ..core.radio import Bools
 from ..core.store.logs import Log
-from ..core.usercode.plugins import Plugin, explain_exception
-from ..core.usercode.user_imports import RunImports
-from .policy import Link
-from .registry import check_fit, load_policy_with_params
-
-T = TypeVar("T")
-MAX_PRINT_CHARACTERS = 10_000
+from .loaded_policy import LoadedPolicy, PolicyError
+from .policy import Link, Radio
+from .station_policy import StationGroup, StationPolicy
 
 
-class PolicyError(Exception):
-    """A policy raised, or returned something that is no action. The message is meant for its author."""
-
-
-class PolicyOverdue(PolicyError):
-    """A policy ran past a time limit."""
-
-
-class _Printed(io.TextIOBase):
-    """Stands in for stdout and stderr, and logs each line printed."""
+class _Inbox:
+    """Opens one station's messages, and logs those that it cannot read."""
 
     def __init__(self, log: Log) -> None:
-        self._log = log
-        self._pending = ""
+        self._log, self._unreadable = log, 0
 
-    def write(self, text: str) -> int:
-        *lines, self._pending = (self._pending + text).split("\n")
-        for line in lines:
-            self._log.write("print", text=line[:MAX_PRINT_CHARACTERS])
-        if lines:
-            self._log.flush()  # the policy may hang or be killed next, and this line may say why
-        return len(text)
-
-    def end_line(self) -> None:
-        if self._pending:
-            self.write("\n")
-
-
-def _traceback_text(error: BaseException) -> str:
-    try:
-        return "".join(traceback.format_exception(error))
-    except Exception:  # from an attribute of the policy's own exception class
-        return "".join(traceback.format_tb(error.__traceback__))
-
-
-class Runner:
-    """Loads a policy, starts it, and asks it for actions. Any failure of its code is a PolicyError.
-
-    limits: on starting and on each slot, for in-process runs, where no medium process keeps time.
-    resting: the same rate and measurements again would change nothing in the policy, and get the same
-    action, so it need not be asked. Only a built-in policy can promise that.
-    """
-
-    def __init__(
-        self,
-        plugin: Plugin,
-        log: Log,
-        imports: RunImports,
-        capture_prints: bool = True,
-        limits: tuple[CallLimit, CallLimit] | None = None,
-    ) -> None:
-        self._start_limit, self._slot_limit = limits or (CallLimit(0), CallLimit(0))
-        self.log = log
-        self.resting = False
-        self._unreadable = 0
-        self._plugin = plugin
-        self._float_errors: Any = np.geterr()  # the policy's own np.seterr, which must not reach the engine
-        self._printed = _Printed(log) if capture_prints else None
-        self._imports = None if plugin.builtin else imports.of(plugin)
-        self._class, self._params = self._guarded(self._start_limit, load_policy_with_params, plugin)
-
-    def start(self, briefing: Briefing, slot: int = 0) -> None:
-        self._briefing = briefing
-        self.log.slot = slot
-        self.log.write("started", policy=self._plugin.label)
-        self._guarded(self._start_limit, check_fit, self._plugin.name, self._class, briefing.kind)
-        link = Link(briefing, self.log.write)
-        self._rules = copy.copy(link)  # the policy may change its own
-        self._policy = self._guarded(self._start_limit, lambda: self._class(link, **self._params))
-        vars(self._policy).setdefault("link", link)  # for an __init__ that does not call its parent's
-        self.log.flush()
-
-    def act(self, observation: Observation) -> Action:
-        """The policy's action, well-formed. Messages are bytes on both sides of this call."""
-        self.log.slot, briefing = observation.slot, self._briefing
-        if observation.inbox:
-            observation.inbox = self._open(observation.inbox)
-        if self._plugin.builtin:
-            action: Action = self._policy.act(observation)
-            self.resting = getattr(self._policy, "resting", False)
-        else:
-            action = self._guarded(self._slot_limit, self._policy.act, observation)
-            if not isinstance(action, Action):
-                raise self._failure(
-                    f"act returned {type(action).__name__}; return Action(bits, power_w, settled)"
-                )
-            if fault := self._checked(action_fault, action, briefing.subcarriers, self._rules):
-                raise self._failure(f"its action was refused: {fault}")
-        if action.message is None:
-            return action
-        return self._checked(with_packed_message, action, briefing.max_message_bytes)
-
-    def _checked(self, check: Callable[..., T], *arguments: Any) -> T:
-        """Looking at an action can run the code of the policy's own objects, which may raise anything."""
-        try:
-            return check(*arguments)
-        except KeyboardInterrupt:
-            raise
-        except BaseException as error:
-            fault = str(error) if type(error) is ValueError else explain_exception(error)
-            raise self._failure(f"its action was refused: {fault}") from None
-
-    def _open(self, inbox: dict[int, bytes]) -> dict[int, Any]:
+    def open(self, inbox: dict[int, bytes]) -> dict[int, Any]:
         opened = {}
         for sender, data in inbox.items():
             try:
@@ -133,52 +37,138 @@ class Runner:
             except ValueError as error:
                 self._unreadable += 1
                 if self._unreadable.bit_count() == 1:  # ever fewer, so that a neighbour cannot fill the log
-                    self.log.write(
+                    self._log.write(
                         "unreadable_message", sender=sender, count=self._unreadable, reason=str(error)
                     )
         return opened
 
-    def _guarded(self, limit: CallLimit, function: Callable[..., Any], *arguments: Any) -> Any:
-        printed = self._printed
-        if printed:
-            self._terminal, hook = (sys.stdout, sys.stderr), sys.breakpointhook
-            sys.stdout = sys.stderr = printed
-            sys.breakpointhook = self._debug
-        our_float_errors = np.seterr(**self._float_errors)
-        try:
-            if self._imports:
-                return self._imports.call(limit.call, function, *arguments)
-            return limit.call(function, *arguments)
-        except bdb.BdbQuit:
-            raise self._failure(
-                "its policy stopped at a breakpoint, and has no terminal or was quit; debug with "
-                "--in-process, or with `ofdma-emu agent` against a medium run with --slot-timeout 0"
-            ) from None
-        except Overdue:
-            reason = overdue_reason(limit.seconds)
-            if limit is self._start_limit:
-                reason = f"its policy took more than {limit.seconds:g} s to start; raise --start-timeout"
-            raise self._failure(reason, PolicyOverdue, traceback=traceback.format_exc()) from None
-        except KeyboardInterrupt:
-            raise
-        except BaseException as error:
-            reason = explain_exception(error)
-            if "NoneType" in reason and (".gain_to" in reason or ".gain_from" in reason):
-                reason += "; neighbours' gains need reveal_gains = true in the scenario's [signalling]"
-            raise self._failure(reason, traceback=_traceback_text(error)) from None
-        finally:
-            self._float_errors = np.seterr(**our_float_errors)
-            if printed:
-                (sys.stdout, sys.stderr), sys.breakpointhook = self._terminal, hook
-                printed.end_line()
 
-    def _debug(self, *_: Any, **__: Any) -> None:
-        import pdb
+def _as_sent(action: Action, shape: tuple[int, ...], radio: Radio, trusted: bool) -> Action:
+    """One station's action, with its message as bytes. Raises ValueError with the fix."""
+    if not trusted and (fault := action_fault(action, shape, radio)):
+        raise ValueError(fault)
+    return action if action.message is None else with_packed_message(action, radio.max_message_bytes)
 
-        sys.stdout, sys.stderr = self._terminal  # the debugger must reach the terminal
-        pdb.Pdb().set_trace(sys._getframe(1))
 
-    def _failure(self, reason: str, kind: type[PolicyError] = PolicyError, **fields: str) -> PolicyError:
-        self.log.write("error", reason=reason, **fields)
-        self.log.flush()
-        return kind(reason)
+class LinkRunner:
+    """Runs a `Policy` for a station that has one link.
+
+    resting: the same rate and measurements again would change nothing in the policy, and get the same
+    action, so it need not be asked. Only a built-in policy can promise that.
+    """
+
+    def __init__(self, loaded: LoadedPolicy, briefing: Briefing, log: Log) -> None:
+        self.resting = False
+        self._loaded, self._log, self._inbox = loaded, log, _Inbox(log)
+        link = Link(briefing, log.write)
+        self._radio = copy.copy(link)  # the policy may change its own
+        self._policy = loaded.make(link, len(briefing.links or ()) > 1)
+
+    def act(self, observation: Any) -> Action:
+        """The action for an `Observation`, well-formed. Messages are bytes on both sides of this call."""
+        loaded, trusted = self._loaded, self._loaded.plugin.builtin
+        self._log.slot = observation.slot
+        if observation.inbox:
+            observation.inbox = self._inbox.open(observation.inbox)
+        action = loaded.ask(self._policy, observation)
+        if trusted:
+            self.resting = getattr(self._policy, "resting", False)
+            if action.message is None:
+                return action
+        return loaded.checked(_as_sent, action, (self._radio.subcarriers,), self._radio, trusted)
+
+
+class StationRunner:
+    """Runs one instance of a `StationPolicy`, for one station or for many."""
+
+    resting = False
+
+    def __init__(self, loaded: LoadedPolicy, briefings: Sequence[Briefing], logs: Sequence[Log]) -> None:
+        self._loaded, self._logs = loaded, logs
+        self._inboxes = [_Inbox(log) for log in logs]
+        self._keeps_logs = any(log.is_kept for log in logs)
+        group = StationGroup(briefings, [log.write for log in logs])
+        self._radio, self._place_of = Radio(briefings[0]), group.station_of.copy()
+        self._policy = loaded.make(group, len(group.links) > len(briefings))
+
+    def act(self, observation: Observation | StationObservation) -> Action:
+        """As `LinkRunner.act`, for a process, which has one station."""
+        if isinstance(observation, Observation):
+            observation = StationObservation.of_one_link(observation)
+        action, faults = self.act_together(observation)
+        if faults:
+            raise PolicyError(faults[0])
+        return part_of(action, 0, self._place_of)
+
+    def act_together(self, observation: StationObservation) -> tuple[Action, dict[int, str]]:
+        """The action, with flags and packed messages as lists by station, and stations' faults by place.
+
+        A fault that belongs to no one station is raised.
+        """
+        loaded, acting = self._loaded, observation.acting
+        if self._keeps_logs:
+            for place in np.flatnonzero(acting).tolist():
+                self._logs[place].slot = observation.slot
+        if any(observation.inbox):
+            observation.inbox = list(map(_Inbox.open, self._inboxes, observation.inbox))
+        action = loaded.checked(self._by_station, loaded.ask(self._policy, observation))
+        if loaded.plugin.builtin and action.message is None:
+            return action, {}
+        return action, loaded.checked(self._check_and_pack, action, acting)
+
+    def _by_station(self, action: Action) -> Action:
+        """The action in the form that `part_of` takes. Raises ValueError with the fix."""
+        stations, shape = len(self._logs), (len(self._place_of), self._radio.subcarriers)
+        for name in ("bits", "power_w", "echo_w"):
+            values = getattr(action, name)
+            if (values is not None or name == "power_w") and np.shape(values) != shape:
+                raise ValueError(
+                    f"{name} has shape {np.shape(values)}; give [link, subcarrier], shape {shape}"
+                )
+        message = action.message
+        if message is not None and not (isinstance(message, list) and len(message) == stations):
+            raise ValueError("message must be a list with an entry for each station, such as [value]")
+        settled = _flags("settled", action.settled, stations)
+        converged = None if action.converged is None else _flags("converged", action.converged, stations)
+        return Action(action.bits, action.power_w, settled, action.echo_w, copy.copy(message), converged)
+
+    def _check_and_pack(self, action: Action, acting: Bools) -> dict[int, str]:
+        faults = {}
+        for place in np.flatnonzero(acting).tolist():
+            part = part_of(action, place, self._place_of)
+            try:
+                sent = _as_sent(part, np.shape(part.power_w), self._radio, self._loaded.plugin.builtin)
+            except ValueError as fault:
+                faults[place] = f"its action was refused: {fault}"
+                self._logs[place].write("error", reason=faults[place])
+                continue
+            if action.message is not None:
+                action.message[place] = sent.message
+        return faults
+
+
+def _flags(name: str, value: Any, stations: int) -> list[Any]:
+    """One flag for each station, from one for all or one for each. In a list, None says nothing."""
+    if isinstance(value, list) and len(value) == stations:
+        return [flag if flag is None else bool(flag) for flag in value]
+    flags = np.asarray(value, dtype=bool)
+    if flags.shape not in ((), (stations,)):
+        raise ValueError(f"{name} has shape {flags.shape}; give one bool, or one for each station")
+    return list(flags.tolist()) if flags.ndim else [bool(flags)] * stations
+
+
+def start_runner(
+    loaded: LoadedPolicy, briefings: Sequence[Briefing], logs: Sequence[Log], slot: int = 0
+) -> LinkRunner | StationRunner:
+    """Start the policy for some stations. Only one with `many_stations` may be given more than one."""
+    for log in logs:
+        log.slot = slot
+        log.write("started", policy=loaded.plugin.label)
+    runner: LinkRunner | StationRunner
+    if issubclass(loaded.policy_class, StationPolicy):
+        runner = StationRunner(loaded, briefings, logs)
+    else:
+        runner = LinkRunner(loaded, briefings[0], logs[0])
+    for log in logs:
+        log.flush()
+    return runner

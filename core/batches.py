@@ -1,14 +1,14 @@
 """One slot's observations and actions, for all links at once. Messages are bytes here."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .link import Action, Observation, action_fault, bits_type, size_fault
+from .link import Action, Observation, StationObservation, action_fault, bits_type, part_of, size_fault
 from .problem import Problem
 from .radio import Bools, Floats, Ints, Numbers
-from .stations import cap_fault, within_cap
+from .stations import Stations, cap_fault, within_cap
 
 
 class Measurement(NamedTuple):
@@ -35,6 +35,24 @@ class Wants(NamedTuple):
     weights: Floats
 
 
+class Selection:
+    """Some stations, and the indices that pick their parts out of the network's arrays.
+
+    numbers: the stations, ascending. rows: their links, ascending. first_rows: each station's first link.
+    """
+
+    def __init__(self, stations: Stations, numbers: list[int]) -> None:
+        self.numbers = numbers
+        links = sorted(stations.links_of(numbers))
+        self.is_whole = len(numbers) == len(stations)
+        self.rows: Any = slice(None) if self.is_whole else np.array(links)
+        self.first_rows: Any = self.rows
+        if stations.shared:
+            self.first_rows = np.array([stations.links[station][0] for station in numbers])
+        self.place_of = np.searchsorted(numbers, stations.station_of[links])  # of each row's station
+        self.all_acting = np.ones(len(numbers), dtype=bool)
+
+
 @dataclass(slots=True)
 class Observations:
     """What every link knows at the start of a slot.
@@ -44,6 +62,7 @@ class Observations:
     """
 
     slot: int
+    stations: Stations
     asked: list[int]
     wants: Wants
     heard: Measurement
@@ -52,7 +71,7 @@ class Observations:
     neighbours: list[list[int]] | None
 
     def each(self) -> list[Observation]:
-        """Every link's observation, [link]."""
+        """Every link's observation, [link], for stations that have one link."""
         heard, links = self.heard, len(self.wants.rates)
         for array in heard:
             if array is not None:
@@ -68,18 +87,42 @@ class Observations:
             self.quiet_echo_w if heard.echo_w is None else heard.echo_w,
         )
         observations = list(map(Observation, *columns))
-        for link, inbox in self.inboxes.items():
-            observations[link].inbox = inbox
+        for station, inbox in self.inboxes.items():
+            observations[self.stations.links[station][0]].inbox = inbox
         if self.neighbours:
             for link, observation in enumerate(observations):
                 observation.gain_from, observation.gain_to = self.revealed(link)
         return observations
 
+    def of_stations(self, chosen: Selection) -> StationObservation:
+        """What some stations know, as arrays."""
+        heard, rows, acting = self.heard, chosen.rows, chosen.all_acting
+        if len(self.asked) < len(self.stations.active):
+            acting = np.isin(chosen.numbers, self.asked)
+        echo_w = self.quiet_echo_w if heard.echo_w is None else heard.echo_w
+        arrays = {
+            "rate": self.wants.rates[rows],
+            "measured_slot": heard.slot[rows],
+            "gain": heard.gain[rows],
+            "interference_w": heard.interference_w[rows],
+            "sinr": heard.sinr[rows],
+            "weight": self.wants.weights[rows],
+            "echo_w": echo_w[chosen.first_rows],
+            "acting": acting,
+        }
+        if self.neighbours and heard.gain_from is not None and heard.gain_to is not None:
+            width = max(len(self.neighbours[station]) for station in chosen.numbers)
+            arrays |= {"gain_from": heard.gain_from[rows, :width], "gain_to": heard.gain_to[rows, :width]}
+        for array in arrays.values():
+            array.setflags(write=False)
+        inbox = [self.inboxes.get(station, {}) for station in chosen.numbers]
+        return StationObservation(slot=self.slot, inbox=inbox, **arrays)
+
     def revealed(self, link: int) -> tuple[Floats, Floats]:
         """gain_from and gain_to of one link, [neighbour, subcarrier]."""
         heard = self.heard
         assert self.neighbours and heard.gain_from is not None and heard.gain_to is not None
-        count = len(self.neighbours[link])
+        count = len(self.neighbours[self.stations.station_of[link]])
         return heard.gain_from[link, :count], heard.gain_to[link, :count]
 
 
@@ -112,6 +155,23 @@ class Actions:
             self.messages[station] = action.message
         if action.converged is not None:
             self.converged[station] = bool(action.converged)
+
+    def put_stations(self, chosen: Selection, acting: Bools, action: Action) -> None:
+        """Copy in the `acting` stations' parts of a StationPolicy's action, as its runner returns it."""
+        if not _all(acting):
+            for place in np.flatnonzero(acting).tolist():
+                self.put(chosen.numbers[place], part_of(action, place, chosen.place_of))
+            return
+        self.bits[chosen.rows] = np.nan if action.bits is None else action.bits
+        self.power_w[chosen.rows] = action.power_w
+        if action.echo_w is not None:
+            self._echoes()[chosen.rows] = action.echo_w
+        for station, settled in zip(chosen.numbers, action.settled, strict=True):
+            self.settled[station] = settled
+        for known, values in ((self.messages, action.message), (self.converged, action.converged)):
+            if values is not None:
+                pairs = zip(chosen.numbers, values, strict=True)
+                known.update({station: value for station, value in pairs if value is not None})
 
     def hold(self, stations: list[int], earlier: "Actions") -> None:
         """Let `stations` go on as in `earlier`. Their messages are not sent again."""
@@ -166,7 +226,7 @@ class Actions:
         for link in links:
             bits, echo_w = self.bits[link], None if self.echo_w is None else self.echo_w[link]
             action = Action(None if np.isnan(bits).all() else bits, self.power_w[link], echo_w=echo_w)
-            if fault := action_fault(action, len(bits), self._problem):
+            if fault := action_fault(action, bits.shape, self._problem):
                 return fault
         if fault := self._stations.fault(station, self.power_w):
             return fault

@@ -50,6 +50,10 @@ def answer_fault(problem: Problem, allocation: Allocation) -> str | None:
         return fault
     if (most_w := float(np.max(allocation.power_w))) > MAX_ANSWER:
         return f"power_w holds {most_w:g} W, too much to judge; keep each link's sum within problem.caps_w"
+    if problem.stations.several_links:
+        for station in np.flatnonzero(~problem.stations.keep_rules(np.asarray(allocation.power_w, float))):
+            if fault := problem.stations.sharing_fault(station, np.asarray(allocation.power_w)):
+                return fault
     return None
 
 
@@ -100,7 +104,7 @@ def transmit(
 def judge(problem: Problem, allocation: Allocation) -> Verdict:
     """Judge an answer to a problem.
 
-    A link that is off the air, or whose station breaks a rule, still interferes but delivers nothing.
+    A link that is off the air, or whose station is over its cap, still interferes but delivers nothing.
     """
     if fault := answer_fault(problem, allocation):
         raise ValueError(fault)
@@ -108,7 +112,7 @@ def judge(problem: Problem, allocation: Allocation) -> Verdict:
     if bits is not None:
         bits = np.asarray(bits, np.int64 if problem.kind == PAPER_KIND else np.float64)
     power_w = np.ascontiguousarray(allocation.power_w, dtype=np.float64)
-    air = Air(*split_gains(problem.gains), problem.noise_w)
+    air = Air(*split_gains(problem.station_gains, stations.station_of), problem.noise_w)
     verdict, _ = transmit(problem, air, problem.rates, bits, power_w)
     counted = stations.keep_rules(power_w)[stations.station_of] & problem.on_air
     return verdict._replace(delivered_bits=verdict.delivered_bits * counted)

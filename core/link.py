@@ -10,7 +10,7 @@ from .array_checks import Rules, array_fault, numeric_fault
 from .limits import DEFAULT_MESSAGE_BYTES
 from .messages import pack_message
 from .objective import PAPER_KIND, Objective, ProblemKind
-from .radio import Floats
+from .radio import Bools, Floats, Ints, Numbers
 from .rates import QAM, RATE_MODEL_CLASSES, RateModel
 
 
@@ -19,6 +19,8 @@ class Briefing:
     """What a link is told once, when it joins. `seed` starts its own random stream.
 
     agents.Link describes the fields. Those with defaults are for links that signal, or for other problems.
+    `station`, `links`, `link_noise_w` and `band` describe the whole station, whose first link is `link`.
+    Without them, the link is a station of its own.
     """
 
     link: int
@@ -38,6 +40,10 @@ class Briefing:
     reference_noise_w: float | None = None
     reference_power_w: float | None = None
     max_weight: float = 1.0
+    station: int | None = None
+    links: list[int] | None = None
+    link_noise_w: list[float] | None = None
+    band: int | None = None
 
     @property
     def kind(self) -> ProblemKind:
@@ -81,8 +87,50 @@ class Observation:
 
 
 @dataclass(slots=True)
+class StationObservation:
+    """What the stations of one StationPolicy know at the start of a slot. Arrays are read-only.
+
+    The fields mean what those of an Observation do.
+    rate, measured_slot, weight: [link]. gain, interference_w, sinr: [link, subcarrier], served or not.
+        A link's own station is no part of its interference.
+    echo_w: [station, subcarrier], without the echoes of the station's own receivers.
+    inbox: for each station, its messages by sending station.
+    acting: [station], whose turn it is. The others' parts of the action are ignored, and the policy must
+        leave their state and their random streams as they are.
+    gain_from, gain_to: [link, neighbour, subcarrier], filled up with zeros. `gain_to` is the gain to the
+        neighbour's most exposed receiver.
+    """
+
+    slot: int
+    rate: Numbers
+    measured_slot: Ints
+    gain: Floats
+    interference_w: Floats
+    sinr: Floats
+    weight: Floats
+    echo_w: Floats
+    inbox: list[dict[int, Any]]
+    acting: Bools
+    gain_from: Floats | None = None
+    gain_to: Floats | None = None
+
+    @classmethod
+    def of_one_link(cls, seen: Observation) -> "StationObservation":
+        arrays = {"acting": np.ones(1, dtype=bool)}
+        for name in cls.__dataclass_fields__.keys() - {"slot", "inbox", "acting"}:
+            if (value := getattr(seen, name)) is not None:
+                arrays[name] = np.asarray(value)[None]
+        for array in arrays.values():
+            array.flags.writeable = False
+        return cls(slot=seen.slot, inbox=[seen.inbox], **arrays)
+
+
+@dataclass(slots=True)
 class Action:
     """What a link sends in a slot. Arrays are [subcarrier].
+
+    From a StationPolicy they are [link, subcarrier]. Then `settled` and `converged` are each one value or
+    one for each station, and `message` is a list with an entry for each station.
 
     bits: None lets the SINR decide them, which all but the paper's problem allow.
     settled: it would be content for the run to end here. The run ends when every link says so.
@@ -93,10 +141,24 @@ class Action:
 
     bits: ArrayLike | None
     power_w: ArrayLike
-    settled: bool = False
+    settled: Any = False
     echo_w: ArrayLike | None = None
     message: Any = None
-    converged: bool | None = None
+    converged: Any = None
+
+
+def part_of(action: Action, place: int, place_of: Ints) -> Action:
+    """One station's part of an action whose flags and messages are lists by station.
+
+    `place` is the station's index in those lists, and `place_of` [link] that of each link's station.
+    """
+    bits, power_w, echo_w = (
+        None if values is None else np.asarray(values)[place_of == place]
+        for values in (action.bits, action.power_w, action.echo_w)
+    )
+    message = None if action.message is None else action.message[place]
+    converged = None if action.converged is None else action.converged[place]
+    return Action(bits, np.asarray(power_w), action.settled[place], echo_w, message, converged)
 
 
 def bits_type(kind: ProblemKind) -> np.dtype[Any]:
@@ -104,9 +166,8 @@ def bits_type(kind: ProblemKind) -> np.dtype[Any]:
     return np.dtype(np.uint8 if kind == PAPER_KIND else "<f8")
 
 
-def action_fault(action: Action, subcarriers: int, rules: Rules) -> str | None:
-    """Why an action is not well-formed, with the fix; None if it is."""
-    shape = (subcarriers,)
+def action_fault(action: Action, shape: tuple[int, ...], rules: Rules) -> str | None:
+    """Why one station's action is not well-formed, with the fix; None if it is."""
     if fault := numeric_fault(action.bits, action.power_w, shape, rules):
         return fault
     for name, flag in (("settled", action.settled), ("converged", action.converged)):

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from . import limits
 from .errors import InputError, suggest
 from .objective import Objective, ProblemKind
-from .radio import Bools, Floats, Numbers, least_power_w
+from .radio import Bools, Floats, Ints, Numbers, least_power_w
 from .rate_keys import DEFAULT_BER, DEFAULT_MAX_BITS, RateKeys, choose_model
 from .rates import QAM, RateModel
-from .stations import Stations
+from .stations import BANDS, Stations
+from .text import count
 
 DEFAULT_NOISE_W = 1e-13
 DEFAULT_MAX_POWER_W = 0.1
@@ -30,7 +31,11 @@ class Problem:
     objective: min-power, sum-rate or proportional-fair. weights: [link], for the last two.
     rate_model: qam, with ber and max_bits; shannon, with gap_db and sinr_cap_db; or table, with rate_table.
         It is kept as a RateModel.
-    stations: which transmitter sends for which links.
+    station_of: [link], each link's transmitter; by default each has its own. With it, the `gains` given are
+        [subcarrier, rx, station] and `max_power_w` is a station's. They are kept as `station_gains` and
+        `station_caps_w`, while the attributes `gains` and `caps_w` repeat a station's for each of its links.
+    band_of: [station], the third of the subcarriers that each prefers under frequency reuse.
+    has_stations: whether `station_of` was given. stations: the same as an object, with the stations' rules.
     on_air: [link], whether the link has a rate or, without rates, a weight.
     """
 
@@ -49,10 +54,17 @@ class Problem:
         gap_db: float = 0.0,
         sinr_cap_db: float | None = None,
         rate_table: Any = None,
+        station_of: ArrayLike | None = None,
+        band_of: ArrayLike | None = None,
     ) -> None:
-        self.gains: Floats = _checked_gains(gains)
-        self.subcarriers: int = self.gains.shape[0]
-        self.links: int = self.gains.shape[1]
+        self.has_stations = station_of is not None
+        self.station_gains: Floats = _checked_gains(gains, self.has_stations)
+        self.subcarriers: int = self.station_gains.shape[0]
+        self.links: int = self.station_gains.shape[1]
+        stations = self.station_gains.shape[2]
+        self.station_of: Ints = _checked_station_of(station_of, self.links, stations)
+        self.band_of: Ints = _checked_bands(band_of, stations)
+        _check_direct_gains(self.direct_gains)
         if objective not in list(Objective):
             raise InputError(f"objective is {objective!r}; {suggest(str(objective).lower(), Objective)}")
         self.objective = Objective(objective)
@@ -64,31 +76,51 @@ class Problem:
         self.rates: Numbers = _checked_rates(rates, self.links, self.objective, self.rate_model)
         self.weights: Floats = _checked_weights(weights, self.links, self.objective)
         self.noise_w: Floats = _checked_noise(noise_w, self.links, self.subcarriers)
-        self.caps_w: Floats = _checked_caps(max_power_w, self.links)
-        self.stations = Stations(np.arange(self.links), self.caps_w)
-        self.max_power_w: Any = self.caps_w if np.ptp(self.caps_w) else float(self.caps_w[0])
+        self.station_caps_w: Floats = _checked_caps(max_power_w, stations, self.has_stations)
+        self.stations = Stations(self.station_of, self.station_caps_w)
+        self.caps_w: Floats = self.stations.link_caps_w
+        self.max_power_w: Any = self.station_caps_w if np.ptp(self.station_caps_w) else float(self.caps_w[0])
         self.on_air: Bools = (self.rates if self.objective.has_rates else self.weights) > 0
-        for array in (self.gains, self.rates, self.weights, self.noise_w, self.caps_w, self.on_air):
-            array.flags.writeable = False
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
 
     def __repr__(self) -> str:
         aim = f"{self.rates.sum():.12g} bits" if self.objective.has_rates else self.objective
-        return f"Problem({self.links} links, {self.subcarriers} subcarriers, {aim})"
+        stations = f" of {len(self.stations)} stations" if self.has_stations else ""
+        return f"Problem({self.links} links{stations}, {self.subcarriers} subcarriers, {aim})"
 
     def keys(self) -> dict[str, Any]:
-        """The plain keywords that make this problem again from its gains, rates, noise_w and weights."""
-        objective = {} if self.objective.has_rates else {"objective": self.objective.value}
-        return {**objective, **self._rate_keys, "max_power_w": np.asarray(self.max_power_w).tolist()}
+        """The plain keywords that make this problem again from station_gains, rates, noise_w and weights."""
+        keys: dict[str, Any] = {} if self.objective.has_rates else {"objective": self.objective.value}
+        keys |= self._rate_keys
+        keys["max_power_w"] = np.asarray(self.max_power_w).tolist()
+        if self.has_stations:
+            keys["station_of"] = self.station_of.tolist()
+        if self.band_of.tobytes() != _checked_bands(None, len(self.stations)).tobytes():
+            keys["band_of"] = self.band_of.tolist()
+        return keys
 
     def replace(self, **changes: Any) -> "Problem":
-        """A problem like this one, with some arguments changed."""
-        arrays = {name: getattr(self, name) for name in ("gains", "rates", "noise_w", "weights")}
-        return Problem(**(arrays | self.keys() | changes))
+        """A problem like this one, with some arguments changed. New `gains` are shaped as `station_gains`."""
+        arrays = {name: getattr(self, name) for name in ("rates", "noise_w", "weights")}
+        return Problem(**({"gains": self.station_gains} | arrays | self.keys() | changes))
+
+    @cached_property
+    def gains(self) -> Floats:
+        """From each link's transmitter to each link's receiver, [subcarrier, rx, tx]."""
+        if not self.has_stations:
+            return self.station_gains
+        gains = self.station_gains.take(self.station_of, axis=2)
+        gains.flags.writeable = False
+        return gains
 
     @cached_property
     def direct_gains(self) -> Floats:
         """Each link's own gain, [link, subcarrier]."""
-        return self.gains.diagonal(axis1=1, axis2=2).T
+        if not self.has_stations:
+            return self.station_gains.diagonal(axis1=1, axis2=2).T
+        return self.station_gains[:, np.arange(self.links), self.station_of].T
 
     def least_power_w(self, bits: ArrayLike) -> Floats | None:
         """The least powers [link, subcarrier] that carry `bits` [link, subcarrier], by (6).
@@ -136,14 +168,21 @@ def _numbers(name: str, values: ArrayLike) -> Floats:
     return np.array(array, dtype=np.float64, order="C", copy=True if array.flags.writeable else None)
 
 
-def _checked_gains(values: ArrayLike) -> Floats:
+def _checked_gains(values: ArrayLike, has_stations: bool) -> Floats:
     gains = _numbers("gains", values)
-    if gains.ndim != 3 or gains.shape[1] != gains.shape[2]:
+    if has_stations and (gains.ndim != 3 or not gains.shape[2]):
+        raise InputError(
+            f"gains has shape {gains.shape}, but with station_of must be [subcarrier][rx][station]"
+        )
+    if not has_stations and (gains.ndim != 3 or gains.shape[1] != gains.shape[2]):
         raise InputError(
             f"gains has shape {gains.shape}, but must be [subcarrier][rx][tx] with one rx and one tx per "
-            "link; `ofdma-emu scenario import` converts other layouts"
+            "link; add station_of if links share transmitters, or convert it with `ofdma-emu scenario import`"
         )
     limits.check_size(gains.shape[1], gains.shape[0])
+    if gains.shape[2] > limits.MAX_LINKS or gains.size > limits.MAX_GAIN_CELLS:
+        fit = min(limits.MAX_LINKS, limits.MAX_GAIN_CELLS // gains[..., 0].size)
+        raise InputError(f"gains has {gains.shape[2]:,} stations; use at most {fit:,} in a network this size")
     if not (gains.min() >= 0 and gains.max() <= limits.MAX_GAIN):
         c, rx, tx = np.argwhere(~((gains >= 0) & (gains <= limits.MAX_GAIN)))[0]
         value = gains[c, rx, tx]
@@ -152,15 +191,40 @@ def _checked_gains(values: ArrayLike) -> Floats:
             f"gains[{c}][{rx}][{tx}] is {kind} ({value:g}); gains are linear power ratios from 0 to "
             f"{limits.MAX_GAIN:g}, and `ofdma-emu scenario import` converts dB"
         )
-    direct = gains.diagonal(axis1=1, axis2=2)
+    return gains
+
+
+def _checked_station_of(values: ArrayLike | None, links: int, stations: int) -> Ints:
+    if values is None:
+        return np.arange(links)
+    station_of = _per_link("station_of", values, links)
+    known = np.isin(station_of, range(stations))
+    if not known.all():
+        link = known.argmin()
+        raise InputError(
+            f"station_of[{link}] is {station_of[link]:g}, but the gains, [subcarrier][rx][station], have "
+            f"{count(stations, 'station')}; use a whole number from 0 to {stations - 1}"
+        )
+    return station_of.astype(np.intp)
+
+
+def _checked_bands(values: ArrayLike | None, stations: int) -> Ints:
+    if values is None:
+        return np.arange(stations) % BANDS
+    bands = _numbers("band_of", values)
+    if bands.shape != (stations,) or not np.isin(bands, range(BANDS)).all():
+        raise InputError(f"band_of must list 0, 1 or 2 for each of {count(stations, 'station')}; correct it")
+    return bands.astype(np.intp)
+
+
+def _check_direct_gains(direct: Floats) -> None:
     too_weak = (direct > 0) & (direct < limits.MIN_DIRECT_GAIN)
     if too_weak.any():
-        c, link = np.argwhere(too_weak)[0]
+        c, link = np.argwhere(too_weak.T)[0]
         raise InputError(
-            f"link {link}'s direct gain on subcarrier {c} is {direct[c, link]:g}, below the limit of "
+            f"link {link}'s direct gain on subcarrier {c} is {direct[link, c]:g}, below the limit of "
             f"{limits.MIN_DIRECT_GAIN:g}; check the unit"
         )
-    return gains
 
 
 def _per_link(name: str, values: ArrayLike, links: int) -> Floats:
@@ -201,10 +265,16 @@ def _checked_weights(values: ArrayLike | None, links: int, objective: Objective)
     return weights
 
 
-def _checked_caps(values: ArrayLike, links: int) -> Floats:
+def _checked_caps(values: ArrayLike, stations: int, has_stations: bool) -> Floats:
     caps_w = _numbers("max_power_w", values)
     _check_watts("max_power_w", caps_w)
-    return _per_link("max_power_w", caps_w, links) if caps_w.ndim else np.full(links, caps_w)
+    if not caps_w.ndim:
+        return np.full(stations, caps_w)
+    if has_stations and caps_w.shape != (stations,):
+        raise InputError(
+            f"max_power_w has {caps_w.size} values for {count(stations, 'station')}; give one, or one each"
+        )
+    return _per_link("max_power_w", caps_w, stations)
 
 
 def _checked_noise(values: ArrayLike, links: int, subcarriers: int) -> Floats:

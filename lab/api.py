@@ -183,7 +183,7 @@ def solve(
 def make_plan(
     scenario: Scenario, programs: dict[int, Program], settings: RunSettings, compare: Any, time_limit_s: float
 ) -> Plan:
-    check_policies(programs, scenario.problem.kind)
+    check_policies(programs, scenario.problem)
     settings.check(scenario)
     allocators = resolve_allocators(compare or (), scenario.problem.kind)
     if allocators:

@@ -7,9 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ..agents.loaded_policy import LoadedPolicy, PolicyError, PolicyOverdue
 from ..agents.registry import describe_builtin
-from ..agents.runner import PolicyError, PolicyOverdue, Runner
-from ..core.batches import Actions, Observations
+from ..agents.runner import LinkRunner, StationRunner, start_runner
+from ..agents.station_policy import StationPolicy
+from ..core.batches import Actions, Observations, Selection
+from ..core.link import StationObservation
 from ..core.processes.deadline import CallLimit
 from ..core.processes.interrupts import interruptible
 from ..core.store import run_folder as names
@@ -49,7 +54,7 @@ def run_in_process(
     try:
         with recorder.guard(), ExitStack() as stack, interruptible():
             if not recorder.status:
-                _run_slots(recorder, _start_stations(policies, recorder, stack), watch, on_slot)
+                _run_slots(recorder, _Swarm(policies, recorder, stack), watch, on_slot)
         if plan.allocators and recorder.status != Status.FAILED:
             with recorder.guard(), ExitStack() as stack, interruptible():
                 comparison = Comparison(recorder.engine.problem_now())
@@ -67,45 +72,86 @@ def run_in_process(
     return recorder.finish(comparison)
 
 
-def _start_stations(policies: dict[int, Plugin], recorder: Recorder, stack: ExitStack) -> dict[int, Runner]:
-    folder, settings = recorder.folder, recorder.settings
-    timed = not all(policy.builtin for policy in policies.values())
-    on_start = stack.enter_context(CallLimit(settings.start_timeout_s if timed else 0.0))
-    on_slot = stack.enter_context(CallLimit(settings.slot_timeout_s if timed else 0.0))
-    imports = stack.enter_context(RunImports())
-    runners = {}
-    for station, policy in policies.items():
-        log = Log(folder / names.LOGS / link_log_name(station) if folder else None)
-        stack.callback(log.close)
+class _Swarm:
+    """Every station's policy, started and asked in this process."""
+
+    def __init__(self, policies: dict[int, Plugin], recorder: Recorder, stack: ExitStack) -> None:
+        self._recorder, self._engine = recorder, recorder.engine
+        folder, settings = recorder.folder, recorder.settings
+        timed = not all(policy.builtin for policy in policies.values())
+        self._limits = (
+            stack.enter_context(CallLimit(settings.start_timeout_s if timed else 0.0)),
+            stack.enter_context(CallLimit(settings.slot_timeout_s if timed else 0.0)),
+        )
+        self._imports = stack.enter_context(RunImports())
+        self.logs: dict[int, Log] = {}
+        for station in policies:
+            self.logs[station] = Log(folder / names.LOGS / link_log_name(station) if folder else None)
+            stack.callback(self.logs[station].close)
+        self._links: dict[int, LinkRunner] = {}
+        self._groups: list[tuple[Selection, StationRunner]] = []
+        started: set[int] = set()
+        for station, policy in policies.items():
+            try:
+                if station not in started:
+                    started.update(self._start(station, policies))
+            except PolicyError as error:
+                recorder.fail_to_start(station, str(error), bad_input=not isinstance(error, PolicyOverdue))
+                break
+            recorder.note_ready(station, policy.name, policy.label, builtin=describe_builtin(policy))
+
+    def _start(self, station: int, policies: dict[int, Plugin]) -> list[int]:
+        """Start the station's policy, and return the stations that this instance runs."""
+        policy, stations = policies[station], [station]
+        limits = None if policy.builtin else self._limits
+        loaded = LoadedPolicy(policy, self.logs[station], self._imports, bool(self._recorder.folder), limits)
+        if issubclass(loaded.policy_class, StationPolicy) and loaded.policy_class.many_stations:
+            stations = [other for other in policies if policies[other] is policy]
+        briefings = [self._engine.briefing(one) for one in stations]
+        runner = start_runner(loaded, briefings, [self.logs[one] for one in stations])
+        if isinstance(runner, StationRunner):
+            self._groups.append((Selection(self._engine.stations, stations), runner))
+        else:
+            self._links[station] = runner
+        return stations
+
+    def exchange(self, observations: Observations) -> Actions:
+        actions = self._engine.new_actions()
+        if self._links:
+            each, rows = observations.each(), observations.stations.rows
+            for station in filter(self._links.__contains__, observations.asked):
+                try:
+                    actions.put(station, self._links[station].act(each[rows[station]]))
+                except PolicyError as error:
+                    self._engine.lose(station, str(error))
+        for chosen, runner in self._groups:
+            self._ask_group(chosen, runner, observations.of_stations(chosen), actions)
+        return actions
+
+    def _ask_group(
+        self, chosen: Selection, runner: StationRunner, seen: StationObservation, actions: Actions
+    ) -> None:
+        acting = seen.acting
+        if not np.count_nonzero(acting):
+            return
         try:
-            limits = None if policy.builtin else (on_start, on_slot)
-            runners[station] = Runner(policy, log, imports, bool(folder), limits)
-            runners[station].start(recorder.engine.briefing(station))
+            action, faults = runner.act_together(seen)
         except PolicyError as error:
-            recorder.fail_to_start(station, str(error), bad_input=not isinstance(error, PolicyOverdue))
-            break
-        recorder.note_ready(station, policy.name, policy.label, builtin=describe_builtin(policy))
-    return runners
+            if len(chosen.numbers) == 1:
+                return self._engine.lose(chosen.numbers[0], str(error))
+            return self._recorder.end(Status.FAILED, f"the policy that steps many stations failed: {error}")
+        for place, fault in faults.items():
+            self._engine.lose(chosen.numbers[place], fault)
+            acting = acting & (np.arange(len(acting)) != place)
+        actions.put_stations(chosen, acting, action)
 
 
 def _run_slots(
-    recorder: Recorder,
-    runners: dict[int, Runner],
-    watch: Watcher | None,
-    on_slot: Callable[[Frame], None] | None,
+    recorder: Recorder, swarm: _Swarm, watch: Watcher | None, on_slot: Callable[[Frame], None] | None
 ) -> None:
-    engine, rows = recorder.engine, recorder.engine.stations.rows
-    logs = [runner.log for runner in runners.values()] if recorder.folder else []
+    engine = recorder.engine
+    logs = list(swarm.logs.values()) if recorder.folder else []
     tended_at = 0.0
-
-    def exchange(observations: Observations) -> Actions:
-        actions, each = engine.new_actions(), observations.each()
-        for station in observations.asked:
-            try:
-                actions.put(station, runners[station].act(each[rows[station]]))
-            except PolicyError as error:
-                engine.lose(station, str(error))
-        return actions
 
     def after_slot(refused: list[int], next_slot_at: float) -> None:
         nonlocal tended_at
@@ -121,7 +167,7 @@ def _run_slots(
         if now < next_slot_at:
             time.sleep(next_slot_at - now)
 
-    recorder.run_slots(exchange, after_slot)
-    for station, runner in runners.items():
+    recorder.run_slots(swarm.exchange, after_slot)
+    for station, log in swarm.logs.items():
         if station not in engine.lost:
-            runner.log.write("stopped", status=recorder.status, reason=recorder.error or "")
+            log.write("stopped", status=recorder.status, reason=recorder.error or "")

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 from ..agents.registry import check_fit, load_policy, resolve_policy
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_TIME_LIMIT_S
-from ..core.objective import ProblemKind
 from ..core.problem import Problem
 from ..core.stations import Stations
 from ..core.usercode.plugins import Plugin
@@ -87,11 +86,15 @@ def policies_of(programs: Mapping[int, Program]) -> dict[int, Plugin]:
     return {station: program for station, program in programs.items() if isinstance(program, Plugin)}
 
 
-def check_policies(programs: Mapping[int, Program], kind: ProblemKind) -> None:
+def check_policies(programs: Mapping[int, Program], problem: Problem) -> None:
     """Refuse a built-in policy that does not take the problem. A user's own is checked as it starts."""
-    builtin = {policy.name: policy for policy in policies_of(programs).values() if policy.builtin}
-    for name, plugin in builtin.items():
-        check_fit(name, load_policy(plugin), kind)
+    uses = {
+        (policy.name, len(problem.stations.links[station]) > 1): policy
+        for station, policy in policies_of(programs).items()
+        if policy.builtin
+    }
+    for (name, several_links), plugin in uses.items():
+        check_fit(name, load_policy(plugin), problem.kind, several_links)
 
 
 def _command_words(link: int, command: Any) -> list[str]:

@@ -20,12 +20,16 @@ def max_request_bytes(problem: Problem) -> int:
 
 def needs_keys(problem: Problem) -> bool:
     """Whether the fields of the protocol's first release would describe another problem than this."""
-    return problem.kind != PAPER_KIND or np.ndim(problem.max_power_w) > 0
+    return (
+        problem.kind != PAPER_KIND
+        or problem.keys().keys() != set(_FIRST_KEYS)
+        or np.ndim(problem.max_power_w) > 0
+    )
 
 
 def same_state(one: Problem, other: Problem) -> bool:
     """Whether two problems of one scenario are the same."""
-    arrays = ("rates", "weights", "noise_w", "gains")
+    arrays = ("rates", "weights", "noise_w", "station_gains")
     return all(np.array_equal(getattr(one, name), getattr(other, name)) for name in arrays)
 
 
@@ -34,7 +38,7 @@ def pack_problem(problem: Problem) -> dict[str, Any]:
     fields = {
         "subcarriers": problem.subcarriers,
         "rates": problem.rates.tolist(),
-        "gains": wire.pack_floats(problem.gains),
+        "gains": wire.pack_floats(problem.station_gains),
         "noise_w": wire.pack_floats(problem.noise_w),
     }
     if needs_keys(problem):
@@ -44,7 +48,7 @@ def pack_problem(problem: Problem) -> dict[str, Any]:
 
 def unpack_problem(fields: wire.Message) -> Problem:
     links, subcarriers = len(fields["rates"]), fields["subcarriers"]
-    gains = wire.unpack_floats(fields["gains"]).reshape(subcarriers, links, links)
+    gains = wire.unpack_floats(fields["gains"]).reshape(subcarriers, links, -1)
     noise_w = wire.unpack_floats(fields["noise_w"]).reshape(links, subcarriers)
     keys = fields.get("keys") or {key: fields[key] for key in _FIRST_KEYS}
     return Problem(gains, fields["rates"], noise_w, weights=fields.get("weights"), **keys)

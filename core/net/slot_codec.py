@@ -19,6 +19,7 @@ from ..batches import Actions, Observations
 from ..link import Action, Briefing, Observation, bits_type
 from ..objective import PAPER_KIND
 from ..problem import Problem
+from ..stations import BANDS
 from . import wire
 from .wire import FLOAT, VERSION, WireError, pack_floats, unpack_floats
 
@@ -80,6 +81,10 @@ def max_action_bytes(subcarriers: int, max_message_bytes: int) -> int:
 
 def pack_welcome(briefing: Briefing, slot: int, extended: bool) -> bytes:
     fields = vars(briefing) | {"slot": slot}
+    if briefing.links == [briefing.station] and briefing.band == briefing.link % BANDS:
+        fields = {
+            name: fields[name] for name in fields if name not in ("station", "links", "link_noise_w", "band")
+        }
     return wire.encode(
         "welcome", **{name: fields[name] for name in (fields if extended else wire.TO_LINK["welcome"])}
     )

@@ -35,7 +35,7 @@ class Log:
 
     def __init__(self, path: Path | None = None) -> None:
         self.slot = 0
-        self._path = path
+        self._path, self.is_kept = path, path is not None
         self._lines: list[str] = []
         self._descriptor = -1
         if path is not None:

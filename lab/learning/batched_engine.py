@@ -152,7 +152,7 @@ def _rules(scenario: Scenario) -> tuple[Any, ...]:
 def _neighbour_mask(scenario: Scenario) -> Floats:
     """[link, link, 1]."""
     mask = np.zeros((scenario.problem.links, scenario.problem.links, 1))
-    for link, near in enumerate(choose_neighbours(scenario.problem.gains, scenario.signalling.neighbours)):
+    for link, near in enumerate(choose_neighbours(scenario.problem, scenario.signalling.neighbours)):
         mask[link, near] = 1.0
     return mask
 

@@ -38,6 +38,8 @@ _PROBLEM_KEYS = (
     "gap_db",
     "sinr_cap_db",
     "rate_table",
+    "station_of",
+    "band_of",
 )
 
 

@@ -222,6 +222,8 @@ class ScenarioFile(KeyTable):
     sinr_cap_db: float | None = None
     rate_table: Any = None
     rates: list[Rate] | None = None
+    station_of: list[Index] | None = None
+    band_of: list[Index] | None = None
     gains: Any = None
     gains_file: str | None = None
     slots_per_sample: Whole = Field(1, ge=1, le=limits.MAX_SLOTS)

@@ -58,7 +58,7 @@ def _check_revealed(problem: Problem, settings: Signalling, delay_slots: int) ->
     """Each delayed measurement holds two tables, as wide as the most neighbours that any link has."""
     each = 2 * problem.noise_w.size * (delay_slots + 1)
     if settings.reveal_gains and each * problem.links > MAX_REVEALED_GAINS:
-        most = max(map(len, choose_neighbours(problem.gains, settings.neighbours)))
+        most = max(map(len, choose_neighbours(problem, settings.neighbours)))
         if each * most > MAX_REVEALED_GAINS:
             raise InputError(
                 f"reveal_gains would hold {each * most:,} gains, past the limit of {MAX_REVEALED_GAINS:,}; "

@@ -188,7 +188,7 @@ class World:
         self._problem = problem
         self.channel = scenario.channel
         self.roster = Roster(problem, events)
-        self.gains: Floats = problem.gains
+        self.gains: Floats = problem.station_gains
         self._factors: Floats | None = None
         self._jams = JammedNoise(problem.noise_w)
         self._agenda: list[_Change] = []
@@ -238,7 +238,7 @@ class World:
         return records
 
     def _change_gain(self, event: GainChange) -> None:
-        if self.gains is self._problem.gains:
+        if self.gains is self._problem.station_gains:
             self.gains = self.gains.copy()
         cells = (event.subcarriers or slice(None), event.rx, event.tx)
         factor = 10 ** (event.change_db / 10)

@@ -81,13 +81,13 @@ class Engine:
 
     def briefing(self, station: int) -> Briefing:
         problem, model = self._problem, self._problem.rate_model
-        (link,) = self.stations.links[station]
+        links = self.stations.links[station]
         return Briefing(
-            link=link,
+            link=links[0],
             subcarriers=problem.subcarriers,
             max_bits=problem.max_bits,
             max_power_w=float(self.stations.caps_w[station]),
-            noise_w=float(problem.noise_w[link, 0]),
+            noise_w=float(problem.noise_w[links[0], 0]),
             thresholds=model.thresholds.tolist(),
             seed=derive_seed(self.scenario.seed, "link", station),
             objective=problem.objective.value,
@@ -100,6 +100,10 @@ class Engine:
             reference_noise_w=float(problem.noise_w[:, 0].min()),
             reference_power_w=float(problem.caps_w.min()),
             max_weight=problem.objective.max_weight(float(problem.weights.max())),
+            station=station,
+            links=links.copy(),
+            link_noise_w=problem.noise_w[links, 0].tolist(),
+            band=problem.band_of.item(station),
         )
 
     @property
@@ -131,6 +135,7 @@ class Engine:
         self.wants = self.demand.open_slot(slot, heard.progress)
         return Observations(
             slot,
+            self.stations,
             asked,
             self.wants,
             heard,

@@ -116,7 +116,7 @@ class Replay:
         if self._past:
             self._past.advance(slot := max(self._slot - self._delay, 0))
             past = self._past.as_problem(slot)
-            changes |= {"gains": past.gains, "noise_w": past.noise_w}
+            changes |= {"gains": past.station_gains, "noise_w": past.noise_w}
         if present.objective.weights_move:
             changes["weights"] = _within_limit(self._wants.weights)
         return present.replace(**changes) if changes else present

@@ -14,7 +14,10 @@ from ..scenario.scenario import Scenario
 
 
 class Signals:
-    """echo_power_w: all links' echoes in the last slot. messages: how many were sent so far."""
+    """The echoes and messages of one run. Senders, receivers and neighbours are stations.
+
+    echo_power_w: all links' echoes in the last slot. messages: how many were sent so far.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._problem, self._seed, self.settings = scenario.problem, scenario.seed, scenario.signalling
@@ -30,24 +33,28 @@ class Signals:
 
     @cached_property
     def neighbours(self) -> list[list[int]]:
-        return choose_neighbours(self._problem.gains, self.settings.neighbours)
+        return choose_neighbours(self._problem, self.settings.neighbours)
 
     @cached_property
     def _neighbour_table(self) -> Ints:
-        """[link, neighbour], each row filled up with the link itself."""
+        """[link, neighbour]: the neighbours of each link's station, filled up with that station."""
         most = max(map(len, self.neighbours))
-        rows = [near + [link] * (most - len(near)) for link, near in enumerate(self.neighbours)]
-        return np.array(rows, dtype=np.intp)
+        rows = [near + [station] * (most - len(near)) for station, near in enumerate(self.neighbours)]
+        return np.array(rows, dtype=np.intp)[self._problem.station_of]
 
     def revealed(self, cross: Floats) -> tuple[Floats, Floats] | tuple[None, None]:
-        """gain_from and gain_to [link, neighbour, subcarrier], from cross gains [rx, tx, subcarrier]."""
+        """gain_from and gain_to [link, neighbour, subcarrier], from cross gains [rx, station, subcarrier].
+
+        The gain to a neighbour is that to its most exposed receiver.
+        """
         if not self.settings.reveal_gains:
             return None, None
-        own, near = np.arange(len(cross))[:, None], self._neighbour_table
-        return cross[own, near], cross[near, own]
+        stations, near = self._problem.stations, self._neighbour_table
+        gain_from = cross[np.arange(len(cross))[:, None], near]
+        return gain_from, stations.most(cross)[near, stations.station_of[:, None]]
 
     def send(self, slot: int, actions: Actions, cross: Floats) -> Floats | None:
-        """Put a slot's signals on the air. Returns the echo heard, [link, subcarrier], if anyone echoed."""
+        """Put a slot's signals on the air. Returns any echo, as each link's station heard it."""
         for sender, data in sorted(actions.messages.items()):
             self.messages += 1
             self._message_bytes += len(data)
@@ -57,10 +64,12 @@ class Signals:
         if actions.echo_w is None or not self.echo_power_w:
             return None
         self._echo_used = True
-        return echo_heard_w(cross, actions.echo_w, self.quiet_echo_w)
+        if not self._problem.stations.shared:
+            return echo_heard_w(cross, actions.echo_w, self.quiet_echo_w)
+        return echo_heard_w(cross, actions.echo_w, 0.0)[self._problem.station_of] + self.quiet_echo_w
 
     def collect(self, slot: int, asked: list[int], lost: dict[int, str]) -> dict[int, dict[int, bytes]]:
-        """The inboxes of the `asked` links, by ascending sender. The others' wait; a lost link has none."""
+        """The inboxes of the `asked` stations, by ascending sender. The others' wait; a lost one has none."""
         while self._under_way and self._under_way[0][0] <= slot:
             _, sender, data, receivers = self._under_way.popleft()
             for link in receivers:

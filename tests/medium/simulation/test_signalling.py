@@ -13,6 +13,10 @@ from ofdma_emu.medium.channel.neighbours import choose_neighbours
 pytestmark = pytest.mark.usefixtures("here")
 
 
+def neighbours_by(gains, count):
+    return choose_neighbours(lab.Problem(gains, objective="sum-rate"), count)
+
+
 def heard_w(link, slot, gains=GAINS, silent=()):
     others = [j for j in range(4) if j != link and j not in silent]
     return (link + 1) * 1e-3 + sum(gains[:, j, link] * echoes_w(slot)[j] for j in others)
@@ -63,14 +67,14 @@ def test_a_link_that_is_off_the_air_sends_no_signal():
 def test_neighbours_are_the_most_strongly_coupled_made_mutual():
     gains = np.full((2, 4, 4), 1e-3)
     gains[0, 0, 1], gains[1, 1, 2], gains[0, 3, 2] = 0.9, 0.5, 0.1
-    assert choose_neighbours(gains, 1) == [[1], [0, 2], [1, 3], [2]]
-    assert choose_neighbours(gains, 0) == [[]] * 4 and choose_neighbours(gains[:, :1, :1], 8) == [[]]
+    assert neighbours_by(gains, 1) == [[1], [0, 2], [1, 3], [2]]
+    assert neighbours_by(gains, 0) == [[]] * 4 and neighbours_by(gains[:, :1, :1], 8) == [[]]
 
 
 @pytest.mark.parametrize("delay", [0, 2])
 def test_messages_reach_neighbours_alone_after_their_delay(delay):
     result = probe(signalling={"neighbours": 1, "message_delay_slots": delay})
-    for link, near in enumerate(choose_neighbours(GAINS, 1)):
+    for link, near in enumerate(neighbours_by(GAINS, 1)):
         seen = seen_by(result, link)
         assert seen[delay]["inbox"] == {} and seen[0]["neighbours"] == near and seen[0]["gain_to"] is None
         sent_w = result.trace()["power_w"][1]
@@ -88,7 +92,7 @@ def test_messages_are_lost_at_the_stated_rate():
 
 def test_revealed_gains_run_from_and_to_each_neighbour():
     result = probe(signalling={"neighbours": 1, "reveal_gains": True}, impairments={"feedback_loss": 0.2})
-    for link, near in enumerate(choose_neighbours(GAINS, 1)):
+    for link, near in enumerate(neighbours_by(GAINS, 1)):
         record = seen_by(result, link)[4]
         assert record["gain_from"] == GAINS[:, link, near].T.tolist()
         assert record["gain_to"] == GAINS[:, near, link].T.tolist()
