@@ -131,6 +131,7 @@ def make_document(
         "error": None,
         "links": problem.links,
         "subcarriers": problem.subcarriers,
+        **({"station_of": problem.station_of} if problem.has_stations else {}),
         "objective": problem.objective,
         "rate_model": problem.rate_model.name,
         "rates": rates,

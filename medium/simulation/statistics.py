@@ -10,6 +10,24 @@ from ...core.objective import log_utility
 from ...core.problem import Problem
 from ...core.radio import Bools, Floats, Numbers
 
+EDGE_PERCENTILE = 5
+
+
+def fairness(mean_rates: Floats) -> dict[str, float | None]:
+    """How evenly some links fare, from their mean rates [link]. Each link counts once, whatever its weight.
+
+    A starved link makes the geometric mean 0. Jain's index, (sum x)^2 / (n sum x^2), runs from 1 / n to 1,
+    and is None if no link got anything. All three are None without links.
+    """
+    edge = geometric_mean = jain = None
+    if len(mean_rates):
+        edge = float(np.percentile(mean_rates, EDGE_PERCENTILE))
+        geometric_mean = float(np.exp(np.log(mean_rates).mean())) if mean_rates.all() else 0.0
+    if mean_rates.any():
+        shares = mean_rates / mean_rates.max()  # the squares of tiny rates would round to 0
+        jain = min(float(shares.sum() ** 2 / (len(shares) * (shares**2).sum())), 1.0)
+    return {"edge_rate": edge, "geometric_mean_rate": geometric_mean, "jain_index": jain}
+
 
 class TimeAverages:
     """Means over the slots from `first_slot` on. A link is in outage when it delivers less than its rate.
@@ -24,6 +42,7 @@ class TimeAverages:
         self._loaded_bits = self._missed_bits = 0.0
         self._delivered_bits = np.zeros(problem.links)
         self._weights = np.zeros(problem.links)  # of the links that were on the air in some slot
+        self._asked = np.zeros(problem.links, dtype=bool)  # which links had a rate in some slot
         self._verdict: Verdict | None = None
         self._repeats = 0
         self._last_rates: Numbers | None = None
@@ -50,6 +69,7 @@ class TimeAverages:
         rates, delivered = verdict.rates, verdict.delivered_bits
         if rates is not self._last_rates:
             self._last_rates = rates
+            self._asked |= rates > 0
             self._rate_sum, self._asking_links = float(rates.sum()), int(np.count_nonzero(rates))
         self._slots += repeats
         self._asked_bits += repeats * self._rate_sum
@@ -71,6 +91,7 @@ class TimeAverages:
         has_rates, delivered = problem.objective.has_rates, float(self._delivered_bits.sum())
         # Fractional bits are summed in two orders, so a run that misses nothing is told by its outage.
         share = delivered / self._asked_bits if self._outage_link_slots else 1.0
+        wanting = self._asked if has_rates else self._weights > 0
         return {
             "normalized_throughput": share if has_rates else None,
             "total_power_w": self._energy / self._slots,
@@ -79,6 +100,7 @@ class TimeAverages:
             "sum_rate": delivered / self._slots,
             "weighted_sum_rate": float((problem.weights * mean_rates).sum()),
             "log_utility": None if has_rates else log_utility(self._weights, mean_rates),
+            **fairness(mean_rates[wanting]),
             "echo_power_w": self._echo_energy / self._slots,
             "missed_share": self._missed_bits / self._loaded_bits if self._loaded_bits else None,
             "first_slot": self._first_slot,
