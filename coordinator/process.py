@@ -132,7 +132,7 @@ class _Courier:
     def run(self) -> NoReturn:
         status = 1
         try:
-            self.allocators = resolve_allocators(self.allocators.values(), self._learn_kind())
+            self.allocators = resolve_allocators(self.allocators.values(), *self._learn_problem())
             status = exit_status({"status": self._converse(), "lost_links": []})
         except Exception as error:
             known = isinstance(error, InputError | RunError)
@@ -141,16 +141,21 @@ class _Courier:
         finally:
             os._exit(status)
 
-    def _learn_kind(self) -> ProblemKind:
-        """Before the first poll, so that a coordinator that does not fit leaves the place to another."""
+    def _learn_problem(self) -> tuple[ProblemKind, bool]:
+        """The problem's kind, and whether it has stations.
+
+        It asks before the first poll, so that a coordinator that does not fit leaves the place to another.
+        """
         try:
             facts = self._client.ask("describe")
         except InputError as refusal:
             if "its type is none of" not in str(refusal):
                 raise
-            return PAPER_KIND  # the first release has neither this request nor other problems
+            return PAPER_KIND, False  # the first release has neither this request nor other problems
         self.max_details_bytes = facts["max_details_bytes"]
-        return ProblemKind(Objective(facts["objective"]), facts["rate_model"])
+        return ProblemKind(Objective(facts["objective"]), facts["rate_model"]), facts.get(
+            "has_stations", False
+        )
 
     def _converse(self) -> str:
         client, names = self._client, [wire.clip_text(name) for name in self.allocators]

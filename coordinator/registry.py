@@ -28,6 +28,7 @@ class _Builtin(NamedTuple):
     in_all: whether `all` has it. obeys_time_limit: whether it takes `time_limit_s` and `progress`.
     checks_size: whether its module has `check_size(problem)`, to refuse one before anything starts.
     compiles: whether its module has `compile_for`, to call before the clock starts.
+    only_with_stations: whether `all` has it only where there are stations. It can be named anywhere.
     """
 
     module: str
@@ -37,6 +38,7 @@ class _Builtin(NamedTuple):
     obeys_time_limit: bool = False
     checks_size: bool = False
     compiles: bool = False
+    only_with_stations: bool = False
 
 
 _BUILTINS = {
@@ -78,7 +80,9 @@ def compile_for(plugin: Plugin, problem: Problem, progress: Callable[[str], None
         import_module(plugin.module).compile_for(problem, progress, second_compiler)
 
 
-def resolve_allocators(specs: Any, kind: ProblemKind | None = PAPER_KIND) -> dict[str, Plugin]:
+def resolve_allocators(
+    specs: Any, kind: ProblemKind | None = PAPER_KIND, has_stations: bool = False
+) -> dict[str, Plugin]:
     """Allocators by their key in a result. `specs` is one, a comma-separated text or a list of them.
 
     One that does not take problems of `kind` is refused. While that is unknown (None), `all` stays as it is.
@@ -89,7 +93,7 @@ def resolve_allocators(specs: Any, kind: ProblemKind | None = PAPER_KIND) -> dic
     for spec in specs:
         singles = plugins.split_list(spec) if isinstance(spec, str) else [spec]
         for one in singles:
-            chosen += [plugin for plugin in _resolve(one, kind) if plugin not in chosen]
+            chosen += [plugin for plugin in _resolve(one, kind, has_stations) if plugin not in chosen]
     resolved: dict[str, Plugin] = {}
     for plugin in chosen:
         taken = [*resolved, *(other.label for other in chosen if other.builtin)]
@@ -97,11 +101,15 @@ def resolve_allocators(specs: Any, kind: ProblemKind | None = PAPER_KIND) -> dic
     return resolved
 
 
-def _resolve(spec: Any, kind: ProblemKind | None) -> list[Plugin]:
+def _resolve(spec: Any, kind: ProblemKind | None, has_stations: bool) -> list[Plugin]:
     if isinstance(spec, str | Plugin) and spec in ("all", _ALL):
         if kind is None:
             return [_ALL]
-        names = [name for name, row in _BUILTINS.items() if row.in_all and kind in row.takes]
+        names = [
+            name
+            for name, row in _BUILTINS.items()
+            if row.in_all and kind in row.takes and (has_stations or not row.only_with_stations)
+        ]
         if not names:
             raise InputError(f"no built-in allocator takes {kind}; give your own, as file.py")
         return [plugins.resolve(name, BUILTIN_ALLOCATORS, "allocator") for name in names]

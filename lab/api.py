@@ -127,7 +127,7 @@ def solve(
     With `slots`, each is scored over a run that long, in its `time_average`, and then solves the last slot.
     """
     scenario = as_scenario(scenario)
-    plugins = resolve_allocators(allocators, scenario.problem.kind)
+    plugins = resolve_allocators(allocators, scenario.problem.kind, scenario.problem.has_stations)
     if not plugins:
         raise InputError("no allocator is named; give one or more, such as mipa,optimal")
     settings = None
@@ -185,7 +185,7 @@ def make_plan(
 ) -> Plan:
     check_policies(programs, scenario.problem)
     settings.check(scenario)
-    allocators = resolve_allocators(compare or (), scenario.problem.kind)
+    allocators = resolve_allocators(compare or (), scenario.problem.kind, scenario.problem.has_stations)
     if allocators:
         check_allocators(allocators, scenario.final_problem(settings.slot_limit(scenario)), time_limit_s)
     elif settings.solve_every_slots is not None or settings.gains_delay_slots is not None:

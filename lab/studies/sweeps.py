@@ -77,7 +77,7 @@ def sweep(
     networks = make_networks(scenario, links, subcarriers, loads, varied, settings, each_sample)
     if policies is None and allocators is None:
         policies, allocators = _default_policies(networks.kinds), "all"
-    algorithms = name_algorithms(policies, params, allocators, networks.kinds)
+    algorithms = name_algorithms(policies, params, allocators, networks.kinds, networks.has_stations)
     study = make_study(algorithms, networks, topologies, seed, limits, varied)
     folder = _default_folder(study) if out is None else Path(out).expanduser()
     _, planned, _ = plan_growth(folder, study, baseline)  # to refuse before any worker starts

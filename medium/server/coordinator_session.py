@@ -81,7 +81,7 @@ class CoordinatorSession:
         kind, comparison, problem = request["type"], self._comparison, self._engine.scenario.problem
         if kind == "describe":
             facts = {"objective": problem.objective.value, "rate_model": problem.rate_model.name}
-            return facts | {"max_details_bytes": MAX_DETAILS_BYTES}
+            return facts | {"has_stations": problem.has_stations, "max_details_bytes": MAX_DETAILS_BYTES}
         if kind == "poll" and needs_keys(problem) and request.get("reads_keys") is not True:
             raise InputError(
                 "this coordinator knows only least power with qam rates and one cap for all links, and the "

@@ -42,7 +42,11 @@ class Algorithm:
 
 
 def name_algorithms(
-    policies: Any, params: Mapping[str, Any] | None, allocators: Any, kinds: Sequence[ProblemKind]
+    policies: Any,
+    params: Mapping[str, Any] | None,
+    allocators: Any,
+    kinds: Sequence[ProblemKind],
+    has_stations: bool = False,
 ) -> list[Algorithm]:
     """The algorithms for problems of `kinds`. See `sweep` for the forms of `policies` and `allocators`."""
     listed: list[Algorithm] = []
@@ -50,7 +54,7 @@ def name_algorithms(
         plugin = checked_policy(spec, {**(params or {}), **own})
         listed.append(_algorithm(name, Kind.POLICY, plugin, spec))
     for name, spec, own in _specs(allocators, Kind.ALLOCATOR):
-        listed += _allocators(name, spec, own, kinds)
+        listed += _allocators(name, spec, own, kinds, has_stations)
     if params and all(one.kind is Kind.ALLOCATOR for one in listed):
         raise InputError("--param sets a policy's parameters, and no policy is named; add --policy")
     distinct: list[Algorithm] = []
@@ -101,10 +105,10 @@ def checked_policy(spec: Any, params: Mapping[str, Any]) -> Plugin:
 
 
 def _allocators(
-    name: str | None, spec: Any, params: dict[str, Any], kinds: Sequence[ProblemKind]
+    name: str | None, spec: Any, params: dict[str, Any], kinds: Sequence[ProblemKind], has_stations: bool
 ) -> Iterator[Algorithm]:
     """`all` stands for those that fit every kind."""
-    first, *rest = (resolve_allocators([spec], kind) for kind in kinds)
+    first, *rest = (resolve_allocators([spec], kind, has_stations) for kind in kinds)
     for plugin in (plugin for key, plugin in first.items() if all(key in other for other in rest)):
         if params:
             with_params = replace(plugin, params=plugin.params | params)

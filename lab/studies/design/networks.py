@@ -54,6 +54,7 @@ class Networks:
     identity: what no command on a folder may change. files: digests of gains files that are varied.
     samples: the size of a data set. modules: ours that make the scenarios.
     quick_runs: a network costs as much to draw as to run, so one worker does all of its runs.
+    has_stations: whether the networks have stations at every point.
     """
 
     identity: dict[str, Any]
@@ -65,6 +66,7 @@ class Networks:
     notes: list[str] = field(default_factory=list)
     modules: tuple[str, ...] = (build_keys.__module__,)
     quick_runs: bool = False
+    has_stations: bool = False
 
     @property
     def objectives(self) -> list[str]:
@@ -97,7 +99,7 @@ def make_networks(
     gains = GivenGains(folder, each_sample)
     points: dict[tuple[Any, ...], NetworkPoint] = {}
     kinds: dict[ProblemKind, None] = {}
-    depend_on_slots = False
+    depend_on_slots, has_stations = False, True
     for cells in itertools.product(*axes.values()):
         chosen = dict(zip(axes, cells, strict=True))
         own = change_keys(keys, {name: axes[name][cell] for name, cell in chosen.items()})
@@ -107,6 +109,7 @@ def make_networks(
         points[tuple(place.values())] = NetworkPoint(place, recipe)
         kinds[specimen.problem.kind] = None
         depend_on_slots |= depends_on_slots(specimen)
+        has_stations &= specimen.problem.has_stations
     if scenario is None:
         identity = {"instances": "network", "subcarriers": int(subcarriers or 48)}
     else:
@@ -122,6 +125,7 @@ def make_networks(
         samples=min(gains.samples) if each_sample else None,
         depend_on_slots=depend_on_slots,
         notes=notes,
+        has_stations=has_stations,
     )
 
 
