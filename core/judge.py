@@ -52,7 +52,7 @@ def answer_fault(problem: Problem, allocation: Allocation) -> str | None:
         return f"power_w holds {most_w:g} W, too much to judge; keep each link's sum within problem.caps_w"
     if problem.stations.several_links:
         for station in np.flatnonzero(~problem.stations.keep_rules(np.asarray(allocation.power_w, float))):
-            if fault := problem.stations.sharing_fault(station, np.asarray(allocation.power_w)):
+            if fault := problem.stations.sharing_fault(int(station), np.asarray(allocation.power_w)):
                 return fault
     return None
 

@@ -104,7 +104,8 @@ class Problem:
     def replace(self, **changes: Any) -> "Problem":
         """A problem like this one, with some arguments changed. New `gains` are shaped as `station_gains`."""
         arrays = {name: getattr(self, name) for name in ("rates", "noise_w", "weights")}
-        return Problem(**({"gains": self.station_gains} | arrays | self.keys() | changes))
+        arrays["gains"] = self.station_gains
+        return Problem(**(arrays | self.keys() | changes))
 
     @cached_property
     def gains(self) -> Floats:
