@@ -154,6 +154,9 @@ def _as_allocation(returned: Any, problem: Problem) -> Allocation:
     if not problem.rate_model.has_levels:
         raise InputError("it returned a bare array; under Shannon rates, return Allocation(None, power_w)")
     bits = _checked_bits(returned, np.zeros_like(problem.noise_w), problem)
+    for station in problem.stations.active:
+        if fault := problem.stations.sharing_fault(station, bits):
+            raise InputError(f"its answer was refused: {fault}")
     power_w = problem.least_power_w(bits)
     if power_w is None:
         raise InputError("no powers can carry the bits it returned; test them with problem.least_power_w")

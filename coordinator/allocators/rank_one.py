@@ -27,14 +27,31 @@ from .levels import from_levels
 TIE_TOLERANCE = 1e-10  # costs this close count as equal, so that rounding does not break ties
 
 
+def exclusive_gains(problem: Problem, subcarriers: int | slice = slice(None)) -> Floats:
+    """Read-only gains [subcarrier, rx, tx] under which two links of a station cannot share a subcarrier.
+
+    Two links fit together only if t_i g_ij t_j g_ji < 1. Within a station g is 1, so low thresholds would let
+    them. Here it is raised until the lowest threshold fails too. That changes no power of an allocation which
+    keeps the rule, as one of the two is silent. Sum-rate problems keep their gains.
+    """
+    gains = problem.gains[subcarriers]
+    if problem.stations.several_links and problem.objective.has_rates:
+        same_station = problem.station_of[:, None] == problem.station_of
+        np.fill_diagonal(same_station, False)
+        gains = gains * np.where(same_station, max(1.0, 2 / problem.thresholds[1]), 1.0)
+        gains.flags.writeable = False
+    return gains
+
+
 def normalised(problem: Problem, subcarriers: int | slice = slice(None)) -> tuple[Floats, Floats]:
     """Coupling g [subcarrier, rx, tx] and noise n [subcarrier, link]; an int index drops the first axis.
 
-    A link with no direct gain keeps its raw values, which mean nothing: callers must not load it.
+    It is that of `exclusive_gains`. A link with no direct gain keeps its raw values, which mean nothing:
+    callers must not load it.
     """
     direct = problem.direct_gains.T[subcarriers]
     direct = np.where(direct > 0, direct, 1.0)
-    coupling = problem.gains[subcarriers] / direct[..., None]
+    coupling = exclusive_gains(problem, subcarriers) / direct[..., None]
     own = np.arange(problem.links)
     coupling[..., own, own] = 0.0
     return coupling, problem.noise_w.T[subcarriers] / direct

@@ -115,6 +115,8 @@ class Descent:
         """Offer an allocation, unless taking bits off has cost its powers their precision; then False."""
         if not (np.isfinite(allocation.power_w).all() and allocation.power_w.min() >= 0):
             return False
+        if not self._problem.stations.keep_rules(allocation.power_w).all():
+            return False
         verdict = judge(self._problem, allocation)
         wanted = self._problem.rate_model.sinr_for(allocation.bits)
         sound = verdict.feasible and bool((abs(verdict.sinr - wanted) <= _DRIFT * wanted).all())

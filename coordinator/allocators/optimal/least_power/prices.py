@@ -19,7 +19,7 @@ from itertools import compress
 import numpy as np
 
 from .....core.radio import Floats, Ints
-from ...rank_one import normalised
+from ...rank_one import exclusive_gains, normalised
 from .record import ROUNDING, PowerRecord
 from .search import level_table, search, search_room
 
@@ -64,7 +64,7 @@ class Pricer:
     def __init__(self, record: PowerRecord, size_limit: int, node_limit: int, tolerance: float) -> None:
         self._record, self._problem = record, record.problem
         self._size_limit, self._node_limit, self._tolerance = size_limit, node_limit, tolerance
-        self._noise_w = record.problem.noise_w.T.copy()
+        self._gains, self._noise_w = exclusive_gains(record.problem), record.problem.noise_w.T.copy()
         self._asking = np.flatnonzero(record.rates)
         self._table = level_table(record.problem.rate_model)
         self._room = search_room(min(size_limit, len(self._asking)))
@@ -103,7 +103,7 @@ class Pricer:
         record.seconds_left()
         share = len(members) / (problem.subcarriers * len(self._asking))
         return search(
-            problem.gains[c],
+            self._gains[c],
             self._noise_w[c],
             self._table,
             record.link_caps_w,

@@ -1,5 +1,6 @@
 """The order of work: improve the allocation and raise the bound in turn, until they meet or stall."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from .record import PowerRecord
 
 
 class _Effort(NamedTuple):
-    """The `Pricer`'s settings, and the least gap that they are worth."""
+    """The `Pricer`'s settings, and the least gap that they are worth. `size_limit` counts stations."""
 
     size_limit: int
     node_limit: int
@@ -28,12 +29,14 @@ _EFFORTS = (
     _Effort(48, 30_000, 1e-3, 0.005),
     _Effort(64, 150_000, 2e-3, 0.02),
 )
+_MOST_CLUSTER_LINKS = 200  # a search needs room for the cube of this
 _MASTER_LINKS = 150  # past this, the master's linear program takes longer than it is worth
 
 
 def close_gap(record: PowerRecord) -> None:
     """Price with rising effort until no interference is ignored, then enforce the rates."""
     links = record.problem.links
+    links_per_station = math.ceil(links / len(record.stations.active))
     descent = Descent(record)
     record.report("reloading pairs of links")
     descent.run(levels_of(record.problem, record.best), np.ones(len(record.stations)), sweeps=2)
@@ -44,8 +47,9 @@ def close_gap(record: PowerRecord) -> None:
             gap = record.spare_bits / record.rates.sum()
         if record.finished or gap < least_gap:
             return
-        record.report("pricing" if links <= size_limit else f"pricing clusters of up to {size_limit} links")
-        pricer = Pricer(record, size_limit, node_limit, tolerance)
+        most_links = min(size_limit * links_per_station, _MOST_CLUSTER_LINKS)
+        record.report("pricing" if links <= most_links else f"pricing clusters of up to {most_links} links")
+        pricer = Pricer(record, most_links, node_limit, tolerance)
         quote, levels = _find_prices(record, pricer, quote)
         descent.run(levels, quote.watt_costs)
         if pricer.whole and not record.finished:
