@@ -6,6 +6,7 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.link import Briefing
 from ..core.objective import ProblemKind
+from ..core.stations import BANDS
 from ..core.store.logs import Log, jsonable
 from ..core.usercode import plugins
 from ..core.usercode.plugins import Plugin
@@ -20,7 +21,8 @@ BUILTIN_POLICIES = {
         "iwf": "iwf:IwfPolicy",
         "pricing": "pricing:PricingPolicy",
         "wmmse": "wmmse:WmmsePolicy",
-        "full-power": "full_power:FullPowerPolicy",
+        "full-power": "reuse:FullPowerPolicy",
+        "reuse": "reuse:ReusePolicy",
     }.items()
 }
 
@@ -32,7 +34,7 @@ def resolve_policy(spec: Any, params: Mapping[str, Any] | None = None) -> Plugin
         policy = load_policy(plugin)
         specimen = Briefing(
             link=0,
-            subcarriers=1,
+            subcarriers=BANDS,
             max_bits=1,
             max_power_w=1.0,
             noise_w=1.0,

@@ -175,7 +175,7 @@ def test_only_a_policy_that_may_read_revealed_gains_is_marked(here):
 
 @pytest.mark.parametrize("policy", BUILTIN_POLICIES)
 def test_no_built_in_policy_reads_revealed_gains(policy):
-    keys = SHANNON if policy in ("wmmse", "full-power") else {}
+    keys = SHANNON if policy in ("wmmse", "full-power", "reuse") else {}
     topology = {"links": 3, "subcarriers": 4} | ({} if keys else {"mean_rate": 6})
     hidden, revealed = (
         lab.simulate(

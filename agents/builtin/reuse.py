@@ -1,0 +1,36 @@
+"""The baselines without power control: frequency reuse, and full power."""
+
+from ...core.link import Action, StationObservation
+from ...core.objective import WEIGHTED_OBJECTIVES
+from ...core.reuse import Reuse
+from ...core.stations import Stations
+from ..station_policy import StationGroup, StationPolicy
+
+
+class ReusePolicy(StationPolicy):
+    """Fixed powers, with each subcarrier given to the link that has the most weighted rate there.
+
+    factor: with 3, a station keeps to its third of the band.
+    soft_db: a station uses the whole band, and is this much louder in its third.
+    """
+
+    objectives = WEIGHTED_OBJECTIVES
+    many_stations = True
+
+    def __init__(self, stations: StationGroup, factor: int = 1, soft_db: float | None = None) -> None:
+        super().__init__(stations)
+        own = Stations(stations.station_of, stations.max_power_w)
+        self._reuse = Reuse(own, stations.band, stations.subcarriers, factor, soft_db)
+
+    def act(self, observation: StationObservation) -> Action:  # type: ignore[override]
+        power_w = self._reuse.link_power_w(
+            observation.weight, observation.gain, observation.interference_w, self.stations.rate_model
+        )
+        return Action(None, power_w, settled=True)
+
+
+class FullPowerPolicy(ReusePolicy):
+    """Spread the whole cap evenly over the subcarriers that can be used. This is reuse with a factor of 1."""
+
+    def __init__(self, stations: StationGroup) -> None:
+        super().__init__(stations)
