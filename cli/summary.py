@@ -12,7 +12,8 @@ from ..lab.results.logs import describe_event
 from ..lab.results.notes import allocator_failures, is_weighted, swarm_notes
 from ..lab.results.record import is_swarm
 from ..lab.results.result import Interrupted, Outcome, Result, RunFailed
-from ..lab.results.tables import averages_sentence, averages_table, averages_title, comparison_table
+from ..lab.results.stations import station_table
+from ..lab.results.tables import averages_sentences, averages_table, averages_title, comparison_table
 from .output import columns, discard_output, remark, say, shell_path
 
 MAX_LINK_ROWS = 32
@@ -89,11 +90,19 @@ def _swarm(result: Result, swarm: Outcome) -> list[list[str]]:
         )
     mean = swarm.details["time_average"]
     if mean and (result.status != Status.SETTLED or result.record["events"] or mean.get("first_slot")):
-        lines.append(f"That is the last slot. {averages_sentence(result, mean)}")
+        totals, *fairness = averages_sentences(result, mean)
+        lines += [f"That is the last slot. {totals}", *fairness]
     elif not mean and result.status == Status.SETTLED:
         lines.append("It settled within the warm-up, so it has no time averages; give --slots to run on.")
     lines = [f"{ending} {verdict}", *lines, *swarm_notes(result), *_losses(result)]
-    return [_links(result, swarm), lines, _events(result)]
+    return [_links(result, swarm), _stations(result, swarm), lines, _events(result)]
+
+
+def _stations(result: Result, swarm: Outcome) -> list[str]:
+    table = station_table(result, swarm)
+    if table is None:
+        return []
+    return [*columns([table.headings, *table.rows], left=(len(table.headings) - 1,)), *table.notes]
 
 
 def _links(result: Result, swarm: Outcome) -> list[str]:
@@ -105,6 +114,8 @@ def _links(result: Result, swarm: Outcome) -> list[str]:
         shown.sort(key=lambda link: (-urgency[link], -power_w[link]))
         shown = sorted(shown[:PRESSING_LINK_ROWS])
     own = description.link_columns(result.record, vars(swarm))
+    if result.station_of:
+        own = {"station": [*map(str, result.station_of), ""]} | own
     headings = ["link", *own, "delivered", "power", "per bit", ""]
     rows: list[Sequence[object]] = [headings]
     for link in shown:

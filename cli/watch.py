@@ -45,12 +45,16 @@ def link_table(snapshot: Snapshot, room: int) -> list[str]:
     )
     description = _description(snapshot)
     counts = description.live_columns(snapshot)
-    rows: list[tuple[object, ...]] = [("link", "", *counts, "power", "state")]
+    numbers = {"link": range(len(rates))}
+    if station_of := snapshot.get("station_of"):
+        numbers["station"] = station_of
+    rows: list[tuple[object, ...]] = [(*numbers, "", *counts, "power", "state")]
     for link in sorted(pressing[:room]):
         full = description.full_bar_bits(snapshot, link) or 1
         bar = ("#" * int(BAR_CELLS * delivered[link] / full)).ljust(BAR_CELLS, ".")
         bits = (bits_text(values[link]) for values in counts.values())
-        rows.append((link, bar, *bits, si(snapshot["power_w"][link], "W"), states[link]))
+        names = (values[link] for values in numbers.values())
+        rows.append((*names, bar, *bits, si(snapshot["power_w"][link], "W"), states[link]))
     lines = columns(rows, left=(len(rows[0]) - 1,))
     if len(rates) > room:
         lines.append(f"and {len(rates) - room} more links")

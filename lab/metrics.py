@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from ..core.text import bits_text, si
 
 THROUGHPUT, POWER = "normalized_throughput", "total_power_w"
+FAIRNESS = ("edge_rate", "geometric_mean_rate", "jain_index")
 RATE_UNIT = "bits per symbol"
 FEWER_BITS = "An allocation under 100 % carries fewer bits, so its power does not compare with the others'."
 
@@ -30,6 +31,10 @@ def watts(power_w: float | None) -> str:
 
 def _logarithm(value: float | None) -> str:
     return "-inf" if value is None else f"{value:.3f}"
+
+
+def _four_digits(value: float | None) -> str:
+    return "-" if value is None else f"{value:.4g}"
 
 
 class Metric(NamedTuple):
@@ -92,6 +97,11 @@ METRICS = {
         "rate over the upper bound", write=times, more_is_better=True, needs="have a bound"
     ),
     "log_utility": Metric("sum of log rates", write=_logarithm, more_is_better=True, is_logarithm=True),
+    "edge_rate": Metric(
+        "edge rate (5th percentile)", RATE_UNIT, "edge rate", write=_four_digits, more_is_better=True
+    ),
+    "geometric_mean_rate": Metric("geometric mean rate", RATE_UNIT, write=_four_digits, more_is_better=True),
+    "jain_index": Metric("Jain's index", write=_four_digits, more_is_better=True, needs="deliver a bit"),
     "echo_power_w": Metric("echo power", "W", write=watts, heavy_tailed=True),
     "message_bytes": Metric("bytes of messages"),
     "slots": Metric("slots run", heavy_tailed=True),

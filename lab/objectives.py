@@ -15,7 +15,7 @@ from ..core.objective import Objective
 from ..core.radio import Floats, Numbers
 from ..core.store.result_document import power_over_bound, rate_over_bound
 from ..core.text import bits_text, name_links
-from .metrics import METRICS, POWER, RATE_UNIT, THROUGHPUT, percent, watts
+from .metrics import FAIRNESS, METRICS, POWER, RATE_UNIT, THROUGHPUT, percent, watts
 
 if TYPE_CHECKING:  # `status` shows a run without loading the scenario's parser
     from ..medium.scenario.scenario import Scenario
@@ -72,6 +72,7 @@ class Description:
     # Names in METRICS. `weighted_sum_rate` is shown only where the weights differ from 0 and 1.
     slot_metrics: Sequence[str] = (WEIGHTED, "sum_rate", "rate_over_bound", POWER)  # a table of one slot
     mean_metrics: Sequence[str] = (WEIGHTED, "sum_rate", POWER)  # a table of time averages
+    fairness_metrics: Sequence[str] = FAIRNESS  # of the links' mean rates; they follow `mean_metrics`
     ranking: Sequence[str] = (WEIGHTED, POWER)  # the best allocation wins on the first that differs
     score = WEIGHTED  # charted beside the power, and followed over the last slots
     score_unit = RATE_UNIT  # on its axis, unless it is a share
@@ -196,9 +197,9 @@ class SumRate(Description):
     """The most weighted bits in each slot."""
 
     bounds_means = True
-    study_columns = (WEIGHTED, "upper_bound", "rate_over_bound", "converged")
-    study_metrics = ("sum_rate", WEIGHTED, "rate_over_bound")
-    study_table = ("sum_rate", WEIGHTED, POWER, "rate_over_bound")
+    study_columns = (WEIGHTED, "upper_bound", "rate_over_bound", "converged", *FAIRNESS)
+    study_metrics = ("sum_rate", WEIGHTED, "rate_over_bound", *FAIRNESS)
+    study_table = ("sum_rate", WEIGHTED, POWER, "rate_over_bound", *FAIRNESS)
 
 
 class ProportionalFair(Description):
@@ -207,9 +208,9 @@ class ProportionalFair(Description):
     mean_metrics = ("log_utility", WEIGHTED, "sum_rate", POWER)
     ranking = ("log_utility", WEIGHTED, POWER)
     only_means_compare = "These are one slot's sum rates. Fairness is scored on time averages."
-    study_columns = ("log_utility", "converged")
-    study_metrics = ("sum_rate", "log_utility")
-    study_table = ("sum_rate", "log_utility", POWER)
+    study_columns = ("log_utility", "converged", *FAIRNESS)
+    study_metrics = ("sum_rate", "log_utility", *FAIRNESS)
+    study_table = ("sum_rate", "log_utility", POWER, *FAIRNESS)
 
     def study_headline(self, metrics: Collection[str]) -> list[str]:
         return ["log_utility"]
@@ -220,6 +221,7 @@ class MinPower(Description):
 
     slot_metrics = (THROUGHPUT, POWER, "power_per_bit_w", "power_over_bound", "throughput_variance")
     mean_metrics = (THROUGHPUT, "outage", POWER)
+    fairness_metrics = ()  # the links ask for unequal rates, so `throughput_variance` measures fairness
     ranking = (THROUGHPUT, POWER)
     score = THROUGHPUT
 

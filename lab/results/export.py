@@ -18,19 +18,23 @@ from ...medium.simulation.trace import read_chunks
 from .result import Result, load_run
 
 FORMATS = ("csv", "npz")
-CSV_HEADER = "slot,link,subcarrier,bits,power_w,sinr,link_rate_bits,link_delivered_bits\n"
+CSV_HEADER = "slot,link,subcarrier,bits,power_w,sinr,link_rate_bits,link_delivered_bits"
 RunLike = Result | names.StrPath | None
 
 
 @dataclass(frozen=True)
 class Selection:
-    """A part of a trace: its records `start` to `stop`, and the `links` and `fields` wanted from each."""
+    """A part of a trace: its records `start` to `stop`, and the `links` and `fields` wanted from each.
+
+    station_of: the station of every link of the run, where it has stations.
+    """
 
     trace: NDArray[np.void]
     start: int
     stop: int
     links: list[int]
     fields: list[str]
+    station_of: list[int] | None
 
     def chunks(self) -> Iterator[NDArray[np.void]]:
         return read_chunks(self.trace, self.start, self.stop)
@@ -106,18 +110,20 @@ def _select(result: Result, links: Iterable[int] | None, first: int | None, last
     if start >= stop and len(slots):
         raise InputError(f"no traced slot is in that range; the trace runs from {slots[0]} to {slots[-1]}")
     fields = [name for name in trace.dtype.names or () if name not in result.description.unused_trace_fields]
-    return Selection(trace, start, stop, sorted(set(map(int, chosen))), fields)
+    return Selection(trace, start, stop, sorted(set(map(int, chosen))), fields, result.station_of)
 
 
 def _write_csv(selection: Selection, file: Any) -> None:
-    file.write(CSV_HEADER)
+    station_of = selection.station_of
+    file.write(f"{CSV_HEADER},station\n" if station_of else f"{CSV_HEADER}\n")
     with_rates = "rates" in selection.fields
     for chunk in selection.chunks():
         for record in chunk:
             slot, rates, delivered, bits, power_w, sinr = record.item()
             for link in selection.links:
                 rate = rates[link] if with_rates else ""
-                head, tail = f"{slot},{link},", f",{rate},{delivered[link]}\n"
+                station = f",{station_of[link]}" if station_of else ""
+                head, tail = f"{slot},{link},", f",{rate},{delivered[link]}{station}\n"
                 cells = enumerate(
                     zip(bits[link].tolist(), power_w[link].tolist(), sinr[link].tolist(), strict=True)
                 )
@@ -134,8 +140,12 @@ def _write_npz(selection: Selection, path: Path) -> None:
         return values.astype("<i2") if values.dtype == np.uint8 else values
 
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        with archive.open("link.npy", "w") as member:
-            np.lib.format.write_array(member, np.array(links, dtype=np.int64))
+        numbers = {"link": links}
+        if selection.station_of:
+            numbers["station"] = [selection.station_of[link] for link in links]
+        for name, values in numbers.items():
+            with archive.open(f"{name}.npy", "w") as member:
+                np.lib.format.write_array(member, np.array(values, dtype=np.int64))
         for name in selection.fields:
             empty = field(selection.trace[:0], name)
             shape = (selection.stop - selection.start, *empty.shape[1:])

@@ -73,6 +73,7 @@ class RunRecord:
     """A result document, with its allocations as `Outcome`s and the files of its run folder.
 
     record: the document as it was made, which may hold numpy arrays. description: that of its objective.
+    station_of: each link's station, or None for a scenario without stations.
     """
 
     def __init__(
@@ -86,6 +87,7 @@ class RunRecord:
         bits_type = np.int64 if document.get("rate_model", QAM) == QAM else np.float64
         self.rates: Numbers = np.array(document["rates"], dtype=bits_type)
         self.lost_links: list[int] = document["lost_links"]
+        self.station_of: list[int] | None = plain(document.get("station_of"))
         self.upper_bound: float | None = document.get("upper_bound")
         self.allocations = {name: _outcome(one, bits_type) for name, one in document["allocations"].items()}
         if scenario is not None:

@@ -64,10 +64,10 @@ def comparison_table(result: RunRecord) -> Table | None:
 
 def averages_table(result: RunRecord) -> Table | None:
     """The time averages, where an allocator was scored over the whole run."""
-    rows = {
-        name: average_figures(result, mean) | {"": _remarks(result[name], whole_run=True)}
-        for name, mean in ranked_means(result).items()
-    }
+    rows = {}
+    for name, mean in ranked_means(result).items():
+        cells = average_figures(result, mean) | fairness_figures(result, mean)
+        rows[name] = cells | {"": _remarks(result[name], whole_run=True)}
     return _table(rows, averages_notes(result)) if rows else None
 
 
@@ -81,9 +81,21 @@ def average_figures(result: RunRecord, mean: Mapping[str, Any]) -> dict[str, str
     return _cells(result, mean, result.description.mean_metrics, {POWER: "mean power"})
 
 
-def averages_sentence(result: RunRecord, mean: Mapping[str, Any]) -> str:
-    figures = ", ".join(f"{name} {value}" for name, value in average_figures(result, mean).items())
-    return f"{average_span(mean)}: {figures}."
+def fairness_figures(result: RunRecord, mean: Mapping[str, Any]) -> dict[str, str]:
+    """How evenly the links fared in a `time_average` entry, by name. Earlier releases recorded none of it."""
+    return _cells(result, mean, [name for name in result.description.fairness_metrics if name in mean], {})
+
+
+def averages_sentences(result: RunRecord, mean: Mapping[str, Any]) -> list[str]:
+    groups = {
+        average_span(mean): average_figures(result, mean),
+        "Among the links' mean rates": fairness_figures(result, mean),
+    }
+    return [
+        f"{opening}: {', '.join(f'{name} {value}' for name, value in figures.items())}."
+        for opening, figures in groups.items()
+        if figures
+    ]
 
 
 def average_span(mean: Mapping[str, Any]) -> str:

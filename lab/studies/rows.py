@@ -18,11 +18,13 @@ FORMAT_1_COLUMNS = (
 SIGNALLING = ("echo_used", "echo_power_w", "messages", "message_bytes", "gains_revealed")
 _LATER_COLUMNS = (
     *("sum_rate", "weighted_sum_rate", "upper_bound", "rate_over_bound", "log_utility"),
-    *("averaged_from_slot", "outage", *SIGNALLING, "converged"),
+    *("averaged_from_slot", "outage", *SIGNALLING),
 )
+_RELEASED_COLUMNS = (*FORMAT_1_COLUMNS, *_LATER_COLUMNS)
 _OBJECTIVES_COLUMNS = [name for one in DESCRIPTIONS.values() for name in one.study_columns]
 # Released columns keep their places, and any other column of an objective follows them.
-COLUMNS = tuple(dict.fromkeys((*FORMAT_1_COLUMNS, *_LATER_COLUMNS, *_OBJECTIVES_COLUMNS)))
+COLUMNS = tuple(dict.fromkeys((*_RELEASED_COLUMNS, *_OBJECTIVES_COLUMNS)))
+NEWER_THAN_0_2 = COLUMNS[len(_RELEASED_COLUMNS) :]
 BOUNDS = tuple(dict.fromkeys(one.bound for one in DESCRIPTIONS.values()))
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from ...medium.scenario.scenario import Scenario
 from ...medium.simulation.engine import Frame
+from ...medium.simulation.statistics import fairness
 from ..metrics import POWER
 from ..objectives import DESCRIPTIONS, Description, describe
 from .rows import BOUNDS, SIGNALLING, Row
@@ -28,10 +29,14 @@ def score(entry: dict[str, Any], scenario: Scenario, averaged: bool) -> Row:
     if isinstance(converged := entry.get("converged"), bool):  # a user's allocator may put anything there
         row["converged"] = converged
     means = entry.get("time_average")
-    if not (averaged and means):
-        return row | {name: entry.get(name) for name in _OF_ONE_SLOT}
     description = describe(scenario.problem.objective)
-    row |= {name: means.get(name) for name in _AVERAGED} | {"averaged_from_slot": means["first_slot"]}
+    if not (averaged and means):
+        # An allocator solves one slot where all pose the same problem, and must compare with the means.
+        if description.fairness_metrics and not scenario.events:
+            row |= fairness(entry["link_rates"][scenario.problem.weights > 0])
+        return row | {name: entry.get(name) for name in _OF_ONE_SLOT}
+    row |= {name: means.get(name) for name in (*_AVERAGED, *description.fairness_metrics)}
+    row |= {"averaged_from_slot": means["first_slot"]}
     if whole_run := entry.get("whole_run"):
         row |= {name: whole_run.get(name) for name in ("seconds", "time_limited")}
         if description.bounds_means:

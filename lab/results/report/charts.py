@@ -26,6 +26,7 @@ from .timeline import Timeline
 WIDTH_IN = 10
 MAX_NAMED_EVENTS = 12
 MAX_NUMBERED_LINKS = 40
+MAX_NAMED_ROWS = 75
 _CLEAR_GROUND = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 _BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center"}
 
@@ -111,6 +112,30 @@ def bits_chart(bits: Numbers, most_bits: float, name: str) -> Html:
         ticks = range(0, steps + 1, 1 + steps // 8) if whole else None
         figure.colorbar(grid, label=RATE_UNIT, ticks=ticks, aspect=14 + min(links, 60) / 2).minorticks_off()
         return image(figure, f"Bits by link and subcarrier under {name}")
+
+
+def service_chart(shares: Floats, stations: Mapping[int, Sequence[int]]) -> Html:
+    """`shares` [link, subcarrier] are shares of slots. The rows are grouped by the links of `stations`."""
+    order = [link for links in stations.values() for link in links]
+    sizes = np.array([len(links) for links in stations.values()])
+    ends = sizes.cumsum() - 0.5
+    with drawing(WIDTH_IN, float(np.clip(1.3 + 0.11 * len(order), 2, 9))) as figure:
+        axes = figure.subplots()
+        used = np.ma.masked_equal(shares[order], 0)
+        grid = axes.imshow(used, "viridis_r", vmin=0, vmax=1, aspect="auto", interpolation="nearest")
+        axes.set(xlabel="subcarrier", ylabel="link")
+        axes.xaxis.set_major_locator(_whole_ticks())
+        step = 1 + len(order) // MAX_NAMED_ROWS
+        axes.set_yticks(range(0, len(order), step), map(str, order[::step]), fontsize=7)
+        step = 1 + len(stations) // MAX_NUMBERED_LINKS
+        names = [f"station {station}" for station in stations]
+        axes.secondary_yaxis("right").set_yticks((ends - sizes / 2)[::step], names[::step])
+        if step == 1:
+            axes.hlines(ends[:-1], -0.5, shares.shape[1] - 0.5, color="black", linewidth=0.8)
+        figure.colorbar(
+            grid, label="share of slots served (white: never)", format=PercentFormatter(1), aspect=40
+        )
+        return image(figure, "The share of slots in which each link is served on each subcarrier")
 
 
 def time_chart(

@@ -1,4 +1,4 @@
-"""Each link's outcome and log, cut to a size that a page can hold."""
+"""Each link's or station's outcome and log, cut to a size that a page can hold."""
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from pathlib import Path
 from ....core.text import si
 from ..logs import LogReader, Record, describe_record
 from ..record import RunRecord
+from ..stations import station_links
 from .markup import MAX_ERROR_CHARACTERS, MAX_FIELD_CHARACTERS, Html, clip, join, note, table, tag
 
 MAX_RECORDS = 6_000  # on the whole page
@@ -16,25 +17,49 @@ _FAULTS = ("error", "link_lost")
 
 
 def link_decisions(result: RunRecord, folder: Path) -> Html:
-    links, swarm = len(result.rates), result.swarm
-    room = max(2, min(MAX_RECORDS_PER_LINK, MAX_RECORDS // links))
-    policies = swarm.details["policies"]
+    links = range(len(result.rates))
     entries = []
-    for link, rate in enumerate(result.rates.tolist()):
-        delivered = swarm.delivered_bits[link]
-        state = "rate not met" if delivered < rate else ""
-        if link in result.lost_links:
-            state = "lost"
-        facts = (
-            result.description.link_delivery(delivered, rate),
-            si(float(swarm.power_w[link].sum()), "W"),
-            f"{int((swarm.bits[link] > 0).sum())} of {swarm.bits.shape[1]} subcarriers",
-            clip(policies[link], 80) if len(set(policies)) > 1 else "",
-        )
-        cells = (tag("b", f"link {link}"), *(tag("span", fact) for fact in facts), tag("strong", state))
-        entries.append(tag("details", tag("summary", *cells), _story(folder, link, room)))
+    for link in links:
+        summary = _summary(result, f"link {link}", [link])
+        entries.append(tag("details", summary, _story(folder, "link", link, len(links))))
     intro = "Each link as the run ended. Open one to read its log."
     return join(note(intro), tag("div", *entries, class_="links"))
+
+
+def station_decisions(result: RunRecord, folder: Path) -> Html:
+    stations = station_links(result)
+    entries = []
+    for station, links in stations.items():
+        rows = [(link, *_facts(result, [link]), _state(result, [link])) for link in links]
+        served = table(("link", "delivered", "power", "loaded", ""), rows, range(4))
+        summary = _summary(result, f"station {station}", links)
+        entries.append(tag("details", summary, served, _story(folder, "station", links[0], len(stations))))
+    intro = "Each station as the run ended. Open one to see its links and read its log."
+    return join(note(intro), tag("div", *entries, class_="links"))
+
+
+def _summary(result: RunRecord, name: str, links: list[int]) -> Html:
+    """One line on a transmitter that serves `links`."""
+    policies = result.swarm.details["policies"]
+    facts = [*_facts(result, links), clip(policies[links[0]], 80) if len(set(policies)) > 1 else ""]
+    cells = (tag("span", fact) for fact in facts)
+    return tag("summary", tag("b", name), *cells, tag("strong", _state(result, links)))
+
+
+def _facts(result: RunRecord, links: list[int]) -> list[str]:
+    """What `links` deliver together, their power, and the subcarriers that they load."""
+    swarm = result.swarm
+    return [
+        result.description.link_delivery(swarm.delivered_bits[links].sum(), result.rates[links].sum()),
+        si(float(swarm.power_w[links].sum()), "W"),
+        f"{int((swarm.bits[links] > 0).any(axis=0).sum())} of {swarm.bits.shape[1]} subcarriers",
+    ]
+
+
+def _state(result: RunRecord, links: list[int]) -> str:
+    if links[0] in result.lost_links:
+        return "lost"
+    return "rate not met" if (result.swarm.delivered_bits[links] < result.rates[links]).any() else ""
 
 
 def _choose(records: Iterable[Record], room: int) -> tuple[dict[int, Record], Counter[str]]:
@@ -61,10 +86,12 @@ def _choose(records: Iterable[Record], room: int) -> tuple[dict[int, Record], Co
     return kept, counts
 
 
-def _story(folder: Path, link: int, room: int) -> Html:
+def _story(folder: Path, owner: str, link: int, stories: int) -> Html:
+    """The log that holds `link`, as one of `stories` on the page. `owner` is "link" or "station"."""
+    room = max(2, min(MAX_RECORDS_PER_LINK, MAX_RECORDS // stories))
     kept, counts = _choose(LogReader(folder, [link]).read(), room)
     if not kept:
-        return note("This link logged nothing.")
+        return note(f"This {owner} logged nothing.")
     rows: list[tuple[object, ...]] = []
     expected = 0
     for number in sorted(kept):

@@ -6,7 +6,8 @@ from ...objectives import Figures
 from ...swarm.remote import is_running
 from ..notes import convergence_mark, is_weighted, loose_mark, swarm_notes
 from ..record import Outcome, RunRecord, is_swarm
-from ..tables import average_figures, average_span, averages_sentence, ranked_means
+from ..stations import station_links
+from ..tables import average_figures, average_span, averages_sentences, fairness_figures, ranked_means
 from .markup import MAX_ERROR_CHARACTERS, Html, clip, join, note, tag
 
 _ENDINGS = {
@@ -32,7 +33,7 @@ def headline(result: RunRecord, lead: str | None) -> Html:
         tiles = _mean_tiles(result, outcome, mean)
         setting += _where_means_end(outcome, mean)
     elif mean:
-        setting.append(f"The figures above are the last slot's. {averages_sentence(result, mean)}")
+        setting += ["The figures above are the last slot's.", *averages_sentences(result, mean)]
     if outcome.slots == 0:
         verdict = "ran no slots"
     notes = swarm_notes(result) if is_swarm(outcome) else []
@@ -62,8 +63,9 @@ def _alert(result: RunRecord, running: bool) -> str:
 
 
 def _setting(result: RunRecord, status: str) -> list[str]:
+    stations = f"Stations: {len(station_links(result))}. " if result.station_of else ""
     return [
-        f"Links: {len(result.rates)}. Subcarriers: {result.record['subcarriers']}.",
+        f"{stations}Links: {len(result.rates)}. Subcarriers: {result.record['subcarriers']}.",
         f"Problem: {result.scenario.problem.kind}.",
         *result.description.setting(result.rates),
         f"Seed: {result.record['seed']}. Status: {status}.",
@@ -96,7 +98,8 @@ def _where_means_end(outcome: Outcome, mean: Figures) -> list[str]:
 
 def _mean_tiles(result: RunRecord, outcome: Outcome, mean: Figures) -> dict[str, str]:
     span = average_span(mean).lower()
-    tiles = {f"{name}, {span}": value for name, value in average_figures(result, mean).items()}
+    figures = average_figures(result, mean) | fairness_figures(result, mean)
+    tiles = {f"{name}, {span}": value for name, value in figures.items()}
     if is_swarm(outcome):
         tiles["slots run"] = f"{outcome.slots:,}"
     return tiles

@@ -11,8 +11,9 @@ from ...metrics import METRICS, POWER, RATE_UNIT
 from ...objectives import WEIGHTED
 from ...plotting.style import GREY, column_panel, legend_above, line_styles, mark_log_axis
 from ..notes import allocator_failures, bound_on, convergence_mark, loose_mark, swarm_notes
-from ..record import Outcome, RunRecord
-from ..tables import averages_table, averages_title, comparison_table
+from ..record import Outcome, RunRecord, is_swarm
+from ..stations import station_table
+from ..tables import averages_table, averages_title, best_allocation, comparison_table
 from .markup import figures_table, join, note, tag
 from .timeline import reduce_trace
 
@@ -90,6 +91,10 @@ def result_html(result: RunRecord) -> str:
     if averages := averages_table(result):
         last_slot = [tag("p", "In the last slot:"), *tables] if tables else []
         tables = [tag("p", f"{averages_title(result)}:"), figures_table(averages), *last_slot]
+    swarm = next((name for name, one in result.allocations.items() if is_swarm(one)), None)
+    lead = swarm or best_allocation(result)
+    if lead and (stations := station_table(result, result[lead])):
+        tables += [tag("p", f"Stations under {lead}:"), figures_table(stations)]
     notes = swarm_notes(result) if result.has_swarm else []
     failures = allocator_failures(result)
     return str(join(title, *tables, *map(note, notes), *(note("", line) for line in failures)))

@@ -18,9 +18,10 @@ from ..record import Outcome, RunRecord, is_swarm
 from ..recovery import Event, run_events
 from ..tables import averages_table, averages_title, best_allocation, comparison_table, only_means_compare
 from . import charts
-from .decisions import link_decisions
+from .decisions import link_decisions, station_decisions
 from .headline import headline
 from .markup import MAX_ERROR_CHARACTERS, Html, clip, figures_table, join, note, table, tag
+from .stations import stations_section
 from .timeline import reduce_trace
 
 REPORT = "report.html"
@@ -67,6 +68,7 @@ def _sections(result: RunRecord, folder: Path) -> list[Html]:
     lead = swarm or best_allocation(result)
     averages = averages_table(result)
     last_slot = averages or result.record.get("solved_state") == "last-slot"
+    owner, decisions = ("station", station_decisions) if result.station_of else ("link", link_decisions)
     parts = {
         "result": ("Result", headline(result, lead)),
         "averages": (averages_title(result), averages and _averages(result, averages)),
@@ -74,11 +76,12 @@ def _sections(result: RunRecord, folder: Path) -> list[Html]:
             "Comparison in the last slot" if last_slot else "Comparison",
             _comparison(result, not averages),
         ),
-        "map": ("Map of links", _map(result, lead)),
+        "map": (f"Map of {owner}s", _map(result, lead)),
+        "stations": ("Stations", lead and stations_section(result, lead, _one_slot_outcomes(result))),
         "bits": ("Bits by link and subcarrier", _bits(result)),
         "slots": ("Power and delivered bits over slots", swarm and _over_slots(result, events)),
         "events": ("Events", events and _events(result, events)),
-        "links": ("Each link's decisions", swarm and link_decisions(result, folder)),
+        "links": (f"Each {owner}'s decisions", swarm and decisions(result, folder)),
     }
     versions = ", ".join(f"{name} {version}" for name, version in result.record["versions"].items())
     sections = [
@@ -122,10 +125,15 @@ def _map(result: RunRecord, lead: str | None) -> Html | None:
     )
 
 
-def _bits(result: RunRecord) -> Html | None:
-    outcomes, model = result.allocations, result.scenario.problem.rate_model
+def _one_slot_outcomes(result: RunRecord) -> dict[str, Outcome]:
+    """The allocations whose one slot is worth showing."""
     if only_means_compare(result):  # the allocators' last slot was solved without the moving weights
-        outcomes = {name: one for name, one in outcomes.items() if is_swarm(one)}
+        return {name: one for name, one in result.allocations.items() if is_swarm(one)}
+    return result.allocations
+
+
+def _bits(result: RunRecord) -> Html | None:
+    outcomes, model = _one_slot_outcomes(result), result.scenario.problem.rate_model
     most = model.level_bits[-1] or max((one.bits.max() for one in outcomes.values()), default=0) or 1.0
 
     def caption(name: str, one: Outcome) -> Html:

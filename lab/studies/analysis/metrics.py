@@ -8,7 +8,7 @@ import numpy as np
 from ....core.objective import Objective
 from ....core.radio import Floats
 from ....core.store.result_document import Status
-from ...metrics import METRICS, POWER, Metric
+from ...metrics import FAIRNESS, METRICS, POWER, Metric
 from ...objectives import describe
 from ..rows import Row, is_averaged
 
@@ -24,6 +24,8 @@ def metrics_of(objectives: Iterable[str], rows: Sequence[Row] = ()) -> dict[str,
         "echo_power_w": any(row.get("echo_power_w") for row in rows),
         "message_bytes": any(row.get("message_bytes") for row in rows),
     }
+    for name in FAIRNESS:  # the rows of earlier releases lack them
+        telling[name] = any(is_averaged(row) and row.get(name) is not None for row in rows)
     return {name: metric for name, metric in METRICS.items() if name in wanted and telling.get(name, True)}
 
 

@@ -17,7 +17,17 @@ import numpy as np
 from ....core.radio import Floats
 from ....core.store.files import append_bytes, write_text
 from ....core.store.result_document import Status
-from ..rows import BOUNDS, COLUMNS, FORMAT_1_COLUMNS, Row, has_bound, is_averaged, network_key, run_key
+from ..rows import (
+    BOUNDS,
+    COLUMNS,
+    FORMAT_1_COLUMNS,
+    NEWER_THAN_0_2,
+    Row,
+    has_bound,
+    is_averaged,
+    network_key,
+    run_key,
+)
 from .manifest import Manifest
 from .outputs import RUNS, STALE, csv_line, csv_table, study_outputs, write_csv
 
@@ -93,7 +103,9 @@ class Journal:
     def recognise_table(self) -> None:
         """Know runs.csv as ours if an earlier release wrote it, or a crash cut its last row short."""
         table, path = csv_table(self._columns, self.rows()).encode(), self.folder / RUNS
-        of_release_0_2 = csv_table([name for name in self._columns if name != "converged"], self.rows())
+        of_release_0_2 = csv_table(
+            [name for name in self._columns if name not in NEWER_THAN_0_2], self.rows()
+        )
         self._table_digests += [hashlib.sha256(one).hexdigest() for one in (table, of_release_0_2.encode())]
         found = path.read_bytes() if path.is_file() else b""
         whole, newline, rest = found.rpartition(b"\n")
