@@ -24,9 +24,7 @@ def _one_path(file: Path | None, out: Path | None, default: str) -> Path:
 
 def scenario_new(
     file: NewFile = None,
-    preset: Annotated[
-        str | None, o.option("NAME", "A published set-up: gaussian, itu-1411 or cells.")
-    ] = None,
+    preset: o.PresetName = None,
     links: o.Links = None,
     subcarriers: o.Subcarriers = None,
     rate: o.Rate = None,
@@ -36,7 +34,7 @@ def scenario_new(
 ) -> None:
     """Write a commented scenario file to edit. By default it is scenario.toml.
 
-    A preset has its own number of links, and one subcarrier, unless you give them.
+    A preset has its own number of links and subcarriers, unless you give them.
 
     Example: ofdma-emu scenario new mine.toml --links 6
     """
@@ -44,13 +42,14 @@ def scenario_new(
 
     path = _one_path(file, out, "scenario.toml")
     more = ""
+    size = o.network_size(links, subcarriers, rate, preset)
     if preset is None:
-        write_starter_scenario(path, force, seed=seed, **o.network_size(links, subcarriers, rate))
-    elif rate is not None:
-        raise InputError("the presets maximise the sum rate, so links ask for no rate; leave out --rate")
+        write_starter_scenario(path, force, seed=seed, **size)
     else:
         scenario = write_preset(path, force, preset, links, subcarriers, seed)
         more = " --policy wmmse --compare wmmse,fp,full-power"
+        if scenario.problem.has_stations:
+            more = " --policy reuse"
         if scenario.never_settles:
             more += " --slots 500"
     say(f"Wrote {shell_path(path)}. Try next:\n  ofdma-emu up --scenario {shell_path(path)}{more}")

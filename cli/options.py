@@ -36,6 +36,7 @@ Seed = Annotated[int | None, option("N", "Decides everything random.  [default: 
 ScenarioFile = Annotated[
     Path | None, option("FILE", "A scenario file or run folder, in place of a generated network.")
 ]
+PresetName = Annotated[str | None, option("NAME", "A ready set-up: gaussian, itu-1411, cells or downlink.")]
 
 PolicyName = Annotated[
     str, option("NAME", "paper, waterfill, iwf, pricing, wmmse, full-power, file.py[:Class] or module:Class.")
@@ -65,20 +66,28 @@ KeyPath = Annotated[
 ]
 
 
-def network_size(links: int | None, subcarriers: int | None, rate: float | None) -> dict[str, Any]:
-    """The arguments of `generate_scenario` that the user gave."""
+def network_size(
+    links: int | None, subcarriers: int | None, rate: float | None, preset: str | None = None
+) -> dict[str, Any]:
+    """The arguments of `generate_scenario`, or of `preset_scenario`, that the user gave."""
+    if preset is not None and rate is not None:
+        raise InputError("the links of a preset ask for no rate; leave out --rate")
     given = {"links": links, "subcarriers": subcarriers, "rate": rate}
     return {name: value for name, value in given.items() if value is not None}
 
 
 def chosen_scenario(
-    path: Path | None, size: dict[str, Any], seed: int | None, in_process: bool
+    path: Path | None, size: dict[str, Any], seed: int | None, in_process: bool, preset: str | None = None
 ) -> "Scenario":
     """The scenario that the options describe. A network too large to run is refused before it is made."""
+    from ..lab.authoring.presets import PRESETS, check_alone, preset_scenario
     from ..lab.swarm.host_limits import check_host
     from ..medium.scenario.build import generate_scenario
     from ..medium.scenario.scenario_file import load_scenario
 
+    if preset is not None:
+        check_alone(path)
+        return preset_scenario(preset, seed=seed or 0, **size)
     if path is None:
         links = size.get("links", 10)  # each is a station
         check_host(links, links, size.get("subcarriers", 48), in_process)
@@ -87,13 +96,10 @@ def chosen_scenario(
         raise InputError(
             f"--{next(iter(size))} describes a generated network; with --scenario, set it in the file"
         )
-    if not path.exists():
-        from ..lab.authoring.presets import PRESETS
-
-        if str(path) in PRESETS:
-            raise InputError(
-                f"{path} is a preset; write it with `ofdma-emu scenario new FILE --preset {path}`"
-            )
+    if str(path) in PRESETS and not path.exists():
+        raise InputError(
+            f"{path} is a preset; use --preset, or run `ofdma-emu scenario new FILE --preset {path}`"
+        )
     return load_scenario(path, seed)
 
 

@@ -31,6 +31,7 @@ def up(
     rate: o.Rate = None,
     seed: o.Seed = None,
     scenario: o.ScenarioFile = None,
+    preset: o.PresetName = None,
     policy: o.PolicyName = "paper",
     param: o.Params = None,
     link_policy: Annotated[
@@ -63,7 +64,7 @@ def up(
     gains_delay: o.GainsDelay = None,
     as_json: o.AsJson = False,
 ) -> None:
-    """Run a swarm: one medium process, and one process for each link.
+    """Run a swarm: one medium process, and one process for each link, or for each station.
 
     Exit status: 0 finished, even with unmet rates; 1 failed; 2 bad input; 3 lost a link or hit --max-slots;
     130 interrupted.
@@ -98,8 +99,8 @@ def up(
         gains_delay_slots=gains_delay,
     )
     exceptions = o.by_link("--link-policy", link_policy), o.by_link("--link-command", link_command)
-    size = o.network_size(links, subcarriers, rate)
-    world = o.chosen_scenario(scenario, size, seed, in_process or scheduler is not None)
+    size = o.network_size(links, subcarriers, rate, preset)
+    world = o.chosen_scenario(scenario, size, seed, in_process or scheduler is not None, preset)
     problem = world.problem
     programs = assign_programs(problem.stations, policy, parse_params(param or []), *exceptions)
     plan = api.make_plan(world, programs, settings, compare, time_limit)
@@ -109,9 +110,12 @@ def up(
         return _detach(plan, folder, as_json)
     if not as_json:
         where = "in one process" if in_process else "one process each"
+        senders = count(problem.links, "link")
+        if problem.has_stations:
+            senders = f"{count(len(problem.stations.active), 'station')} with {senders}"
         if plan.shares:
             where += f" on {count(len(plan.shares.by_worker), 'Dask worker')}"
-        swarm = f"{count(problem.links, 'link')}, {where}, on {count(problem.subcarriers, 'subcarrier')}"
+        swarm = f"{senders}, {where}, on {count(problem.subcarriers, 'subcarrier')}"
         say_progress(f"Running {swarm}: policy {'mixed' if any(exceptions) else policy}, seed {world.seed}.")
     with watching(as_json) as watch:
         result = reached(lambda: api.execute(world, plan, folder, in_process, watch))
@@ -141,6 +145,7 @@ def solve(
     rate: o.Rate = None,
     seed: o.Seed = None,
     scenario: o.ScenarioFile = None,
+    preset: o.PresetName = None,
     allocator: Annotated[list[str] | None, o.option("NAMES", f"{ALLOCATORS}.  [default: all]")] = None,
     time_limit: o.TimeLimit = DEFAULT_TIME_LIMIT_S,
     out: Annotated[Path | None, o.option("DIR", "Also save the result in this run folder.")] = None,
@@ -157,7 +162,8 @@ def solve(
     from ..lab import api
     from .summary import finish, reached
 
-    world = o.chosen_scenario(scenario, o.network_size(links, subcarriers, rate), seed, in_process=True)
+    size = o.network_size(links, subcarriers, rate, preset)
+    world = o.chosen_scenario(scenario, size, seed, in_process=True, preset=preset)
     solving = partial(
         api.solve,
         world,

@@ -29,7 +29,7 @@ MIN_POWER_W = 1e-30
 MAX_POWER_W = 1e12
 
 
-def check_size(links: int, subcarriers: int) -> None:
+def check_size(links: int, subcarriers: int, stations: int = 1) -> None:
     """Refuse a network past the stated limits, before its gains are allocated."""
     if not 1 <= links <= MAX_LINKS:
         raise InputError(f"{links} links is out of range; use 1 to {MAX_LINKS}")
@@ -40,4 +40,9 @@ def check_size(links: int, subcarriers: int) -> None:
         raise InputError(
             f"{links} links on {subcarriers} subcarriers is past the limit of {MAX_GAIN_CELLS:,} gains; "
             f"use at most {fit} links, or fewer subcarriers"
+        )
+    most_stations = min(MAX_LINKS, MAX_GAIN_CELLS // (subcarriers * links))
+    if stations > most_stations:
+        raise InputError(
+            f"there are {stations:,} stations; use at most {most_stations:,} in a network this size"
         )

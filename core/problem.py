@@ -180,10 +180,7 @@ def _checked_gains(values: ArrayLike, has_stations: bool) -> Floats:
             f"gains has shape {gains.shape}, but must be [subcarrier][rx][tx] with one rx and one tx per "
             "link; add station_of if links share transmitters, or convert it with `ofdma-emu scenario import`"
         )
-    limits.check_size(gains.shape[1], gains.shape[0])
-    if gains.shape[2] > limits.MAX_LINKS or gains.size > limits.MAX_GAIN_CELLS:
-        fit = min(limits.MAX_LINKS, limits.MAX_GAIN_CELLS // gains[..., 0].size)
-        raise InputError(f"gains has {gains.shape[2]:,} stations; use at most {fit:,} in a network this size")
+    limits.check_size(gains.shape[1], gains.shape[0], gains.shape[2])
     if not (gains.min() >= 0 and gains.max() <= limits.MAX_GAIN):
         c, rx, tx = np.argwhere(~((gains >= 0) & (gains <= limits.MAX_GAIN)))[0]
         value = gains[c, rx, tx]

@@ -1,9 +1,11 @@
 """Published set-ups, as the text of ordinary scenario files."""
 
+import math
 import tomllib
 from numbers import Integral
 from typing import Any, NamedTuple
 
+from ...core import limits
 from ...core.errors import InputError, suggest
 from ...medium.scenario.build import make_scenario
 from ...medium.scenario.scenario import Scenario
@@ -13,13 +15,19 @@ class Preset(NamedTuple):
     """A published set-up, as the parts of its scenario file.
 
     comment: opens the file. radio: the keys above [topology]. topology: those within and after it.
+    band_hz: if given, the subcarriers share this band, and the text names their `spacing_hz` and `noise_dbm`.
     """
 
     links: int
     comment: str
     radio: str
     topology: str
+    subcarriers: int = 1
+    objective: str = "sum-rate"
+    band_hz: float | None = None
 
+
+_NOISE_DBM_PER_HZ = -174 + 9  # thermal noise, and a receiver's noise figure
 
 PRESETS = {
     "gaussian": Preset(
@@ -83,13 +91,41 @@ carrier_hz = 2e9  # with the speed, it sets the Doppler shift
 slot_duration_s = 0.02
 """,
     ),
+    "downlink": Preset(
+        42,
+        """\
+Seven base stations, each sharing its subcarriers and its power among its users.
+# Proportional fairness moves the weights, so no run settles: give --slots.""",
+        """\
+max_power_dbm = 46.0  # for each station
+noise_dbm = {noise_dbm:.6f}  # -174 dBm/Hz over one subcarrier, and a noise figure of 9 dB
+""",
+        """\
+cells = 7
+stations = true  # the users of a base station share it
+wrap_around = true  # every cell has six neighbours
+placement = "random"  # users are uniform over all the cells
+association = "strongest"  # the strongest mean gain serves
+cell_spacing_m = 500.0  # between base stations
+min_distance_m = 35.0  # between a user and a base station
+reference_loss_db = 128.1  # the path loss is 128.1 + 37.6 log10(km)
+reference_distance_m = 1000.0
+path_loss_exponent = 3.76
+shadowing_db = 8.0  # independent for each user and station
+subcarrier_spacing_hz = {spacing_hz:.1f}  # the subcarriers share 10 MHz
+delay_spread_s = 1e-3  # so long that the subcarriers fade independently
+""",
+        subcarriers=12,
+        objective="proportional-fair",
+        band_hz=10e6,
+    ),
 }
 
 _TEXT = """\
 # {preset.comment}
 
 seed = {seed}  # each seed draws another network
-objective = "sum-rate"
+objective = "{preset.objective}"
 rate_model = "shannon"  # on one subcarrier, rates are in bit/s/Hz
 {preset.radio}
 [topology]
@@ -105,13 +141,24 @@ def preset_text(name: str, links: int | None = None, seed: int = 0, subcarriers:
     preset = PRESETS[name]
     numbers = {
         "links": preset.links if links is None else links,
-        "subcarriers": 1 if subcarriers is None else subcarriers,
+        "subcarriers": preset.subcarriers if subcarriers is None else subcarriers,
         "seed": seed,
     }
     for key, value in numbers.items():
         if isinstance(value, bool) or not isinstance(value, Integral):
             raise InputError(f"{key} is {value!r}; use a whole number")
-    return _TEXT.format(preset=preset, flat=_FLAT if numbers["subcarriers"] == 1 else "", **numbers)
+    if preset.band_hz is None:
+        return _TEXT.format(preset=preset, flat=_FLAT if numbers["subcarriers"] == 1 else "", **numbers)
+    limits.check_size(numbers["links"], numbers["subcarriers"])
+    spacing_hz = preset.band_hz / numbers["subcarriers"]
+    text = _TEXT.format(preset=preset, flat="", **numbers)
+    return text.format(spacing_hz=spacing_hz, noise_dbm=_NOISE_DBM_PER_HZ + 10 * math.log10(spacing_hz))
+
+
+def check_alone(scenario: Any) -> None:
+    """Refuse a scenario that is given beside a preset."""
+    if scenario is not None:
+        raise InputError("both --preset and --scenario are given; use one of them")
 
 
 def preset_keys(
@@ -123,8 +170,8 @@ def preset_keys(
 def preset_scenario(
     name: str, links: int | None = None, seed: int = 0, subcarriers: int | None = None
 ) -> Scenario:
-    """The scenario that `ofdma-emu scenario new --preset` writes: gaussian, itu-1411 or cells.
+    """The scenario that `ofdma-emu scenario new --preset` writes: gaussian, itu-1411, cells or downlink.
 
-    They have 10, 50 and 20 links unless `links` is given. The area and the cells stay the same.
+    They have 10, 50, 20 and 42 links unless `links` is given. The area and the cells stay the same.
     """
     return make_scenario(**preset_keys(name, links, seed, subcarriers))

@@ -1,10 +1,15 @@
 """Hexagonal cells, each with a base station at its centre."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...core.radio import Floats, Ints
+from ...core.stations import BANDS
+
+# Whole rings around one cell. Past six rings, the cells nearest the origin no longer form a hexagon.
+WRAPPING_COUNTS = (7, 19, 37, 61, 91, 127)
 
 
 def unit_vectors(angle: Floats) -> Floats:
@@ -45,6 +50,26 @@ class Cells:
     def corners_m(self) -> Floats:
         """[cell, corner, 2], anticlockwise."""
         return self.centres_m[:, None] + self.spacing_m * _CORNERS
+
+    @property
+    def band_of(self) -> Ints:
+        """The usual pattern of reuse 3 on a `grid`, [cell]: cells that share a side differ."""
+        half_steps = np.round(2 * self.centres_m[:, 0] / self.spacing_m).astype(np.intp)
+        return -half_steps % BANDS
+
+    @cached_property
+    def _copies_m(self) -> Floats:
+        """The shifts [copy, 2] of a `grid` of whole rings, and of the 12 nearest copies that tile with it."""
+        rings = WRAPPING_COUNTS.index(len(self.centres_m)) + 1
+        x, y = (rings + 1) * _TOWARDS_SIDES[0] + rings * _TOWARDS_SIDES[1]
+        lattice_m = Cells.grid(13, self.spacing_m).centres_m
+        return lattice_m[:, :1] * (x, y) + lattice_m[:, 1:] * (-y, x)
+
+    def wrapped_distances_m(self, points_m: Floats) -> Floats:
+        """[point, cell], from each of the points [point, 2] to the nearest copy of each centre."""
+        to_copies_m = [distances_m(points_m, self.centres_m + shift_m) for shift_m in self._copies_m]
+        nearest_m: Floats = np.min(to_copies_m, axis=0)
+        return nearest_m
 
     def nearest(self, points_m: Floats) -> Ints:
         """The cell [point] that each of the points [point, 2] is in."""

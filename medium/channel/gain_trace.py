@@ -14,22 +14,22 @@ from numpy.typing import NDArray
 from ...core import limits
 from ...core.errors import InputError
 from ...core.problem import Problem
-from ...core.radio import Floats
+from ...core.radio import Bools, Floats, Ints
 from ...core.store.files import check_file
 from .models import clip_gains
 
-MAX_TRACE_GAINS = 2_000_000_000  # samples x subcarriers x links x links: 16 GB as float64
+MAX_TRACE_GAINS = 2_000_000_000  # samples x subcarriers x links x stations: 16 GB as float64
 _BLOCK_GAINS = 2_000_000  # read at once, when a whole trace is checked or copied
 _REPLAY_GAINS = 100_000  # read at once in a run
 
 
 def check_trace_size(shape: tuple[int, ...]) -> None:
-    if len(shape) != 4 or shape[2] != shape[3] or not shape[0]:
+    if len(shape) != 4 or not shape[0] or not shape[3]:
         raise InputError(
-            f"gains has shape {shape}, but a trace must be [time][subcarrier][rx][tx] with one rx and one tx "
-            "per link; `ofdma-emu scenario import --all-times` converts other layouts"
+            f"gains has shape {shape}, but a trace must be [time][subcarrier][rx][tx]; "
+            "`ofdma-emu scenario import --all-times` converts other layouts"
         )
-    limits.check_size(shape[2], shape[1])
+    limits.check_size(shape[2], shape[1], shape[3])
     if math.prod(shape) > MAX_TRACE_GAINS:
         raise InputError(
             f"a trace of shape {shape} is past the limit of {MAX_TRACE_GAINS:,} gains; "
@@ -49,13 +49,12 @@ def open_gains(path: Path) -> NDArray[Any]:
         ) from None
     if mapped.ndim == 4:
         check_trace_size(mapped.shape)
-    elif mapped.ndim == 3 and mapped.shape[1] == mapped.shape[2]:
-        limits.check_size(mapped.shape[1], mapped.shape[0])
+    elif mapped.ndim == 3:
+        limits.check_size(mapped.shape[1], mapped.shape[0], mapped.shape[2])
     else:
         raise InputError(
             f"{path} has shape {mapped.shape}, but must be [subcarrier][rx][tx] or "
-            "[time][subcarrier][rx][tx], with one rx and one tx per link; `ofdma-emu scenario import` "
-            "converts other layouts"
+            "[time][subcarrier][rx][tx]; `ofdma-emu scenario import` converts other layouts"
         )
     return mapped
 
@@ -65,7 +64,6 @@ class GainTrace:
 
     A trace that is a whole npy file is pickled as its path.
     path: that file, or None. mean_gains: over time, [subcarrier, rx, tx].
-    first_unusable: the (sample, subcarrier, link) of the first zero direct gain, or None.
     """
 
     def __init__(self, gains: NDArray[Any]) -> None:
@@ -81,8 +79,8 @@ class GainTrace:
             self._array = gains.copy()  # the caller may go on changing it
         self._strided = not gains.flags.c_contiguous and _shared_map(gains) is not None
         self._latest: tuple[int, Floats] | None = None
-        self.first_unusable: tuple[int, ...] | None = None
-        self.mean_gains = self._check()
+        self._first_unusable: dict[bytes, tuple[int, ...] | None] = {}  # by station_of
+        self.mean_gains, self._ever_faint = self._check()
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_latest": None}
@@ -101,6 +99,13 @@ class GainTrace:
         """The whole trace in order, a few samples at a time, as `dtype`."""
         count = self._count(_BLOCK_GAINS)
         return (self._read(first, count, self.dtype) for first in range(0, self.samples, count))
+
+    def first_unusable(self, station_of: Ints) -> tuple[int, ...] | None:
+        """The (sample, subcarrier, link) of the first zero direct gain, if any. A faint one is refused."""
+        key = station_of.tobytes()
+        if key not in self._first_unusable:
+            self._first_unusable[key] = self._check_direct(station_of)
+        return self._first_unusable[key]
 
     def check_unchanged(self) -> None:
         if self.path and _stamp(self.path) != self._stamp:
@@ -126,28 +131,43 @@ class GainTrace:
         block.flags.writeable = False
         return block
 
-    def _check(self) -> Floats:
-        """Refuse bad values, note the first zero direct gain, and return the mean."""
-        total, first = np.zeros(self.shape[1:]), 0
+    def _check(self) -> tuple[Floats, Bools]:
+        """Refuse bad values. Returns the mean, and which gains are ever too weak for a direct one."""
+        total, ever_faint, first = np.zeros(self.shape[1:]), np.zeros(self.shape[1:], dtype=bool), 0
         for block in self.blocks():
-            direct = block.diagonal(axis1=2, axis2=3).astype(np.float64)
-            faint = (direct > 0) & (direct < limits.MIN_DIRECT_GAIN)
-            if faint.any() or not (block.min() >= 0 and block.max() <= limits.MAX_GAIN):
-                sound = ((block >= 0) & (block <= limits.MAX_GAIN)).all(axis=(1, 2, 3))
-                bad = int((faint.any(axis=(1, 2)) | ~sound).argmax())
+            least = block.min(axis=0).astype(np.float64)
+            if not (least.min() >= 0 and block.max() <= limits.MAX_GAIN):
+                bad = int(((block >= 0) & (block <= limits.MAX_GAIN)).all(axis=(1, 2, 3)).argmin())
                 _check_sample(block[bad], first + bad)
-            if self.first_unusable is None and not direct.all():
-                self.first_unusable = tuple((np.argwhere(direct == 0)[0] + (first, 0, 0)).tolist())
+            ever_faint |= least < limits.MIN_DIRECT_GAIN
             total += block.sum(axis=0, dtype=np.float64)
             first += len(block)
         mean = clip_gains(total / self.samples)
         mean.flags.writeable = False
-        return mean
+        return mean, ever_faint
+
+    def _check_direct(self, station_of: Ints) -> tuple[int, ...] | None:
+        links = np.arange(len(station_of))
+        if not self._ever_faint[:, links, station_of].any():
+            return None
+        unusable, first = None, 0
+        for block in self.blocks():
+            direct = block[:, :, links, station_of].astype(np.float64)
+            faint = ((direct > 0) & (direct < limits.MIN_DIRECT_GAIN)).any(axis=(1, 2))
+            if faint.any():
+                _check_sample(block[faint.argmax()], first + int(faint.argmax()), station_of)
+            if unusable is None and not direct.all():
+                unusable = tuple((np.argwhere(direct == 0)[0] + (first, 0, 0)).tolist())
+            first += len(block)
+        return unusable
 
 
-def _check_sample(gains: NDArray[Any], index: int) -> None:
+def _check_sample(gains: NDArray[Any], index: int, station_of: Ints | None = None) -> None:
+    """Refuse a sample that is known to be bad, in a Problem's words. Only its direct gains need stations."""
     try:
-        Problem(gains, objective="sum-rate")
+        Problem(
+            gains, objective="sum-rate", station_of=[0] * gains.shape[1] if station_of is None else station_of
+        )
     except InputError as error:
         raise InputError(f"in sample {index} of the trace, {error}") from None
 

@@ -53,8 +53,8 @@ def generate_scenario(links: int = 10, subcarriers: int = 48, rate: float = 60, 
 def make_scenario(**keys: Any) -> Scenario:
     """A scenario from the keys of a scenario file. Lists may be numpy arrays.
 
-    `gains` is [subcarrier, rx, tx], or a trace [time, subcarrier, rx, tx]. For a long trace, pass
-    `numpy.load(path, mmap_mode="r")`: it is then never held whole.
+    `gains` is [subcarrier, rx, tx], or a trace [time, subcarrier, rx, tx]; with `station_of`, a tx is a
+    station. For a long trace, pass `numpy.load(path, mmap_mode="r")`: it is then never held whole.
     """
     return build_scenario(parse_keys(plain_keys(keys)))
 
@@ -84,6 +84,8 @@ def parse_keys(keys: Any) -> ScenarioFile:
         raise InputError(f"give the channel as one of gains, gains_file or [topology]; found {found}")
     if spec.topology:
         spec.topology.check()
+        if spec.station_of is not None:
+            raise InputError("station_of goes with given gains; in [topology], set cells and stations = true")
     return spec
 
 
@@ -102,9 +104,12 @@ def build_scenario(spec: ScenarioFile, file_gains: Floats | None = None) -> Scen
         network = DrawnNetwork(topology, links, spec.seed, positions, has_doppler, draws_rates=rates is None)
         gains, positions = network.gains, network.positions
         rates = network.rates if rates is None else rates
+        drawn = {key: value for key, value in network.station_keys.items() if getattr(spec, key) is None}
+        spec = spec.model_copy(update=drawn)
         inherited = INHERITED_KEYS - impairments.model_fields_set
         impairments = impairments.model_copy(update=topology.model_dump(include=inherited))
     problem = _make_problem(spec, gains, rates)
+    _check_direct_gains(problem, trace, spec.allow_unusable)
     return Scenario(
         problem,
         seed=spec.seed,
@@ -127,7 +132,6 @@ def _make_problem(spec: ScenarioFile, gains: Any, rates: Any) -> Problem:
         raise InputError("every weight is 0, so nothing is scored; give some link a positive weight")
     if np.ndim(spec.noise_w) > 1:
         raise InputError("noise_w is a table; give one number, or one per link, and use a jam event for more")
-    _check_direct_gains(problem, spec.allow_unusable)
     return problem
 
 
@@ -157,13 +161,13 @@ def _gains_and_trace(gains: Any, spec: ScenarioFile) -> tuple[Any, GainTrace | N
             gains = np.array(gains)
             gains.flags.writeable = False
         return gains, None
-    trace = gains if isinstance(gains, GainTrace) else GainTrace(np.asanyarray(gains))
-    if trace.first_unusable and not spec.allow_unusable:
-        sample, c, link = trace.first_unusable
+    if spec.station_of is None and gains.shape[2] != gains.shape[3]:
         raise InputError(
-            f"link {link} has a zero direct gain on subcarrier {c} in sample {sample} of the trace; make it "
-            "positive, or set allow_unusable = true if the link cannot use that subcarrier then"
+            f"gains has shape {gains.shape}, but a trace must be [time][subcarrier][rx][tx] with one rx and "
+            "one tx per link; add station_of if links share transmitters, or convert it with "
+            "`ofdma-emu scenario import --all-times`"
         )
+    trace = gains if isinstance(gains, GainTrace) else GainTrace(np.asanyarray(gains))
     return (trace.mean_gains, trace) if trace.samples > 1 else (trace.sample(0), None)
 
 
@@ -180,16 +184,25 @@ def _count_links(topology: Topology, spec: ScenarioFile) -> int:
     return next(iter(given.values()), 10)
 
 
-def _check_direct_gains(problem: Problem, allow_unusable: bool) -> None:
+def _check_direct_gains(problem: Problem, trace: GainTrace | None, allow_unusable: bool) -> None:
+    unusable = trace.first_unusable(problem.station_of) if trace else None
+    if unusable and not allow_unusable:
+        sample, c, link = unusable
+        raise InputError(
+            f"link {link} has a zero direct gain on subcarrier {c} in sample {sample} of the trace; make it "
+            "positive, or set allow_unusable = true if the link cannot use that subcarrier then"
+        )
     usable = problem.direct_gains > 0  # [link, subcarrier]
     if not usable.any(axis=1).all():
         link = usable.any(axis=1).argmin()
         raise InputError(
-            f"link {link} has a zero direct gain on every subcarrier; make gains[c][{link}][{link}] positive"
+            f"link {link} has a zero direct gain on every subcarrier; make "
+            f"gains[c][{link}][{problem.station_of[link]}] positive"
         )
     if not (allow_unusable or usable.all()):
         link, c = np.argwhere(~usable)[0]
         raise InputError(
-            f"link {link} has a zero direct gain on subcarrier {c}; make gains[{c}][{link}][{link}] "
-            "positive, or set allow_unusable = true if the link cannot use that subcarrier"
+            f"link {link} has a zero direct gain on subcarrier {c}; make "
+            f"gains[{c}][{link}][{problem.station_of[link]}] positive, or set allow_unusable = true if the "
+            "link cannot use that subcarrier"
         )

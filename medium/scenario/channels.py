@@ -31,6 +31,9 @@ class Channel:
         self._positions, self._moving, self._trace = positions, moving, trace
         self._slot_s, self._slots_per_sample = impairments.slot_duration_s, slots_per_sample
         self._fading = None
+        # Links with transmitters of their own in one cell share its base station's fading.
+        self._cells = positions.cells if positions and not problem.has_stations else None
+        stations = len(problem.stations) if problem.stations.shared else None
         if impairments.doppler_hz or (moving and moving.topology.fading != "none"):
             self._fading = DopplerFading(
                 problem.links,
@@ -40,7 +43,7 @@ class Channel:
                 slot_duration_s=impairments.slot_duration_s,
                 delay_spread_s=impairments.delay_spread_s,
                 subcarrier_spacing_hz=impairments.subcarrier_spacing_hz,
-                stations=len(positions.cells.centres_m) if positions and positions.cells else None,
+                stations=len(self._cells.centres_m) if self._cells else stations,
                 motion_hz=moving.motion_hz if moving else None,
             )
         self.own_means = bool(moving or trace)
@@ -48,7 +51,7 @@ class Channel:
         self.hold_slots = slots_per_sample if trace and not (moving or self._fading) else 1
 
     def gains_at(self, slot: int, mean_gains: Floats, factors: Floats | None = None) -> Floats:
-        """The gains of `slot`. All arrays are [subcarrier, rx, tx], in any memory order.
+        """The gains of `slot`. All arrays are [subcarrier, rx, station], in any memory order.
 
         mean_gains: the scenario's, as events left them.
         factors: what events multiplied them by, for a channel with `own_means`.
@@ -63,7 +66,7 @@ class Channel:
         if not self._fading:
             return mean_gains
         gains = self._fading.at(slot)
-        if self._positions and self._positions.cells:  # the links of a cell share its base station's fading
+        if self._positions and self._cells:
             positions = self._moving.positions_at(time_s) if self._moving else self._positions
             gains = gains[:, :, positions.station_of]
         gains *= mean_gains

@@ -150,7 +150,7 @@ def scenario_keys(scenario: Scenario, redraw: bool = True) -> dict[str, Any]:
         keys["weights"] = problem.weights.tolist()
     if problem.objective is Objective.PROPORTIONAL_FAIR:
         keys["fairness_window_slots"] = scenario.fairness_window_slots
-    if not problem.direct_gains.all() or (trace and trace.first_unusable):
+    if not problem.direct_gains.all() or (trace and trace.first_unusable(problem.station_of)):
         keys["allow_unusable"] = True
     if trace:
         keys["slots_per_sample"] = scenario.slots_per_sample
@@ -161,8 +161,11 @@ def scenario_keys(scenario: Scenario, redraw: bool = True) -> dict[str, Any]:
     if network:
         keys["topology"] = {"links": problem.links} | network.topology.model_dump(exclude_defaults=True)
         usual |= network.topology.model_dump(include=INHERITED_KEYS)
+        if drawn := network.station_keys:
+            keys["band_of"] = problem.band_of.tolist()
+            keys = {key: value for key, value in keys.items() if key not in drawn or value != drawn[key]}
     else:
-        keys["gains"] = trace or problem.gains
+        keys["gains"] = trace or problem.station_gains
     tables = {
         "impairments": {key: value for key, value in scenario.impairments if value != usual[key]},
         "signalling": scenario.signalling.model_dump(exclude_defaults=True),

@@ -25,7 +25,8 @@ class DrawnNetwork:
 
     Its stations are the cells' base stations, or without cells the links' transmitters.
     given: positions that were given and not drawn. positions: those at slot 0.
-    gains: [subcarrier, rx, tx] at slot 0. They hold the fading only if that is still.
+    gains: [subcarrier, rx, tx] at slot 0. They hold the fading only if that is still. With
+        `topology.stations` a tx is a base station, and otherwise a link.
     rates: [link], drawn for a scenario that gives none, and otherwise empty.
     """
 
@@ -47,10 +48,20 @@ class DrawnNetwork:
         self.has_doppler, self.moves = has_doppler, topology.max_speed_mps > 0
         self._area_m = topology.area_m or models.default_area_m(links)
         self.positions = given or self._place()
+        if topology.association == "strongest":
+            self.positions = self._served(self.positions.rx_m)
         self.gains = self._draw_gains()
         mean = topology.mean_rate
         count = links if draws_rates else 0
         self.rates = models.draw_rates(stream(seed, "rates"), count, mean, variance=0.2 * mean)
+
+    @property
+    def station_keys(self) -> dict[str, list[int]]:
+        """The `station_of` and `band_of` of a network with stations."""
+        cells = self.positions.cells
+        if not (cells and self.topology.stations):
+            return {}
+        return {"station_of": self.positions.station_of.tolist(), "band_of": cells.band_of.tolist()}
 
     @cached_property
     def motion(self) -> Motion:
@@ -64,9 +75,21 @@ class DrawnNetwork:
         return self.motion.speeds_mps * self.topology.carrier_hz / LIGHT_SPEED_MPS
 
     def positions_at(self, time_s: float) -> Positions:
-        """A user is always served by the base station of the cell that it is in."""
+        """A user that has a transmitter of its own changes base station at once. Others keep theirs."""
         rx_m, cells = self.motion.at(time_s), self.positions.cells
-        return Positions(cells.centres_m[cells.nearest(rx_m)] if cells else self.positions.tx_m, rx_m, cells)
+        if cells and not self.topology.stations:
+            return self._served(rx_m)
+        return Positions(self.positions.tx_m, rx_m, cells)
+
+    def _served(self, rx_m: Floats) -> Positions:
+        """Users at `rx_m` [link, 2], each with the base station that `association` gives it."""
+        cells = self.positions.cells
+        assert cells
+        if self.topology.association == "strongest":
+            serving = self._path_gains(rx_m, self._shadowing).argmax(axis=1)
+        else:
+            serving = cells.nearest(rx_m)
+        return Positions(cells.centres_m[serving], rx_m, cells)
 
     def mean_gains_at(self, time_s: float) -> Floats:
         """Path loss and shadowing, [subcarrier, rx, tx], of a network that moves."""
@@ -88,32 +111,45 @@ class DrawnNetwork:
         return Shadowing(stream(self.seed, "shadowing"), self.links, self._stations_m, spread_db, distance_m)
 
     def _mean_gains(self, positions: Positions, shadowing: Shadowing | None) -> Floats:
-        """Path loss and shadowing as linear gains [rx, tx], over a distance d that counts as at least 1 m.
+        """Path loss, shadowing and the gain on each link's own path, [rx, tx]."""
+        gains, own = self._path_gains(positions.rx_m, shadowing), positions.station_of
+        if self.topology.cells and not self.topology.stations:
+            gains, own = gains.take(own, axis=1), np.arange(self.links)
+        gains[np.arange(self.links), own] *= 10 ** (self.topology.direct_gain_db / 10)
+        return gains
+
+    def _path_gains(self, rx_m: Floats, shadowing: Shadowing | None) -> Floats:
+        """Path loss and shadowing as linear gains [rx, station], over a distance d of at least 1 m.
 
         The path loss is reference_loss_db + 10 exponent log10(d / reference_distance_m). Past `breakpoint_m`
         it goes on from its value there, with `far_exponent`.
         """
         topology, exponent = self.topology, self.topology.path_loss_exponent
-        distance_m = np.maximum(distances_m(positions.rx_m, positions.tx_m), 1.0)
+        if topology.wrap_around and self.positions.cells:
+            distance_m = self.positions.cells.wrapped_distances_m(rx_m)
+        else:
+            distance_m = distances_m(rx_m, self._stations_m)
+        distance_m = np.maximum(distance_m, 1.0)
         reference_gain = 10 ** (-topology.reference_loss_db / 10)
         gains: Floats = (distance_m / topology.reference_distance_m) ** -exponent * reference_gain
         if topology.breakpoint_m:
             gains *= np.maximum(distance_m / topology.breakpoint_m, 1.0) ** (exponent - topology.far_exponent)
         if shadowing:
-            gains *= (10 ** (shadowing.gain_db(positions.rx_m) / 10))[:, positions.station_of]
-        gains[np.diag_indices(self.links)] *= 10 ** (topology.direct_gain_db / 10)
+            gains *= 10 ** (shadowing.gain_db(rx_m) / 10)
         return gains
 
     def _draw_gains(self) -> Floats:
         topology, links = self.topology, self.links
+        stations = len(self._stations_m)
+        if not topology.stations and topology.placement == "even" and topology.association == "nearest":
+            stations = min(links, stations)  # cells past the last link's send nothing
+        limits.check_size(links, topology.subcarriers, stations)
         if topology.fading == "none" or self.has_doppler or self.moves:
-            gains = np.ones((topology.subcarriers, links, links))
+            gains = np.ones((topology.subcarriers, links, stations if topology.stations else links))
         else:
             profile = topology.subcarriers, topology.delay_spread_s, topology.subcarrier_spacing_hz
-            # Links take the cells in turn, so cells past the last link's send nothing.
-            stations = min(links, len(self._stations_m))
             gains = models.rayleigh_fading(stream(self.seed, "fading"), links, *profile, stations)
-            if topology.cells:
+            if topology.cells and not topology.stations:
                 gains = gains.take(self.positions.station_of, axis=2)
         mean_gains = self._mean_gains(self.positions, self._draw_shadowing())
         for plane in gains:
@@ -125,7 +161,10 @@ class DrawnNetwork:
         topology, rng = self.topology, stream(self.seed, "positions")
         if topology.cells:
             cells = Cells.grid(topology.cells, topology.cell_spacing_m)
-            home = np.arange(self.links) % topology.cells
+            if topology.placement == "random":
+                home = rng.integers(topology.cells, size=self.links)
+            else:
+                home = np.arange(self.links) % topology.cells
             rx_m = self._draw_receivers(lambda links: cells.draw_points(rng, home[links]), cells.centres_m)
             return Positions(cells.centres_m[home], rx_m, cells)
         tx_m = rng.uniform(0, self._area_m, (self.links, 2))

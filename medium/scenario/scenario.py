@@ -44,8 +44,11 @@ class Scenario:
         problem = self.problem
         check_events(self.events, problem)
         if self.positions and not len(self.positions.tx_m) == len(self.positions.rx_m) == problem.links:
-            raise InputError(f"positions needs one tx_m and one rx_m point for each of {problem.links} links")
-        if self.trace and not np.array_equal(self.trace.mean_gains, problem.gains):
+            hint = "; repeat a station's point for each of its links" if problem.has_stations else ""
+            raise InputError(
+                f"positions needs one tx_m and one rx_m point for each of {problem.links} links{hint}"
+            )
+        if self.trace and not np.array_equal(self.trace.mean_gains, problem.station_gains):
             raise InputError("the problem's gains are not the mean of the trace; use make_scenario")
         if self.moves and not self.is_as_drawn:
             raise InputError("a network that moves is drawn from its seed and keys; use make_scenario")
@@ -65,7 +68,8 @@ class Scenario:
         network = self.network
         return (
             network is not None
-            and network.gains is self.problem.gains
+            and network.gains is self.problem.station_gains
+            and network.station_keys.get("station_of") == self.problem.keys().get("station_of")
             and network.seed == self.seed
             and (network.moves or network.has_doppler == bool(self.impairments.doppler_hz))
         )

@@ -140,7 +140,7 @@ def _gains_digest(scenario: Scenario) -> str:
 
 def _gains_bytes(scenario: Scenario) -> Iterator[bytes | memoryview]:
     """The .npy file, in pieces. numpy.save would report a full disk without its errno."""
-    trace, gains = scenario.trace, scenario.problem.gains
+    trace, gains = scenario.trace, scenario.problem.station_gains
     source, header = trace or gains, io.BytesIO()
     fields = {"descr": source.dtype.str, "fortran_order": False, "shape": source.shape}
     np.lib.format.write_array_header_1_0(header, fields)

@@ -10,6 +10,7 @@ from ...core.errors import InputError, suggest
 from ...core.objective import DEFAULT_FAIRNESS_WINDOW_SLOTS
 from ...core.problem import DEFAULT_MAX_POWER_W, DEFAULT_NOISE_W
 from ...core.rate_keys import DEFAULT_BER, DEFAULT_MAX_BITS
+from ..channel.cells import WRAPPING_COUNTS
 from ..channel.models import DELAY_SPREAD_S, SUBCARRIER_SPACING_HZ
 
 SCENARIO_FORMAT = 1
@@ -56,6 +57,10 @@ class Topology(KeyTable):
     cells: Whole | None = Field(None, ge=1, le=limits.MAX_LINKS)
     cell_spacing_m: float = Field(500.0, ge=1, le=1e6)
     min_distance_m: Length = 0.0
+    stations: bool = False
+    placement: Literal["even", "random"] = "even"
+    association: Literal["nearest", "strongest"] = "nearest"
+    wrap_around: bool = False
 
     path_loss_exponent: Exponent = 4.0
     reference_loss_db: float = Field(0.0, ge=0, le=300)
@@ -90,6 +95,14 @@ class Topology(KeyTable):
         for key, needed in (("cell_spacing_m", "cells"), ("far_exponent", "breakpoint_m")):
             if key in self.model_fields_set and needed not in given:
                 raise InputError(f"topology.{key} has no effect without {needed}; add that, or remove it")
+        for key in ("stations", "placement", "association", "wrap_around"):
+            if key in given and not self.cells:
+                raise InputError(f"topology.{key} has no effect without cells; add that, or remove it")
+        if self.wrap_around and self.cells not in WRAPPING_COUNTS:
+            raise InputError(
+                f"topology.wrap_around takes whole rings, which {self.cells} cells are not; set cells to "
+                f"one of {', '.join(map(str, WRAPPING_COUNTS))}"
+            )
         if self.cells:
             reach, reach_m = "half of cell_spacing_m", self.cell_spacing_m / 2
         else:
@@ -174,7 +187,7 @@ class RateChange(KeyTable):
 
 
 class GainChange(KeyTable):
-    """The event that changes the gain from link `tx` to link `rx`, on `subcarriers` (default: all)."""
+    """The event that changes the gain from station `tx` to link `rx`, on `subcarriers` (default: all)."""
 
     slot: Slot
     kind: Literal["gain"]

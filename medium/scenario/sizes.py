@@ -25,7 +25,7 @@ def check_sizes(
     if delay_slots * problem.noise_w.size > MAX_DELAYED_CELLS:
         fit = MAX_DELAYED_CELLS // problem.noise_w.size
         raise InputError(f"feedback_delay_slots is too long for a network this size; use at most {fit}")
-    _check_messages(problem.links, signalling)
+    _check_messages(problem, signalling)
     _check_revealed(problem, signalling, delay_slots)
 
 
@@ -33,23 +33,24 @@ def _check_moving(problem: Problem, positions: Positions | None, key: str) -> No
     """`key` is the one that makes the channel move."""
     cells = positions.cells if positions else None
     most_pairs = MAX_FADING_CELLS / max(problem.subcarriers, 32)
-    if problem.links**2 > most_pairs:
-        fit = int(most_pairs**0.5)
+    if problem.links * len(problem.stations) > most_pairs:
+        fit = int(most_pairs / len(problem.stations) if problem.has_stations else most_pairs**0.5)
         raise InputError(f"{key} recomputes every gain in every slot; use at most {fit} links with it")
     if cells and problem.links * len(cells.centres_m) > most_pairs:
         fit = int(most_pairs / problem.links)
         raise InputError(f"{key} recomputes every gain in every slot; use at most {fit} cells with it")
 
 
-def _check_messages(links: int, settings: Signalling) -> None:
+def _check_messages(problem: Problem, settings: Signalling) -> None:
     """A message waits in the medium with its list of receivers, and is then copied to each of them."""
-    receivers = min(2 * settings.neighbours, links - 1)  # on average, as the relation is made mutual
+    senders, noun = len(problem.stations.active), "stations" if problem.has_stations else "links"
+    receivers = min(2 * settings.neighbours, senders - 1)  # on average, as the relation is made mutual
     waiting = settings.message_delay_slots + 1
-    fit = (MAX_HELD_MESSAGE_BYTES // links - 8 * receivers * waiting) // (waiting + receivers)
+    fit = (MAX_HELD_MESSAGE_BYTES // senders - 8 * receivers * waiting) // (waiting + receivers)
     if settings.max_message_bytes > fit:
         smaller = f"set max_message_bytes to at most {fit}, or " if fit > 0 else ""
         raise InputError(
-            f"the messages of {links} links could take more than {MAX_HELD_MESSAGE_BYTES / 1e9:g} GB; "
+            f"the messages of {senders} {noun} could take more than {MAX_HELD_MESSAGE_BYTES / 1e9:g} GB; "
             f"in [signalling], {smaller}lower neighbours or message_delay_slots"
         )
 

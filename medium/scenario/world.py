@@ -20,13 +20,15 @@ _UNITS_PER_W = 2**1074  # every float64 is a whole number of these units
 
 
 def check_events(events: Sequence[Event], problem: Problem) -> None:
-    """Refuse events that name a link or subcarrier that does not exist, or that make no sense in order."""
+    """Refuse events that name a link, station or subcarrier that is not there, or make no sense in order."""
+    transmitter = "station" if problem.has_stations else "link"
     for event in events:
         where = f"the {event.kind} event at slot {event.slot}"
         fields = event.model_dump(exclude_none=True)
-        links = [fields[key] for key in ("link", "tx", "rx") if key in fields] + fields.get("links", [])
+        links = [fields[key] for key in ("link", "rx") if key in fields] + fields.get("links", [])
         for noun, used, count in (
             ("link", links, problem.links),
+            (transmitter, [event.tx] if isinstance(event, GainChange) else [], len(problem.stations)),
             ("subcarrier", fields.get("subcarriers", []), problem.subcarriers),
         ):
             if used and max(used) >= count:
@@ -181,7 +183,7 @@ class _Change(NamedTuple):
 
 
 class World:
-    """The roster, mean gains [subcarrier, rx, tx] and noise [link, subcarrier] as events change them."""
+    """The roster, mean gains [subcarrier, rx, station] and noise [link, subcarrier] under events."""
 
     def __init__(self, scenario: Script) -> None:
         problem, events = scenario.problem, scenario.events
@@ -249,7 +251,7 @@ class World:
             self._factors[cells] = np.clip(self._factors[cells] * factor, 1e-100, 1e100)
 
     def gains_at(self, slot: int) -> Floats:
-        """The gains [subcarrier, rx, tx] of a slot that no event separates from the present one."""
+        """The gains [subcarrier, rx, station] of a slot that no event separates from the present one."""
         return self.channel.gains_at(slot, self.gains, self._factors)
 
     def as_problem(self, slot: int | None = None) -> Problem:
