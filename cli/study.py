@@ -10,7 +10,7 @@ import typer
 
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
-from .options import AsJson, MaxSlots, flag, option
+from .options import AsJson, MaxSlots, PresetName, flag, option
 from .output import columns, say, showing_progress
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ def sweep(
         Path | None,
         option("FILE", "A scenario, in place of the paper's. Its [topology] is drawn for each seed."),
     ] = None,
+    preset: PresetName = None,
     each_sample: Annotated[
         bool, flag("--each-sample", "Take each sample of the scenario's 4-D gains_file as one network.")
     ] = False,
@@ -98,6 +99,7 @@ def sweep(
             allocator or None,
             params=_parse_params(param or []),
             scenario=scenario,
+            preset=preset,
             each_sample=each_sample,
             vary=vary,
             baseline=baseline,

@@ -11,6 +11,7 @@ from ...core.objective import PAPER_KIND, ProblemKind
 from ...core.store.result_document import Status
 from ...core.store.run_folder import StrPath
 from ...medium.simulation.settings import RunSettings
+from ..authoring.presets import check_alone, preset_keys
 from .design.algorithms import name_algorithms
 from .design.fingerprint import digest
 from .design.grid import parse_vary, vary_hint, whole
@@ -30,6 +31,7 @@ def sweep(
     *,
     params: Mapping[str, Any] | None = None,
     scenario: Any = None,
+    preset: str | None = None,
     each_sample: bool = False,
     vary: Any = None,
     baseline: str | None = None,
@@ -56,7 +58,8 @@ def sweep(
 
     Policies and allocators are given as to `run` and `solve`, or as `(class, parameters)`: one, a list, or a
     dict that names each. `params` go to every policy. `scenario` is a file's path, a dict of its keys, or a
-    Scenario. `vary` gives lists of values, as in `{"impairments.doppler_hz": [0, 5]}`.
+    Scenario; `preset` names one in its place. `vary` gives lists of values, as in
+    `{"impairments.doppler_hz": [0, 5]}`.
 
     Seeds count up from `seed`. Calling it again on a folder runs only what the folder lacks. A run that fails
     is a row, not an error. `progress` gets the runs done and in all.
@@ -74,6 +77,9 @@ def sweep(
         gains_delay_slots=whole("--gains-delay", gains_delay_slots, 0, MAX_SLOTS),
     )
     varied = parse_vary(vary)
+    if preset is not None:
+        check_alone(scenario)
+        scenario = preset_keys(preset, subcarriers=subcarriers)
     networks = make_networks(scenario, links, subcarriers, loads, varied, settings, each_sample)
     if policies is None and allocators is None:
         policies, allocators = _default_policies(networks.kinds), "all"

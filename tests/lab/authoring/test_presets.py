@@ -19,7 +19,8 @@ def test_the_written_file_is_the_preset(name, here):
     written, problem = lab.load_scenario("s.toml").problem, lab.preset_scenario(name, 7, 3).problem
     assert written.gains.shape == (12 if name == "downlink" else 1, 7, 7)
     assert (written.gains == problem.gains).all()
-    assert written.kind == ("sum-rate", "shannon") and "preset" not in (here / "s.toml").read_text()
+    objective = "proportional-fair" if name == "downlink" else "sum-rate"
+    assert written.kind == (objective, "shannon") and "preset" not in (here / "s.toml").read_text()
     assert (problem.gains != lab.preset_scenario(name, 7, 4).problem.gains).all()
 
 
