@@ -1,7 +1,8 @@
-"""The link process: a socket loop around one policy."""
+"""A station's process: a socket loop around one policy."""
 
 import contextlib
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from ..core.errors import InputError, RunError, explain_os_error
@@ -19,10 +20,16 @@ _ENDINGS = ("stop", "refused")
 
 
 def run_link(
-    connection: ConnectionSettings, link: int, policy: Plugin, log_path: Path, capture_prints: bool = True
+    connection: ConnectionSettings,
+    link: int,
+    policy: Plugin,
+    log_path: Path,
+    capture_prints: bool = True,
+    group: Sequence[int] = (),
 ) -> wire.Message:
-    """Be one link until the medium says stop, and return that message.
+    """Be the station of `link` until the medium says stop, and return that message.
 
+    group: all links that were started with this one. Of those that share a station, the lowest runs it.
     Raises InputError if the policy cannot start or the medium refuses the link, RunError if either fails.
     """
     with contextlib.closing(Log(log_path)) as log, RunImports() as imports:
@@ -30,7 +37,7 @@ def run_link(
             loaded = LoadedPolicy(policy, log, imports, capture_prints)
         except PolicyError as error:
             raise InputError(str(error)) from None
-        return _Conversation(connection, loaded).hold(link, policy)
+        return _Conversation(connection, loaded).hold(link, policy, group)
 
 
 class _Conversation:
@@ -42,7 +49,7 @@ class _Conversation:
         self._client = Client(connection, wire.TO_LINK, heartbeats=True)
         self._welcomed = self._started = False
 
-    def hold(self, link: int, policy: Plugin) -> wire.Message:
+    def hold(self, link: int, policy: Plugin, group: Sequence[int]) -> wire.Message:
         log, linger_s = self._loaded.log, 0.0
         try:
             self._say(
@@ -51,9 +58,13 @@ class _Conversation:
                 policy=wire.clip_text(policy.label),
                 name=wire.clip_text(policy.name),
                 extended=True,
+                stations=True,
+                group=list(group),
                 builtin=describe_builtin(policy),
             )
             stop = self._serve()
+            if stop["status"] == wire.SPARE:
+                return stop
             log.write("stopped", status=stop["status"], reason=stop["reason"])
             log.flush()
             self._say("bye")
@@ -98,7 +109,7 @@ class _Conversation:
                 message = client.decode(data)
                 if message["type"] in _ENDINGS:
                     return message
-                if message["type"] == "observation":
+                if message["type"] in ("observation", "station_observation"):
                     codec.read(message)
             if codec.slot > answered_slot:
                 answered_slot = log.slot = codec.slot

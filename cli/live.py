@@ -46,7 +46,11 @@ def status(
         say(json.dumps(snapshot | {"run_folder": folder}))
         return
     place = shell_path(target) if isinstance(target, Path) else connect
-    losses = [f"link {entry['link']} is lost: {entry['reason']}" for entry in snapshot["lost"][:5]]
+    station_of, reasons = snapshot.get("station_of"), {}
+    for entry in snapshot["lost"]:
+        name = f"station {station_of[entry['link']]}" if station_of else f"link {entry['link']}"
+        reasons[name] = entry["reason"]
+    losses = [f"{name} is lost: {reason}" for name, reason in reasons.items()][:5]
     say("\n".join([f"{place}, {headline(snapshot)}", *link_table(snapshot, MAX_STATUS_ROWS), *losses]))
 
 
@@ -55,7 +59,9 @@ def inject(
     run: o.RunFolder = None,
     link: Annotated[int | None, o.option("N", "join, leave, rate: the link.")] = None,
     rate: Annotated[float | None, o.option("BITS", "join, rate: its bits per OFDM symbol.")] = None,
-    tx: Annotated[int | None, o.option("N", "gain: the link that transmits.")] = None,
+    tx: Annotated[
+        int | None, o.option("N", "gain: the station that transmits, or without stations the link.")
+    ] = None,
     rx: Annotated[int | None, o.option("N", "gain: the link that receives.")] = None,
     change_db: Annotated[float | None, o.option("DB", "gain: the change.")] = None,
     noise_w: Annotated[float | None, o.option("WATTS", "jam: the noise added on each subcarrier.")] = None,

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from ..core.errors import InputError
-from ..core.store.logs import link_log_name
-from ..core.store.run_folder import LOGS, find_run
+from ..core.store.run_folder import find_run
 from ..core.text import name_links, parse_indices
 from . import options as o
 from .output import remark, say, shell_path
@@ -101,7 +100,7 @@ def logs(
         remark(f"Reading {shell_path(folder)}, the latest run.")
     links = parse_indices("--link", ",".join(link)) if link else None
     reader = LogReader(folder, links, source or ())
-    missing = [one for one in links or () if not (folder / LOGS / link_log_name(one)).exists()]
+    missing = [one for one in links or () if not any(map(Path.exists, reader.logs_of(one)))]
     if missing and not follow:
         remark(
             f"This folder has no log of {name_links(missing)}; one started by hand writes its log elsewhere."

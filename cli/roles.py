@@ -100,14 +100,15 @@ def agent(
 ) -> None:
     """Run links: for a medium started by hand, or to bring lost links back into a run.
 
-    Each link is a process of its own. They stop together. With several, --key is the folder of their keys.
+    A link stands for its whole station, and each station is a process of its own. They stop together.
+    With several links, --key is the folder of their keys.
 
     Exit status: 0 the run finished; 1 it failed, or every policy here did; 2 bad input; 3 a link was lost.
 
     Example: ofdma-emu agent --link 0-1 --connect tcp://127.0.0.1:5555
     """
     from ..agents.process import run_link
-    from ..core.net.keys import station_role
+    from ..core.net.keys import link_role
     from ..core.store.logs import link_log_name
     from ..core.usercode.plugins import parse_params
     from ..lab.swarm.host_limits import check_processes
@@ -123,7 +124,7 @@ def agent(
         )
     folder = live_folder(run) if connect is None else None
     ways = [
-        connection_to(folder or run, connect, key, station_role(one), start_timeout, medium_timeout)
+        connection_to(folder or run, connect, key, link_role(one), start_timeout, medium_timeout)
         for one in links
     ]
     policies = choose_policies(links, policy, parse_params(param or []), folder)
@@ -182,6 +183,8 @@ def keys(
     out: Annotated[Path | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Make the keys for a swarm that spans hosts: one file for each role.
+
+    The key of any link admits its whole station.
 
     Example: ofdma-emu keys keys --links 10
     """

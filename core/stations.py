@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .radio import Bools, Floats, Ints
+from .text import name_links
 
 BANDS = 3  # the parts of the band under frequency reuse
 CAP_TOLERANCE = 1e-9  # room for rounding in a sum of powers
@@ -42,6 +43,11 @@ class Stations:
 
     def links_of(self, stations: list[int]) -> list[int]:
         return [link for station in stations for link in self.links[station]]
+
+    def name(self, *stations: int) -> str:
+        """`station 2 (links 0, 3)` for a message, or only `link 2` where each link is its own station."""
+        links = name_links(sorted(self.links_of(list(stations))))
+        return f"{name_links(stations).replace('link', 'station')} ({links})" if self.shared else links
 
     def among(self, links: Ints) -> "Stations":
         """The stations of a network that has only `links`. Both links and stations are numbered afresh."""

@@ -86,7 +86,8 @@ class _Swarm:
         self._imports = stack.enter_context(RunImports())
         self.logs: dict[int, Log] = {}
         for station in policies:
-            self.logs[station] = Log(folder / names.LOGS / link_log_name(station) if folder else None)
+            name = link_log_name(self._engine.stations.links[station][0])
+            self.logs[station] = Log(folder / names.LOGS / name if folder else None)
             stack.callback(self.logs[station].close)
         self._links: dict[int, LinkRunner] = {}
         self._groups: list[tuple[Selection, StationRunner]] = []

@@ -15,8 +15,9 @@ KEY_FORMAT = 1
 MEDIUM, COORDINATOR, OPERATOR = "medium", "coordinator", "operator"
 
 
-def station_role(station: int) -> str:
-    return f"link-{station:03d}"
+def link_role(link: int) -> str:
+    """The key of any link admits its holder as that link's whole station."""
+    return f"link-{link:03d}"
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,10 +42,10 @@ def make_keys(roles: list[str]) -> dict[str, Key]:
     }
 
 
-def write_keys(folder: Path, stations: int) -> list[Path]:
+def write_keys(folder: Path, links: int) -> list[Path]:
     """Make a fresh key for every role, readable by the owner alone. Existing keys are never replaced."""
-    limits.check_size(stations, 1)
-    keys = make_keys([COORDINATOR, OPERATOR, *map(station_role, range(stations))])
+    limits.check_size(links, 1)
+    keys = make_keys([COORDINATOR, OPERATOR, *map(link_role, range(links))])
     paths = [folder / f"{role}.key" for role in keys]
     for path in paths:
         if os.path.lexists(path):

@@ -15,12 +15,12 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from ..batches import Actions, Observations
-from ..link import Action, Briefing, Observation, bits_type
+from ..batches import Actions, Observations, Selection
+from ..link import Action, Briefing, Observation, StationObservation, bits_type
 from ..objective import PAPER_KIND
 from ..problem import Problem
-from ..stations import BANDS
 from . import wire
+from .station_codec import LINK_NUMBERS, StationReader, pack_station_observation
 from .wire import FLOAT, VERSION, WireError, pack_floats, unpack_floats
 
 BOOLS = (msgpack.packb(False), msgpack.packb(True))
@@ -74,17 +74,18 @@ def action_body(subcarriers: int, session: str) -> FixedFields:
     return FixedFields(_map_start(7, type="action", session=session), **fields)
 
 
-def max_action_bytes(subcarriers: int, max_message_bytes: int) -> int:
-    """The largest frame that the medium takes from a link."""
-    return wire.OVERHEAD_BYTES + 3 * FLOAT.itemsize * subcarriers + max_message_bytes
+def max_action_bytes(problem: Problem, max_message_bytes: int) -> int:
+    """The largest frame that the medium takes from a station."""
+    values = problem.subcarriers * max(map(len, problem.stations.links))
+    return wire.OVERHEAD_BYTES + 3 * FLOAT.itemsize * values + max_message_bytes
 
 
-def pack_welcome(briefing: Briefing, slot: int, extended: bool) -> bytes:
+def pack_welcome(briefing: Briefing, slot: int, extended: bool, speaks_stations: bool) -> bytes:
+    """Each kind of client gets the fields that it knows, and no more."""
     fields = vars(briefing) | {"slot": slot}
-    if briefing.links == [briefing.station] and briefing.band == briefing.link % BANDS:
-        fields = {
-            name: fields[name] for name in fields if name not in ("station", "links", "link_noise_w", "band")
-        }
+    if not speaks_stations:
+        for name in ("station", "links", "link_noise_w", "band"):
+            del fields[name]
     return wire.encode(
         "welcome", **{name: fields[name] for name in (fields if extended else wire.TO_LINK["welcome"])}
     )
@@ -96,7 +97,7 @@ def read_welcome(message: wire.Message) -> Briefing:
 
 
 class LinkCodec:
-    """A link's end. What it reads from a medium is taken on trust.
+    """A station's end, with one link or several. What it reads from a medium is taken on trust.
 
     After a read: `slot` is the observation's, and `is_news` says whether more than slot numbers has changed.
     """
@@ -104,7 +105,9 @@ class LinkCodec:
     def __init__(self, briefing: Briefing, session: str) -> None:
         self.slot, self.is_news = -1, True
         self._session, self._subcarriers = session, briefing.subcarriers
-        self._bits_type, self._fixed = bits_type(briefing.kind), briefing.kind == PAPER_KIND
+        self._station_reader = StationReader(briefing) if len(briefing.links or ()) > 1 else None
+        self._bits_type = bits_type(briefing.kind)
+        self._fixed = briefing.kind == PAPER_KIND and not self._station_reader
         self._observation = observation_body(self._subcarriers)
         self._action = action_body(self._subcarriers, session)
         self._quiet_echo_w = unpack_floats(pack_floats([briefing.noise_w] * self._subcarriers))
@@ -129,15 +132,21 @@ class LinkCodec:
 
     def read(self, message: wire.Message) -> None:
         """As `read_fixed`, for any decoded observation."""
-        if message["slot"] > self.slot:
+        if message["slot"] <= self.slot:
+            return
+        if self._station_reader:
+            self.slot, self._station_message = message["slot"], message
+        else:
             values = (message.get("exact_rate", message["rate"]), *(message[name] for name in _MEASURED))
             added = [message.get(name) for name in _ADDED]
             self.is_news = (values, added) != (self._values, self._added)
             self._body, self._values, self._added = None, values, added
             self.slot, self._measured_slot = message["slot"], message["measured_slot"]
 
-    def observation(self) -> Observation:
+    def observation(self) -> Observation | StationObservation:
         """The one last read."""
+        if self._station_reader:
+            return self._station_reader.read(self._station_message)
         rate, gain, interference_w, sinr = self._values
         measured = (
             np.frombuffer(gain, FLOAT),
@@ -146,13 +155,16 @@ class LinkCodec:
         )
         observation = Observation(self.slot, rate, self._measured_slot, *measured, 1.0, self._quiet_echo_w)
         if self._added:
-            weight, echo_w, inbox, *revealed = self._added
-            observation.weight, observation.inbox = 1.0 if weight is None else weight, dict(inbox or ())
+            echo_w, inbox, gain_from, gain_to, *numbers = self._added
+            observation.inbox = dict(inbox or ())
+            for name, number in zip(LINK_NUMBERS, numbers, strict=True):
+                if number is not None:
+                    setattr(observation, name, number)
             if echo_w is not None:
                 observation.echo_w = unpack_floats(echo_w)
-            if revealed[0] is not None:
+            if gain_from is not None:
                 observation.gain_from, observation.gain_to = (
-                    unpack_floats(gains).reshape(-1, self._subcarriers) for gains in revealed
+                    unpack_floats(gains).reshape(-1, self._subcarriers) for gains in (gain_from, gain_to)
                 )
         return observation
 
@@ -177,18 +189,23 @@ class LinkCodec:
 
 
 _MEASURED = ("gain", "interference_w", "sinr")
-_ADDED = ("weight", "echo_w", "inbox", "gain_from", "gain_to")
+_ADDED = ("echo_w", "inbox", "gain_from", "gain_to", *LINK_NUMBERS)
 
 
 class MediumCodec:
-    """The medium's end, with one message for each station. The wire has room for one link in each.
+    """The medium's end, with one message for each station.
 
     actions: gathers the answers to the slot last opened.
     """
 
     def __init__(self, problem: Problem) -> None:
         subcarriers, stations = problem.subcarriers, problem.stations
-        self._link_of: list[int] = stations.rows
+        self._link_of: list[int] = stations.rows  # read only for stations that have one link
+        self._several = {
+            station: Selection(stations, [station])
+            for station in stations.active
+            if len(stations.links[station]) > 1
+        }
         self._problem, self._subcarriers, self._kind = problem, subcarriers, problem.kind
         self._body = observation_body(subcarriers)
         self._row_bytes = FLOAT.itemsize * subcarriers
@@ -211,7 +228,7 @@ class MediumCodec:
         plain = (
             self._kind == PAPER_KIND
             and heard.echo_w is None
-            and not (observations.inboxes or observations.neighbours)
+            and not (observations.inboxes or observations.neighbours or self._several)
         )
         if plain:
             measured_slots = heard.slot.tolist()
@@ -222,13 +239,17 @@ class MediumCodec:
         return [self._pack(observations, station, station in extended) for station in asked]
 
     def _pack(self, seen: Observations, station: int, extended: bool) -> bytes:
+        if station in self._several:
+            return pack_station_observation(seen.of_stations(self._several[station]))
         link = self._link_of[station]
         fields = dict(zip(("rate", *_MEASURED), self._rows[link], strict=True))
         if extended:
             if not self._problem.rate_model.whole_bits:
                 fields["exact_rate"] = seen.wants.rates.item(link)
             if not self._kind.objective.has_rates:
-                fields["weight"] = seen.wants.weights.item(link)
+                for name, (source, _) in LINK_NUMBERS.items():
+                    if (numbers := getattr(seen.wants, source)) is not None:
+                        fields[name] = numbers.item(link)
             if seen.heard.echo_w is not None:
                 fields["echo_w"] = pack_floats(seen.heard.echo_w[link])
             if station in seen.inboxes:
@@ -258,24 +279,28 @@ class MediumCodec:
 
     def take(self, station: int, message: wire.Message) -> None:
         """Any decoded action. Raises WireError for fields of the wrong size or type."""
-        count, row_bytes, kind = self._subcarriers, self._row_bytes, bits_type(self._kind)
+        links, kind = len(self._problem.stations.links[station]), bits_type(self._kind)
+        count, shape = links * self._subcarriers, (links, self._subcarriers)
+        each = f"each of {self._subcarriers} subcarriers" + (
+            f" of each of {links} links" if links > 1 else ""
+        )
         bits, power_w, echo_w, text = (message.get(name) for name in ("bits", "power_w", "echo_w", "message"))
         assert type(bits) is bytes and type(power_w) is bytes
         omitted = not bits and self._kind != PAPER_KIND
-        if len(power_w) != row_bytes or not (omitted or len(bits) == kind.itemsize * count):
+        if len(power_w) != FLOAT.itemsize * count or not (omitted or len(bits) == kind.itemsize * count):
             raise WireError(
                 f"it has {len(bits)} bytes of bits and {len(power_w)} of power_w; send one {kind.name} and "
-                f"one float64 for each of {count} subcarriers"
+                f"one float64 for {each}"
             )
-        if echo_w is not None and not (type(echo_w) is bytes and len(echo_w) == row_bytes):
-            raise WireError(f"its echo_w is not one float64 for each of {count} subcarriers, as bin")
+        if echo_w is not None and not (type(echo_w) is bytes and len(echo_w) == len(power_w)):
+            raise WireError(f"its echo_w is not one float64 for {each}, as bin")
         if text is not None and type(text) is not bytes:
             raise WireError("its message is not of type bin; encode it with msgpack first")
         action = Action(
-            bits=None if omitted else np.frombuffer(bits, kind),
-            power_w=unpack_floats(power_w),
+            bits=None if omitted else np.frombuffer(bits, kind).reshape(shape),
+            power_w=unpack_floats(power_w).reshape(shape),
             settled=message["settled"],
-            echo_w=None if echo_w is None else unpack_floats(echo_w),
+            echo_w=None if echo_w is None else unpack_floats(echo_w).reshape(shape),
             message=text,
             converged=message.get("converged"),
         )

@@ -9,10 +9,11 @@ from ..errors import InputError
 from ..radio import Floats
 
 VERSION = 1
-FLOAT = np.dtype("<f8")
+FLOAT, INT = np.dtype("<f8"), np.dtype("<i8")
 MAX_SESSION_CHARACTERS = 64
 MAX_TEXT_CHARACTERS = 2_000
 OVERHEAD_BYTES = 65_536  # what a message may hold beyond its arrays
+SPARE = "spare"  # the status that stops a process whose station is left to another of its group
 
 Message = dict[str, Any]
 Vocabulary = dict[str, dict[str, type]]
@@ -43,6 +44,13 @@ TO_LINK: Vocabulary = {
         "gain": bytes,
         "interference_w": bytes,
         "sinr": bytes,
+    },
+    "station_observation": {
+        "slot": int,
+        "inbox": list,
+        **dict.fromkeys(
+            ("rate", "weight", "measured_slot", "gain", "interference_w", "sinr", "echo_w"), bytes
+        ),
     },
     "wait": {},
     "stop": {"status": str, "reason": str},

@@ -44,8 +44,8 @@ CHANGES = ("join", "leave", "rate", "gain", "jam", "jam_end", "link_lost", "link
 class LogReader:
     """The logs of chosen `links`, of named `sources` such as "medium", or else of every process.
 
-    A record gains `source`: a link's number, or a process's name. A link's story includes what the
-    medium noted about it. Lines that a crash cut short are skipped.
+    A record gains `source`: a link's number, or a name such as "medium" or "station 2". A link's story is its
+    station's log, and what the medium noted about the link. Lines that a crash cut short are skipped.
     """
 
     def __init__(self, folder: Path, links: Iterable[int] | None = None, sources: Iterable[str] = ()) -> None:
@@ -54,10 +54,17 @@ class LogReader:
         self._sources = list(sources)
         self._offsets: Counter[Path] = Counter()
         first_line = _whole_lines(self._logs / "medium.jsonl", 0)[:1]
-        links_run = next(_parse(first_line), {}).get("links")
+        started = next(_parse(first_line), {})
+        links_run, self._station_of = started.get("links"), dict(enumerate(started.get("station_of", ())))
         for link in self._links or ():
             if isinstance(links_run, int) and not 0 <= link < links_run:
                 raise InputError(f"this run has no link {link}; its links count from 0 to {links_run - 1}")
+
+    def logs_of(self, link: int) -> list[Path]:
+        """Where the log of the link's station may be. It is named after the link that claimed the station."""
+        station = self._station_of.get(link)
+        links = [other for other, its_station in self._station_of.items() if its_station == station]
+        return [self._logs / link_log_name(one) for one in links or [link]]
 
     def read(self) -> Iterator[Record]:
         """The records written since the last call."""
@@ -76,12 +83,15 @@ class LogReader:
                 self._logs.glob("*.jsonl"), key=lambda path: (path.stem != "medium", len(path.stem), path)
             )
         sources = ["medium", *self._sources] if self._links else self._sources
-        files = [f"{source}.jsonl" for source in dict.fromkeys(sources)]
-        return [self._logs / name for name in [*files, *map(link_log_name, self._links or ())]]
+        paths = [self._logs / f"{source}.jsonl" for source in sources]
+        paths += [path for link in self._links or () for path in self.logs_of(link)]
+        return list(dict.fromkeys(paths))
 
     def _new_records(self, path: Path) -> Iterator[Record]:
         match = re.fullmatch(r"link-(\d+)", path.stem)
         source = int(match[1]) if match else path.stem
+        if source in self._station_of:
+            source = f"station {self._station_of[int(source)]}"
         about = self._links if source == "medium" and "medium" not in self._sources else None
         # A chunk at a time, with the file closed in between: a thousand links need no thousand descriptors.
         while lines := _whole_lines(path, self._offsets[path]):

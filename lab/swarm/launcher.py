@@ -47,7 +47,12 @@ def with_workers(plan: Plan, scheduler: str | None, listen: str | None, in_proce
         raise InputError("--in-process starts no link processes for --scheduler; give only one of them")
     from .cluster.shares import deal_stations
 
-    return dataclasses.replace(plan, shares=deal_stations(policies_of(plan.programs), scheduler, listen))
+    return dataclasses.replace(
+        plan,
+        shares=deal_stations(
+            policies_of(jobs.by_first_link(plan.stations, plan.programs)), scheduler, listen
+        ),
+    )
 
 
 def launch(plan: Plan, folder: Path, watch: Watcher | None = None) -> dict[str, Any]:
@@ -85,6 +90,7 @@ class _Supervisor:
 
     def __init__(self, plan: Plan, folder: Path, stack: ExitStack) -> None:
         self._plan, self._folder, self._logs = plan, folder, folder / names.LOGS
+        self._programs = jobs.by_first_link(plan.stations, plan.programs)
         self._cluster: Dispatch | None = None
         if plan.shares:
             from .cluster import dispatch
@@ -99,7 +105,7 @@ class _Supervisor:
         stack.callback(context.destroy, 0)
         self._control = stack.enter_context(context.socket(zmq.DEALER))
         self._control.sndhwm, self._control.linger = 0, 0
-        self._stations_here: dict[str, int] = {}  # by job name
+        self._stations_here: dict[str, int] = {}  # their first links, by job name
 
     def supervise(self, watch: Watcher | None, on_unsaved: Callable[[dict[str, Any]], None]) -> str:
         """Return when the medium has exited: with why, or "" if it ended the run itself."""
@@ -134,8 +140,7 @@ class _Supervisor:
 
     def _kill_overdue(self, lost: list[dict[str, Any]]) -> None:
         """A frozen or spinning policy would otherwise hold its core until the run ends. `lost` is by link."""
-        station_of = self._plan.stations.station_of
-        overdue = {jobs.job_name(station_of.item(entry["link"])) for entry in lost if entry["overdue"]}
+        overdue = {jobs.job_name(entry["link"]) for entry in lost if entry["overdue"]}
         self._forks.kill([name for name in overdue if name in self._stations_here])
 
     def _start_medium(self) -> list[str]:
@@ -160,12 +165,12 @@ class _Supervisor:
     def _start_peers(self, endpoints: list[str]) -> None:
         plan = self._plan
         workers = self._cluster.workers if self._cluster else {}
-        here = sorted(set(plan.programs).difference(*workers.values()))
-        self._stations_here = {jobs.job_name(station): station for station in here}
+        here = sorted(set(self._programs).difference(*workers.values()))
+        self._stations_here = {jobs.job_name(link): link for link in here}
         way, control = (
             jobs.supervised_connection(private_endpoint(self._sockets, name)) for name in ("links", "control")
         )
-        peers = [jobs.station_job(station, plan.programs[station], way, self._logs) for station in here]
+        peers = [jobs.station_job(link, self._programs[link], way, self._logs) for link in here]
         if plan.allocators:
             log = self._logs / "coordinator.jsonl"
             solve = call(run_coordinator, control, plan.allocators, plan.time_limit_s, log)
@@ -181,9 +186,8 @@ class _Supervisor:
             fate = jobs.explain_exit(status, self._logs / _COORDINATOR_OUTPUT)
             self._tell("coordinator_exited", reason=f"the coordinator {fate}")
         else:
-            station = self._stations_here.pop(name)
-            program = self._plan.programs[station]
-            self._tell("link_exited", **jobs.station_exit(station, program, status, self._logs))
+            link = self._stations_here.pop(name)
+            self._tell("link_exited", **jobs.station_exit(link, self._programs[link], status, self._logs))
 
     def _silence(self) -> RunError:
         self._forks.kill(["medium"])

@@ -1,4 +1,4 @@
-"""Several links started by hand with one command, each in a process of its own."""
+"""Several links started by hand with one command, with a process for each of their stations."""
 
 import dataclasses
 import math
@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 from enum import IntEnum
+from functools import partial
 from pathlib import Path
 
 from ...agents.process import run_link
@@ -16,6 +17,7 @@ from ...core.net import wire
 from ...core.net.client import ConnectionSettings, MediumSilent
 from ...core.processes.fork_client import ForkClient
 from ...core.processes.fork_server import BAD_INPUT
+from ...core.store.logs import link_log_name
 from ...core.store.result_document import Status
 from ...core.text import name_links
 from ...core.usercode.plugins import Plugin
@@ -32,21 +34,25 @@ class Ending(IntEnum):
     INTERRUPTED = 91
     RUN_FAILED = 92
     DROPPED = 93
+    SPARE = 94  # another link of the group runs its station
 
 
 def ending_of(stop: wire.Message) -> Ending:
     endings = {
         "dropped": Ending.DROPPED,
+        wire.SPARE: Ending.SPARE,
         Status.FAILED: Ending.RUN_FAILED,
         Status.INTERRUPTED: Ending.INTERRUPTED,
     }
     return endings.get(stop["status"], Ending.FINISHED)
 
 
-def _run_member(connection: ConnectionSettings, link: int, policy: Plugin, log: Path) -> int:
+def _run_member(
+    group: list[int], connection: ConnectionSettings, link: int, policy: Plugin, log: Path
+) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # the link then tells the medium that it leaves
     try:
-        stop = run_link(connection, link, policy, log)
+        stop = run_link(connection, link, policy, log, group=group)
         ending, reason = ending_of(stop), stop["reason"]
     except MediumSilent as error:
         ending, reason = Ending.RUN_FAILED, str(error)
@@ -64,17 +70,18 @@ def run_group(
     logs: Path,
     notify: Callable[[str], None],
 ) -> Ending:
-    """Run each link in a process of its own until the run ends. However this ends, they all end.
+    """Run the links' stations until the run ends. However this ends, they all end.
 
+    Only the medium knows which links share a station. So each starts a process, and the spare ones leave.
     One link's fault leaves the others running, but bad input stops them. Raises InputError or RunError.
     """
     links = {job_name(link): link for link in members}
     jobs = [
-        station_job(link, policy, connection, logs, _run_member)
+        station_job(link, policy, connection, logs, partial(_run_member, members))
         for link, policy, connection in zip(members, policies, connections, strict=True)
     ]
     lost: dict[int, str] = {}
-    failures = 0
+    failures, stations = 0, len(members)
     ending, reason, leave_at = None, "", math.inf
     try:
         with closing(ForkClient(["numpy.random", __name__])) as forks:
@@ -85,6 +92,10 @@ def run_group(
                     output = station_output(logs, link)
                     if status == BAD_INPUT:
                         raise InputError(f"link {link}: {last_line(output)}")
+                    if status == Ending.SPARE:
+                        stations -= 1
+                        remove_if_empty(logs / link_log_name(link))
+                        continue
                     if status in (Ending.FINISHED, Ending.RUN_FAILED, Ending.INTERRUPTED):
                         ending, reason = Ending(status), last_line(output)
                         leave_at = time.monotonic() + _GRACE_S
@@ -100,8 +111,8 @@ def run_group(
             remove_if_empty(station_output(logs, link))
     if ending == Ending.RUN_FAILED:
         raise RunError(f"the run failed: {reason}")
-    if failures == len(members):
-        raise RunError(f"every link failed; link {members[0]}: {lost[members[0]]}")
+    if failures == stations:
+        raise RunError(f"every link failed; link {min(lost)}: {lost[min(lost)]}")
     if links:
         notify(f"{name_links(links.values())} did not stop with the run, and had to be ended")
     if ending is None or (ending == Ending.FINISHED and (lost or links)):

@@ -81,12 +81,13 @@ class Control:
             self.held = False
         elif kind == "coordinator_exited" and coordinator:
             coordinator.abandon(request["reason"])
-        elif kind == "link_exited" and request["link"] in recorder.engine.stations.active:
+        elif kind == "link_exited" and 0 <= request["link"] < recorder.engine.scenario.problem.links:
             self.station_exited(request["link"], request["reason"], request["bad_input"])
         return {}
 
-    def station_exited(self, station: int, reason: str, bad_input: bool) -> None:
-        """The process that a launcher or a host started for `station` has ended."""
+    def station_exited(self, link: int, reason: str, bad_input: bool) -> None:
+        """The process that a launcher or a host started for the station of `link` has ended."""
+        station = self._recorder.engine.stations.station_of.item(link)
         if self.phase == Phase.STARTING:
             self._recorder.fail_to_start(station, reason, bad_input)
         elif station not in self._sessions.ever_lost:  # otherwise a new process may hold it by now

@@ -10,7 +10,7 @@ from ...core.store.logs import link_log_name
 from ..simulation.recorder import Recorder
 
 # Each of `items` is a piece of a station's file (link, suffix, data), or the fields of a `link_exited`.
-# In both, `link` is the station's number.
+# In both, `link` is the station's first link.
 FROM_HOST: wire.Vocabulary = {"report": {"id": str, "number": int, "items": list, "last": bool}}
 _EXIT_FIELDS = {"link": int, "reason": str, "bad_input": bool}
 _SILENCE_LIMIT_S = 30.0
@@ -20,7 +20,8 @@ _PARTING_SILENCE_S = 4.0
 class HostSessions:
     """The host processes of a run, and the logs and exits that they report.
 
-    stations: those of each host, by the role of its key. on_exit(station, reason, bad_input): as one ends.
+    stations: those of each host, as their first links, by the role of its key.
+    on_exit(link, reason, bad_input): called as one ends.
     """
 
     def __init__(
@@ -44,12 +45,13 @@ class HostSessions:
         if report["number"] > self._numbers[role]:
             self._numbers[role], self._heard_at[role] = report["number"], time.monotonic()
             for item in report["items"]:
-                station = item.get("link") if type(item) is dict else None
-                if type(station) is int and station in self.stations[role]:
+                link = item.get("link") if type(item) is dict else None
+                if type(link) is int and link in self.stations[role]:
                     self._take(item)
             if report["last"]:
                 del self._heard_at[role]
-        overdue = sorted(self._recorder.overdue & self.stations[role])
+        late_links = self._recorder.engine.stations.links_of(list(self._recorder.overdue))
+        overdue = sorted(self.stations[role].intersection(late_links))
         return wire.encode("reply", id=report["id"], overdue=overdue, over=bool(self._recorder.status))
 
     def _take(self, item: wire.Message) -> None:
@@ -65,8 +67,8 @@ class HostSessions:
         limit_s = max(self._recorder.settings.slot_timeout_s, _SILENCE_LIMIT_S)
         for role in [role for role, at in self._heard_at.items() if time.monotonic() - at > limit_s]:
             del self._heard_at[role]
-            for station in sorted(self.stations[role]):
-                self._on_exit(station, f"its Dask worker gave no sign of life for {limit_s:g} s", False)
+            for link in sorted(self.stations[role]):
+                self._on_exit(link, f"its Dask worker gave no sign of life for {limit_s:g} s", False)
 
     @property
     def owe_logs(self) -> bool:

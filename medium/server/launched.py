@@ -21,7 +21,8 @@ OUTPUT = "medium.out"
 class Launch:
     """The run that a launcher gives its medium.
 
-    allocators: the names that a coordinator will answer for. hosts: the stations of each, by its role.
+    allocators: the names that a coordinator will answer for.
+    hosts: the first links of each one's stations, by its role.
     """
 
     folder: Path

@@ -1,6 +1,6 @@
 """The medium's side of the link protocol: who holds which station, and what each has sent. No I/O.
 
-The number that a process gives as its `link` is that of its station.
+A process claims a station by naming any of its links.
 """
 
 import contextlib
@@ -11,12 +11,11 @@ from typing import Any
 
 from ...core.batches import Actions, Observations
 from ...core.net import wire
-from ...core.net.keys import station_role
+from ...core.net.keys import link_role
 from ...core.net.slot_codec import FixedFields, MediumCodec, action_body, pack_welcome
 from ...core.objective import PAPER_KIND
 from ...core.store.logs import jsonable
 from ...core.store.result_document import policy_name
-from ...core.text import name_links
 from ..simulation.recorder import Recorder
 
 Send = Callable[[bytes, bytes], bool]  # (route, message) -> whether that peer is still connected
@@ -28,7 +27,8 @@ _REMEMBERED_SESSIONS = 10_000
 class _Seat:
     """One process's hold on a station. `owed` is the message to repeat until it answers.
 
-    extended: it knows the protocol's additions. builtin: a built-in policy's name and params, to rejoin with.
+    extended: it knows the protocol's additions. speaks_stations: it knows those for stations too.
+    builtin: a built-in policy's name and params, to rejoin with.
     """
 
     station: int
@@ -37,6 +37,7 @@ class _Seat:
     name: str
     label: str
     extended: bool
+    speaks_stations: bool
     action: FixedFields
     builtin: dict[str, Any]
     ready: bool = False
@@ -65,8 +66,8 @@ class LinkSessions:
         self._recorder, self._engine, self._send = recorder, recorder.engine, send
         self._on_early_failure = on_early_failure
         self._stations, self._subcarriers = self._engine.stations, self._engine.scenario.problem.subcarriers
-        self._active = frozenset(self._stations.active)
-        self.unready = set(self._active)
+        self._roles = [{None, *map(link_role, links)} for links in self._stations.links]  # that admit each
+        self.unready = set(self._stations.active)
         self.awaited: set[int] = set()
         self.joining: set[int] = set()
         self.ever_lost: set[int] = set()
@@ -95,12 +96,12 @@ class LinkSessions:
             self._take_malformed(route, error, role)
             return
         seat = self._sessions.get(message["session"])
-        if seat is None or (role is not None and role != station_role(seat.station)):
+        if seat is None or role not in self._roles[seat.station]:
             self._take_stranger(route, message, role)
             return
         self._by_route.pop(seat.route, None)
         seat.route = route
-        if self._kind == PAPER_KIND:
+        if self._kind == PAPER_KIND and len(self._stations.links[seat.station]) == 1:
             self._by_route[route] = seat
         station, kind = seat.station, message["type"]
         if kind == "action" and station in self.awaited and message["slot"] == self._engine.slot:
@@ -115,7 +116,7 @@ class LinkSessions:
         else:
             self._send(route, seat.owed)
         if self._claims and (claim := self._claims.pop(station, None)):
-            reason = f"{self._name(station)} is held by a live process; choose another"
+            reason = f"{self._stations.name(station)} is held by a live process; choose another"
             self._refuse(claim.route, claim.session, reason)
 
     def open_slot(self, observations: Observations) -> Actions:
@@ -187,7 +188,7 @@ class LinkSessions:
         parsed = error.parsed
         session = parsed.get("session")
         seat = self._sessions.get(session) if type(session) is str else None
-        if seat and role in (None, station_role(seat.station)):
+        if seat and role in self._roles[seat.station]:
             claims = (parsed.get("v"), parsed.get("type"), parsed.get("slot"))
             if seat.station in self.awaited and claims == (wire.VERSION, "action", self._engine.slot):
                 self.drop(seat.station, f"its action was refused: {error}")
@@ -209,17 +210,21 @@ class LinkSessions:
             self._take_hello(route, message, role)
 
     def _take_hello(self, route: bytes, hello: wire.Message, role: str | None) -> None:
-        session, station, extended = hello["session"], hello["link"], hello.get("extended") is True
+        session, link, station_of = hello["session"], hello["link"], self._stations.station_of
         if not 0 < len(session) <= wire.MAX_SESSION_CHARACTERS or session in self._sessions:
             reason = f"a session is a new text of 1 to {wire.MAX_SESSION_CHARACTERS} characters"
-            self._refuse(route, "", reason)
-        elif station not in self._active:
-            reason = f"there is no link {station}; links count from 0 to {len(self._stations) - 1}"
-            self._refuse(route, session, reason)
-        elif role not in (None, station_role(station)):
-            self._refuse(route, session, f"the key of {role} does not admit {self._name(station)}")
-        elif not extended and self._kind != PAPER_KIND:
-            reason = f"this scenario is {self._kind}, which needs a link that says `extended` in its hello"
+            return self._refuse(route, "", reason)
+        if not 0 <= link < len(station_of):
+            reason = f"there is no link {link}; links count from 0 to {len(station_of) - 1}"
+            return self._refuse(route, session, reason)
+        station, speaks_stations = station_of.item(link), hello.get("stations") is True
+        extended = speaks_stations or hello.get("extended") is True
+        group = hello["group"] if type(hello.get("group")) is list else []
+        if role not in self._roles[station]:
+            self._refuse(route, session, f"the key of {role} does not admit {self._stations.name(station)}")
+        elif any(other < link and other in group for other in self._stations.links[station]):
+            self._part(route, session, wire.encode("stop", status=wire.SPARE, reason=""))
+        elif reason := self._misfit(station, extended, speaks_stations):
             self._refuse(route, session, reason)
             if not self._started and station not in self._seats:
                 self._on_early_failure(station, reason)
@@ -231,10 +236,19 @@ class LinkSessions:
                 name=wire.clip_text(policy_name(hello)),
                 label=wire.clip_text(hello["policy"]),
                 extended=extended,
+                speaks_stations=speaks_stations,
                 action=action_body(self._subcarriers, session),
                 builtin=_builtin(hello),
             )
             self._claim(claim)
+
+    def _misfit(self, station: int, extended: bool, speaks_stations: bool) -> str | None:
+        """Why a client that knows this much of the protocol cannot be the station."""
+        if not speaks_stations and len(self._stations.links[station]) > 1:
+            return f"station {station} has several links, so its program must say `stations` in its hello"
+        if not extended and self._kind != PAPER_KIND:
+            return f"this scenario is {self._kind}, which needs a link that says `extended` in its hello"
+        return None
 
     def _claim(self, claim: _Seat) -> None:
         """A claim on a held station waits. It is refused if the holder speaks, and granted if it is gone."""
@@ -243,7 +257,7 @@ class LinkSessions:
         if holder is None:
             self._seat(claim)
         elif self._claims.get(station, claim).session != claim.session:
-            reason = f"{self._name(station)} is held, and another process waits for it"
+            reason = f"{self._stations.name(station)} is held, and another process waits for it"
             self._refuse(claim.route, claim.session, reason)
         else:
             self._claims[station] = claim
@@ -262,11 +276,10 @@ class LinkSessions:
         self._codec.forget(seat.station)
         if self._started:
             self.joining.add(seat.station)
-        seat.owed = pack_welcome(engine.briefing(seat.station), engine.slot, seat.extended)
+        seat.owed = pack_welcome(
+            engine.briefing(seat.station), engine.slot, seat.extended, seat.speaks_stations
+        )
         self._send(seat.route, seat.owed)
-
-    def _name(self, station: int) -> str:
-        return name_links(self._stations.links[station])
 
     def _refuse(self, route: bytes, session: str, reason: str) -> None:
         self._part(route, session, wire.encode("refused", reason=reason))

@@ -46,7 +46,7 @@ class Sockets:
         stack.callback(context.destroy)
         if ports.key:
             start_authenticator(context, ports.key, stack)
-        action_bytes = max_action_bytes(problem.subcarriers, scenario.signalling.max_message_bytes)
+        action_bytes = max_action_bytes(problem, scenario.signalling.max_message_bytes)
         self.links = Listener(context, action_bytes, TICK_S)
         self.requests = Listener(context, max_request_bytes(problem), 0)
         folder = ports.launcher_folder or make_private_folder()

@@ -16,7 +16,6 @@ from ...core.processes.deadline import overdue_reason
 from ...core.store import run_folder as names
 from ...core.store.files import write_text
 from ...core.store.result_document import CUT_SHORT, Comparison, Status
-from ...core.text import name_links
 from ..scenario.scenario import Scenario
 from ..simulation.recorder import Recorder
 from ..simulation.settings import RunSettings
@@ -121,7 +120,7 @@ class Medium:
             if self._control.down_asked:
                 recorder.end(Status.INTERRUPTED)
             elif limit_s and self._clock.seconds > limit_s and sessions.unready:
-                missing = name_links(sorted(recorder.engine.stations.links_of(list(sessions.unready))))
+                missing = recorder.engine.stations.name(*sorted(sessions.unready))
                 recorder.end(
                     Status.FAILED,
                     f"{missing} did not connect and start within {limit_s:g} s; check the command and its "
@@ -239,15 +238,14 @@ class Medium:
         engine = self._recorder.engine
         for station in sorted(engine.lost.keys() ^ self._reported_lost.keys()):
             news = f"is lost: {engine.lost[station]}" if station in engine.lost else "has rejoined"
-            for link in engine.stations.links[station]:
-                self._notify(f"link {link} {news}")
+            self._notify(f"{engine.stations.name(station)} {news}")
         self._reported_lost = dict(engine.lost)
 
     def _on_early_failure(self, station: int, reason: str) -> None:
         if self._launched:
             self._recorder.fail_to_start(station, reason, bad_input=True)
         else:
-            name = name_links(self._recorder.engine.stations.links[station])
+            name = self._recorder.engine.stations.name(station)
             self._notify(f"{name} could not start, and its place is open again: {reason}")
 
     def _on_signal(self, *_: Any) -> None:

@@ -17,7 +17,6 @@ from ...core.store.files import write_text
 from ...core.store.logs import Log
 from ...core.store.result_document import CUT_SHORT, Comparison, Status, figures, make_document
 from ...core.store.result_file import allocation_bytes, reserve, save_result, save_so_far
-from ...core.text import name_links
 from ..scenario.keys import MAX_SCENARIO_BYTES
 from ..scenario.scenario import Scenario
 from ..scenario.scenario_file import save_scenario, scenario_text
@@ -91,7 +90,10 @@ class Recorder:
         self._ends_on_settling = settings.slots is None and not settings.endless
         problem = scenario.problem
         with self.guard():
-            self.note("started", links=problem.links, subcarriers=problem.subcarriers, seed=scenario.seed)
+            shared = {"station_of": problem.station_of.tolist()} if self._stations.shared else {}
+            self.note(
+                "started", links=problem.links, subcarriers=problem.subcarriers, seed=scenario.seed, **shared
+            )
             if folder:
                 due = (event for event in scenario.events if event.slot < self.slot_limit)
                 events_bytes = sum(_event_bytes(event.model_dump(exclude_none=True)) for event in due)
@@ -173,7 +175,7 @@ class Recorder:
                 self._trace.add(engine.frame)
             if len(engine.lost) == len(self._stations.active):
                 station, reason = next(iter(engine.lost.items()))
-                first = name_links(self._stations.links[station])
+                first = self._stations.name(station)
                 self.end(Status.FAILED, f"every link was lost; the first was {first}: {reason}")
             after_slot(refused, next_slot_at)
 
@@ -205,7 +207,7 @@ class Recorder:
         """`bad_input`: the fault lies in the user's policy or parameters."""
         if self.status is None:
             self._cause = {"bad_input": True} if bad_input else {}
-            self.end(Status.FAILED, f"{name_links(self._stations.links[station])} could not start: {reason}")
+            self.end(Status.FAILED, f"{self._stations.name(station)} could not start: {reason}")
 
     def save_so_far(self, comparison: Comparison) -> None:
         """Save the ended swarm's result and the answers so far, while allocators are still at work."""

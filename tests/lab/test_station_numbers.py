@@ -1,4 +1,4 @@
-"""Processes are numbered by station, while users give and read the numbers of links."""
+"""Each station is a process, while users give and read the numbers of links."""
 
 import json
 import sys
@@ -30,7 +30,7 @@ def test_an_option_that_names_a_link_takes_its_station():
 
 
 def test_processes_are_recorded_by_link(tmp_path):
-    write_processes(tmp_path, SHARED, {"link-0": 10, "link-2": 12}, {"worker": [2]})
+    write_processes(tmp_path, SHARED, {"link-1": 10, "link-0": 12}, {"worker": [0]})
     processes = json.loads((tmp_path / "processes.json").read_text())
     assert processes["links"] == [12, 10, 12] and processes["workers"] == {"worker": [0, 2]}
 
@@ -40,9 +40,9 @@ def test_a_session_serves_the_link_of_its_station():
     scenario.problem.stations = Stations(np.array([1, 2, 0]), scenario.problem.caps_w)
     recorder, sent, codecs = Recorder(scenario, RunSettings(), None), {}, {}
     sessions = LinkSessions(recorder, lambda route, data: sent.update({route: data}) or True, print)
-    for station, session in enumerate("abc"):
+    for link, session in zip([2, 0, 1], "abc", strict=True):
         route = session.encode()
-        sessions.receive(route, wire.encode("hello", session=session, link=station, policy=session))
+        sessions.receive(route, wire.encode("hello", session=session, link=link, policy=session))
         codecs[route] = LinkCodec(read_welcome(wire.decode(sent[route], wire.TO_LINK)), session)
         sessions.receive(route, wire.encode("ready", session=session))
     actions = sessions.open_slot(recorder.engine.observe())

@@ -35,7 +35,7 @@ _FAREWELL_S = 2.0
 
 @dataclass(frozen=True)
 class Assignment:
-    """All that one worker is given: its way to the medium, and each station's policy and key."""
+    """All that one worker is given: its way to the medium, and stations' policies and keys by first link."""
 
     worker: str
     connection: ConnectionSettings

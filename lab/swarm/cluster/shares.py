@@ -39,7 +39,7 @@ class Shares:
 
 
 def deal_stations(policies: dict[int, Plugin], scheduler_address: str, listen: str | None = None) -> Shares:
-    """Deal the stations that have these `policies` to the workers, in proportion to their threads."""
+    """Deal the stations to the workers, in proportion to their threads. `policies` is by first link."""
     listen = None if listen is None else _checked_address(listen)
     distinct = {id(policy): policy for policy in policies.values()}
     files_of = {key: gather_files(policy) for key, policy in distinct.items()}
