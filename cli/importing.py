@@ -41,6 +41,7 @@ def import_(
     links: Annotated[
         int | None, option("N", "Choose N strong, disjoint pairs of nodes, or keep the first N links.")
     ] = None,
+    stations: Annotated[bool, flag("--stations", "Read users by stations; the strongest serves.")] = False,
     subcarriers: Annotated[
         int | None, option("N", "How many to spread flat gains or positions over.  [default: 48]")
     ] = None,
@@ -86,6 +87,7 @@ def import_(
         median=median,
         pairs=pairs,
         links=links,
+        stations=stations,
         subcarriers=subcarriers,
         noise_w=noise_w,
         seed=seed,
@@ -104,11 +106,14 @@ def import_(
         say(imported.summary())
         say(f"wrote {out} and {gains_file}")
         command = f"ofdma-emu up --scenario {shlex.quote(str(out))}"
-        if not imported.scenario.problem.objective.has_rates:
+        problem = imported.scenario.problem
+        if not problem.objective.has_rates:
             say(f'rates are whole QAM bits; for log2(1 + SINR), put rate_model = "shannon" first in {out}')
-            command += " --policy wmmse"
+            command += " --policy reuse" if problem.has_stations else " --policy wmmse"
         if imported.scenario.never_settles:
             command += " --slots 500"
+        if problem.objective.has_rates and problem.stations.several_links:  # no built-in policy takes these
+            command = f"ofdma-emu solve --scenario {shlex.quote(str(out))}"
         say(f"next: {command}")
     for warning in imported.warnings:
         remark(f"warning: {warning}")

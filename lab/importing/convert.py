@@ -19,7 +19,7 @@ from ...medium.scenario.build import make_scenario
 from .formats.detect import read_file
 from .gains.from_array import gains_of_array
 from .gains.from_table import gains_of_table
-from .gains.link_gains import link_gains
+from .gains.link_gains import link_gains, station_gains
 from .gains.pairs import choose_pairs
 from .imported import Imported, gain_ranges, suspicions
 from .request import DEFAULT_SUBCARRIERS, Request
@@ -44,6 +44,7 @@ def import_channel(
     median: bool = False,
     pairs: str | Sequence[tuple[int | str, int | str]] | None = None,
     links: int | None = None,
+    stations: bool = False,
     subcarriers: int | None = None,
     noise_w: float = DEFAULT_NOISE_W,
     seed: int = 0,
@@ -57,6 +58,7 @@ def import_channel(
     """Read arrays, tables, workbooks, k7 traces or EMANE logs. The arguments are `scenario import`'s options.
 
     rate: bits per OFDM symbol, one for all links or one for each. pairs: (tx, rx) for each link, in order.
+    stations: the transmitters are stations, and each receiver is a link of the one with its best mean gain.
     scratch_dir: where a long trace is kept while the result lives; by default the system's temporary folder.
     Raises InputError, naming the option to give, where the axes or the unit would have to be guessed.
     """
@@ -84,6 +86,7 @@ def import_channel(
         all_times=all_times or None,
         sample_time=sample_time,
         needs_rates=Objective(objective).has_rates,
+        stations=stations,
     )
     keys: dict[str, Any] = {"noise_w": noise_w, "seed": seed, "objective": str(objective)}
     try:
@@ -91,6 +94,8 @@ def import_channel(
             found = read_file(request, open_files)
             data = read_sheet(found, request, len(rates)) if isinstance(found, Sheet) else found
             if isinstance(data, positions.PlacedLinks):
+                if stations:
+                    raise InputError("--stations needs measured gains, and these are positions; leave it out")
                 kind, names, rates = positions.KIND, data.pairs, data.rates or rates
                 keys["topology"] = {"subcarriers": subcarriers or DEFAULT_SUBCARRIERS}
                 keys["positions"] = {"tx_m": data.tx_m, "rx_m": data.rx_m}
@@ -163,13 +168,17 @@ def _measured(
         radios = gains_of_table(data, request)
     else:
         radios = gains_of_array(data, request)
-    chosen = choose_pairs(radios, request, len(rates))
-    names = [(radios.tx[t], radios.rx[r]) for t, r in chosen]
+    pairs = [] if request.stations else choose_pairs(radios, request, len(rates))
     if radios.series:
         # A long trace should not be converted only to be refused for its rates.
-        _rate_keys(rates, len(names), request)
-    gains = link_gains(radios, chosen, request, folder)
-    keys: dict[str, Any] = {"gains": gains, "allow_unusable": True}
+        _rate_keys(rates, len(pairs or radios.rx), request)
+    keys: dict[str, Any] = {"allow_unusable": True}
+    if request.stations:
+        keys["gains"], keys["station_of"] = station_gains(radios, request, folder)
+        pairs = [(station, user) for user, station in enumerate(keys["station_of"])]
+    else:
+        keys["gains"] = link_gains(radios, pairs, request, folder)
+    names = [(radios.tx[t], radios.rx[r]) for t, r in pairs]
     points_m = radios.points_m
     if all(("tx", tx) in points_m and ("rx", rx) in points_m for tx, rx in names):
         keys["positions"] = {

@@ -40,6 +40,7 @@ class Imported:
             "source": str(self.source),
             "kind": self.kind,
             "links": problem.links,
+            **({"stations": len(problem.stations)} if problem.has_stations else {}),
             "subcarriers": problem.subcarriers,
             "samples": trace.samples if trace else 1,
             "objective": str(problem.objective),
@@ -56,13 +57,16 @@ class Imported:
         links, cells = facts["links"], facts["links"] * facts["subcarriers"] * facts["samples"]
         lines = [f"{self.source}: {self.kind}", *(f"  {note}" for note in self.notes)]
         samples = f", {count(facts['samples'], 'sample')}" if facts["samples"] > 1 else ""
-        lines.append(f"{count(links, 'link')}, {count(facts['subcarriers'], 'subcarrier')}{samples}")
+        stations = f"{count(facts['stations'], 'station')}, " if "stations" in facts else ""
+        lines.append(
+            f"{stations}{count(links, 'link')}, {count(facts['subcarriers'], 'subcarrier')}{samples}"
+        )
         lines += self._link_lines()[:LINKS_SHOWN]
         if links > LINKS_SHOWN:
             lines.append(f"  and {links - LINKS_SHOWN:,} more, listed in the scenario file")
         for name, total, meaning in (
             ("direct", cells, "unusable for that link"),
-            ("cross", cells * (links - 1), "no coupling"),
+            ("cross", cells * (facts.get("stations", links) - 1), "no coupling"),
         ):
             span, missing = facts[f"{name}_gain_db"], facts[f"missing_{name}"]
             found = f"{span[0]:.1f} to {span[1]:.1f} dB" if span else "none"
@@ -107,9 +111,10 @@ class Imported:
 
 def gain_ranges(scenario: Scenario) -> dict[str, Any]:
     """Over all samples, the [lowest, highest] direct and cross gain in dB, and how many are missing."""
-    own = np.eye(scenario.problem.links, dtype=bool)
+    problem = scenario.problem
+    own = problem.station_of[:, None] == np.arange(len(problem.stations))
     found: dict[str, list[tuple[float, float, int]]] = {"direct": [], "cross": []}
-    for block in scenario.trace.blocks() if scenario.trace else [scenario.problem.gains]:
+    for block in scenario.trace.blocks() if scenario.trace else [problem.station_gains]:
         for name, gains in (("direct", block[..., own]), ("cross", block[..., ~own])):
             weakest = gains.min(where=gains > 0, initial=np.inf)
             found[name].append((weakest, gains.max(initial=0), (gains == 0).sum()))
@@ -125,7 +130,7 @@ def gain_ranges(scenario: Scenario) -> dict[str, Any]:
 def suspicions(problem: Problem, ranges: dict[str, Any]) -> list[str]:
     """Signs that the gains are not what was meant. Of a trace, `problem` has the mean, and `ranges` all."""
     found = []
-    gains, direct = problem.gains, problem.direct_gains.T[:, :, None]
+    gains, direct = problem.station_gains, problem.direct_gains.T[:, :, None]
     compared = np.count_nonzero((gains > 0) & (direct > 0)) - np.count_nonzero(direct)
     above = np.count_nonzero((gains > direct) & (direct > 0))
     if above > compared / 2:

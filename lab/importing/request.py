@@ -34,6 +34,7 @@ class Request:
     all_times: bool | None
     sample_time: float | None
     needs_rates: bool
+    stations: bool  # readers also set it, where the data have no tx axis
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     unread_tx_power: str | None = None  # where the file speaks of its transmit power, but gives no one value

@@ -74,7 +74,7 @@ class MeasurementTable:
 class GainSeries:
     """The gains between radios at every time or layout.
 
-    blocks: given each link's place in RadioGains.tx and in RadioGains.rx, the gains between those links in
+    blocks: given places in RadioGains.tx and in RadioGains.rx, the gains between those radios in
         consecutive blocks [sample, subcarrier, rx, tx], NaN where missing.
     """
 

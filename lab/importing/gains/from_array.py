@@ -65,10 +65,13 @@ def gains_of_array(array: LabelledArray, request: Request) -> RadioGains:
     records, record_name = _orient(array, request)
     subcarriers, receivers, transmitters = map(records.length, ("subcarrier", "rx", "tx"))
     check_cells(subcarriers, receivers, transmitters)
-    if receivers != transmitters and not (request.pairs or request.links or array.matched_by_label):
+    request.stations |= "tx" not in records.axes
+    has_links = request.stations or request.pairs or request.links or array.matched_by_label
+    if receivers != transmitters and not has_links:
         raise InputError(
             f"--axes gives {receivers} receivers and {transmitters} transmitters, but each link has one of "
-            f"each; check --axes against the shape {array.shape}, or choose links with --pairs or --links"
+            f"each; check --axes against the shape {array.shape}, give --stations if these are users and "
+            "their stations, or choose links with --pairs or --links"
         )
     sent_dbm = array.tx_power_dbm
     if isinstance(sent_dbm, np.ndarray) and sent_dbm.size != transmitters:
@@ -79,7 +82,7 @@ def gains_of_array(array: LabelledArray, request: Request) -> RadioGains:
     if record_name:
         series = _series(records, record_name, values, scale, request)
     else:
-        scale.warn_of_zeros(*_zeros_and_values(values), request)
+        scale.warn_of_zeros(*_zeros_and_values(values, request), request)
 
     def names(role: str) -> list[str]:
         return _labels(records, role) or numbered(records.length(role))
@@ -100,8 +103,8 @@ def _labels(records: _OrientedArray, role: str, stated_as: str | None = None) ->
     return labels if len(set(labels)) == len(labels) == records.length(role) else None
 
 
-def _zeros_and_values(values: Array) -> tuple[int, int]:
-    return count_zeros(values, values.diagonal(axis1=-2, axis2=-1)), int(np.isfinite(values).sum())
+def _zeros_and_values(values: Array, request: Request) -> tuple[int, int]:
+    return count_zeros(values, values.diagonal(axis1=-2, axis2=-1), request), int(np.isfinite(values).sum())
 
 
 def _series(records: _OrientedArray, name: str, first: Array, scale: Scale, request: Request) -> GainSeries:
@@ -126,7 +129,7 @@ def _series(records: _OrientedArray, name: str, first: Array, scale: Scale, requ
         counts, done = np.zeros(2, np.int64), 0
         for values in records.blocks():
             if scale.in_db:
-                counts += _zeros_and_values(values)
+                counts += _zeros_and_values(values, request)
             levels = scale.levels(values)[:, :, rx[:, None], tx]
             if is_time and not records.array.is_sparse:
                 levels = hold(levels, last)
@@ -233,7 +236,8 @@ def _ask_for_axes(shape: tuple[int, ...], request: Request) -> str:
     pairs = list(itertools.combinations(range(len(shape)), 2))
     # The example takes the last two axes of one length, and neighbours if it can.
     rx, tx = max(pairs, key=lambda at: (shape[at[0]] == shape[at[1]] > 1, at[0] - at[1], at))
-    links = "" if shape[rx] == shape[tx] or request.links or request.pairs else " --links N"
+    has_links = shape[rx] == shape[tx] or request.stations or request.links or request.pairs
+    links = "" if has_links else " --stations"
     if len(shape) == 2:
         return (
             f"the {shape[0]} x {shape[1]} matrix does not say which way round it is; give "

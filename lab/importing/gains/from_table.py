@@ -114,7 +114,7 @@ def _levels(table: MeasurementTable, cells: Ints, scale: Scale, request: Request
     if table.repeats == "median" or (request.all_times and table.repeats != "last"):
         real = ~repeats.zero_placeholders(cells, values, table.lines, scale, request)
     diagonal = np.array([t == r for t, r in zip(table.tx, table.rx, strict=True)])
-    zeros = count_zeros(values[real], values[real & diagonal])
+    zeros = count_zeros(values[real], values[real & diagonal], request)
     scale.warn_of_zeros(zeros, int(np.isfinite(values).sum()), request)
     return np.where(real, levels, np.nan)
 
@@ -173,7 +173,7 @@ def _series(
     def blocks(tx: Ints, rx: Ints) -> Iterator[Floats]:
         of_links = shape[0], len(rx), len(tx)
         link_of_rx, link_of_tx = np.full(shape[1], -1), np.full(shape[2], -1)
-        link_of_rx[rx] = link_of_tx[tx] = range(len(tx))
+        link_of_rx[rx], link_of_tx[tx] = range(len(rx)), range(len(tx))
         rows = np.flatnonzero((link_of_rx[receivers] >= 0) & (link_of_tx[senders] >= 0))
         index = planes[rows], link_of_rx[receivers[rows]], link_of_tx[senders[rows]]
         places = np.ravel_multi_index(index, of_links)

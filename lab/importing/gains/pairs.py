@@ -49,7 +49,7 @@ def choose_pairs(radios: RadioGains, request: Request, rates: int) -> list[Pair]
         raise InputError(
             f"each link needs a transmitter and a receiver of one name, and {listing(lone)} has only one; "
             "add the missing gains, name the links with --pairs, or if these are two sets of radios, such "
-            "as cells and users, choose the strongest pairs with --links N"
+            "as cells and users, keep every user with --stations or the strongest pairs with --links N"
         )
     if (direct == 1).all():
         request.warnings.append(
@@ -64,7 +64,8 @@ def _pairs_of_nodes(radios: RadioGains, request: Request, rates: int) -> list[Pa
         example = shlex.quote(f"{radios.tx[t]}:{radios.rx[r]}")
         raise InputError(
             "no transmitter has a gain to a receiver of the same name, so these are nodes, not links; "
-            f"name the links as tx:rx, as in --pairs {example}, or choose the strongest with --links N"
+            f"name the links as tx:rx, as in --pairs {example}, choose the strongest with --links N, "
+            "or give --stations if they are stations and their users"
         )
     return strongest_pairs(radios, request.links or (rates if rates > 1 else None), request)
 

@@ -70,9 +70,9 @@ class Scale:
             )
 
 
-def count_zeros(values: Array, diagonal: Array) -> int:
-    """The zeros among `values`, apart from a `diagonal` that is filled with them."""
-    return int(np.count_nonzero(values == 0) - (0 if diagonal.any() else diagonal.size))
+def count_zeros(values: Array, diagonal: Array, request: Request) -> int:
+    """The zeros among `values`, apart from a `diagonal` that is filled with them. Stations have none."""
+    return int(np.count_nonzero(values == 0) - (0 if request.stations or diagonal.any() else diagonal.size))
 
 
 def choose_scale(values: Array, unit: str | None, sent_dbm: float | Floats | None, request: Request) -> Scale:

@@ -58,10 +58,9 @@ def axis_roles(axes: list[str]) -> list[str]:
         if (role := role_of(name)) is None:
             raise InputError(f"--axes has '{name}'; use subcarrier, rx, tx, time, layout, complex or other")
         roles.append(role)
-    once = roles.count("tx") == roles.count("rx") == 1
-    if not once or roles.count("subcarrier") > 1 or roles.count("complex") > 1:
+    if "rx" not in roles or any(roles.count(role) > 1 for role in ("tx", "rx", "subcarrier", "complex")):
         raise InputError(
-            f"--axes is {','.join(axes)}; name tx and rx once each, and subcarrier and complex at most once, "
+            f"--axes is {','.join(axes)}; name rx once, and tx, subcarrier and complex at most once, "
             "as in --axes subcarrier,rx,tx"
         )
     return roles

@@ -24,8 +24,17 @@ def read_flattened(sheet: Sheet, request: Request) -> MeasurementTable:
     request.allow_only("a table of matrices", "axes unit index tx_power_dbm median all_times")
     axes = request.axes or []
     roles = axis_roles(axes)
+    if request.stations:
+        raise InputError(
+            "--stations cannot tell the shape of several matrices in a sheet; save them as an npy array, or "
+            "with a row for each gain"
+        )
     in_rows = set(roles[-2:]) == {"tx", "rx"}
-    if "complex" in roles or not (in_rows or (len(roles) == 3 and roles[1] in ("tx", "rx"))):
+    if (
+        "tx" not in roles
+        or "complex" in roles
+        or not (in_rows or (len(roles) == 3 and roles[1] in ("tx", "rx")))
+    ):
         raise _misfit("a sheet cannot hold those axes", request)
     if in_rows:
         outer, inner = axes[:-2], roles[-2:]

@@ -16,7 +16,8 @@ from .header import is_unit_row
 from .sheet import Row, Sheet, filled_width, is_prose, is_summary, split_remarks
 
 _FORMS = (
-    "give one square matrix, or a header such as tx,rx,subcarrier,gain_db or tx_x,tx_y,rx_x,rx_y,rate; "
+    "give one square matrix, users by stations with --axes rx,tx --stations, or a header such as "
+    "tx,rx,subcarrier,gain_db or tx_x,tx_y,rx_x,rx_y,rate; "
     "with no such header, --axes tx,rx,subcarrier,value or node,x,y names the columns, and --axes "
     "subcarrier,tx,rx reads a matrix from each row"
 )
@@ -52,9 +53,15 @@ class _Matrix:
 
 def read_matrix(sheet: Sheet, request: Request) -> LabelledArray:
     request.allow_only("a matrix", "axes unit tx_power_dbm")
+    if request.axes and "tx" not in (roles := axis_roles(request.axes)):
+        if set(roles) != {"rx", "subcarrier"}:
+            raise InputError("a matrix with no tx holds one station's users; give --axes rx,subcarrier")
+        request.stations = True
     header, rows, remarks = _split_header(sheet, request)
-    matrix = _split_labels(sheet, header, rows)
+    matrix = _split_labels(sheet, header, rows, request)
     _check_is_matrix(matrix, request)
+    if request.stations:
+        _check_no_labels_among_gains(matrix)
     side, top = _row_and_column_names(matrix, request)
     values, unit, sent_dbm = stated_scale(sheet, matrix.cells, [*remarks, matrix.corner], request)
     values = values.reshape(len(side), len(top))
@@ -62,22 +69,21 @@ def read_matrix(sheet: Sheet, request: Request) -> LabelledArray:
         places = {name: place for place, name in enumerate(top)}
         values, top = values[:, [places[name] for name in side]], side
     axes = _axes(matrix.corner, side, top, request)
-    rows_send = axes and axis_roles(axes)[0] == "tx"
     return LabelledArray(
         kind="matrix",
         shape=values.shape,
         read=values.__getitem__,
         axes=axes,
-        labels={"tx": side, "rx": top} if rows_send else {"tx": top, "rx": side},
+        labels=dict(zip(axis_roles(axes or ["rx", "tx"]), (side, top), strict=False)),
         matched_by_label=matrix.is_matched_by_label,
         unit=unit,
         tx_power_dbm=sent_dbm,
     )
 
 
-def _split_labels(sheet: Sheet, header: list[str], rows: list[Row]) -> _Matrix:
+def _split_labels(sheet: Sheet, header: list[str], rows: list[Row], request: Request) -> _Matrix:
     side, corner = [], ""
-    if _has_side_labels(header, rows):
+    if _has_side_labels(header, rows, request):
         side = [as_name(row.cells[0]) for row in rows]
         rows = [row._replace(cells=row.cells[1:]) for row in rows]
         if len(header) > len(rows[0].cells):
@@ -100,7 +106,7 @@ def _check_is_matrix(matrix: _Matrix, request: Request) -> None:
     has_table_headings = any(role_of(label) in ("tx", "rx", "value") for label in set(top) - set(side))
     # A matrix has one unit, so a unit over only some columns marks a table.
     has_mixed_units = len({unit_in_heading(label) is None for label in top}) > 1
-    options_choose_links = request.axes and (request.pairs or request.links)
+    options_choose_links = request.axes and (request.pairs or request.links or request.stations)
     if (
         has_table_headings
         or has_mixed_units
@@ -110,10 +116,27 @@ def _check_is_matrix(matrix: _Matrix, request: Request) -> None:
             headings = [matrix.corner, *matrix.header] if matrix.corner else matrix.header
             raise InputError(f"{size} are no matrix of gains, and {_ask_for_columns(headings)}")
         raise InputError(f"{size} are no matrix of gains; {_FORMS}")
-    if not (matrix.is_square or top or side):
+    if not (matrix.is_square or top or side or request.stations):
         request.warnings.append(
             f"{size} were all read as gains; if a row or column holds labels, give the matrix both"
         )
+
+
+def _check_no_labels_among_gains(matrix: _Matrix) -> None:
+    """Users by stations may have any shape, so only its numbers can show that an edge holds labels."""
+    cells = [as_name(text) for _, text in matrix.cells]
+    all_whole = all(cell.isdecimal() for cell in cells)
+    for name, edge, labels, headings in (
+        ("row", cells[: matrix.width], matrix.top, matrix.side),
+        ("column", cells[:: matrix.width], matrix.side, matrix.header),
+    ):
+        could_be_labels = len(set(edge)) == len(edge) > 1 and all(cell.isdecimal() for cell in edge)
+        has_odd_heading = headings and not _are_alike(headings)
+        if could_be_labels and not labels and (counts_up(edge) or has_odd_heading or not all_whole):
+            raise InputError(
+                f"its first {name} ({listing(edge)}) could be labels or gains; label the rows and columns "
+                "with words, such as user1 and cell1"
+            )
 
 
 def _row_and_column_names(matrix: _Matrix, request: Request) -> tuple[list[str], list[str]]:
@@ -126,7 +149,7 @@ def _row_and_column_names(matrix: _Matrix, request: Request) -> tuple[list[str],
     for labels in (top, side):
         if "" in labels or len(set(labels)) < len(labels):
             raise InputError(f"the labels {listing(labels)} have a blank or a repeat; make each different")
-    if matrix.is_square:
+    if matrix.is_square and not request.stations:
         side, top = side or top, top or side
     return side or numbered(matrix.height), top or numbered(matrix.width)
 
@@ -137,7 +160,7 @@ def _ask_for_columns(headings: list[str]) -> str:
     return (
         f"no heading ({listing(headings, 20)}) was recognised as a {' or '.join(absent) or 'value'}; name "
         "every column in order with --axes, from tx, rx, value, subcarrier, time and other. A matrix that is "
-        "not square needs --axes rx,tx or --axes tx,rx, with --links N"
+        "not square needs --axes rx,tx or --axes tx,rx, with --stations or --links N"
     )
 
 
@@ -170,7 +193,7 @@ def _split_header(sheet: Sheet, request: Request) -> tuple[list[str], list[Row],
     header, rows = header[margin:], [row._replace(cells=row.cells[margin:]) for row in rows]
     # A last column that is blank throughout is padding, unless it has a label.
     width = max(len(header), *(filled_width(row.cells) for row in rows))
-    if not header and len(rows) > 1 and _is_number_header(rows, width):
+    if not header and len(rows) > 1 and _is_number_header(rows, width, request):
         header, rows = rows[0].cells[:width], rows[1:]
     for line, cells, _ in rows:
         if len(cells) < width:
@@ -214,7 +237,7 @@ def counts_up(cells: list[str]) -> bool:
     return len(names) > 1 and names in (numbered(len(names)), numbered(len(names) + 1)[1:])
 
 
-def _is_number_header(rows: list[Row], width: int) -> bool:
+def _is_number_header(rows: list[Row], width: int, request: Request) -> bool:
     """Whether a first row of numbers labels the columns. Refuses where it could as well be gains."""
     first = rows[0].cells[:width]
     corner, top, side = first[0], first[1:], [row.cells[0] for row in rows[1:]]
@@ -223,7 +246,7 @@ def _is_number_header(rows: list[Row], width: int) -> bool:
     if not all(as_name(cell).isdecimal() for cell in top):
         return False
     if parse(corner) is None:
-        return all(map(is_number, side)) or counts_up(top) or len(rows) == width
+        return all(map(is_number, side)) or counts_up(top) or (len(rows) == width and not request.stations)
     if counts_up(top) and (is_missing(corner) or (parse(corner) == 0 and counts_up(side))):
         return True
     if corner:
@@ -237,7 +260,11 @@ def _is_number_header(rows: list[Row], width: int) -> bool:
     return True
 
 
-def _has_side_labels(header: list[str], rows: list[Row]) -> bool:
+def _are_alike(header: list[str]) -> bool:
+    return len({re.sub(r"\d+", "0", cell) for cell in header}) == 1 and not is_number(header[0])
+
+
+def _has_side_labels(header: list[str], rows: list[Row], request: Request) -> bool:
     first = [row.cells[0] for row in rows]
     width = len(rows[0].cells)
     if width == 1:
@@ -246,20 +273,21 @@ def _has_side_labels(header: list[str], rows: list[Row]) -> bool:
         return True
     if header:
         # Under `bs1,bs2,bs3`, two rows are two users, and their first values are gains.
-        are_alike = len({re.sub(r"\d+", "0", cell) for cell in header}) == 1 and not is_number(header[0])
         are_names = all(as_name(cell).isdecimal() for cell in first if is_number(cell))
-        has_corner = width == len(rows) + 1 and are_names and not are_alike
+        fits = counts_up(first) if request.stations else width == len(rows) + 1
+        has_corner = fits and are_names and not _are_alike(header)
         return not header[0] or len(header) == width - 1 or has_corner or "\\" in header[0]
-    return width == len(rows) + 1 and counts_up(first)
+    return width == len(rows) + 1 and counts_up(first) and not request.stations
 
 
 def _axes(corner: str, side: list[str], top: list[str], request: Request) -> list[str] | None:
     """--axes, or else what a corner like `rx\\tx` or labels like `tx0` and `rx0` say."""
     ends = [{role_of("".join(words(label)[:1])) for label in labels} for labels in (side, top)]
     stated = [end.pop() if len(end) == 1 else None for end in ends]
-    if set(stated) != {"tx", "rx"}:
+    known = [{"tx", "rx"}, set(axis_roles(request.axes or ["rx", "tx"]))]
+    if set(stated) not in known:
         stated = [role_of(part) for part in re.split(r"\\+", corner)]
-    if len(stated) != 2 or set(stated) != {"tx", "rx"}:
+    if len(stated) != 2 or set(stated) not in known:
         return request.axes
     axes = [str(role) for role in stated]
     if request.axes and axis_roles(request.axes) != axes:

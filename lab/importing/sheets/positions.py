@@ -39,6 +39,9 @@ def coordinate_places(table: Columns) -> list[int]:
 def named_ends(table: Columns, ends: list[int], request: Request) -> tuple[list[str], list[str], Points]:
     """Each row's transmitter and receiver, from the columns `ends` or else by place, and where they stand."""
     places = coordinate_places(table)
+    if len(ends) == 1 and not places:  # --axes names no tx, so there is one station
+        request.stations = True
+        return ["0"] * len(table.rows), table.names(ends[0], "receiver"), {}
     if len(ends) < 2:
         points_m = _points_m(table, places)
         tx, rx = _named_by_place(points_m, request)

@@ -18,7 +18,7 @@ ORIENTED = {"axes": "rx,tx"}
 LINEAR = {"unit": "power"}
 RSRP = {"axes": "time,tx,rx,other,value,other", "pairs": "1:11,2:12"}
 OPTION = re.compile(r"--([a-z-]+)(?: (?!--)((?:'[^']*'|[^\s;'])+))?")
-FLAGS = ("median", "all-times")
+FLAGS = ("median", "all-times", "stations")
 
 # By name: the data, the options given, and what the user puts for each value that the advice leaves open.
 CASES = {

@@ -94,7 +94,7 @@ def test_synonyms(tmp_path, spelling, unit):
         (GAINS, {"unit": None}, "give --unit"),
         (GAINS, {"unit": "joules"}, "--unit is 'joules'"),
         (GAINS, {"axes": "rx,tx"}, r"shape \(3, 3, 3\)"),
-        (GAINS, {"axes": "rx,rx,tx"}, "once each"),
+        (GAINS, {"axes": "rx,rx,tx"}, "at most once"),
         (GAINS, {"axes": "colour,rx,tx"}, "'colour'"),
         (GAINS[:2], {"axes": "rx,tx,subcarrier"}, "2 receivers and 3 transmitters"),
         (GAINS[0, 0], {}, "needs a tx axis"),
