@@ -1,5 +1,7 @@
 """From any levels to a good feasible allocation: load what fits, then reload pairs of links."""
 
+from itertools import combinations
+
 import numpy as np
 
 from .....core.judge import judge
@@ -14,6 +16,7 @@ from .record import PowerRecord
 from .search import level_table
 
 _PARTNERS = 9  # each link is paired with this many of its strongest interferers
+_ALL_PAIRS_LINKS = 64  # a station with up to this many links has every two of them paired as well
 _SETTLED = 1e-4  # a sweep that saves less than this share of the power is the last
 _DRIFT = 1e-11  # the relative SINR error at which powers are computed afresh
 _CELLS_PER_CALL = 50_000_000  # work between looks at the clock
@@ -126,7 +129,7 @@ class Descent:
 
 
 def _interfering_pairs(problem: Problem) -> list[tuple[int, int]]:
-    """Pairs of links that ask for bits, chosen by how much power each costs the other on average."""
+    """Pairs of links that ask for bits, and that cost each other the most power or share a station."""
     links = np.flatnonzero((problem.rates > 0) & problem.direct_gains.any(axis=1))
     gains = problem.gains.mean(axis=0)[np.ix_(links, links)]
     direct = gains.diagonal()
@@ -135,4 +138,7 @@ def _interfering_pairs(problem: Problem) -> list[tuple[int, int]]:
     np.fill_diagonal(harm_w, -1.0)
     partners = (-harm_w).argsort(axis=1, kind="stable")[:, : min(_PARTNERS, len(links) - 1)]
     pairs = {(min(i, j), max(i, j)) for i, row in enumerate(partners.tolist()) for j in row}
-    return [(int(links[i]), int(links[j])) for i, j in sorted(pairs, key=lambda pair: (-harm_w[pair], pair))]
+    small = [own for own in problem.stations.among(links).links if len(own) <= _ALL_PAIRS_LINKS]
+    within_stations = {pair for own in small for pair in combinations(own, 2)}
+    ordered = sorted(pairs, key=lambda pair: (-harm_w[pair], pair)) + sorted(within_stations - pairs)
+    return [(int(links[i]), int(links[j])) for i, j in ordered]
