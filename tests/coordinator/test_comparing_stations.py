@@ -51,4 +51,5 @@ def test_an_allocator_in_its_own_process_gets_the_stations_and_shares_their_caps
 
 def test_bare_bits_for_two_links_of_a_station_are_refused_with_the_place():
     result = lab.solve("cells.toml", "mine.py:all_on_one,mipa", time_limit_s=float("inf"))
-    assert "station 0 sends to links 0 and 1 on subcarrier 1" in result.errors["all_on_one"]
+    refusal = result.record["allocator_errors"]["all_on_one"]
+    assert "station 0 sends to links 0 and 1 on subcarrier 1" in refusal
