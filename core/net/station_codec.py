@@ -1,5 +1,7 @@
 """The observation of a station that has several links, as bytes and back."""
 
+from typing import Any
+
 import numpy as np
 
 from ..link import Briefing, StationObservation
@@ -40,7 +42,7 @@ class StationReader:
         self._whole_bits = briefing.make_rate_model().whole_bits
 
     def read(self, message: wire.Message) -> StationObservation:
-        arrays = {
+        arrays: dict[str, Any] = {
             name: np.frombuffer(message[name], dtype).reshape(self._shapes[axes])
             for name, (dtype, axes) in _ARRAYS.items()
             if name in message

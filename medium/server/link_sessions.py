@@ -224,10 +224,10 @@ class LinkSessions:
             self._refuse(route, session, f"the key of {role} does not admit {self._stations.name(station)}")
         elif any(other < link and other in group for other in self._stations.links[station]):
             self._part(route, session, wire.encode("stop", status=wire.SPARE, reason=""))
-        elif reason := self._misfit(station, extended, speaks_stations):
-            self._refuse(route, session, reason)
+        elif misfit := self._misfit(station, extended, speaks_stations):
+            self._refuse(route, session, misfit)
             if not self._started and station not in self._seats:
-                self._on_early_failure(station, reason)
+                self._on_early_failure(station, misfit)
         else:
             claim = _Seat(
                 station=station,

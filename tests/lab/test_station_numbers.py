@@ -55,3 +55,31 @@ def test_a_session_serves_the_link_of_its_station():
     recorder.stop()
     document = recorder.finish(None)
     assert document["lost_links"] == [2] and document["allocations"]["mixed"]["policies"] == ["b", "c", "a"]
+
+
+def test_only_a_client_that_speaks_stations_is_told_of_them():
+    welcomes = []
+    for says in ({}, {"extended": True}, {"stations": True}):
+        recorder = Recorder(lab.generate_scenario(links=2), RunSettings(), None)
+        sessions = LinkSessions(
+            recorder, lambda _, data: welcomes.append(wire.decode(data, wire.TO_LINK)), print
+        )
+        sessions.receive(b"a", wire.encode("hello", session="a", link=1, policy="a", **says))
+    plain, extended, station = map(set, welcomes)
+    assert plain == {"v", "type", *wire.TO_LINK["welcome"]} and plain < extended
+    assert station - extended == {"station", "links", "link_noise_w", "band"}
+
+
+def test_a_station_s_action_must_have_a_row_for_each_link():
+    scenario = lab.make_scenario(gains=np.full((4, 3, 2), 1e-9), rates=[1, 1, 1], station_of=[0, 0, 1])
+    recorder, sent = Recorder(scenario, RunSettings(), None), {}
+    sessions = LinkSessions(recorder, lambda route, data: sent.update({route: data}) or True, print)
+    for link, session in ((1, "a"), (2, "b")):
+        hello = wire.encode("hello", session=session, link=link, policy="mine", stations=True)
+        sessions.receive(session.encode(), hello)
+        sessions.receive(session.encode(), wire.encode("ready", session=session))
+    sessions.open_slot(recorder.engine.observe())
+    one_row = LinkCodec(recorder.engine.briefing(1), "a")
+    one_row.read(wire.decode(sent[b"b"], wire.TO_LINK))
+    sessions.receive(b"a", one_row.pack(Action(np.zeros(4), np.zeros(4))))
+    assert "for each of 4 subcarriers of each of 2 links" in recorder.engine.lost[0]
