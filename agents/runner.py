@@ -111,8 +111,11 @@ class StationRunner:
                 self._logs[place].slot = observation.slot
         if any(observation.inbox):
             observation.inbox = list(map(_Inbox.open, self._inboxes, observation.inbox))
-        action = loaded.checked(self._by_station, loaded.ask(self._policy, observation))
-        if loaded.plugin.builtin and action.message is None:
+        action = loaded.ask(self._policy, observation)
+        trusted = loaded.plugin.builtin and action.message is None
+        if not (trusted and isinstance(action.settled, list) and isinstance(action.converged, list | None)):
+            action = loaded.checked(self._by_station, action)
+        if trusted:
             return action, {}
         return action, loaded.checked(self._check_and_pack, action, acting)
 

@@ -8,6 +8,7 @@ import numpy as np
 from .link import Action, Observation, StationObservation, action_fault, bits_type, part_of, size_fault
 from .problem import Problem
 from .radio import Bools, Floats, Ints, Numbers
+from .small_arrays import all_true, none_negative, over_subcarriers
 from .stations import Stations, cap_fault, within_cap
 
 
@@ -100,23 +101,40 @@ class Observations:
         if len(self.asked) < len(self.stations.active):
             acting = np.isin(chosen.numbers, self.asked)
         echo_w = self.quiet_echo_w if heard.echo_w is None else heard.echo_w
-        arrays = {
-            "rate": self.wants.rates[rows],
-            "measured_slot": heard.slot[rows],
-            "gain": heard.gain[rows],
-            "interference_w": heard.interference_w[rows],
-            "sinr": heard.sinr[rows],
-            "weight": self.wants.weights[rows],
-            "echo_w": echo_w[chosen.first_rows],
-            "acting": acting,
-        }
+        by_link = [
+            self.wants.rates,
+            heard.slot,
+            heard.gain,
+            heard.interference_w,
+            heard.sinr,
+            self.wants.weights,
+        ]
+        if not chosen.is_whole:
+            by_link = [array[rows] for array in by_link]
+        echo_w = echo_w[chosen.first_rows]
+        revealed = []
         if self.neighbours and heard.gain_from is not None and heard.gain_to is not None:
             width = max(len(self.neighbours[station]) for station in chosen.numbers)
-            arrays |= {"gain_from": heard.gain_from[rows, :width], "gain_to": heard.gain_to[rows, :width]}
-        for array in arrays.values():
-            array.setflags(write=False)
-        inbox = [self.inboxes.get(station, {}) for station in chosen.numbers]
-        return StationObservation(slot=self.slot, inbox=inbox, **arrays)
+            revealed = [heard.gain_from[rows, :width], heard.gain_to[rows, :width]]
+        for array in (*by_link, echo_w, acting, *revealed):
+            array.setflags(False)  # read-only; by position, since the keyword triples the cost
+        inbox: list[dict[int, Any]] = [{} for _ in chosen.numbers]
+        if self.inboxes:
+            inbox = [self.inboxes.get(station, {}) for station in chosen.numbers]
+        rate, measured_slot, gain, interference_w, sinr, weight = by_link
+        return StationObservation(
+            self.slot,
+            rate,
+            measured_slot,
+            gain,
+            interference_w,
+            sinr,
+            weight,
+            echo_w,
+            inbox,
+            acting,
+            *revealed,
+        )
 
     def revealed(self, link: int) -> tuple[Floats, Floats]:
         """gain_from and gain_to of one link, [neighbour, subcarrier]."""
@@ -130,7 +148,7 @@ class Actions:
     """What every station sends in a slot. All are silent at first.
 
     bits, power_w, echo_w: [link, subcarrier]. A row of NaN in `bits` stands for None.
-    settled: [station]. converged, messages: by station, for those that gave any.
+    settled, converged: [station], where `converged` is None if not said. messages: by station, for senders.
     """
 
     __slots__ = ("_problem", "_stations", "bits", "converged", "echo_w", "messages", "power_w", "settled")
@@ -142,7 +160,7 @@ class Actions:
         self.settled = [False] * len(problem.stations)
         self.echo_w: Floats | None = None
         self.messages: dict[int, bytes] = {}
-        self.converged: dict[int, bool] = {}
+        self.converged: list[bool | None] = [None] * len(self.settled)
 
     def put(self, station: int, action: Action) -> None:
         """Copy in a station's well-formed action."""
@@ -158,7 +176,7 @@ class Actions:
 
     def put_stations(self, chosen: Selection, acting: Bools, action: Action) -> None:
         """Copy in the `acting` stations' parts of a StationPolicy's action, as its runner returns it."""
-        if not _all(acting):
+        if not all_true(acting):
             for place in np.flatnonzero(acting).tolist():
                 self.put(chosen.numbers[place], part_of(action, place, chosen.place_of))
             return
@@ -166,12 +184,12 @@ class Actions:
         self.power_w[chosen.rows] = action.power_w
         if action.echo_w is not None:
             self._echoes()[chosen.rows] = action.echo_w
-        for station, settled in zip(chosen.numbers, action.settled, strict=True):
-            self.settled[station] = settled
-        for known, values in ((self.messages, action.message), (self.converged, action.converged)):
-            if values is not None:
-                pairs = zip(chosen.numbers, values, strict=True)
-                known.update({station: value for station, value in pairs if value is not None})
+        _put_by_station(self.settled, chosen, action.settled)
+        if action.converged is not None:
+            _put_by_station(self.converged, chosen, action.converged)
+        if action.message is not None:
+            pairs = zip(chosen.numbers, action.message, strict=True)
+            self.messages.update({station: data for station, data in pairs if data is not None})
 
     def hold(self, stations: list[int], earlier: "Actions") -> None:
         """Let `stations` go on as in `earlier`. Their messages are not sent again."""
@@ -179,8 +197,7 @@ class Actions:
         self.bits[links], self.power_w[links] = earlier.bits[links], earlier.power_w[links]
         for station in stations:
             self.settled[station] = earlier.settled[station]
-            if station in earlier.converged:
-                self.converged[station] = earlier.converged[station]
+            self.converged[station] = earlier.converged[station]
         if earlier.echo_w is not None and earlier.echo_w[links].any():
             self._echoes()[links] = earlier.echo_w[links]
 
@@ -197,29 +214,40 @@ class Actions:
                 if not muted.issuperset(links_of[station])
             }
 
-    def faults(self, max_message_bytes: int) -> dict[int, str]:
-        """Why stations' actions may not go on the air, with the fix."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            if self._all_are_sound():
-                suspects = sorted(one for one, data in self.messages.items() if len(data) > max_message_bytes)
-            else:
-                suspects = self._stations.active
-            faults = {station: self._fault(station, max_message_bytes) for station in suspects}
+    @np.errstate(over="ignore", invalid="ignore")
+    def faults(self, max_message_bytes: int, signals_only: bool = False) -> dict[int, str]:
+        """Why stations' actions may not go on the air, with the fix.
+
+        signals_only: these bits and powers have passed before.
+        """
+        suspects = self._stations.active
+        # A quick look at all stations together comes first.
+        if (
+            signals_only or (self._bits_are_sound() and self._powers_are_sound())
+        ) and self._echoes_are_sound():
+            if not self.messages:
+                return {}
+            suspects = sorted(one for one, data in self.messages.items() if len(data) > max_message_bytes)
+        faults = {station: self._fault(station, max_message_bytes) for station in suspects}
         return {station: fault for station, fault in faults.items() if fault}
 
-    def _all_are_sound(self) -> bool:
-        """A quick look at all bits, powers and echoes together. argmin finds a NaN too."""
-        bits, power_w, echo_w = self.bits, self.power_w, self.echo_w
+    def _bits_are_sound(self) -> bool:
+        bits = self.bits
         if bits.dtype.kind == "f":
-            bits = np.where(np.isnan(bits).all(axis=1, keepdims=True), 0.0, bits)
-        if not bits.item(bits.argmin()) >= 0 or self._problem.rate_model.fault(bits):
-            return False
-        if not (power_w.item(power_w.argmin()) >= 0 and _all(self._stations.keep_rules(power_w))):
-            return False
-        if echo_w is None:
+            left_out = np.isnan(bits)
+            if all_true(left_out):
+                return True
+            bits = np.where(left_out.all(axis=1, keepdims=True), 0.0, bits)
+        return none_negative(bits) and not self._problem.rate_model.fault(bits)
+
+    def _powers_are_sound(self) -> bool:
+        return none_negative(self.power_w) and all_true(self._stations.keep_rules(self.power_w))
+
+    def _echoes_are_sound(self) -> bool:
+        if self.echo_w is None:
             return True
-        capped = within_cap(np.add.reduce(echo_w, axis=1), self._problem.caps_w)
-        return bool(echo_w.item(echo_w.argmin()) >= 0) and _all(capped)
+        capped = within_cap(over_subcarriers(np.add, self.echo_w)[:, 0], self._stations.link_caps_w)
+        return none_negative(self.echo_w) and all_true(capped)
 
     def _fault(self, station: int, max_message_bytes: int) -> str | None:
         links, cap_w = self._stations.links[station], self._stations.caps_w[station]
@@ -241,6 +269,9 @@ class Actions:
         return self.echo_w
 
 
-def _all(flags: Bools) -> bool:
-    """Several times quicker than `flags.all()` on a small array."""
-    return bool(np.count_nonzero(flags) == flags.size)
+def _put_by_station(flags: list[Any], chosen: Selection, values: list[Any]) -> None:
+    if chosen.is_whole:
+        flags[:] = values
+        return
+    for station, value in zip(chosen.numbers, values, strict=True):
+        flags[station] = value

@@ -65,9 +65,8 @@ def ceiling_w(gain: Floats, interference_w: Floats, most_sinr: float) -> Floats 
 def capped_power_w(numerator: Floats, denominator: Floats, cap_w: Any, most_w: Floats | None) -> Floats:
     """min(most_w, (numerator / (mu + denominator))^2), for each link's least mu >= 0 that meets its cap."""
     if numerator.shape[-1] == 1:
-        most_w = np.minimum(cap_w, np.inf if most_w is None else most_w)
         amplitude = np.minimum(numerator / np.maximum(denominator, 1e-150), 1e100)
-        return np.minimum(amplitude * amplitude, most_w)
+        return np.minimum(amplitude * amplitude, cap_w if most_w is None else np.minimum(cap_w, most_w))
     if most_w is None:
         return _within_budget_w(numerator, denominator, cap_w)
     # What one subcarrier cannot use goes to the others. That lowers mu, so a full subcarrier stays full.

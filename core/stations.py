@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .radio import Bools, Floats, Ints
+from .small_arrays import over_subcarriers
 from .text import name_links
 
 BANDS = 3  # the parts of the band under frequency reuse
@@ -93,7 +94,7 @@ class Stations:
 
         It must keep its cap, and send to at most one link on each subcarrier.
         """
-        kept: Bools = within_cap(np.add.reduce(self.total(power_w), axis=-1), self.caps_w)
+        kept: Bools = within_cap(over_subcarriers(np.add, self.total(power_w))[..., 0], self.caps_w)
         if self.several_links:
             kept &= self.total(np.sign(power_w)).max(axis=-1) <= 1
         return kept

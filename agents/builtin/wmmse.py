@@ -11,6 +11,7 @@ from ...core.link import Action, StationObservation
 from ...core.objective import LEAST_MEAN_RATE, WEIGHTED_OBJECTIVES
 from ...core.power_steps import even_power_w, next_power_w
 from ...core.radio import Bools, Floats
+from ...core.small_arrays import all_true, any_true, over_subcarriers
 from ..policy import checked
 from ..power import inverse_gain
 from ..rate_echo import RateEcho
@@ -22,6 +23,17 @@ RESUME_SHARE = 0.1  # a subcarrier resumes at this SINR, or at this share of an 
 RESUME_GROWTH = 1.02  # once a step would raise its power by this factor
 RESTART_RISE = 2.0  # a link whose weight has risen by this factor starts again from full power
 TOLERANCE = 1e-9
+
+
+class _Gains:
+    """What follows from the direct gains [link, subcarrier], kept for as long as they stay the same."""
+
+    def __init__(self, gain: Floats, gap: float, cap_w: Floats) -> None:
+        self.key = gain.tobytes()
+        self.over_gap = gain / gap
+        self.usable = np.sign(self.over_gap)
+        self.inverse = inverse_gain(self.over_gap)
+        self.even_w = even_power_w(gain > 0, cap_w)
 
 
 class WmmsePolicy(StationPolicy):
@@ -45,7 +57,7 @@ class WmmsePolicy(StationPolicy):
     def __init__(self, stations: StationGroup, iterations: int = 100) -> None:
         super().__init__(stations)
         links, shape = len(stations.links), (len(stations.links), stations.subcarriers)
-        self._progress = Progress(stations, checked("iterations", iterations, 1, 100_000, whole=True))
+        self._progress = Progress(stations, int(checked("iterations", iterations, 1, 100_000, whole=True)))
         self._gap, sinr_cap = stations.rate_model.shannon_curve()
         self._most_sinr = sinr_cap / self._gap
         self._weight_moves = stations.objective.weights_move
@@ -54,6 +66,7 @@ class WmmsePolicy(StationPolicy):
         self._even_w = self._cap_w / stations.subcarriers
         self._still_w = TOLERANCE * self._cap_w / stations.subcarriers
         self._echo = RateEcho(stations)
+        self._gains = _Gains(np.zeros(shape), self._gap, self._cap_w)
         self._power_w, self._echo_w = np.zeros(shape), np.zeros(shape)
         self._decided_slot, self._measured_slot = np.full(links, -1), np.full(links, -1)
         self._on_air = np.zeros(links, dtype=bool)
@@ -65,29 +78,33 @@ class WmmsePolicy(StationPolicy):
         self._echoed_basis = np.zeros((links, 1 + 2 * stations.subcarriers))
 
     def act(self, observation: StationObservation) -> Action:  # type: ignore[override]
-        acting = observation.acting
-        sending = acting & (observation.weight > 0)
-        hearing = sending & (observation.measured_slot > self._measured_slot)
-        switched = acting & (sending != self._on_air)
-        if np.count_nonzero(switched):
+        acting, progress = observation.acting, self._progress
+        if observation.gain.tobytes() != self._gains.key:
+            self._gains = _Gains(observation.gain, self._gap, self._cap_w)
+        hearing = acting & self._on_air & (observation.measured_slot > self._measured_slot)
+        switched = acting & (observation.weight.astype(bool) != self._on_air)
+        if any_true(switched):
             self._switch(observation, switched)
             hearing &= ~switched
-        if np.count_nonzero(hearing):
+        if any_true(hearing):
             self._hear(observation, hearing)
-        settled, converged = self._progress.judge(sending, self._on_air, self._power_w)
-        return Action(None, self._power_w, settled, self._echo_w, converged=converged)
+        progress.judge(self._power_w)
+        return Action(None, self._power_w, progress.settled, self._echo_w, None, progress.converged)
 
     def _switch(self, observation: StationObservation, links: Bools) -> None:
         """Take links off the air, or put them on it."""
         self._on_air ^= links
         self._power_w[links] = self._echo_w[links] = 0.0
         self._start(observation, links & self._on_air)
+        for link in np.flatnonzero(links).tolist():
+            self._progress.switch(link, self._on_air.item(link))
 
     def _start(self, observation: StationObservation, links: Bools) -> None:
         rows = links[:, None]
         np.putmask(self._least_weight, links, observation.weight)
-        np.copyto(self._power_w, even_power_w(observation.gain > 0, self._cap_w), where=rows)
-        np.copyto(self._first_gain, observation.gain, where=rows)
+        np.copyto(self._power_w, self._gains.even_w, where=rows)
+        if not self._all_may_resume:
+            np.copyto(self._first_gain, observation.gain, where=rows)
         self._echo_w[links], self._echoed[links], self._decided_slot[links] = 0.0, False, observation.slot
         self._progress.restart(links)
 
@@ -95,9 +112,8 @@ class WmmsePolicy(StationPolicy):
         """Answer a new measurement. If it shows the effect of the last decision, a round is over."""
         np.putmask(self._measured_slot, links, observation.measured_slot)
         weight, heard_w = observation.weight[:, None], observation.interference_w
-        gain = observation.gain / self._gap
         harm_per_w = self._echo.harm_per_w(observation)
-        self._progress.watch(links, heard_w, stakes=harm_per_w + weight * gain / heard_w)
+        self._progress.watch(links, heard_w, stakes=harm_per_w + weight * self._gains.over_gap / heard_w)
         # After every measurement, so that a neighbour that is out of step hears a recent echo too.
         np.copyto(self._echo_w, self._echo.echo_w(observation), where=links[:, None])
         round_over = links & (observation.measured_slot >= self._decided_slot)
@@ -106,21 +122,21 @@ class WmmsePolicy(StationPolicy):
         self._echoed ^= round_over
         if not self._all_may_resume:
             np.copyto(self._echoed_basis, _basis(observation), where=(round_over & self._echoed)[:, None])
-        if not np.count_nonzero(stepping):
+        if not any_true(stepping):
             return
         if self._weight_moves:
             starved = self._starved(observation, stepping)
-            if np.count_nonzero(starved):
+            if any_true(starved):
                 self._start(observation, starved)
                 stepping ^= starved
         if not self._all_may_resume:
             self._note_changes(observation, stepping)
-        self._step(stepping, weight, gain, heard_w, harm_per_w)
+        self._step(stepping, weight, heard_w, harm_per_w)
 
     def _starved(self, observation: StationObservation, links: Bools) -> Bools:
         """Whose weight has doubled. A weight has a limit, so time without a rate counts as a rise."""
         least = np.minimum(self._least_weight, observation.weight)
-        np.putmask(least, np.maximum.reduce(observation.sinr, axis=1) < LEAST_MEAN_RATE, least * 0.98)
+        np.putmask(least, over_subcarriers(np.maximum, observation.sinr) < LEAST_MEAN_RATE, least * 0.98)
         np.putmask(self._least_weight, links, least)
         starved: Bools = links & (observation.weight > RESTART_RISE * least)
         return starved
@@ -130,20 +146,22 @@ class WmmsePolicy(StationPolicy):
         changed = (self._echoed_basis != _basis(observation)).any(axis=1)
         changed |= (observation.gain != self._first_gain).any(axis=1)
         self._may_resume |= links & (changed | self._progress.jumped())
-        self._all_may_resume = bool(self._may_resume.all())
+        self._all_may_resume = all_true(self._may_resume)
 
-    def _step(self, links: Bools, weight: Floats, gain: Floats, heard_w: Floats, harm_per_w: Floats) -> None:
+    def _step(self, links: Bools, weight: Floats, heard_w: Floats, harm_per_w: Floats) -> None:
+        gains, gain = self._gains, self._gains.over_gap
+
         def after(power_w: Floats) -> Floats:
             return next_power_w(weight, gain, power_w, heard_w, harm_per_w, self._cap_w, self._most_sinr)
 
-        before_w = np.maximum(self._power_w, self._least_w) * (gain > 0)
+        before_w = np.maximum(self._power_w, self._least_w) * gains.usable
         power_w = after(before_w)
-        resume_w = RESUME_SHARE * np.minimum(heard_w * inverse_gain(gain), self._even_w)
+        resume_w = RESUME_SHARE * np.minimum(heard_w * gains.inverse, self._even_w)
         resumed = (power_w > RESUME_GROWTH * before_w) & (before_w < resume_w) & self._may_resume[:, None]
-        if np.count_nonzero(resumed):
+        if any_true(resumed):
             power_w = after(np.where(resumed, resume_w, before_w))
         moving = (power_w > before_w * (1 + TOLERANCE)) | (power_w < before_w - self._still_w)
-        self._progress.count_iteration(links, moving=np.logical_or.reduce(moving, axis=1))
+        self._progress.count_iteration(links, moving=over_subcarriers(np.logical_or, moving).ravel())
         np.copyto(self._power_w, power_w, where=links[:, None])
 
 

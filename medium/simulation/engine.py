@@ -12,6 +12,7 @@ from ...core.link import Briefing
 from ...core.problem import Problem
 from ...core.radio import Floats, Numbers, split_gains
 from ...core.seeds import derive_seed, stream
+from ...core.small_arrays import over_subcarriers
 from ...core.store.logs import Log
 from ..scenario.scenario import Scenario
 from ..scenario.schema import parse_event
@@ -156,7 +157,7 @@ class Engine:
         data = (actions.bits.tobytes(), actions.power_w.tobytes())
         repeated = data == self._judged  # the same actions in the same world, as in a settled swarm
         has_signals = actions.echo_w is not None or bool(actions.messages)
-        refused = self._refuse(actions) if has_signals or not repeated else []
+        refused = self._refuse(actions, repeated) if has_signals or not repeated else []
         if refused or not repeated:
             self._transmit(actions)
             self._judged = None if refused else data
@@ -197,8 +198,8 @@ class Engine:
         self._idle = [station for station in self._present if not drawn[station]]
         return [station for station in self._present if drawn[station]]
 
-    def _refuse(self, actions: Actions) -> list[int]:
-        faults = actions.faults(self.signals.settings.max_message_bytes)
+    def _refuse(self, actions: Actions, repeated: bool) -> list[int]:
+        faults = actions.faults(self.signals.settings.max_message_bytes, signals_only=repeated)
         for station, fault in faults.items():
             self.lose(station, f"its action was refused: {fault}")
         if faults:
@@ -207,7 +208,7 @@ class Engine:
 
     def _transmit(self, actions: Actions) -> None:
         air, power_w = Air(self._direct, self._cross, self._world.noise_w), actions.power_w
-        self._total_w = math.fsum(np.add.reduce(power_w, axis=1).tolist())
+        self._total_w = math.fsum(over_subcarriers(np.add, power_w).ravel().tolist())
         self._verdict, self._heard_w = transmit(self._problem, air, self.demand.rates, actions.bits, power_w)
 
     def _account(self, actions: Actions) -> None:

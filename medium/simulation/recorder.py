@@ -240,8 +240,9 @@ class Recorder:
             "last_slots": self._last_slots.report(),
             "builtin": all(self._builtin.values()),
         }
-        if engine.actions.converged and not engine.scenario.never_settles:
-            facts["converged"] = all(engine.actions.converged.values())
+        said = [flag for flag in engine.actions.converged if flag is not None]
+        if said and not engine.scenario.never_settles:
+            facts["converged"] = all(said)
         swarm = swarm_entry(problem, engine.frame, self._policies, seconds=self._seconds, **facts)
         assert self.status
         return make_document(

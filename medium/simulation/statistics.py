@@ -74,13 +74,15 @@ class TimeAverages:
         self._slots += repeats
         self._asked_bits += repeats * self._rate_sum
         self._asking_link_slots += repeats * self._asking_links
-        self._outage_link_slots += repeats * int(np.count_nonzero(delivered < rates))
+        if self._asking_links:
+            self._outage_link_slots += repeats * int(np.count_nonzero(delivered < rates))
         self._delivered_bits += delivered if repeats == 1 else repeats * delivered
         if self._count_misses:
-            loaded = float(verdict.bits.sum())
-            carried = float(self._problem.rate_model.carried_bits(verdict.bits, verdict.sinr).sum())
+            model, loaded = self._problem.rate_model, float(verdict.bits.sum())
             self._loaded_bits += repeats * loaded
-            self._missed_bits += repeats * max(round(loaded - carried, 6), 0.0)
+            if model.has_levels:
+                carried = float(model.carried_bits(verdict.bits, verdict.sinr).sum())
+                self._missed_bits += repeats * max(round(loaded - carried, 6), 0.0)
 
     def report(self) -> dict[str, Any] | None:
         """The `time_average` entry of a result; None before any slot has counted."""
