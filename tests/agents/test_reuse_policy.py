@@ -78,3 +78,18 @@ def test_with_known_gains_it_has_the_multiuser_diversity_of_rayleigh_fading(user
         0, 0 * each, each, gain, quiet_w, 0 * gain, each, quiet_w[:1], [{}], each[:1] > 0
     )
     assert np.log2(1 + gain * policy.act(seen).power_w).sum() / draws == pytest.approx(bits, abs=0.02)
+
+
+@pytest.mark.parametrize(("slots_per_sample", "bits"), [(1, 2.9065), (20, (2.9065 + 19 * 4.2427) / 20)])
+def test_gains_that_are_a_slot_old_give_diversity_only_while_they_hold(slots_per_sample, bits):
+    gains = np.random.default_rng(0).exponential(size=(400 // slots_per_sample, 256, 4, 1))
+    scenario = cells(
+        gains=gains,
+        slots_per_sample=slots_per_sample,
+        station_of=[0] * 4,
+        max_power_w=2560,
+        objective="proportional-fair",
+        fairness_window_slots=10_000,
+    )
+    mean = lab.simulate(scenario, "reuse", slots=400).swarm.details["time_average"]
+    assert mean["sum_rate"] / 256 == pytest.approx(bits, rel=0.015)
