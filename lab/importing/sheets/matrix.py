@@ -126,16 +126,18 @@ def _check_no_labels_among_gains(matrix: _Matrix) -> None:
     """Users by stations may have any shape, so only its numbers can show that an edge holds labels."""
     cells = [as_name(text) for _, text in matrix.cells]
     all_whole = all(cell.isdecimal() for cell in cells)
-    for name, edge, labels, headings in (
-        ("row", cells[: matrix.width], matrix.top, matrix.side),
-        ("column", cells[:: matrix.width], matrix.side, matrix.header),
-    ):
+    edges = [] if matrix.top else [("first row", cells[: matrix.width], matrix.side)]
+    if not matrix.side:
+        edges += [
+            (f"column {at + 1}", cells[at :: matrix.width], matrix.header) for at in range(matrix.width)
+        ]
+    for name, edge, headings in edges:
         could_be_labels = len(set(edge)) == len(edge) > 1 and all(cell.isdecimal() for cell in edge)
         has_odd_heading = headings and not _are_alike(headings)
-        if could_be_labels and not labels and (counts_up(edge) or has_odd_heading or not all_whole):
+        if could_be_labels and (counts_up(edge) or has_odd_heading or not all_whole):
             raise InputError(
-                f"its first {name} ({listing(edge)}) could be labels or gains; label the rows and columns "
-                "with words, such as user1 and cell1"
+                f"its {name} ({listing(edge)}) could be labels or gains; put labels such as user1 and "
+                "cell1 in the first column and row, and only gains in the rest"
             )
 
 
