@@ -14,6 +14,7 @@ from ...certificate import OPTIMALITY_GAP
 from ..anytime import OutOfTime
 from .record import SumRateRecord
 from .stages import Stages
+from .station_stages import StationStages
 
 _DEFAULT_GAP = 0.01
 _FEW_CHOICES = 1e8  # of levels: up to this many, the default is the exact optimum
@@ -31,11 +32,12 @@ def best_sum_rate(
         record = SumRateRecord(problem, time_limit_s, progress, gap)
         record.offer(full_power(problem))
         for name, steps in (("WMMSE", wmmse_steps), ("FP", fp_steps)):
-            if not record.time_limited:
+            if not (record.time_limited or problem.stations.several_links):
                 record.report(f"running {name}")
                 record.offer(iterate(problem, steps(problem), go_on=record.within_grace))
         if record.bound:
             record.seconds_left()
-            Stages(record, time_limit_s).run()
+            stages = StationStages if problem.stations.several_links else Stages
+            stages(record, time_limit_s).run()
     record.report("time limit reached" if record.time_limited else "done")
     return record.result()

@@ -21,7 +21,7 @@ class Choices:
 
     def __init__(self, group: Group, go_on: Callable[[], bool]) -> None:
         self._group, self._go_on = group, go_on
-        self._power = np.zeros(group.noise.shape)  # [subcarrier, link, choice]; the first is silence
+        self._power = np.zeros((len(group.noise), group.links, 1))  # the last axis is choices, silence first
         self._rates = np.zeros((len(self._power), 1))
 
     def add(self, power: Floats) -> None:

@@ -10,10 +10,13 @@ from .local import climb
 from .power_boxes import PowerBoxes
 from .record import SumRateRecord
 from .sinr_boxes import SinrBoxes
+from .station_boxes import StationBoxes
+from .station_group import StationGroup
 from .tree import Boxes, Found, search
 
 _LOW_SNR = 1e3  # up to about this, boxes of powers are the quicker
 _QUICK_SIZE = 14  # links
+_ALL_AT_ONCE = 24  # pairs of a link and a subcarrier that it can use
 _LEAST_WORK = 100_000  # that any one search is allowed
 
 
@@ -38,7 +41,7 @@ def search_subcarriers(
             known = np.hstack([known, climb(smooth.subcarriers(c).among(members), known, 10)])
             values = group.value(known)
             part = len(members) * share
-            found = _search(
+            found = search_group(
                 record, group, known[:, values.argmax()], values.max(), slack * part, most_work * part
             )
             power[c, members, 0] = found.power
@@ -51,9 +54,12 @@ def search_subcarriers(
 
 
 def search_all_at_once(record: SumRateRecord, prices: Floats, most_work: float) -> None:
-    """Close the gap that prices leave on a few subcarriers, by branching on every link's SINR on each."""
+    """On a small problem, close the gap that prices leave by branching on every SINR on every subcarrier."""
     exact = record.exact
     c, link = np.nonzero(exact.weights[:, :, 0])
+    if record.finished or len(link) > _ALL_AT_ONCE:
+        return
+    record.report("searching all subcarriers at once")
     group = Group(
         exact.coupling[c[:, None], link[:, None], link] * (c[:, None] == c),
         exact.noise[c, link],
@@ -66,7 +72,7 @@ def search_all_at_once(record: SumRateRecord, prices: Floats, most_work: float) 
         ),
     )
     power = record.power
-    found = _search(record, group, power[c, link, 0], record.value, allowed_slack(record), most_work)
+    found = search_group(record, group, power[c, link, 0], record.value, allowed_slack(record), most_work)
     power[c, link, 0] = found.power
     record.prove(found.bound)
     record.offer_power(power, prices)
@@ -77,9 +83,10 @@ def allowed_slack(record: SumRateRecord) -> float:
     return record.wanted_gap * 0.98 * record.value
 
 
-def _search(
+def search_group(
     record: SumRateRecord, group: Group, power: Floats, value: float, tolerance: float, most_work: float
 ) -> Found:
+    """Search one group of one subcarrier, from a known `power` [link] and its `value`."""
     in_steps = group.owners is not None or not group.prices.any()
     tolerance = max(tolerance, 1e-9 * abs(value))
     if in_steps:
@@ -89,6 +96,8 @@ def _search(
 
 
 def _boxes(group: Group) -> Boxes:
+    if isinstance(group, StationGroup):
+        return StationBoxes(group)
     plain = isinstance(group.curve, ShannonCurve) and (group.curve.top * group.noise >= 1).all()
     if plain and group.owners is None and np.median(group.full_power() / group.noise) <= _LOW_SNR:
         return PowerBoxes(group)

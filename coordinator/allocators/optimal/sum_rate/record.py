@@ -69,16 +69,15 @@ class SumRateRecord(Clock):
             coupling = coupling[:, links[:, None], links]
         caps_w = self._link_caps_w[links, None]
         coupling *= gap * caps_w.T / caps_w
+        stations = problem.stations.among(links)
+        if stations.several_links and problem.rate_model.has_levels:
+            # Two links of one station must never both reach a level, however low its threshold.
+            coupling[:, stations.station_of[:, None] == stations.station_of] *= max(
+                1, 2 / problem.thresholds[1]
+            )
         weights = (problem.direct_gains.T > 0) * (problem.weights / self._top_weight)
         noise = noise_w[:, links, None] * (gap / caps_w)
-        return Group(
-            coupling,
-            noise,
-            weights[:, links, None],
-            np.zeros(caps_w.shape),
-            curve,
-            problem.stations.among(links),
-        )
+        return Group(coupling, noise, weights[:, links, None], np.zeros(caps_w.shape), curve, stations)
 
     @property
     def power(self) -> Floats:
@@ -113,6 +112,8 @@ class SumRateRecord(Clock):
         """Offer powers [subcarrier, link, 1], brought within the caps. `prices` guide any rounding."""
         problem, links = self.problem, self.links
         curve = self.exact.curve
+        if self.exact.stations.several_links:
+            power = power * self.exact.stations.best(power[:, :, 0].T).T[:, :, None]
         if isinstance(curve, LevelCurve):
             levels, prices_per_w = np.zeros(problem.noise_w.T.shape, dtype=np.int64), 1 / self._link_caps_w
             reached = curve.levels(power / self.exact.heard(power)) * (self.exact.weights > 0)
@@ -120,7 +121,7 @@ class SumRateRecord(Clock):
             prices_per_w[links] *= self.exact.by_link(prices)[:, 0] + (0.1 * prices.mean() or 1.0)
             for allocation in _rounded_to_levels(problem, levels, prices_per_w, self.within_limit):
                 self.offer(allocation)
-        else:
+        if not isinstance(curve, LevelCurve) or self.exact.stations.several_links:
             shares = np.zeros(problem.noise_w.shape)
             shares[links] = self.exact.scaled_to_caps(power)[:, :, 0].T
             self.offer(Allocation(None, shares * self._link_caps_w[:, None]))

@@ -17,9 +17,12 @@ _LOCAL_SHARE = 0.3  # of the work
 _FIRST_SIZE = 12  # links in a cluster
 _GROWTH = 1.6  # of the work, for each link more in a cluster
 _LOCAL_ROUNDS, _PROOF_ROUNDS = 16, 20  # of prices
-_ALL_AT_ONCE = 24  # pairs of a link and a subcarrier that it can use
 _AGREED = 2e-4  # of the value
 _STALLED = 0.02  # new prices must promise to close this share of the gap
+
+
+def work_budget(time_limit_s: float) -> float:
+    return min(max(time_limit_s * _WORK_PER_S, _LEAST_WORK), _MOST_WORK)
 
 
 class Stages:
@@ -27,7 +30,7 @@ class Stages:
 
     def __init__(self, record: SumRateRecord, time_limit_s: float) -> None:
         self._record, planned = record, time_limit_s * _WORK_PER_S
-        self._work_left = min(max(planned, _LEAST_WORK), _MOST_WORK)
+        self._work_left = work_budget(time_limit_s)
         self._local_work_left = min(planned, _LOCAL_SHARE * self._work_left)
         self._random = np.random.Generator(np.random.PCG64(0))
         self._prices = record.exact.no_prices()
@@ -43,8 +46,7 @@ class Stages:
             self._improve(record.power + 1e-6)
         record.seconds_left()
         self._prove()
-        if self._priced and not record.finished and np.count_nonzero(record.exact.weights) <= _ALL_AT_ONCE:
-            record.report("searching all subcarriers at once")
+        if self._priced:
             search_all_at_once(record, self._prices, self._work_left / 8)
 
     def _spend_locally(self, work: float) -> bool:

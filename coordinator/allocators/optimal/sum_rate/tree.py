@@ -26,7 +26,7 @@ class Boxes(Protocol):
     """A way to cover a group's allocations with boxes."""
 
     def root(self) -> Floats:
-        """One box that holds an optimum."""
+        """Boxes, one of which holds an optimum."""
 
     def bound(self, boxes: Floats, to_beat: float) -> Bounded:
         """Bound the value in each box. What is narrowed away is no optimum, or no better than `to_beat`."""
