@@ -9,6 +9,7 @@ from ..core.errors import InputError
 from ..core.objective import PAPER_KIND, WEIGHTED_OBJECTIVES, Objective, ProblemKind
 from ..core.problem import Problem
 from ..core.rates import QAM, RATE_MODELS, SHANNON, TABLE
+from ..core.stations import BANDS
 from ..core.store.result_document import unique_name
 from ..core.usercode import plugins
 from ..core.usercode.plugins import Plugin
@@ -48,6 +49,7 @@ _BUILTINS = {
     "wmmse": _Builtin("baselines.wmmse", _SUM_RATE, parameters_for=_SUM_RATE),
     "fp": _Builtin("baselines.fp", _SUM_RATE, parameters_for=_SUM_RATE),
     "full-power": _Builtin("baselines.full_power", _SUM_RATE),
+    "reuse": _Builtin("baselines.reuse", _SUM_RATE, parameters_for=_SUM_RATE, only_with_stations=True),
     "optimal": _Builtin(
         "optimal",
         _LEAST_POWER_LEVELS | _SUM_RATE,
@@ -134,7 +136,7 @@ def _check_params(plugin: Plugin, kind: ProblemKind | None) -> None:
         raise InputError(f"{plugin.name} takes no parameters{unless}; set its time with --time-limit")
     function, params = plugins.load_with_params(plugin, callable, WANTED)
     plugins.check_params(plugin, function)
-    function(Problem([[[0.0]]], objective=Objective.SUM_RATE, rate_model=SHANNON), **params)
+    function(Problem([[[0.0]]] * BANDS, objective=Objective.SUM_RATE, rate_model=SHANNON), **params)
 
 
 def check_time_limit(time_limit_s: float) -> None:

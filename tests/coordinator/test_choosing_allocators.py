@@ -35,7 +35,11 @@ def test_all_means_all_that_fit_even_if_the_problem_is_learned_later(objective, 
 @pytest.mark.parametrize(
     ("scenario", "allocators", "message"),
     [
-        (SUM_RATE, "wmmse,mipa", "mipa does not take sum-rate .* these do: wmmse, fp, full-power, optimal"),
+        (
+            SUM_RATE,
+            "wmmse,mipa",
+            "mipa does not take sum-rate .* these do: wmmse, fp, full-power, reuse, optimal",
+        ),
         (EXAMPLE_1, "fp", "fp does not take min-power .* these do: mipa, msaa, pcsa, optimal, exhaustive"),
         (lab.Problem(GAINS, [1, 1], rate_model="shannon"), "all", "no built-in allocator takes min-power"),
         (SUM_RATE, "wmmse(iteration=3)", "did you mean 'iterations'"),

@@ -4,14 +4,12 @@ The method is that of Shen and Yu, "Fractional Programming for Communication Sys
 and Beamforming" (2018). With single antennas its step equals WMMSE's, written in other variables.
 """
 
-from functools import partial
-
 import numpy as np
 
 from ....core.power_steps import capped_power_w, ceiling_w
 from ....core.problem import Allocation, Problem
 from ....core.radio import Floats
-from .power_iteration import DEFAULT_ITERATIONS, DEFAULT_TOLERANCE, Advance, ShannonNetwork, iterate
+from .power_iteration import DEFAULT_ITERATIONS, DEFAULT_TOLERANCE, Advance, ShannonNetwork, iterate, steps_of
 
 
 def fp(
@@ -22,7 +20,7 @@ def fp(
 
 
 def fp_steps(problem: Problem) -> Advance:
-    return partial(_advance, ShannonNetwork(problem))
+    return steps_of(problem, _advance)
 
 
 def _advance(network: ShannonNetwork, power_w: Floats, count: int) -> Floats:

@@ -1,7 +1,11 @@
 """What WMMSE and FP share: the network as they see it, and the loop that repeats a step from full power."""
 
 from collections.abc import Callable
+from copy import copy
+from functools import partial
 from numbers import Integral, Real
+
+import numpy as np
 
 from ....core.errors import InputError
 from ....core.problem import Allocation, Problem
@@ -37,6 +41,35 @@ class ShannonNetwork:
     def harm_per_w(self, loss_per_w: Floats) -> Floats:
         """What the other links lose for each watt that a transmitter adds, [link, subcarrier]."""
         return echo_heard_w(self.cross, loss_per_w, 0.0)
+
+
+def steps_of(problem: Problem, advance: Callable[[ShannonNetwork, Floats, int], Floats]) -> Advance:
+    """`advance` on the problem's network. Stations with several links choose again before each iteration.
+
+    That choice is an addition to the published methods. It changes no interference, so it loses no rate.
+    """
+    network, stations = ShannonNetwork(problem), problem.stations
+    if not stations.several_links:
+        return partial(advance, network)
+    first, every = [stations.links[station][0] for station in stations.active], np.arange(problem.subcarriers)
+    cross = split_gains(problem.station_gains, problem.station_of)[1][:, stations.active]
+    numbers, served = np.arange(problem.links)[:, None], copy(network)
+    served.caps_w = network.caps_w[first]
+
+    def choose_and_advance(power_w: Floats, count: int) -> Floats:
+        for _ in range(count):
+            sent_w = stations.total(power_w)
+            heard_w = interference_w(cross, sent_w[stations.active], network.noise_w)
+            sinr = np.minimum(network.gain * sent_w[problem.station_of] / heard_w, network.most_sinr)
+            chosen = stations.best(network.weights * np.log1p(sinr))
+            link = stations.most(chosen * numbers)[stations.active].astype(int)  # [station, subcarrier]
+            served.gain, served.noise_w = network.gain[link, every], network.noise_w[link, every]
+            served.weights, served.cross = network.weights[link, 0], cross[link, :, every].swapaxes(1, 2)
+            power_w = np.zeros(power_w.shape)
+            power_w[link, every] = advance(served, sent_w[stations.active], 1)
+        return power_w
+
+    return choose_and_advance
 
 
 def iterate(

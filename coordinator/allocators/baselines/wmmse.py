@@ -1,13 +1,11 @@
 """Weighted sum rate by WMMSE (Shi, Razaviyayn, Luo and He, 2011). `core.power_steps` has the equations."""
 
-from functools import partial
-
 import numpy as np
 
 from ....core.power_steps import loss_per_w, next_power_w
 from ....core.problem import Allocation, Problem
 from ....core.radio import Floats
-from .power_iteration import DEFAULT_ITERATIONS, DEFAULT_TOLERANCE, Advance, ShannonNetwork, iterate
+from .power_iteration import DEFAULT_ITERATIONS, DEFAULT_TOLERANCE, Advance, ShannonNetwork, iterate, steps_of
 
 _FEW_LINKS = 64  # past this, BLAS may split a product among threads, and round differently for each count
 
@@ -20,9 +18,10 @@ def wmmse(
 
 
 def wmmse_steps(problem: Problem) -> Advance:
-    network = ShannonNetwork(problem)
-    plain = problem.subcarriers == 1 and problem.links <= _FEW_LINKS and network.most_sinr == np.inf
-    return _on_one_subcarrier(network) if plain else partial(_advance, network)
+    small = problem.subcarriers == 1 and problem.links <= _FEW_LINKS and not problem.stations.several_links
+    if small and (network := ShannonNetwork(problem)).most_sinr == np.inf:
+        return _on_one_subcarrier(network)
+    return steps_of(problem, _advance)
 
 
 def _advance(network: ShannonNetwork, power_w: Floats, count: int) -> Floats:

@@ -32,7 +32,7 @@ def best_sum_rate(
         record = SumRateRecord(problem, time_limit_s, progress, gap)
         record.offer(full_power(problem))
         for name, steps in (("WMMSE", wmmse_steps), ("FP", fp_steps)):
-            if not (record.time_limited or problem.stations.several_links):
+            if not record.time_limited:
                 record.report(f"running {name}")
                 record.offer(iterate(problem, steps(problem), go_on=record.within_grace))
         if record.bound:

@@ -34,6 +34,10 @@ class StationStages:
         even = self._smooth.most(np.sign(self._smooth.weights)) / record.problem.subcarriers
         prices = self._find_prices(*self._improve(even))
         self.prove(prices, _ROUGH_SLACK * record.value)
+        # Small problems are also searched by their SINRs, which alone can meet a level's threshold exactly.
+        has_levels = record.problem.rate_model.has_levels
+        if has_levels:
+            search_all_at_once(record, prices, self._work_left / 8)
         for _ in range(_PROOF_ROUNDS):
             if record.finished or self._work_left <= 0:
                 break
@@ -43,7 +47,8 @@ class StationStages:
             if record.bound - record.value > (1 - _STALLED) * before or self._exact.links > _CLUSTER_SIZE:
                 break
             prices = self._choices.better_prices(prices)
-        search_all_at_once(record, prices, max(self._work_left, 0) / 8)
+        if not has_levels:
+            search_all_at_once(record, prices, self._work_left / 8)
 
     def _improve(self, power: Floats) -> tuple[Floats, Floats]:
         """Offer what a local search reaches from `power` [subcarrier, station, 1]. Also gives its prices."""
