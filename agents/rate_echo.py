@@ -22,8 +22,10 @@ class RateEcho:
     def __init__(self, link: Link | Radios | StationGroup) -> None:
         self._cap_w: Any = link.max_power_w
         self._noise_w: Any = link.noise_w
+        self._station_of = None
         if isinstance(link, StationGroup):
-            self._cap_w, self._noise_w = link.max_power_w[:, None], link.echo_noise_w[:, None]
+            self._station_of = link.station_of
+            self._cap_w, self._noise_w = link.max_power_w[link.station_of, None], link.noise_w[:, None]
         self._gap, _ = link.rate_model.shannon_curve()
         # A loss per watt is at most weight / noise. A greater weight's echo is scaled down to the cap.
         most_weight = link.objective.usual_max_weight(link.max_weight)
@@ -38,5 +40,8 @@ class RateEcho:
 
     def harm_per_w(self, observation: Observation | StationObservation) -> Floats:
         """The weighted nats that the other links lose for each watt that this one adds."""
-        harm: Floats = np.maximum(observation.echo_w - self._noise_w, 0.0) / self._scale
+        heard_w = observation.echo_w
+        if self._station_of is not None:
+            heard_w = heard_w.take(self._station_of, axis=0)
+        harm: Floats = np.maximum(heard_w - self._noise_w, 0.0) / self._scale
         return harm

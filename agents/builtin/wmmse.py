@@ -61,7 +61,7 @@ class WmmsePolicy(StationPolicy):
         self._gap, sinr_cap = stations.rate_model.shannon_curve()
         self._most_sinr = sinr_cap / self._gap
         self._weight_moves = stations.objective.weights_move
-        self._cap_w = stations.max_power_w[:, None]
+        self._cap_w = stations.max_power_w[stations.station_of, None]
         self._least_w = LEAST_SHARE * self._cap_w
         self._even_w = self._cap_w / stations.subcarriers
         self._still_w = TOLERANCE * self._cap_w / stations.subcarriers
@@ -78,7 +78,7 @@ class WmmsePolicy(StationPolicy):
         self._echoed_basis = np.zeros((links, 1 + 2 * stations.subcarriers))
 
     def act(self, observation: StationObservation) -> Action:  # type: ignore[override]
-        acting, progress = observation.acting, self._progress
+        acting, progress = observation.acting[self.stations.station_of], self._progress
         if observation.gain.tobytes() != self._gains.key:
             self._gains = _Gains(observation.gain, self._gap, self._cap_w)
         hearing = acting & self._on_air & (observation.measured_slot > self._measured_slot)

@@ -18,15 +18,16 @@ class Progress:
 
     Arrays are [link] or [link, subcarrier]. `links` is a mask of those that a call is for.
     settle_after: the most iterations that a link asks for after an event.
-    settled, converged: lists for an action. A link is settled if its powers stand still, it has used up its
-        iterations, or it is off the air.
+    settled, converged: [station], for an action. A link is settled if its powers stand still, it has used up
+        its iterations, or it is off the air.
     """
 
     def __init__(self, stations: StationGroup, settle_after: int) -> None:
         links = len(stations.links)
         self.settled = [True] * links
         self.converged: list[bool | None] = [None] * links
-        self._logs, self._settle_after = stations.logs, settle_after
+        self._station_of, self._settle_after = stations.station_of.tolist(), settle_after
+        self._logs = [stations.logs[station] for station in self._station_of]
         # Iterations since the link's powers last moved, since its last event, and since it started.
         self._counts = np.zeros((3, links), dtype=int)
         self._calm, self._since_jump, self._iterations = self._counts
@@ -37,8 +38,8 @@ class Progress:
 
     def switch(self, link: int, on_air: bool) -> None:
         converged, at_limit = self._reached[:, link].tolist()
-        self.settled[link] = converged or at_limit or not on_air
-        self.converged[link] = converged if on_air else None
+        self.settled[self._station_of[link]] = converged or at_limit or not on_air
+        self.converged[self._station_of[link]] = converged if on_air else None
 
     def restart(self, links: Bools) -> None:
         np.copyto(self._counts, 0, where=links)
@@ -77,14 +78,13 @@ class Progress:
         before, self._reached = self._reached, reached
         for link in (changed[0] | changed[1]).nonzero()[0].tolist():
             self.switch(link, on_air=True)
-            if self.converged[link]:
-                if not before[0, link]:
-                    self._log(link, "settled", power_w)
-            elif self.settled[link]:
-                self._log(link, "iteration_limit", power_w, reason="it has not converged; raise iterations")
+            converged, at_limit = reached[:, link]
+            if converged and not before[0, link]:
+                self._log(link, "settled", power_w, converged=True)
+            elif at_limit and not converged:
+                reason = "it has not converged; raise iterations"
+                self._log(link, "iteration_limit", power_w, converged=False, reason=reason)
 
-    def _log(self, link: int, event: str, power_w: Floats, **fields: str) -> None:
-        iterations, total_w = self._iterations.item(link), float(power_w[link].sum())
-        self._logs[link](
-            event, iterations=iterations, power_w=total_w, converged=self.converged[link], **fields
-        )
+    def _log(self, link: int, event: str, power_w: Floats, **fields: object) -> None:
+        total_w = float(power_w[link].sum())
+        self._logs[link](event, iterations=self._iterations.item(link), power_w=total_w, **fields)
