@@ -1,7 +1,7 @@
 """What a policy is written against. See docs/policies.md."""
 
 from ..core.link import Action, Observation, StationObservation
-from .learning.learned import LearnedPolicy
+from .learning.learned import LearnedPolicy, LearnedStationPolicy
 from .margin import AdaptiveMargin
 from .policy import Link, Policy
 from .station_policy import StationGroup, StationPolicy
@@ -10,6 +10,7 @@ __all__ = [
     "Action",
     "AdaptiveMargin",
     "LearnedPolicy",
+    "LearnedStationPolicy",
     "Link",
     "Observation",
     "Policy",

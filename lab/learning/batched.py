@@ -17,12 +17,15 @@ MAX_GAINS = 50_000_000  # over all networks
 class BatchedEnv:
     """The environment that `batched_env` returns.
 
-    Every array starts with [network, link]. The spaces are one agent's, and one network's state.
+    Every array starts with [network, agent]. The spaces are one agent's, and one network's state.
+    agents: how many a network has, one for each station or else for each link.
     """
 
     def __init__(self, episodes: Episodes, networks: int) -> None:
         self._episodes, self.networks, self.links = episodes, networks, episodes.problem.links
-        most = MAX_GAINS // episodes.problem.gains.size
+        self.agents, self.max_links = episodes.agents, episodes.max_links
+        rows = max(self.links, self.max_links or 0)
+        most = MAX_GAINS // (rows * self.agents * episodes.problem.subcarriers)
         if networks > most:
             raise InputError(f"networks is {networks:,}; at most {most:,} of this size fit in a batch")
         check_batchable(episodes.first, episodes.first, MESSAGE in episodes.interface.signals)
@@ -43,7 +46,7 @@ class BatchedEnv:
 
     def step(self, actions: Any) -> tuple[Features, Floats, Bools, Bools, dict[str, Numbers]]:
         """Observations, rewards, terminations, truncations and infos. All episodes end together."""
-        engine, episodes, shape = self._engine, self._episodes, (self.networks, self.links)
+        engine, episodes, shape = self._engine, self._episodes, (self.networks, self.agents)
         if engine is None or engine.slot >= episodes.slots:
             raise InputError("no episode is under way; call reset first")
         if fault := episodes.interface.fault(actions, shape):
@@ -79,10 +82,12 @@ def batched_env(
     action: str | None = None,
     signals: Iterable[str] = (),
     shuffle: bool = False,
+    max_links: int | None = None,
 ) -> BatchedEnv:
-    """`networks` episodes of `parallel_env` at once, with arrays [network, link, ...] in place of dicts.
+    """`networks` episodes of `parallel_env` at once, with arrays [network, agent, ...] in place of dicts.
 
     The other arguments are the same, but `reward` is called with arrays [network, link].
     """
     networks = checked_count("networks", networks)
-    return BatchedEnv(Episodes(scenario, slots, reward, team_reward, action, signals, shuffle), networks)
+    episodes = Episodes(scenario, slots, reward, team_reward, action, signals, shuffle, max_links)
+    return BatchedEnv(episodes, networks)

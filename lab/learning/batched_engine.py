@@ -4,15 +4,17 @@ Arrays are [network, link, subcarrier], or [network, link]. Each network has the
 Feedback, which are visited only if it changes or its feedback is impaired.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ...core.batches import Measurement, Wants
 from ...core.errors import InputError
-from ...core.judge import Air, Verdict, transmit
+from ...core.judge import Verdict, judge_sinr
 from ...core.link import Action
-from ...core.radio import Floats, echo_heard_w, split_gains
+from ...core.radio import Floats, echo_heard_w, interference_w, split_gains
+from ...core.stations import Stations
 from ...medium.channel.neighbours import choose_neighbours
 from ...medium.scenario.scenario import Scenario
 from ...medium.scenario.world import World
@@ -24,7 +26,7 @@ class BatchedEngine:
     """Many networks that step together. Each slot is `advance()`, the links' turn, and then `step(action)`.
 
     wants, heard: what the links know in the slot that `advance` began.
-    messages: [network, link, sender, subcarrier], with zeros from links that are no neighbours.
+    messages: [network, station, sender, subcarrier], with zeros from stations that are no neighbours.
     """
 
     wants: Wants
@@ -38,7 +40,13 @@ class BatchedEngine:
         self._changing = [index for index, scenario in enumerate(scenarios) if scenario.changes]
         networks, (links, subcarriers) = len(scenarios), first.problem.noise_w.shape
         self._direct, self._noise_w = np.empty((2, networks, links, subcarriers))
-        self._cross = np.empty((links, links, networks, subcarriers))
+        stations = len(first.problem.stations)
+        self._cross = np.empty((links, stations, networks, subcarriers))
+        self._station_of = np.array([one.problem.station_of for one in scenarios])
+        # Association may differ between networks, so all their stations are numbered as one network's.
+        numbers = self._station_of + stations * np.arange(networks)[:, None]
+        caps_w = np.concatenate([one.problem.station_caps_w for one in scenarios])
+        self._all_stations = Stations(numbers.ravel(), caps_w)
         for index in range(networks):
             self._load(index, -1)
         self.quiet_echo_w = np.repeat(self._noise_w[..., :1], subcarriers, axis=-1)
@@ -46,7 +54,7 @@ class BatchedEngine:
         self._follow_rosters()
         if talks or reveals_gains:
             self._near = np.array([_neighbour_mask(one) for one in scenarios])
-        self.messages: Floats | None = np.zeros((networks, links, 0, subcarriers)) if talks else None
+        self.messages: Floats | None = np.zeros((networks, stations, 0, subcarriers)) if talks else None
         self.heard = self._measurement(
             -1, self._noise_w.copy(), np.zeros_like(self._direct), self.quiet_echo_w
         )
@@ -59,9 +67,9 @@ class BatchedEngine:
         }
 
     def gains(self) -> Floats:
-        """Those of this slot, [network, subcarrier, rx, tx]."""
-        gains, own = self._cross.transpose(2, 3, 0, 1).copy(), np.arange(len(self._cross))
-        gains[..., own, own] = self._direct.swapaxes(1, 2)
+        """Those of this slot, [network, subcarrier, rx, station]."""
+        gains, own = self._cross.transpose(2, 3, 0, 1).copy(), self._station_of[:, None, :, None]
+        np.put_along_axis(gains, own, self._direct.swapaxes(1, 2)[..., None], axis=-1)
         return gains
 
     def advance(self) -> None:
@@ -80,17 +88,21 @@ class BatchedEngine:
         self.wants = self.demand.open_slot(self.slot, self.heard.progress)
 
     def step(self, action: Action) -> Verdict:
-        """Run the slot. `action` holds every link's, well-formed and within the caps."""
-        on_air, air = self.demand.on_air[..., None], Air(self._direct, self._cross, self._noise_w)
+        """Run the slot. `action` holds every link's, well-formed and within its station's rules."""
+        on_air = self.demand.on_air[..., None]
         bits = None if action.bits is None else np.asarray(action.bits) * on_air
         power_w = np.asarray(action.power_w) * on_air
-        verdict, heard_w = transmit(self._problem, air, self.demand.rates, bits, power_w)
+        heard_w = interference_w(self._cross, self._of_stations(Stations.total, power_w), self._noise_w)
+        verdict = judge_sinr(
+            self._problem, self.demand.rates, bits, power_w, self._direct * power_w / heard_w
+        )
         echo_w, heard_echo_w = None, self.quiet_echo_w
         if action.echo_w is not None:
             echo_w = np.asarray(action.echo_w) * on_air
-            heard_echo_w = echo_heard_w(self._cross, echo_w, self.quiet_echo_w)
+            heard_echo_w = self._of_links(echo_heard_w(self._cross, echo_w, 0.0)) + self.quiet_echo_w
         if action.message is not None:
-            self.messages = (action.message * on_air).astype(np.float64)[:, None] * self._near
+            talking = self._of_stations(Stations.most, on_air)
+            self.messages = (action.message * talking).astype(np.float64)[:, None] * self._near
         self.demand.deliver(verdict.delivered_bits)
         self.heard = self._measurement(self.slot, heard_w, verdict.sinr, heard_echo_w)
         if self._feedbacks:
@@ -98,9 +110,24 @@ class BatchedEngine:
         self.slot += 1
         return verdict
 
+    def _of_stations(self, combine: Callable[[Stations, Any], Any], values: Any) -> Any:
+        """From [network, link, ...] to [network, station, ...], by a method of Stations."""
+        if not self._all_stations.shared:
+            return values
+        combined = combine(self._all_stations, values.reshape(-1, *values.shape[2:]))
+        return combined.reshape(len(values), -1, *values.shape[2:])
+
+    def _of_links(self, values: Any) -> Any:
+        """From [network, station, ...] to the values of each link's station, [network, link, ...]."""
+        if not self._all_stations.shared:
+            return values
+        return values[np.arange(len(values))[:, None], self._station_of]
+
     def _load(self, index: int, slot: int) -> None:
         world = self._worlds[index]
-        self._direct[index], self._cross[:, :, index] = split_gains(world.gains_at(slot))
+        self._direct[index], self._cross[:, :, index] = split_gains(
+            world.gains_at(slot), self._station_of[index]
+        )
         self._noise_w[index] = world.noise_w
 
     def _follow_rosters(self) -> None:
@@ -114,8 +141,9 @@ class BatchedEngine:
     def _measurement(self, slot: int, heard_w: Floats, sinr: Floats, echo_w: Floats) -> Measurement:
         gain_from = gain_to = None
         if self._reveals_gains:
-            gain_from = self._cross.transpose(2, 0, 1, 3) * self._near
-            gain_to = self._cross.transpose(2, 1, 0, 3) * self._near
+            cross = self._cross.transpose(2, 0, 1, 3)
+            gain_from = cross * self._of_links(self._near)
+            gain_to = self._of_links(self._of_stations(Stations.most, cross).swapaxes(1, 2) * self._near)
         slots, progress = np.full(sinr.shape[:2], slot), self.demand.progress
         return Measurement(slots, self._direct, heard_w, sinr, echo_w, gain_from, gain_to, progress)
 
@@ -146,14 +174,16 @@ def check_batchable(scenario: Scenario, first: Scenario, talks: bool) -> None:
 
 
 def _rules(scenario: Scenario) -> tuple[Any, ...]:
-    return scenario.problem.keys() | {"max_power_w": None}, scenario.fairness_window_slots
+    may_differ = dict.fromkeys(("max_power_w", "station_of", "band_of"))
+    return scenario.problem.keys() | may_differ, scenario.fairness_window_slots
 
 
 def _neighbour_mask(scenario: Scenario) -> Floats:
-    """[link, link, 1]."""
-    mask = np.zeros((scenario.problem.links, scenario.problem.links, 1))
-    for link, near in enumerate(choose_neighbours(scenario.problem, scenario.signalling.neighbours)):
-        mask[link, near] = 1.0
+    """[station, station, 1]."""
+    stations = len(scenario.problem.stations)
+    mask = np.zeros((stations, stations, 1))
+    for station, near in enumerate(choose_neighbours(scenario.problem, scenario.signalling.neighbours)):
+        mask[station, near] = 1.0
     return mask
 
 

@@ -30,7 +30,9 @@ class _SwarmEnv(ParallelEnv):
 
     def __init__(self, episodes: Episodes) -> None:
         self._episodes = episodes
-        self.possible_agents = [f"link_{link}" for link in range(episodes.problem.links)]
+        self.max_links = episodes.max_links
+        noun = "station" if episodes.problem.has_stations else "link"
+        self.possible_agents = [f"{noun}_{number}" for number in range(episodes.agents)]
         self.agents: list[str] = []
         self.observation_spaces = {name: episodes.observation_space() for name in self.possible_agents}
         self.action_spaces = {name: episodes.action_space() for name in self.possible_agents}
@@ -75,25 +77,26 @@ class _SwarmEnv(ParallelEnv):
         return observations, agent_rewards, dict.fromkeys(infos, False), dict.fromkeys(infos, over), infos
 
     def _as_batch(self, action: Any) -> Actions:
-        """Every link's action in one, as the engine takes it. Only the links that were asked signal."""
+        """Every link's action in one, as the engine takes it. Only the stations that were asked signal."""
         batch = self._engine.new_actions()
         batch.bits[:] = np.nan if action.bits is None else action.bits
         batch.power_w[:] = action.power_w
         if action.echo_w is not None:
             batch.echo_w = np.zeros_like(action.echo_w)
-            batch.echo_w[self._asked] = action.echo_w[self._asked]
+            links = self._engine.stations.links_of(self._asked)
+            batch.echo_w[links] = action.echo_w[links]
         if action.message is not None:
-            batch.messages = {link: pack_message(action.message[link]) for link in self._asked}
+            batch.messages = {one: pack_message(action.message[one]) for one in self._asked}
         return batch
 
     def state(self) -> Features:
         """For a central critic: the true gains of the coming slot, then every agent's observation, flat."""
         if not hasattr(self, "_engine"):
             raise InputError("there is no state yet; call reset first")
-        return self._episodes.state(self._engine.problem_now().gains, self._features)
+        return self._episodes.state(self._engine.problem_now().station_gains, self._features)
 
     def _by_agent(self, infos: dict[str, Numbers]) -> ByAgent:
-        rows = zip(*(values.tolist() for values in infos.values()), strict=True)
+        rows = zip(*(values if self.max_links else values.tolist() for values in infos.values()), strict=True)
         return {name: dict(zip(infos, row, strict=True)) for name, row in zip(self.agents, rows, strict=True)}
 
     def _observe(self) -> ByAgent:
@@ -105,11 +108,11 @@ class _SwarmEnv(ParallelEnv):
         return dict(zip(self.agents, self._features.copy(), strict=True))
 
     def _messages(self, seen: Observations) -> Floats:
-        """[link, sender, subcarrier], filled up with zeros."""
-        links, subcarriers = seen.quiet_echo_w.shape
-        messages = np.zeros((links, max(map(len, seen.inboxes.values()), default=0), subcarriers))
-        for link, inbox in seen.inboxes.items():
-            messages[link, : len(inbox)] = list(map(unpack_message, inbox.values()))
+        """[agent, sender, subcarrier], filled up with zeros."""
+        agents, subcarriers = self._episodes.agents, self._episodes.problem.subcarriers
+        messages = np.zeros((agents, max(map(len, seen.inboxes.values()), default=0), subcarriers))
+        for agent, inbox in seen.inboxes.items():
+            messages[agent, : len(inbox)] = list(map(unpack_message, inbox.values()))
         return messages
 
 
@@ -122,8 +125,9 @@ def parallel_env(
     action: str | None = None,
     signals: Iterable[str] = (),
     shuffle: bool = False,
+    max_links: int | None = None,
 ) -> ParallelEnv:
-    """A PettingZoo ParallelEnv with one agent for each link, in episodes of `slots` slots.
+    """A PettingZoo ParallelEnv with one agent for each link or station, in episodes of `slots` slots.
 
     `scenario` is one network for every episode, or a function from an episode's seed to a network.
     `reward(delivered_bits, rate, power_w)` is a link's reward for one slot; without rates it gets the link's
@@ -131,5 +135,7 @@ def parallel_env(
     `action` is "bits" or "power". `signals` are any of "echo", "message" and "gains".
     `reset()` takes the next seed. With `shuffle` it draws one, from a stream that the last seed given to
     `reset` started, or else from entropy. Copies of an environment need that, or they share networks.
+    With stations, an agent has a place for each of `max_links` links, and gets the sum of their rewards. By
+    default that is the most that a station has, or all links where the seed decides the network.
     """
-    return _SwarmEnv(Episodes(scenario, slots, reward, team_reward, action, signals, shuffle))
+    return _SwarmEnv(Episodes(scenario, slots, reward, team_reward, action, signals, shuffle, max_links))

@@ -17,9 +17,11 @@ from ...agents.learning.agent_interface import (
     AgentInterface,
     Features,
 )
+from ...agents.learning.station_interface import StationInterface
 from ...agents.policy import Radios
 from ...core.batches import Measurement, Wants
 from ...core.errors import InputError
+from ...core.limits import MAX_LINKS
 from ...core.link import Observation, size_fault
 from ...core.messages import pack_message
 from ...core.problem import Problem
@@ -98,6 +100,7 @@ class Episodes:
 
     first, problem: those of the first seed. All others must have their size and kind.
     interface: for the networks last drawn, or at first for `problem`.
+    agents: how many there are. max_links: the places of a station's agent; None without stations.
     """
 
     def __init__(
@@ -109,6 +112,7 @@ class Episodes:
         action: str | None,
         signals: Iterable[str],
         shuffle: bool,
+        max_links: int | None,
     ) -> None:
         self.slots, self._team_reward = checked_count("slots", slots), team_reward
         self._source = scenario if callable(scenario) else as_scenario(scenario)
@@ -123,7 +127,8 @@ class Episodes:
             self._aim, self._reward = "rate", reward or default_reward
         else:
             self._aim, self._reward = "weight", reward or weighted_rate
-        self.interface = AgentInterface(Radios(problem), action, signals)
+        self.agents, self.max_links = len(problem.stations), self._places(max_links)
+        self._follow(problem, action, signals)
         self._check(self.first)
 
     def draw(self, seed: int | None, count: int | None = None) -> list[Scenario]:
@@ -133,12 +138,43 @@ class Episodes:
         scenarios = [self._scenario(one) for one in self._seeds.take(count or 1, seed)]
         for scenario in scenarios:
             self._check(scenario)
-        radios = Radios([scenario.problem for scenario in scenarios] if count else scenarios[0].problem)
-        self.interface = AgentInterface(radios, self.interface.action, self.interface.signals)
+        problems = [scenario.problem for scenario in scenarios]
+        self._follow(problems if count else problems[0], self.interface.action, self.interface.signals)
         return scenarios
 
+    def _places(self, max_links: int | None) -> int | None:
+        if not self.problem.has_stations:
+            if max_links is not None:
+                raise InputError("max_links is for stations, and this scenario has none; leave it out")
+            return None
+        if max_links is not None:
+            if checked_count("max_links", max_links) > MAX_LINKS:
+                raise InputError(f"max_links is {max_links:,}; use at most {MAX_LINKS:,}")
+            return int(max_links)
+        if callable(self._source) or self._source.moves:  # another seed may give one station every link
+            return self.problem.links
+        return max(map(len, self.problem.stations.links))
+
+    def _follow(self, problems: Problem | list[Problem], action: str | None, signals: Iterable[str]) -> None:
+        """Make the interface for these networks."""
+
+        def stacked(name: str) -> Any:
+            if isinstance(problems, Problem):
+                return getattr(problems, name)
+            return np.array([getattr(one, name) for one in problems])
+
+        radios, self._station_caps_w = Radios(problems), stacked("station_caps_w")
+        self.interface: AgentInterface
+        if self.max_links:
+            self.interface = StationInterface(
+                radios, action, signals, stacked("station_of"), self.agents, self.max_links
+            )
+        else:
+            self.interface = AgentInterface(radios, action, signals)
+
     def observation_space(self) -> spaces.Box:
-        return spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, self.interface.feature_shape)
+        places = (self.max_links,) if self.max_links else ()
+        return spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (*places, *self.interface.feature_shape))
 
     def action_space(self) -> spaces.Space[Any]:
         shape = self.interface.action_shape
@@ -148,13 +184,13 @@ class Episodes:
 
     @cached_property
     def state_space(self) -> spaces.Box:
-        size = self.problem.gains.size + self.problem.links * int(np.prod(self.interface.feature_shape))
+        size = self.problem.station_gains.size + self.agents * self.observation_space().low.size
         return spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,))
 
     def state(self, gains: Floats, features: Features) -> Features:
-        """From gains [..., subcarrier, rx, tx] and features [..., link, feature, subcarrier]."""
+        """From gains [..., subcarrier, rx, station] and features [..., agent, ...]."""
         radios, leading = self.interface.link, gains.shape[:-3]
-        snr_per_gain = np.swapaxes(radios.max_power_w, -1, -2) / radios.noise_w
+        snr_per_gain = self._station_caps_w[..., None, :] / radios.noise_w
         levels = np.minimum(np.log10(1 + gains * snr_per_gain[..., None, :, :]), FEATURE_LIMIT)
         return np.concatenate([one.reshape(*leading, -1) for one in (levels, features)], -1, dtype=np.float32)
 
@@ -167,7 +203,7 @@ class Episodes:
         if self._last_infos:
             return {key: values.copy() for key, values in self._last_infos.items()}
         no_bits = np.zeros(rates.shape, self.problem.rate_model.level_bits.dtype)
-        return self._infos(no_bits, rates.copy(), weights.copy(), np.zeros(rates.shape))
+        return self._by_agent(self._infos(no_bits, rates.copy(), weights.copy(), np.zeros(rates.shape)))
 
     def _infos(
         self, delivered_bits: Numbers, rates: Numbers, weights: Floats, power_w: Floats
@@ -177,19 +213,30 @@ class Episodes:
             infos["weight"] = weights
         return infos
 
+    def _by_agent(self, infos: dict[str, Numbers]) -> dict[str, Numbers]:
+        """With stations, from [..., link] to [..., station, place], and with the link in each place."""
+        interface = self.interface
+        if not isinstance(interface, StationInterface):
+            return infos
+        placed = {key: interface.by_station(values) for key, values in infos.items()}
+        return placed | {"link": interface.by_station(np.indices(infos["rate"].shape)[-1], fill=-1)}
+
     def outcome(
         self, delivered_bits: Numbers, rates: Numbers, weights: Floats, power_w: Floats
     ) -> tuple[Floats, dict[str, Numbers]]:
-        """The rewards and the infos. Arrays are [..., link], and `power_w` [..., link, subcarrier]."""
+        """The agents' rewards and infos, from arrays [..., link] and `power_w` [..., link, subcarrier]."""
         infos = self._infos(delivered_bits, rates, weights, power_w.sum(axis=-1))
-        self._last_infos = {key: values.copy() for key, values in infos.items()}
         arguments = delivered_bits, infos[self._aim], infos["power_w"]
+        infos = self._by_agent(infos)
+        self._last_infos = {key: values.copy() for key, values in infos.items()}
         if not self._own_reward:
             rewards = self._reward(*arguments)
         elif rates.ndim == 1:
             rewards = np.array(list(map(self._reward, *(one.tolist() for one in arguments))), np.float64)
         else:
             rewards = self._batch_reward(*arguments)
+        if isinstance(self.interface, StationInterface):
+            rewards = self.interface.by_station(rewards).sum(axis=-1)
         if self._team_reward:
             rewards = np.repeat(rewards.sum(axis=-1, keepdims=True), rewards.shape[-1], axis=-1)
         return rewards, infos
@@ -215,7 +262,7 @@ class Episodes:
         if _shape(scenario.problem) != _shape(self.problem):
             raise InputError(
                 "the spaces are fixed, so give every seed the same links, subcarriers and max_bits, and the "
-                "same objective and rate model"
+                "same number of stations, objective and rate model"
             )
         signals, settings = self.interface.signals, scenario.signalling
         if GAINS in signals and not settings.reveal_gains:
@@ -227,4 +274,4 @@ class Episodes:
 
 
 def _shape(problem: Problem) -> tuple[Any, ...]:
-    return problem.links, problem.subcarriers, problem.kind, problem.rate_model.top_level
+    return problem.station_gains.shape, problem.has_stations, problem.kind, problem.rate_model.top_level
