@@ -55,7 +55,14 @@ def scenario_new(
     say(f"Wrote {shell_path(path)}. Try next:\n  ofdma-emu up --scenario {shell_path(path)}{more}")
 
 
-def policy_new(file: NewFile = None, out: Out = None, force: o.Force = False) -> None:
+def policy_new(
+    file: NewFile = None,
+    station: Annotated[
+        bool, typer.Option("--station", help="Write a policy for a station that serves many links.")
+    ] = False,
+    out: Out = None,
+    force: o.Force = False,
+) -> None:
     """Write a short, working policy to edit. By default it is mine.py.
 
     Example: ofdma-emu policy new mine.py
@@ -63,12 +70,10 @@ def policy_new(file: NewFile = None, out: Out = None, force: o.Force = False) ->
     from ..lab.authoring.starters import write_starter_policy
 
     path = _one_path(file, out, "mine.py")
-    write_starter_policy(path, force)
+    write_starter_policy(path, force, station)
+    options = "--preset downlink --slots 600" if station else "--compare optimal"
     name = shell_path(path)
-    say(
-        f"Wrote {name}. Try next:\n  ofdma-emu policy check {name}\n"
-        f"  ofdma-emu up --policy {name} --compare optimal"
-    )
+    say(f"Wrote {name}. Try next:\n  ofdma-emu policy check {name}\n  ofdma-emu up --policy {name} {options}")
 
 
 def policy_check(

@@ -1,11 +1,13 @@
-"""The small networks that `policy check` runs, for any kind of problem."""
+"""The small networks that `policy check` runs, for any kind of problem, and how a run on one failed."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...core.objective import ProblemKind
 from ...core.rates import RATE_MODEL_CLASSES, TABLE
+from ...core.store.result_document import Status
 from ...medium.scenario.build import make_scenario
 from ...medium.scenario.scenario import Scenario
 
@@ -19,51 +21,84 @@ def network(
     subcarriers: int = 8,
     rate: int = 8,
     coupling: float = 1e-4,
+    stations: bool = False,
     **keys: Any,
 ) -> Scenario:
-    """Direct gains of about 1e-5, and cross gains of `coupling` times that. By default it is easy."""
-    ripple = 1.5 + np.sin(np.arange(subcarriers * links * links)).reshape(subcarriers, links, links)
-    gains = 1e-5 * ripple * np.where(np.eye(links), 1.0, coupling)
+    """Direct gains of about 1e-5, and cross gains of `coupling` times that. By default it is easy.
+
+    With `stations`, `links` counts those. They serve 2, 1, 3, 2, 1, 3, ... links, which are not numbered
+    station by station.
+    """
+    transmitters, station_of = links, list(range(links))
+    if stations:
+        station_of += [one for one in reversed(range(links)) for _ in range((1, 0, 2)[one % 3])]
+        station_of = keys.setdefault("station_of", station_of)
+    links = len(station_of)
+    ripple = 1.5 + np.sin(np.arange(subcarriers * links * transmitters)).reshape(subcarriers, links, -1)
+    gains = 1e-5 * ripple * np.where(np.eye(transmitters)[station_of], 1.0, coupling)
+    for name in keys.keys() & {"noise_w", "weights"}:
+        keys[name] = np.resize(keys[name], links).tolist()
     if keys.get("allow_unusable"):
         gains[::2, 0, 0] = 0.0
     rates = [rate] * links if kind.objective.has_rates else None
     return _scenario(kind, gains=gains, rates=rates, **keys)
 
 
-def awkward_networks(kind: ProblemKind) -> dict[str, Scenario]:
+def awkward_networks(kind: ProblemKind, stations: bool) -> dict[str, Scenario]:
     """By the check that each one makes."""
+    make = partial(network, kind, stations=stations)
     networks = {
         "it fits 10 links on 48 subcarriers": _scenario(kind, topology={}),
         "it fits one link on one subcarrier": network(kind, 1, 1, rate=3, coupling=0),
     }
+    if stations:
+        networks |= {
+            "it fits a station with more links than subcarriers": make(1, 2, rate=2, station_of=[0] * 5),
+            "it copes with a station that has no link": make(4, station_of=[3, 1, 3, 2]),
+        }
     if RATE_MODEL_CLASSES[kind.rate_model].whole_bits:
         when = "its rate cannot fit" if kind.objective.has_rates else "the SINR allows more"
-        networks[f"it keeps to max_bits when {when}"] = network(kind, 2, 3, rate=20, max_bits=2)
+        networks[f"it keeps to max_bits when {when}"] = make(2, 3, rate=20, max_bits=2)
     networks |= {
-        "it keeps to a low power cap": network(kind, 2, 4, rate=16, max_power_w=1e-7),
-        "it keeps to the cap when interference diverges": network(kind, 3, 2, rate=10, coupling=1),
-        "it copes with a gain of 0": network(kind, 2, 6, rate=6, allow_unusable=True),
-        "it copes with unequal caps and noise": network(
-            kind, coupling=1e-2, max_power_w=[0.1, 1e-6, 10], noise_w=[1e-13, 1e-15, 1e-10]
+        "it keeps to a low power cap": make(2, 4, rate=16, max_power_w=1e-7),
+        "it keeps to the cap when interference diverges": make(3, 2, rate=10, coupling=1),
+        "it copes with a gain of 0": make(2, 6, rate=6, allow_unusable=True),
+        "it copes with unequal caps and noise": make(
+            coupling=1e-2, max_power_w=[0.1, 1e-6, 10], noise_w=[1e-13, 1e-15, 1e-10]
         ),
     }
     events = [{"slot": 20, "kind": "join", "link": 1}, {"slot": 80, "kind": "leave", "link": 2}]
     if kind.objective.has_rates:
         events.append({"slot": 50, "kind": "rate", "link": 0, "rate": 2})
-        return networks | {"it copes with a rate that changes, or is 0": network(kind, events=events)}
-    weighted = network(kind, events=events, weights=[100, 1, 0.01])
+        return networks | {"it copes with a rate that changes, or is 0": make(events=events)}
+    weighted = make(events=events, weights=[100, 1, 0.01])
     return networks | {"it copes with unequal weights, and a weight of 0": weighted}
 
 
-def unreliable_network(kind: ProblemKind) -> Scenario:
+def unreliable_network(kind: ProblemKind, stations: bool) -> Scenario:
     """Signals are late and lost, links act at different times, and not all are neighbours."""
     return network(
         kind,
         links=5,
+        stations=stations,
         events=[{"slot": 30, "kind": "join", "link": 1}, {"slot": 70, "kind": "leave", "link": 2}],
         impairments={"update_probability": 0.6, "feedback_delay_slots": 1, "feedback_loss": 0.2},
         signalling={"neighbours": 1, "message_delay_slots": 2, "message_loss": 0.3, "reveal_gains": True},
     )
+
+
+def crowded_network(kind: ProblemKind, stations: bool) -> Scenario:
+    """Large and uneven enough that sums in another order round otherwise."""
+    caps_w = np.geomspace(1e-3, 0.1, 9).tolist()
+    return network(kind, 9, 19, coupling=0.03, stations=stations, max_power_w=caps_w, impairments=MOVING)
+
+
+def run_fault(document: dict[str, Any]) -> str | None:
+    """What first went wrong in the run with this result document."""
+    for event in document["events"]:
+        if event["kind"] == "link_lost":
+            return f"link {event['link']}, slot {event['slot']}: {event['reason']}"
+    return document["error"] if document["status"] == Status.FAILED else None
 
 
 def _scenario(kind: ProblemKind, **keys: Any) -> Scenario:

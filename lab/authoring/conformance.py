@@ -5,12 +5,14 @@ import io
 import tempfile
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...agents.policy import Policy
 from ...agents.registry import load_policy, resolve_policy, takes
+from ...agents.station_policy import StationPolicy
 from ...core.array_checks import bits_fault
 from ...core.errors import InputError
 from ...core.objective import PAPER_KIND, Objective, ProblemKind
@@ -23,7 +25,8 @@ from ...medium.scenario.scenario import Scenario
 from ...medium.simulation.settings import RunSettings
 from ..api import run, simulate
 from ..results.result import Result, RunFailed
-from .check_networks import MOVING, awkward_networks, network, unreliable_network
+from .check_networks import MOVING, awkward_networks, crowded_network, network, run_fault, unreliable_network
+from .many_stations import many_stations_fault
 
 PROBE_SLOTS = 120
 MOVING_SLOTS = 500  # of which the second half counts
@@ -74,6 +77,7 @@ class _Check:
         self._plugin, self._max_slots, self._slot_timeout_s = plugin, max_slots, slot_timeout_s
         self._kinds = KINDS  # those that it takes
         self._states_objectives = self._states_models = False
+        self._for_stations = self._several_links = self._many_stations = False
 
     def findings(self) -> Iterator[Finding]:
         kind, first = self._start()
@@ -82,7 +86,9 @@ class _Check:
         swarm = first.result
         if not swarm:
             return
-        for check, scenario in awkward_networks(kind).items():
+        if self._many_stations:
+            yield from self._keeps_stations_apart()
+        for check, scenario in awkward_networks(kind, self._several_links).items():
             yield Finding(check, self._run(scenario, slots=PROBE_SLOTS).fault)
         yield from self._repeats(kind, swarm)
         if not network(kind).never_settles:
@@ -104,10 +110,11 @@ class _Check:
                 result = failure.result
             except InputError as error:
                 return _Run(None, str(error), refused=True)
-        for event in result.document["events"]:
-            if event["kind"] == "link_lost":
-                return _Run(None, f"link {event['link']}, slot {event['slot']}: {event['reason']}")
-        return _Run(None, result.document["error"]) if result.status == Status.FAILED else _Run(result)
+        fault = run_fault(result.document)
+        return _Run(None if fault else result, fault)
+
+    def _network(self, kind: ProblemKind, **keys: Any) -> Scenario:
+        return network(kind, stations=self._several_links, **keys)
 
     def _start(self) -> tuple[ProblemKind, _Run]:
         """Real processes come first: a policy that crashes or exits there cannot take this one with it."""
@@ -120,7 +127,9 @@ class _Check:
         if gave_no_bits and not (self._states_objectives or self._states_models):
             self._kinds = [kind for kind in KINDS if not kind.objective.has_rates]
         kind = self._kinds[0]
-        return kind, first if kind == PAPER_KIND else self._run(network(kind), processes=True)
+        if kind == PAPER_KIND and not self._several_links:
+            return kind, first
+        return kind, self._run(self._network(kind), processes=True)
 
     def _read_kinds(self) -> None:
         with RunImports() as imports, contextlib.redirect_stdout(io.StringIO()):
@@ -129,23 +138,45 @@ class _Check:
         self._kinds = [kind for kind in KINDS if takes(policy, kind)]
         self._states_objectives = policy.objectives is not Policy.objectives
         self._states_models = policy.rate_models is not Policy.rate_models
+        if issubclass(policy, StationPolicy):
+            self._for_stations = True
+            self._several_links, self._many_stations = policy.several_links, policy.many_stations
+
+    def _keeps_stations_apart(self) -> Iterator[Finding]:
+        """It is tried on each objective, but only with the first rate model."""
+        settings = RunSettings(slots=PROBE_SLOTS, slot_timeout_s=self._slot_timeout_s)
+        kinds = [next(same) for _, same in groupby(self._kinds, lambda kind: kind.objective)]
+        for check, make in (
+            ("one instance for many stations equals one for each", crowded_network),
+            ("that holds when only some stations act, and signals are lost", unreliable_network),
+        ):
+            fault = None
+            for kind in kinds:
+                scenario = make(kind, self._several_links)
+                fault = fault or many_stations_fault(self._plugin, scenario, settings, kind == kinds[0])
+            yield Finding(check, fault)
+            if fault:
+                return
 
     def _repeats(self, kind: ProblemKind, swarm: Result) -> Iterator[Finding]:
-        one, fault, _ = self._run(network(kind))
-        other, second_fault, _ = self._run(network(kind))
+        one, fault, _ = self._run(self._network(kind))
+        other, second_fault, _ = self._run(self._network(kind))
+        rng = "stations.rngs" if self._for_stations else "link.rng"
         if one and other and not _same(one, other):
-            fault = "two runs with one seed differ; take random numbers from link.rng, and use no clock"
+            fault = f"two runs with one seed differ; take random numbers from {rng}, and use no clock"
         yield Finding("it repeats itself", fault or second_fault)
         if one and other and not fault:
             shared = (
                 "with --in-process and in sweeps its links share the modules that it imports, and its result "
-                "differs from the swarm's; keep all state on self, and use only link.rng"
+                f"differs from the swarm's; keep all state on self, and use only {rng}"
             )
+            if self._many_stations:
+                shared = f"either it does not keep stations apart, as many_stations promises, or {shared}"
             yield Finding("it is the same in one process as in many", None if _same(one, swarm) else shared)
 
     def _moves(self, kind: ProblemKind) -> Finding:
         check = "it runs under fading, with noisy and late measurements"
-        scenario = network(kind, impairments=MOVING)
+        scenario = self._network(kind, impairments=MOVING)
         result, fault, _ = self._run(scenario, slots=MOVING_SLOTS, warm_up_slots=MOVING_SLOTS // 2)
         if not result:
             return Finding(check, fault)
@@ -156,6 +187,8 @@ class _Check:
             return Finding(check, None)
         if arrived >= GOOD_SHARE:
             remedy = "it loads too few; let it move its bits, and return to subcarriers that it gave up"
+        elif self._for_stations:
+            remedy = "it needs a margin: aim at a higher SINR than its bits need"
         elif self._plugin.builtin:
             remedy = "it needs a margin: add --param margin_db=auto"
         else:
@@ -164,7 +197,7 @@ class _Check:
 
     def _signals(self, kind: ProblemKind, swarm: Result) -> Finding:
         """Only a policy that signals must cope."""
-        result, fault, _ = self._run(unreliable_network(kind), slots=PROBE_SLOTS)
+        result, fault, _ = self._run(unreliable_network(kind, self._several_links), slots=PROBE_SLOTS)
         usages = [one.swarm.details["signalling"] for one in (swarm, result) if one]
         used = []
         if any(usage["echo_used"] for usage in usages):
@@ -174,7 +207,7 @@ class _Check:
         check = f"it copes with late and lost {' and '.join(used) or 'feedback'}, and with skipped slots"
         if fault:
             return Finding(check, fault) if used else Finding(check, None, fault)
-        hidden = self._run(network(kind, signalling={}), slots=PROBE_SLOTS).fault
+        hidden = self._run(self._network(kind, signalling={}), slots=PROBE_SLOTS).fault
         advice = f"it needs reveal_gains = true in a scenario's [signalling]. Without that: {hidden}"
         return Finding(check, None, advice if hidden else None)
 
@@ -182,7 +215,7 @@ class _Check:
         """A policy that states nothing is let into every problem, but has promised only the first."""
         faults = {}
         for kind in self._kinds[1:]:
-            result, fault, _ = self._run(network(kind), max_slots=min(self._max_slots, PROBE_SLOTS))
+            result, fault, _ = self._run(self._network(kind), max_slots=min(self._max_slots, PROBE_SLOTS))
             if result and not result.swarm.details["time_average"]["sum_rate"]:
                 fault = "it carries no bits"
             if fault:
@@ -212,6 +245,11 @@ class _Check:
         over = np.flatnonzero(swarm.bits.sum(axis=1) > result.rates)
         if kind == PAPER_KIND and len(over):
             return f"{name_links(over)} loaded more bits than the rate; stop at observation.rate"
+        if not swarm.feasible and self._for_stations:
+            return (
+                "it settled on bits that are not delivered; send stations.rate_model.sinr_for(bits) times "
+                "interference_w / gain, and settle only once observation.sinr reaches that SINR"
+            )
         if not swarm.feasible:
             return (
                 "it settled on bits that are not delivered; take powers from link.power_for, and settle only "

@@ -88,8 +88,9 @@ def write_preset(
     return scenario
 
 
-def write_starter_policy(path: Path, force: bool) -> None:
-    _write_new(path, ".py", resources.files(agents).joinpath("starter.py").read_text(encoding="utf-8"), force)
+def write_starter_policy(path: Path, force: bool, station: bool = False) -> None:
+    starter = resources.files(agents).joinpath("station_starter.py" if station else "starter.py")
+    _write_new(path, ".py", starter.read_text(encoding="utf-8"), force)
 
 
 def _write_new(path: Path, suffix: str, text: str, force: bool) -> None:
