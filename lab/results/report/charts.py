@@ -1,4 +1,4 @@
-"""The report's pictures: the comparison, the bits loaded, the run over its slots, and the map."""
+"""The report's pictures: the comparison, the bits loaded, who is served, and the run over its slots."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,17 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ....core.radio import Floats, Ints, Numbers
 from ....core.text import si
-from ....medium.channel.models import Positions
-from ....medium.scenario.scenario import Scenario
 from ...metrics import METRICS, POWER, RATE_UNIT, THROUGHPUT
 from ...objectives import Course
-from ...plotting.style import BLUE, GREEN, GREY, VERMILION, drawing, label, looks, mark_log_axis
+from ...plotting.style import BLUE, GREY, VERMILION, drawing, label, looks, mark_log_axis
 from ..notes import bound_on, is_unconverged, loose_mark, score_name
 from ..record import RunRecord
 from ..tables import ranked_figures, ranked_means
@@ -25,7 +22,7 @@ from .timeline import Timeline
 
 WIDTH_IN = 10
 MAX_NAMED_EVENTS = 12
-MAX_NUMBERED_LINKS = 40
+MAX_NAMED_STATIONS = 40
 MAX_NAMED_ROWS = 75
 _CLEAR_GROUND = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 _BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center"}
@@ -127,7 +124,7 @@ def service_chart(shares: Floats, stations: Mapping[int, Sequence[int]]) -> Html
         axes.xaxis.set_major_locator(_whole_ticks())
         step = 1 + len(order) // MAX_NAMED_ROWS
         axes.set_yticks(range(0, len(order), step), map(str, order[::step]), fontsize=7)
-        step = 1 + len(stations) // MAX_NUMBERED_LINKS
+        step = 1 + len(stations) // MAX_NAMED_STATIONS
         names = [f"station {station}" for station in stations]
         axes.secondary_yaxis("right").set_yticks((ends - sizes / 2)[::step], names[::step])
         if step == 1:
@@ -237,65 +234,3 @@ def _mark_events(panels: Sequence[Axes], events: Sequence[Mapping[str, Any]]) ->
     for first, *others in groups:
         text = label(first["kind"].replace("_", " "), 14) + (f" +{len(others)}" if others else "")
         panels[0].text(first["slot"], 1.02, text, transform=place, color=VERMILION, size=8, va="bottom")
-
-
-def link_map(scenario: Scenario, slots: int, short: Sequence[int], lost: Sequence[int]) -> Html:
-    """The links of a scenario that has positions, in the last of `slots` slots.
-
-    `short` are the links that miss their rate; `lost`, those off the air.
-    """
-    last_slot = max(slots - 1, 0)
-    positions = scenario.positions_at(last_slot)
-    assert positions
-    links, shown = len(positions.tx_m), ""
-    few = links <= MAX_NUMBERED_LINKS
-    with drawing(*((7.5, 5) if few else (10, 7.5))) as figure:
-        axes = figure.subplots()
-        if cells := positions.cells:
-            axes.add_collection(
-                PolyCollection(list(cells.corners_m), facecolors="#f6f6f6", edgecolors="#bbb")
-            )
-            shown += f", in {len(cells.centres_m)} cells"
-        else:
-            axes.grid()
-        _draw_ends(axes, positions, short, lost, size=6 if few else 3.5)
-        if scenario.network and scenario.moves:
-            paths_m = scenario.network.motion.paths_m(last_slot * scenario.impairments.slot_duration_s)
-            axes.add_collection(
-                LineCollection(list(paths_m), colors=GREEN, linewidths=1.2, linestyles=":", label="its path")
-            )
-            axes.plot(*paths_m[:, 0].T, ".", color=GREEN, markersize=4, label="its start")
-            axes.set_title(f"At slot {last_slot:,}")
-            shown += ", with the paths that the receivers took"
-        axes.set(xlabel="x (m)", ylabel="y (m)")
-        axes.set_aspect("equal", "datalim")
-        axes.margins(0.07)
-        figure.legend(loc="outside right upper")
-        return image(figure, f"Map of the transmitters and receivers of {links} links{shown}")
-
-
-def _draw_ends(
-    axes: Axes, positions: Positions, short: Sequence[int], lost: Sequence[int], size: float
-) -> None:
-    """A link's number and state are shown at its transmitter; in cells, which share those, at its user."""
-    links, cells = len(positions.tx_m), positions.cells
-    marked_m, other_m = (positions.rx_m, positions.tx_m) if cells else (positions.tx_m, positions.rx_m)
-    noun = "user" if cells else "transmitter"
-    if cells:
-        axes.plot(*cells.centres_m.T, "^", color=GREY, markersize=size * 1.3, zorder=3, label="base station")
-    groups = (
-        (noun, sorted(set(range(links)) - {*short, *lost}), BLUE, "o" if cells else "^", 1),
-        (f"{noun}, rate not met", sorted(set(short) - set(lost)), VERMILION, "s", 1.2),
-        (f"{noun}, link lost", list(lost), "black", "X", 1.6),
-    )
-    for name, members, colour, marker, scale in groups:
-        if members:
-            ends_m = np.stack([marked_m[members], other_m[members]])
-            axes.plot(*ends_m.transpose(2, 0, 1), color=colour, linewidth=0.6 if cells else 1)
-            axes.plot(*ends_m[0].T, marker, color=colour, markersize=size * scale, label=name)
-    if not cells:
-        axes.plot(*other_m.T, "o", color=GREY, fillstyle="none", markersize=size, label="receiver")
-    numbered = range(links) if links <= MAX_NUMBERED_LINKS else dict.fromkeys([*lost, *short])
-    for link in list(numbered)[:MAX_NUMBERED_LINKS]:
-        away = tuple(np.where(marked_m[link] < other_m[link], -8, 8))  # from its other end
-        axes.annotate(str(link), marked_m[link], away, textcoords="offset points", ha="center", va="center")

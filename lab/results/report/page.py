@@ -21,6 +21,7 @@ from . import charts
 from .decisions import link_decisions, station_decisions
 from .headline import headline
 from .markup import MAX_ERROR_CHARACTERS, Html, clip, figures_table, join, note, table, tag
+from .network_map import network_map
 from .stations import stations_section
 from .timeline import reduce_trace
 
@@ -118,11 +119,7 @@ def _map(result: RunRecord, lead: str | None) -> Html | None:
         return None
     slots = (result.swarm.slots or 0) if result.has_swarm else 0
     short = np.flatnonzero(result[lead].delivered_bits < result.rates).tolist() if lead else []
-    crowded = len(result.rates) > charts.MAX_NUMBERED_LINKS
-    text = f"Only links that miss their rate are numbered, {charts.MAX_NUMBERED_LINKS} at most."
-    return join(
-        charts.link_map(result.scenario, slots, short, result.lost_links), note(text) if crowded else ""
-    )
+    return network_map(result.scenario, slots, short, result.lost_links)
 
 
 def _one_slot_outcomes(result: RunRecord) -> dict[str, Outcome]:
