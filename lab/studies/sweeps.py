@@ -7,7 +7,7 @@ from typing import Any
 
 from ...core.errors import InputError
 from ...core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_TIME_LIMIT_S, MAX_SLOTS
-from ...core.objective import PAPER_KIND, ProblemKind
+from ...core.objective import PAPER_KIND
 from ...core.store.result_document import Status
 from ...core.store.run_folder import StrPath
 from ...medium.simulation.settings import RunSettings
@@ -15,7 +15,7 @@ from ..authoring.presets import check_alone, preset_keys
 from .design.algorithms import name_algorithms
 from .design.fingerprint import digest
 from .design.grid import parse_vary, vary_hint, whole
-from .design.networks import make_networks
+from .design.networks import Networks, make_networks
 from .design.study import Study, make_study
 from .driver import Progress, complete, open_runner, try_loading
 from .finished import Sweep, from_journal
@@ -82,7 +82,7 @@ def sweep(
         scenario = preset_keys(preset, subcarriers=subcarriers)
     networks = make_networks(scenario, links, subcarriers, loads, varied, settings, each_sample)
     if policies is None and allocators is None:
-        policies, allocators = _default_policies(networks.kinds), "all"
+        policies, allocators = _default_policies(networks), "all"
     algorithms = name_algorithms(policies, params, allocators, networks.kinds, networks.has_stations)
     study = make_study(algorithms, networks, topologies, seed, limits, varied)
     folder = _default_folder(study) if out is None else Path(out).expanduser()
@@ -105,7 +105,10 @@ def sweep(
     return done
 
 
-def _default_policies(kinds: list[ProblemKind]) -> str:
+def _default_policies(networks: Networks) -> str | None:
+    kinds = networks.kinds
+    if networks.has_stations:  # no built-in policy meets rates for a station with several links
+        return None if any(kind.objective.has_rates for kind in kinds) else "reuse"
     if kinds == [PAPER_KIND]:
         return "paper,waterfill"
     return "waterfill" if kinds[0].objective.has_rates else "wmmse"

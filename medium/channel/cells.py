@@ -71,6 +71,10 @@ class Cells:
         nearest_m: Floats = np.min(to_copies_m, axis=0)
         return nearest_m
 
+    def nearest_copies_m(self, stations_m: Floats, points_m: Floats) -> Floats:
+        """The copy of each point's station that is nearest to it. All three are [point, 2]."""
+        return stations_m + self._copies_m[distances_m(points_m - stations_m, self._copies_m).argmin(axis=1)]
+
     def nearest(self, points_m: Floats) -> Ints:
         """The cell [point] that each of the points [point, 2] is in."""
         cells: Ints = distances_m(points_m, self.centres_m).argmin(axis=1)
