@@ -1,13 +1,16 @@
 """What each station did in an allocation, for the terminal, the report and notebooks alike."""
 
+import textwrap
+
 import numpy as np
 
 from ...core.radio import Ints
-from ...core.text import bits_text, name_links, si
+from ...core.text import bits_text, si
 from ..plotting.table import Table
 from .record import Outcome, RunRecord
 
 MAX_STATION_ROWS = 40
+MAX_LIST_CHARACTERS = 64  # of a station's links
 
 
 def station_links(result: RunRecord) -> dict[int, list[int]]:
@@ -40,8 +43,9 @@ def station_table(result: RunRecord, outcome: Outcome) -> Table | None:
         ]
         if mean:
             row.append(bits_text(sum(mean["link_rates"][link] for link in links)))
-        rows.append([*row, name_links(links)])
-    headings = ["station", "subcarriers", "delivered", "power", *(["mean rate"] if mean else []), "serves"]
+        served = textwrap.shorten(", ".join(map(str, links)), MAX_LIST_CHARACTERS, placeholder=" ...")
+        rows.append([*row, served])
+    headings = ["station", "subcarriers", "delivered", "power", *(["mean rate"] if mean else []), "links"]
     notes = []
     if len(rows) < len(stations):
         notes.append(f"These are the first {len(rows)} of {len(stations)} stations.")

@@ -32,19 +32,21 @@ class Cells:
     """Hexagonal cells of one size.
 
     centres_m: [cell, 2]. spacing_m: between neighbouring centres, which is twice that to a side.
+    wrap_around: a user hears the nearest copy of each station.
     """
 
     centres_m: Floats
     spacing_m: float
+    wrap_around: bool = False
 
     @classmethod
-    def grid(cls, count: int, spacing_m: float) -> "Cells":
+    def grid(cls, count: int, spacing_m: float, wrap_around: bool = False) -> "Cells":
         """The `count` cells nearest the origin. Those equally far are taken anticlockwise from the x axis."""
         reach = int(np.sqrt(count)) + 1
         a, b = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
         x, y = a + b / 2, b * np.sqrt(3) / 2
         order = np.lexsort((np.arctan2(y, x) % (2 * np.pi), a * a + a * b + b * b))[:count]
-        return cls(spacing_m * np.stack([x, y], axis=1)[order], spacing_m)
+        return cls(spacing_m * np.stack([x, y], axis=1)[order], spacing_m, wrap_around)
 
     @property
     def corners_m(self) -> Floats:

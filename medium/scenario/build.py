@@ -10,7 +10,7 @@ from ...core import limits
 from ...core.errors import InputError
 from ...core.problem import Problem
 from ...core.radio import Floats
-from ..channel.cells import Cells
+from ..channel.cells import WRAPPING_COUNTS, Cells
 from ..channel.gain_trace import GainTrace
 from ..channel.models import Positions
 from .network import DrawnNetwork
@@ -142,7 +142,11 @@ def _holds_bool(value: Any) -> bool:
 def _given_positions(table: PositionsTable) -> Positions:
     if bool(table.cells_m) != bool(table.cell_spacing_m):
         raise InputError("positions.cells_m and positions.cell_spacing_m go together; give both, or neither")
-    cells = Cells(np.array(table.cells_m), table.cell_spacing_m) if table.cell_spacing_m else None
+    if table.wrap_around and len(table.cells_m or ()) not in WRAPPING_COUNTS:
+        raise InputError("positions.wrap_around needs whole rings in cells_m, such as 7 or 19; or remove it")
+    cells = None
+    if table.cell_spacing_m:
+        cells = Cells(np.array(table.cells_m), table.cell_spacing_m, table.wrap_around)
     return Positions(np.array(table.tx_m), np.array(table.rx_m), cells)
 
 

@@ -181,4 +181,6 @@ def _position_keys(positions: Positions | None) -> dict[str, Any]:
     keys = {"tx_m": positions.tx_m.tolist(), "rx_m": positions.rx_m.tolist()}
     if cells := positions.cells:
         keys |= {"cells_m": cells.centres_m.tolist(), "cell_spacing_m": cells.spacing_m}
+        if cells.wrap_around:
+            keys["wrap_around"] = True
     return keys

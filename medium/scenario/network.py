@@ -125,7 +125,7 @@ class DrawnNetwork:
         it goes on from its value there, with `far_exponent`.
         """
         topology, exponent = self.topology, self.topology.path_loss_exponent
-        if topology.wrap_around and self.positions.cells:
+        if self.positions.cells and self.positions.cells.wrap_around:
             distance_m = self.positions.cells.wrapped_distances_m(rx_m)
         else:
             distance_m = distances_m(rx_m, self._stations_m)
@@ -160,7 +160,7 @@ class DrawnNetwork:
     def _place(self) -> Positions:
         topology, rng = self.topology, stream(self.seed, "positions")
         if topology.cells:
-            cells = Cells.grid(topology.cells, topology.cell_spacing_m)
+            cells = Cells.grid(topology.cells, topology.cell_spacing_m, topology.wrap_around)
             if topology.placement == "random":
                 home = rng.integers(topology.cells, size=self.links)
             else:

@@ -132,6 +132,7 @@ class PositionsTable(KeyTable):
     rx_m: Points
     cells_m: Points | None = Field(None, min_length=1, max_length=limits.MAX_LINKS)
     cell_spacing_m: float | None = Field(None, gt=0, le=1e9)
+    wrap_around: bool = False
 
 
 class Impairments(KeyTable):

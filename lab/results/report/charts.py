@@ -118,8 +118,7 @@ def service_chart(shares: Floats, stations: Mapping[int, Sequence[int]]) -> Html
     ends = sizes.cumsum() - 0.5
     with drawing(WIDTH_IN, float(np.clip(1.3 + 0.11 * len(order), 2, 9))) as figure:
         axes = figure.subplots()
-        used = np.ma.masked_equal(shares[order], 0)
-        grid = axes.imshow(used, "viridis_r", vmin=0, vmax=1, aspect="auto", interpolation="nearest")
+        grid = axes.imshow(shares[order], "Blues", vmin=0, vmax=1, aspect="auto", interpolation="nearest")
         axes.set(xlabel="subcarrier", ylabel="link")
         axes.xaxis.set_major_locator(_whole_ticks())
         step = 1 + len(order) // MAX_NAMED_ROWS
@@ -129,9 +128,7 @@ def service_chart(shares: Floats, stations: Mapping[int, Sequence[int]]) -> Html
         axes.secondary_yaxis("right").set_yticks((ends - sizes / 2)[::step], names[::step])
         if step == 1:
             axes.hlines(ends[:-1], -0.5, shares.shape[1] - 0.5, color="black", linewidth=0.8)
-        figure.colorbar(
-            grid, label="share of slots served (white: never)", format=PercentFormatter(1), aspect=40
-        )
+        figure.colorbar(grid, label="share of slots served", format=PercentFormatter(1), aspect=40)
         return image(figure, "The share of slots in which each link is served on each subcarrier")
 
 

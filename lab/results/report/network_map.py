@@ -31,7 +31,7 @@ def network_map(scenario: Scenario, slots: int, short: Sequence[int], lost: Sequ
     has_stations, few = scenario.problem.has_stations, links <= MAX_NUMBERED_LINKS
     most_numbered = MAX_NUMBERED_USERS if has_stations else MAX_NUMBERED_LINKS
     numbered = range(links) if links <= most_numbered else list(dict.fromkeys([*lost, *short]))
-    notes = _association_notes(scenario)
+    notes = _association_notes(positions, has_stations)
     if links > most_numbered:
         notes.append(f"Only links that miss their rate are numbered, {most_numbered} at most.")
     with drawing(*((7.5, 5) if few else (10, 7.5))) as figure:
@@ -43,7 +43,7 @@ def network_map(scenario: Scenario, slots: int, short: Sequence[int], lost: Sequ
             shown += f", in {len(cells.centres_m)} cells"
         else:
             axes.grid()
-        sources_m = _sources_m(scenario, positions)
+        sources_m = _sources_m(positions)
         if has_stations:
             _draw_stations(axes, positions, sources_m, scenario.problem.station_of, short, lost)
         else:
@@ -73,18 +73,19 @@ def network_map(scenario: Scenario, slots: int, short: Sequence[int], lost: Sequ
     return join(picture, note(" ".join(notes)) if notes else "")
 
 
-def _association_notes(scenario: Scenario) -> list[str]:
-    notes = ["A line joins each user to the station that serves it."] if scenario.problem.has_stations else []
-    if scenario.network and scenario.network.topology.association == "strongest":
-        notes.append("The station with the strongest mean gain serves, and it need not be the nearest.")
-    if scenario.network and scenario.network.topology.wrap_around:
-        notes.append("The cells wrap around, so a user hears the nearest copy of each station.")
+def _association_notes(positions: Positions, has_stations: bool) -> list[str]:
+    notes = ["A line joins each user to the station that serves it."] if has_stations else []
+    if cells := positions.cells:
+        if (cells.nearest(positions.rx_m) != positions.station_of).any():
+            notes.append("Some users are served from outside their own cell.")
+        if cells.wrap_around:
+            notes.append("The cells wrap around, so a user hears the nearest copy of each station.")
     return notes
 
 
-def _sources_m(scenario: Scenario, positions: Positions) -> Floats:
+def _sources_m(positions: Positions) -> Floats:
     """Where each link's signal comes from, [link, 2]: its transmitter, or with wrap-around a copy of it."""
-    if positions.cells and scenario.network and scenario.network.topology.wrap_around:
+    if positions.cells and positions.cells.wrap_around:
         return positions.cells.nearest_copies_m(positions.tx_m, positions.rx_m)
     return positions.tx_m
 
@@ -119,7 +120,7 @@ def _draw_stations(
     # A station is named at each of its copies too.
     named = np.column_stack([np.tile(station_of, 2), np.vstack([positions.tx_m, sources_m])])
     for station, x_m, y_m in np.unique(named, axis=0):
-        axes.annotate(f"station {station:.0f}", (x_m, y_m), (0, -13), bbox=ground, zorder=5, **_CENTRED)
+        axes.annotate(f"station {station:.0f}", (x_m, y_m), (0, -13), bbox=ground, zorder=2.5, **_CENTRED)
 
 
 def _draw_ends(

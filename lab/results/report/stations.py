@@ -56,7 +56,7 @@ def _over_slots(result: RunRecord, stations: dict[int, list[int]]) -> Html:
     return join(
         tag("h3", f"How often each link is served on each subcarrier, {average_span(mean).lower()}"),
         service_chart(shares, stations),
-        note(f"It counts the {slots:,} of these slots that the trace holds."),
+        note(f"Counted in {slots:,} traced slots."),
     )
 
 

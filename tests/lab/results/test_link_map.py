@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 from ofdma_emu import lab
-from ofdma_emu.lab.results.report import charts
+from ofdma_emu.lab.results.report import network_map
 
 
 @pytest.fixture
 def draw(monkeypatch):
-    monkeypatch.setattr(charts, "image", lambda figure, _: figure.axes[0])
-    return charts.link_map
+    monkeypatch.setattr(network_map, "image", lambda figure, _: figure.axes[0])
+    monkeypatch.setattr(network_map, "join", lambda axes, _: axes)
+    return network_map.network_map
 
 
 def test_the_map_shows_cells_and_each_user_s_path_to_where_it_is(draw):
@@ -28,6 +29,17 @@ def test_a_saved_network_keeps_its_cells(draw, tmp_path):
     lab.save_scenario(lab.make_scenario(topology={"links": 3, "cells": 7}), tmp_path / "s.toml")
     (cells,) = draw(lab.load_scenario(tmp_path / "s.toml"), 0, [], []).collections
     assert len(cells.get_paths()) == 7
+
+
+def test_a_saved_network_joins_each_user_to_the_copy_of_its_station_that_it_hears(draw, tmp_path):
+    drawn = lab.preset_scenario("downlink")
+    lab.save_scenario(drawn, tmp_path / "s.toml")
+    axes = draw(lab.load_scenario(tmp_path / "s.toml"), 0, [], [])
+    sources_m, users_m = np.array(axes.collections[1].get_segments()).swapaxes(0, 1)
+    distances_m = drawn.positions.cells.wrapped_distances_m(drawn.positions.rx_m)
+    served_m = distances_m[range(len(users_m)), drawn.problem.station_of]
+    np.testing.assert_allclose(np.hypot(*(sources_m - users_m).T), served_m)
+    assert "copy of a station" in [line.get_label() for line in axes.lines]
 
 
 def test_positions_that_decide_nothing_are_not_saved_for_a_map(tmp_path):

@@ -10,7 +10,6 @@ from ofdma_emu import lab
 from ofdma_emu.cli.summary import summary
 from ofdma_emu.cli.watch import link_table
 from ofdma_emu.lab.metrics import FAIRNESS
-from ofdma_emu.medium.channel.cells import Cells
 from ofdma_emu.medium.simulation.statistics import fairness
 
 # Station 1 has no link. Link 1 is best on subcarrier 0, and link 2 on subcarrier 1.
@@ -35,16 +34,18 @@ STATIONS = {
     ],
 )
 def test_fairness(rates, expected):
-    assert list(fairness(np.array(rates, float)).values()) == pytest.approx(expected, rel=1e-9, abs=0)
+    assert list(fairness(np.array(rates, float)).values()) == [
+        pytest.approx(one, rel=1e-9, abs=0) if one else one for one in expected
+    ]
 
 
 def test_a_link_counts_once_whatever_its_weight_and_not_while_off_the_air():
-    scenario = {key: value for key, value in STATIONS.items() if key != "station_of"} | {
+    keys = {key: value for key, value in STATIONS.items() if key != "station_of"} | {
         "gains": [np.diag([0.5, 7.5, 3.5]).tolist()],
         "weights": [5, 1, 1],
         "events": [{"slot": 2, "kind": "leave", "link": 2}],
     }
-    length = {"slots": 8, "warm_up_slots": 4}
+    scenario, length = lab.make_scenario(**keys), {"slots": 8, "warm_up_slots": 4}
     swarm = lab.simulate(scenario, "full-power", **length).swarm
     for outcome in (swarm, lab.solve(scenario, "full-power", **length)["full-power"]):
         mean = outcome.details["time_average"]
@@ -52,12 +53,12 @@ def test_a_link_counts_once_whatever_its_weight_and_not_while_off_the_air():
 
 
 def test_every_view_names_the_stations(tmp_path):
-    result = lab.run(STATIONS, "reuse", slots=6, out=tmp_path / "run", in_process=True)
+    result = lab.run(lab.make_scenario(**STATIONS), "reuse", slots=6, out=tmp_path / "run", in_process=True)
     assert result.document["station_of"] == [2, 0, 0]
     lines = [line.split() for line in summary(result)]
     assert ["link", "station"] in [line[:2] for line in lines]
-    assert [line[:3] for line in lines if line[-3:] == ["links", "1,", "2"]] == [["0", "2", "5.000"]]
-    assert "links 1, 2" in result._repr_html_()
+    assert [line[:3] for line in lines if line[-2:] == ["1,", "2"]] == [["0", "2", "5.000"]]
+    assert "<td>1, 2</td>" in result._repr_html_()
     with lab.export_trace(result).open() as file:
         assert {row["link"]: row["station"] for row in csv.DictReader(file)} == {"0": "2", "1": "0", "2": "0"}
     with np.load(lab.export_trace(result, format="npz", links=[0, 2])) as arrays:
@@ -78,7 +79,7 @@ def test_the_live_table_names_the_stations():
 
 
 def test_a_run_from_before_the_fairness_figures_still_opens(tmp_path):
-    fair = STATIONS | {"objective": "proportional-fair"}
+    fair = lab.make_scenario(**STATIONS | {"objective": "proportional-fair"})
     result = lab.run(fair, "reuse", slots=6, out=tmp_path / "run", in_process=True)
     assert "Jain's index" in " ".join(summary(result))
     for name in FAIRNESS:
@@ -93,15 +94,6 @@ def test_a_default_sweep_fits_stations_and_scores_fairness(tmp_path):
         scenario=STATIONS, topologies=1, slots=8, warm_up_slots=4, jobs=1, plots=False, out=tmp_path / "study"
     )
     rows = {row["algorithm"]: row for row in done.rows}
-    assert not any(row["error"] for row in done.rows)
+    assert [row["status"] for row in done.rows if row["kind"] == "policy"] == ["completed"]
     for name in ("reuse", "reuse-policy"):
         assert [rows[name][metric] for metric in FAIRNESS] == pytest.approx([2, 12 ** (1 / 3), 49 / 51])
-
-
-def test_the_map_joins_a_user_to_the_copy_that_it_hears():
-    cells, home = Cells.grid(7, 100.0), np.arange(70) % 7
-    users_m = cells.draw_points(np.random.default_rng(0), np.arange(70) // 10)
-    copies_m = cells.nearest_copies_m(cells.centres_m[home], users_m)
-    assert np.hypot(*(copies_m - users_m).T) == pytest.approx(
-        cells.wrapped_distances_m(users_m)[range(70), home]
-    )
