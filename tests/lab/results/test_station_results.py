@@ -95,5 +95,5 @@ def test_a_default_sweep_fits_stations_and_scores_fairness(tmp_path):
     )
     rows = {row["algorithm"]: row for row in done.rows}
     assert [row["status"] for row in done.rows if row["kind"] == "policy"] == ["completed"]
-    for name in ("reuse", "reuse-policy"):
+    for name in ("reuse", "optimal"):
         assert [rows[name][metric] for metric in FAIRNESS] == pytest.approx([2, 12 ** (1 / 3), 49 / 51])
