@@ -116,7 +116,7 @@ def test_a_figure_takes_maths_while_names_stay_text(loads):
 def test_a_table_of_release_0_2_is_not_taken_for_an_edited_one(monkeypatch):
     options = {"allocators": "wmmse", "scenario": RATES, "topologies": 1, "plots": False, "out": "study"}
     with monkeypatch.context() as patch:
-        patch.setattr(rows, "COLUMNS", tuple(name for name in rows.COLUMNS if name != "converged"))
+        patch.setattr(rows, "COLUMNS", rows.COLUMNS[: rows.COLUMNS.index("converged")])
         lab.sweep(**options)
     Path("study", RECORD).unlink()
     Path("study/journal.jsonl").write_text(
