@@ -50,7 +50,7 @@ def try_loading(study: Study, runner: Runner) -> Study:
 
     Users' code is loaded in a worker, never here. The files that it loads there join its fingerprint.
     """
-    trial = Trial(study.networks.kinds)
+    trial = Trial(study.networks.kinds, study.networks.several_links)
     tasks = [
         Task(one.kind, one.plugin, {"algorithm": one.name}, trial, study.limits) for one in study.algorithms
     ]

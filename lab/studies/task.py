@@ -51,6 +51,7 @@ class Trial(NamedTuple):
     """A stand-in for a network: the algorithm is only loaded, and held against these kinds of problem."""
 
     kinds: list[ProblemKind]
+    several_links: bool = False  # whether a station there has more than one
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,7 @@ def inspect_code(task: Task, trial: Trial) -> Row:
         return task.row(Status.COMPLETED)
     policy = load_policy(task.plugin)
     for kind in trial.kinds:
-        check_fit(task.plugin.name, policy, kind)
+        check_fit(task.plugin.name, policy, kind, trial.several_links)
     accepted = list(inspect.signature(policy).parameters.values())[1:]
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted)
     return task.row(Status.COMPLETED) | {"parameters": None if takes_any else [one.name for one in accepted]}

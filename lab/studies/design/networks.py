@@ -55,6 +55,7 @@ class Networks:
     samples: the size of a data set. modules: ours that make the scenarios.
     quick_runs: a network costs as much to draw as to run, so one worker does all of its runs.
     has_stations: whether the networks have stations at every point.
+    several_links: whether a station has more than one link at some point, under the seed 0.
     """
 
     identity: dict[str, Any]
@@ -67,6 +68,7 @@ class Networks:
     modules: tuple[str, ...] = (build_keys.__module__,)
     quick_runs: bool = False
     has_stations: bool = False
+    several_links: bool = False
 
     @property
     def objectives(self) -> list[str]:
@@ -99,7 +101,7 @@ def make_networks(
     gains = GivenGains(folder, each_sample)
     points: dict[tuple[Any, ...], NetworkPoint] = {}
     kinds: dict[ProblemKind, None] = {}
-    depend_on_slots, has_stations = False, True
+    depend_on_slots, has_stations, several_links = False, True, False
     for cells in itertools.product(*axes.values()):
         chosen = dict(zip(axes, cells, strict=True))
         own = change_keys(keys, {name: axes[name][cell] for name, cell in chosen.items()})
@@ -110,6 +112,7 @@ def make_networks(
         kinds[specimen.problem.kind] = None
         depend_on_slots |= depends_on_slots(specimen)
         has_stations &= specimen.problem.has_stations
+        several_links |= specimen.problem.stations.several_links
     if scenario is None:
         identity = {"instances": "network", "subcarriers": int(subcarriers or 48)}
     else:
@@ -126,6 +129,7 @@ def make_networks(
         depend_on_slots=depend_on_slots,
         notes=notes,
         has_stations=has_stations,
+        several_links=several_links,
     )
 
 

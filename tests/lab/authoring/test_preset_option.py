@@ -44,3 +44,10 @@ def test_a_study_of_a_trace_notices_other_stations(here):
     assert row["sum_rate"] == pytest.approx(sum_rate(lab.make_scenario(**keys)))
     with pytest.raises(InputError, match="station_of"):
         lab.sweep("reuse", scenario=keys | {"station_of": [0, 0, 1]}, out="study", **QUICK)
+
+
+def test_a_sweep_refuses_a_links_policy_before_any_run(here):
+    keys = {"gains": np.ones((2, 2, 1)), "station_of": [0, 0], "rates": [1, 1]}
+    with pytest.raises(InputError, match="serves one link"):
+        lab.sweep("paper", scenario=keys, out="study", **QUICK)
+    assert not (here / "study").exists()
