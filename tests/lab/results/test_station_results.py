@@ -93,7 +93,9 @@ def test_a_default_sweep_fits_stations_and_scores_fairness(tmp_path):
     done = lab.sweep(
         scenario=STATIONS, topologies=1, slots=8, warm_up_slots=4, jobs=1, plots=False, out=tmp_path / "study"
     )
-    rows = {row["algorithm"]: row for row in done.rows}
-    assert [row["status"] for row in done.rows if row["kind"] == "policy"] == ["completed"]
-    for name in ("reuse", "optimal"):
-        assert [rows[name][metric] for metric in FAIRNESS] == pytest.approx([2, 12 ** (1 / 3), 49 / 51])
+    (policy,) = (row for row in done.rows if row["kind"] == "policy")
+    assert [policy[name] for name in FAIRNESS] == pytest.approx([2, 12 ** (1 / 3), 49 / 51])
+    # The allocator solves one slot, in which station 0 fills its two subcarriers to a level of 26 / 21 W.
+    (optimal,) = (row for row in done.rows if row["algorithm"] == "optimal")
+    expected = fairness(np.log2([4, 3 * 26 / 21, 7 * 26 / 21]))
+    assert {name: optimal[name] for name in FAIRNESS} == pytest.approx(expected, rel=1e-4)
