@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.link import Observation
 from ..core.radio import Floats, Ints
-from ..core.small_arrays import over_subcarriers
+from ..core.small_arrays import ONE, over_subcarriers
 
 GROWING = 1.01  # a power that must rise by more than this factor in a round is still growing
 SHORT = 5e-4  # a subcarrier is short when it lacks this share of its threshold, or of the power it needs
@@ -59,5 +59,5 @@ def _serve_in_order(needed_w: Floats, order: Ints, max_power_w: Any) -> Floats:
 
 def scale_to_cap(power_w: Floats, max_power_w: Any) -> Floats:
     """Powers [..., subcarrier], all scaled down alike where their sum passes the cap."""
-    scaled_w: Floats = power_w / np.maximum(over_subcarriers(np.add, power_w) / max_power_w, 1.0)
+    scaled_w: Floats = power_w / np.maximum(over_subcarriers(np.add, power_w) / max_power_w, ONE)
     return scaled_w

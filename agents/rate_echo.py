@@ -11,6 +11,7 @@ import numpy as np
 from ..core.link import Observation, StationObservation
 from ..core.power_steps import loss_per_w
 from ..core.radio import Floats
+from ..core.small_arrays import ZERO, constant
 from .policy import Link, Radios
 from .power import scale_to_cap
 from .station_policy import StationGroup
@@ -26,10 +27,12 @@ class RateEcho:
         if isinstance(link, StationGroup):
             self._station_of = link.station_of
             self._cap_w, self._noise_w = link.max_power_w[link.station_of, None], link.noise_w[:, None]
-        self._gap, _ = link.rate_model.shannon_curve()
+        self._gap = constant(link.rate_model.shannon_curve()[0])
         # A loss per watt is at most weight / noise. A greater weight's echo is scaled down to the cap.
         most_weight = link.objective.usual_max_weight(link.max_weight)
-        self._scale: Any = link.reference_power_w * link.reference_noise_w / (most_weight * link.subcarriers)
+        self._scale = np.asarray(
+            link.reference_power_w * link.reference_noise_w / (most_weight * link.subcarriers)
+        )
 
     def echo_w(self, observation: Observation | StationObservation) -> Floats:
         """What to send, for the slot that was measured."""
@@ -43,5 +46,5 @@ class RateEcho:
         heard_w = observation.echo_w
         if self._station_of is not None:
             heard_w = heard_w.take(self._station_of, axis=0)
-        harm: Floats = np.maximum(heard_w - self._noise_w, 0.0) / self._scale
+        harm: Floats = np.maximum(heard_w - self._noise_w, ZERO) / self._scale
         return harm

@@ -19,9 +19,11 @@ from typing import Any
 import numpy as np
 
 from .radio import Bools, Floats
+from .small_arrays import constant
 
 _NEWTON_STEPS = 60
 _NEWTON_TOLERANCE = 1e-13
+_LEAST_DIVISOR, _MOST_AMPLITUDE = constant(1e-150), constant(1e100)  # so that nothing overflows
 
 
 def even_power_w(usable: Bools, cap_w: Any) -> Floats:
@@ -65,7 +67,7 @@ def ceiling_w(gain: Floats, interference_w: Floats, most_sinr: float) -> Floats 
 def capped_power_w(numerator: Floats, denominator: Floats, cap_w: Any, most_w: Floats | None) -> Floats:
     """min(most_w, (numerator / (mu + denominator))^2), for each link's least mu >= 0 that meets its cap."""
     if numerator.shape[-1] == 1:
-        amplitude = np.minimum(numerator / np.maximum(denominator, 1e-150), 1e100)
+        amplitude = np.minimum(numerator / np.maximum(denominator, _LEAST_DIVISOR), _MOST_AMPLITUDE)
         return np.minimum(amplitude * amplitude, cap_w if most_w is None else np.minimum(cap_w, most_w))
     if most_w is None:
         return _within_budget_w(numerator, denominator, cap_w)

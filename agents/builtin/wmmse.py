@@ -11,7 +11,7 @@ from ...core.link import Action, StationObservation
 from ...core.objective import LEAST_MEAN_RATE, WEIGHTED_OBJECTIVES
 from ...core.power_steps import even_power_w, next_power_w
 from ...core.radio import Bools, Floats
-from ...core.small_arrays import all_true, any_true, over_subcarriers
+from ...core.small_arrays import all_true, any_true, constant, over_subcarriers, renewed
 from ..policy import checked
 from ..power import inverse_gain
 from ..rate_echo import RateEcho
@@ -19,10 +19,13 @@ from ..station_policy import StationGroup, StationPolicy
 from .wmmse_progress import Progress
 
 LEAST_SHARE = 1e-200  # of the cap: a step multiplies the power, so it must never reach 0
-RESUME_SHARE = 0.1  # a subcarrier resumes at this SINR, or at this share of an even power if that is less
-RESUME_GROWTH = 1.02  # once a step would raise its power by this factor
-RESTART_RISE = 2.0  # a link whose weight has risen by this factor starts again from full power
+RESUME_SHARE = constant(0.1)  # a subcarrier resumes at this SINR, or this share of an even power if less
+RESUME_GROWTH = constant(1.02)  # once a step would raise its power by this factor
+RESTART_RISE = constant(2)  # a link whose weight has risen by this factor starts again from full power
+STARVED_SINR = constant(LEAST_MEAN_RATE)  # below it, a link has as good as no rate
+STARVED_DECAY = constant(0.98)  # then each iteration counts as if its weight had been this much lower
 TOLERANCE = 1e-9
+STILL_GROWTH = constant(1 + TOLERANCE)
 
 
 class _Gains:
@@ -110,12 +113,12 @@ class WmmsePolicy(StationPolicy):
 
     def _hear(self, observation: StationObservation, links: Bools) -> None:
         """Answer a new measurement. If it shows the effect of the last decision, a round is over."""
-        np.putmask(self._measured_slot, links, observation.measured_slot)
+        self._measured_slot = renewed(self._measured_slot, observation.measured_slot, links)
         weight, heard_w = observation.weight[:, None], observation.interference_w
         harm_per_w = self._echo.harm_per_w(observation)
         self._progress.watch(links, heard_w, stakes=harm_per_w + weight * self._gains.over_gap / heard_w)
         # After every measurement, so that a neighbour that is out of step hears a recent echo too.
-        np.copyto(self._echo_w, self._echo.echo_w(observation), where=links[:, None])
+        self._echo_w = renewed(self._echo_w, self._echo.echo_w(observation), links)
         round_over = links & (observation.measured_slot >= self._decided_slot)
         self._decided_slot[round_over] = observation.slot
         stepping = round_over & self._echoed
@@ -136,8 +139,10 @@ class WmmsePolicy(StationPolicy):
     def _starved(self, observation: StationObservation, links: Bools) -> Bools:
         """Whose weight has doubled. A weight has a limit, so time without a rate counts as a rise."""
         least = np.minimum(self._least_weight, observation.weight)
-        np.putmask(least, over_subcarriers(np.maximum, observation.sinr) < LEAST_MEAN_RATE, least * 0.98)
-        np.putmask(self._least_weight, links, least)
+        np.putmask(
+            least, over_subcarriers(np.maximum, observation.sinr) < STARVED_SINR, least * STARVED_DECAY
+        )
+        self._least_weight = renewed(self._least_weight, least, links)
         starved: Bools = links & (observation.weight > RESTART_RISE * least)
         return starved
 
@@ -160,9 +165,9 @@ class WmmsePolicy(StationPolicy):
         resumed = (power_w > RESUME_GROWTH * before_w) & (before_w < resume_w) & self._may_resume[:, None]
         if any_true(resumed):
             power_w = after(np.where(resumed, resume_w, before_w))
-        moving = (power_w > before_w * (1 + TOLERANCE)) | (power_w < before_w - self._still_w)
+        moving = (power_w > before_w * STILL_GROWTH) | (power_w < before_w - self._still_w)
         self._progress.count_iteration(links, moving=over_subcarriers(np.logical_or, moving).ravel())
-        np.copyto(self._power_w, power_w, where=links[:, None])
+        self._power_w = renewed(self._power_w, power_w, links)
 
 
 def _basis(observation: StationObservation) -> Floats:

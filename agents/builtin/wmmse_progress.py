@@ -3,14 +3,16 @@
 import numpy as np
 
 from ...core.radio import Bools, Floats
-from ...core.small_arrays import any_true, over_subcarriers
+from ...core.small_arrays import any_true, constant, over_subcarriers, renewed
 from ..station_policy import StationGroup
 
-JUMP_DB = 0.5  # a move is an event if it is this much more than
-JUMP_RATIO = 6.0  # this many times the largest recent one
-MEMORY = 0.8  # how much of the largest recent move is remembered after a round
-STILL_DB = 1e-6  # a smaller move is none
+JUMP_DB = constant(0.5)  # a move is an event if it is this much more than
+JUMP_RATIO = constant(6)  # this many times the largest recent one
+MEMORY = constant(0.8)  # how much of the largest recent move is remembered after a round
+STILL_DB = constant(1e-6)  # a smaller move is none
 CALM_ITERATIONS = 5
+LEAST_STAKES = constant(1e-300)  # it has a logarithm
+DB_PER_DECADE = constant(10)
 
 
 class Progress:
@@ -34,7 +36,7 @@ class Progress:
         self._limits = np.repeat([[CALM_ITERATIONS], [settle_after]], links, axis=1)
         self._reached = np.zeros((2, links), dtype=bool)  # has converged, and is at its limit
         quiet_w = np.broadcast_to(stations.noise_w[:, None], (2, links, stations.subcarriers)).copy()
-        self._level_db, self._recent_db = 10 * np.log10(quiet_w), np.zeros(links)
+        self._level_db, self._recent_db = DB_PER_DECADE * np.log10(quiet_w), np.zeros(links)
 
     def switch(self, link: int, on_air: bool) -> None:
         converged, at_limit = self._reached[:, link].tolist()
@@ -45,7 +47,7 @@ class Progress:
         np.copyto(self._counts, 0, where=links)
 
     def count_iteration(self, links: Bools, moving: Bools) -> None:
-        self._counts += links
+        self._counts += links.astype(int)
         self._calm[links & moving] = 0
 
     def watch(self, links: Bools, interference_w: Floats, stakes: Floats) -> None:
@@ -53,17 +55,19 @@ class Progress:
 
         stakes: what a watt more is worth to the link, plus what it costs the others.
         """
-        level_db = 10.0 * np.log10(np.array((interference_w, np.maximum(stakes, 1e-300))))
+        level_db = DB_PER_DECADE * np.log10(np.array((interference_w, np.maximum(stakes, LEAST_STAKES))))
         change_db = abs(level_db - self._level_db)
         move_db = over_subcarriers(np.maximum, np.maximum(change_db[0], change_db[1])).ravel()
         jumped = move_db > JUMP_RATIO * self._recent_db + JUMP_DB
-        np.copyto(self._level_db, level_db, where=links[:, None])
-        np.putmask(self._recent_db, links, np.maximum(move_db, MEMORY * self._recent_db))
+        self._level_db = renewed(self._level_db, level_db, links)
+        self._recent_db = renewed(self._recent_db, np.maximum(move_db, MEMORY * self._recent_db), links)
         self._calm[links & (move_db > STILL_DB)] = 0
         for link in jumped.nonzero()[0].tolist():
             if links[link] and self._iterations[link]:
                 self._since_jump[link] = 0
-                self._logs[link]("searching", reason=f"what it hears has jumped by {move_db[link]:.1f} dB")
+                self._logs[link](
+                    "searching", reason=f"what it hears has jumped by {move_db.item(link):.1f} dB"
+                )
 
     def jumped(self) -> Bools:
         """A neighbour whose power grows quickly is a jump too, so none counts during the first iterates."""
