@@ -97,9 +97,7 @@ METRICS = {
         "rate over the upper bound", write=times, more_is_better=True, needs="have a bound"
     ),
     "log_utility": Metric("sum of log rates", write=_logarithm, more_is_better=True, is_logarithm=True),
-    "edge_rate": Metric(
-        "edge rate (5th percentile)", RATE_UNIT, "edge rate", write=_four_digits, more_is_better=True
-    ),
+    "edge_rate": Metric("edge rate", RATE_UNIT, write=_four_digits, more_is_better=True),
     "geometric_mean_rate": Metric("geometric mean rate", RATE_UNIT, write=_four_digits, more_is_better=True),
     "jain_index": Metric("Jain's index", write=_four_digits, more_is_better=True, needs="deliver a bit"),
     "echo_power_w": Metric("echo power", "W", write=watts, heavy_tailed=True),

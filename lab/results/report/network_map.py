@@ -102,16 +102,14 @@ def _draw_stations(
     colours = _STATION_COLOURS[station_of % len(_STATION_COLOURS)]
     lines_m = np.stack([sources_m, positions.rx_m], axis=1)
     axes.add_collection(LineCollection(list(lines_m), colors=colours, linewidths=0.6, alpha=0.7))
-    axes.scatter(*positions.rx_m.T, s=16, c=colours, zorder=3, label="user")
+    axes.scatter(positions.rx_m[:, 0], positions.rx_m[:, 1], s=16, c=colours, zorder=3, label="user")
     for name, links, marker in (("rate not met", set(short) - set(lost), "s"), ("link lost", set(lost), "X")):
         if links:
             users_m = positions.rx_m[sorted(links)]
             axes.plot(*users_m.T, marker, color="black", fillstyle="none", ms=8, label=f"user, {name}")
     stations, first_links = np.unique(station_of, return_index=True)
-    places_m = positions.tx_m[first_links]
-    axes.scatter(
-        *places_m.T, s=110, c=colours[first_links], marker="^", ec="white", zorder=4, label="station"
-    )
+    x_m, y_m = positions.tx_m[first_links].T
+    axes.scatter(x_m, y_m, s=110, c=colours[first_links], marker="^", ec="white", zorder=4, label="station")
     if positions.cells and len(idle := np.setdiff1d(range(len(positions.cells.centres_m)), stations)):
         axes.plot(*positions.cells.centres_m[idle].T, "^", color="#bbb", label="station with no user")
     if len(stations) > MAX_NUMBERED_LINKS:
