@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from .limits import BITS_DECIMALS
 from .radio import Floats, Numbers
+from .small_arrays import constant, over_subcarriers
 
 QAM, SHANNON, TABLE = "qam", "shannon", "table"
 SINR_TOLERANCE = 1e-3  # an SINR this far under a threshold still reaches it
 BITS_TOLERANCE = 1e-6  # how far bits may be from a table's own value, as after rounding to float32
 _TOP_LEVEL_ROOM = 1.01  # aim a little above the top threshold, which an iteration may approach from below
+_NATS_PER_BIT = constant(math.log(2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +142,9 @@ class Shannon(RateModel):
     has_levels = False
 
     def bits_at(self, sinr: Floats) -> Numbers:
-        return np.log1p(np.minimum(sinr, self.sinr_cap) / self.gap) / math.log(2)
+        if self.sinr_cap < math.inf or self.gap != 1:
+            sinr = np.minimum(sinr, self.sinr_cap) / self.gap
+        return np.log1p(sinr) / _NATS_PER_BIT
 
     def sinr_for(self, bits: ArrayLike) -> Floats:
         """Infinite for more bits than the SINR cap allows."""
@@ -154,8 +158,7 @@ class Shannon(RateModel):
         return self.bits_at(sinr)
 
     def total_bits(self, bits: Numbers) -> Numbers:
-        total: Numbers = np.add.reduce(bits, axis=-1, dtype=np.float64)
-        return total
+        return over_subcarriers(np.add, np.asarray(bits, np.float64))[..., 0].copy()
 
     def carried_bits(self, bits: Numbers, sinr: Floats) -> Numbers:
         return self.total_bits(bits)

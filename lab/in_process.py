@@ -17,6 +17,7 @@ from ..core.batches import Actions, Observations, Selection
 from ..core.link import StationObservation
 from ..core.processes.deadline import CallLimit
 from ..core.processes.interrupts import interruptible
+from ..core.small_arrays import any_true
 from ..core.store import run_folder as names
 from ..core.store.logs import Log, link_log_name
 from ..core.store.result_document import Comparison, Status
@@ -133,7 +134,7 @@ class _Swarm:
         self, chosen: Selection, runner: StationRunner, seen: StationObservation, actions: Actions
     ) -> None:
         acting = seen.acting
-        if not np.count_nonzero(acting):
+        if not any_true(acting):
             return
         try:
             action, faults = runner.act_together(seen)

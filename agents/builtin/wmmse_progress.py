@@ -35,8 +35,9 @@ class Progress:
         self._calm, self._since_jump, self._iterations = self._counts
         self._limits = np.repeat([[CALM_ITERATIONS], [settle_after]], links, axis=1)
         self._reached = np.zeros((2, links), dtype=bool)  # has converged, and is at its limit
-        quiet_w = np.broadcast_to(stations.noise_w[:, None], (2, links, stations.subcarriers)).copy()
-        self._level_db, self._recent_db = DB_PER_DECADE * np.log10(quiet_w), np.zeros(links)
+        # The interference and the stakes, [2, link, subcarrier]. Both count as noise before any measurement.
+        self._heard = np.broadcast_to(stations.noise_w[:, None], (2, links, stations.subcarriers)).copy()
+        self._level_db, self._recent_db = DB_PER_DECADE * np.log10(self._heard), np.zeros(links)
 
     def switch(self, link: int, on_air: bool) -> None:
         converged, at_limit = self._reached[:, link].tolist()
@@ -55,13 +56,17 @@ class Progress:
 
         stakes: what a watt more is worth to the link, plus what it costs the others.
         """
-        level_db = DB_PER_DECADE * np.log10(np.array((interference_w, np.maximum(stakes, LEAST_STAKES))))
+        heard = self._heard
+        heard[0], heard[1] = interference_w, np.maximum(stakes, LEAST_STAKES)
+        level_db = DB_PER_DECADE * np.log10(heard)
         change_db = abs(level_db - self._level_db)
         move_db = over_subcarriers(np.maximum, np.maximum(change_db[0], change_db[1])).ravel()
         jumped = move_db > JUMP_RATIO * self._recent_db + JUMP_DB
         self._level_db = renewed(self._level_db, level_db, links)
         self._recent_db = renewed(self._recent_db, np.maximum(move_db, MEMORY * self._recent_db), links)
         self._calm[links & (move_db > STILL_DB)] = 0
+        if not any_true(jumped):
+            return
         for link in jumped.nonzero()[0].tolist():
             if links[link] and self._iterations[link]:
                 self._since_jump[link] = 0

@@ -27,7 +27,7 @@ class Course(StrEnum):
 class _Slot(NamedTuple):
     total_power_w: float
     delivered_bits: Numbers  # [link]
-    said_settled: tuple[bool, ...]  # [link]
+    said_settled: tuple[bool, ...]  # [station]
 
 
 class LastSlots:
@@ -37,14 +37,18 @@ class LastSlots:
         self._engine = engine
         self._kept: deque[_Slot] = deque(maxlen=MAX_KEPT_SLOTS)
         self._was_settled = False
+        self._power_w: Floats | None = None
+        self._total_w = 0.0
 
     def add(self) -> None:
         engine = self._engine
-        if engine.settled and not self._was_settled:
+        settled, frame = engine.settled, engine.frame
+        if settled and not self._was_settled:
             self._kept.clear()  # the way there says nothing about a run that has settled
-        self._was_settled = engine.settled
-        frame = engine.frame
-        self._kept.append(_Slot(frame.power_w.sum(), frame.delivered_bits, tuple(engine.actions.settled)))
+        self._was_settled = settled
+        if frame.power_w is not self._power_w:
+            self._power_w, self._total_w = frame.power_w, np.add.reduce(frame.power_w, None)
+        self._kept.append(_Slot(self._total_w, frame.delivered_bits, tuple(engine.actions.settled)))
 
     def report(self) -> dict[str, Any] | None:
         """The `last_slots` entry of a result; None before any slot.
@@ -56,18 +60,20 @@ class LastSlots:
             return None
         last_event_slot = max((event["slot"] for event in engine.event_costs.events()), default=0)
         count = max(min((engine.slot + 1) // 2, engine.slot - last_event_slot), 1)
-        power_w, delivered, said_settled = map(np.array, zip(*list(self._kept)[-count:], strict=True))
+        totals_w, delivered_bits, said_settled = zip(*list(self._kept)[-count:], strict=True)
+        power_w, delivered = np.array(totals_w), np.array(delivered_bits)
         course, period = Course.MOVING_WORLD, None
         if not engine.scenario.never_settles:
             course, period = _course(power_w, delivered)
         sum_rates, asked = delivered.sum(axis=1), engine.frame.rates.sum()
-        never_said = np.flatnonzero(~said_settled.any(axis=0)).tolist()
+        ever_said = list(map(any, zip(*said_settled, strict=True)))
+        unsettled = [one for one, said in enumerate(ever_said) if not said and one not in engine.lost]
         return {
             "slots": len(power_w),
             "settled": engine.settled,
             "course": course.value,
             "period_slots": period,
-            "unsettled_links": [link for link in never_said if link not in engine.lost],
+            "unsettled_links": sorted(engine.stations.links_of(unsettled)),
             "total_power_w": _span(power_w),
             "sum_rate": _span(sum_rates),
             "weighted_sum_rate": _span((delivered * problem.weights).sum(axis=1)),

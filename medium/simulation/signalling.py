@@ -60,7 +60,7 @@ class Signals:
             self._message_bytes += len(data)
             due_slot = slot + 1 + self.settings.message_delay_slots
             self._under_way.append((due_slot, sender, data, self._receivers(sender)))
-        self.echo_power_w = 0.0 if actions.echo_w is None else float(actions.echo_w.sum())
+        self.echo_power_w = 0.0 if actions.echo_w is None else float(np.add.reduce(actions.echo_w, None))
         if actions.echo_w is None or not self.echo_power_w:
             return None
         self._echo_used = True

@@ -93,3 +93,14 @@ def test_gains_that_are_a_slot_old_give_diversity_only_while_they_hold(slots_per
     )
     mean = lab.simulate(scenario, "reuse", slots=400).swarm.details["time_average"]
     assert mean["sum_rate"] / 256 == pytest.approx(bits, rel=0.015)
+
+
+def test_a_station_that_never_settles_is_reported_by_its_links(here):
+    (here / "restless.py").write_text(
+        "from ofdma_emu.agents import Action, StationPolicy\n"
+        "class Restless(StationPolicy):\n"
+        "    def act(self, observation):\n"
+        "        return Action(None, 0 * observation.gain)\n"
+    )
+    result = lab.simulate(cells(), "reuse", link_policies={1: "restless.py"}, slots=6)
+    assert result.swarm.details["last_slots"]["unsettled_links"] == [1, 4]
