@@ -53,7 +53,7 @@ def steps_of(problem: Problem, advance: Callable[[ShannonNetwork, Floats, int], 
         return partial(advance, network)
     first, every = [stations.links[station][0] for station in stations.active], np.arange(problem.subcarriers)
     cross = split_gains(problem.station_gains, problem.station_of)[1][:, stations.active]
-    numbers, served = np.arange(problem.links)[:, None], copy(network)
+    numbers, served = np.arange(problem.links, dtype=np.float64)[:, None], copy(network)
     served.caps_w = network.caps_w[first]
 
     def choose_and_advance(power_w: Floats, count: int) -> Floats:

@@ -1,7 +1,7 @@
 """Links that share a subcarrier, in the units that every search here uses."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -80,11 +80,11 @@ class Group:
     def no_prices(self) -> Floats:
         return np.zeros((len(self.stations), 1))
 
-    def priced(self, prices: Floats) -> "Group":
+    def priced(self, prices: Floats) -> Self:
         """The group at `prices` [station, 1]."""
         return replace(self, prices=self.by_link(prices))
 
-    def subcarriers(self, which: Any) -> "Group":
+    def subcarriers(self, which: Any) -> Self:
         arrays = {name: getattr(self, name)[which] for name in ("coupling", "noise", "weights")}
         return replace(self, **arrays)
 
