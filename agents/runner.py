@@ -109,7 +109,7 @@ class StationRunner:
         if self._keeps_logs:
             for place in np.flatnonzero(acting).tolist():
                 self._logs[place].slot = observation.slot
-        if any(observation.inbox):
+        if not loaded.plugin.builtin or any(observation.inbox):  # a user's policy may change its inboxes
             observation.inbox = list(map(_Inbox.open, self._inboxes, observation.inbox))
         action = loaded.ask(self._policy, observation)
         trusted = loaded.plugin.builtin and action.message is None

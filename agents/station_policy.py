@@ -1,6 +1,7 @@
 """The interface of a policy for stations, which may serve many links each."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,9 +41,13 @@ class StationGroup(Radio):
         self.echo_noise_w: Floats = np.array([one.noise_w for one in briefings])
         self.band: Ints = np.array([one.link % BANDS if one.band is None else one.band for one in briefings])
         self.neighbours = [list(one.neighbours) for one in briefings]
-        self.rngs = [generator(one.seed) for one in briefings]
+        self._seeds = [one.seed for one in briefings]
         self.logs = list(logs)
         self._stations = Stations(self.station_of.copy(), self.max_power_w.copy())
+
+    @cached_property
+    def rngs(self) -> list[np.random.Generator]:
+        return [generator(seed) for seed in self._seeds]
 
     def total(self, values: Floats) -> Floats:
         """From [link, subcarrier] to each station's sums, [station, subcarrier].

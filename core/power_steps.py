@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from .radio import Bools, Floats
+from .radio import Floats, Numbers
 from .small_arrays import constant
 
 _NEWTON_STEPS = 60
@@ -26,8 +26,11 @@ _NEWTON_TOLERANCE = 1e-13
 _LEAST_DIVISOR, _MOST_AMPLITUDE = constant(1e-150), constant(1e100)  # so that nothing overflows
 
 
-def even_power_w(usable: Bools, cap_w: Any) -> Floats:
-    """The whole cap, spread evenly over the `usable` subcarriers. WMMSE starts here."""
+def even_power_w(usable: Numbers, cap_w: Any) -> Floats:
+    """The whole cap, spread evenly over the `usable` subcarriers. WMMSE starts here.
+
+    In place of True, `usable` may hold a number from 1 up, to which the power is then proportional.
+    """
     power_w: Floats = usable * (cap_w / np.maximum(usable.sum(axis=-1, keepdims=True), 1))
     return power_w
 

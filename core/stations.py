@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .radio import Bools, Floats, Ints
+from .radio import Bools, Floats, Ints, Numbers
 from .small_arrays import over_subcarriers
 from .text import name_links
 
@@ -67,7 +67,7 @@ class Stations:
         np.add.at(totals.swapaxes(0, -2), self.station_of, values.swapaxes(0, -2))
         return totals
 
-    def most(self, values: Floats) -> Floats:
+    def most(self, values: Numbers) -> Numbers:
         """From [link, ...], not negative, to the greatest among each station's links, [station, ...]."""
         if not self.shared:
             return values

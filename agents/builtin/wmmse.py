@@ -162,7 +162,9 @@ class WmmsePolicy(StationPolicy):
         before_w = np.maximum(self._power_w, self._least_w) * gains.usable
         power_w = after(before_w)
         resume_w = RESUME_SHARE * np.minimum(heard_w * gains.inverse, self._even_w)
-        resumed = (power_w > RESUME_GROWTH * before_w) & (before_w < resume_w) & self._may_resume[:, None]
+        resumed = (power_w > RESUME_GROWTH * before_w) & (before_w < resume_w)
+        if not self._all_may_resume:
+            resumed &= self._may_resume[:, None]
         if any_true(resumed):
             power_w = after(np.where(resumed, resume_w, before_w))
         moving = (power_w > before_w * STILL_GROWTH) | (power_w < before_w - self._still_w)

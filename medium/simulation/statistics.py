@@ -78,7 +78,7 @@ class TimeAverages:
             self._outage_link_slots += repeats * int(np.count_nonzero(delivered < rates))
         self._delivered_bits += delivered if repeats == 1 else repeats * delivered
         if self._count_misses:
-            model, loaded = self._problem.rate_model, float(verdict.bits.sum())
+            model, loaded = self._problem.rate_model, float(np.add.reduce(verdict.bits, None))
             self._loaded_bits += repeats * loaded
             if model.has_levels:
                 carried = float(model.carried_bits(verdict.bits, verdict.sinr).sum())
