@@ -34,6 +34,14 @@ class Wants(NamedTuple):
 
     rates: Numbers
     weights: Floats
+    backlog_bits: Floats | None = None
+    waiting_slots: Ints | None = None
+
+    def queues(self) -> dict[str, Numbers]:
+        """The fields that an observation gains from queues, if there are any."""
+        if self.backlog_bits is None or self.waiting_slots is None:
+            return {}
+        return {"backlog_bits": self.backlog_bits, "waiting_slots": self.waiting_slots}
 
 
 class Selection:
@@ -88,6 +96,9 @@ class Observations:
             self.quiet_echo_w if heard.echo_w is None else heard.echo_w,
         )
         observations = list(map(Observation, *columns))
+        for name, values in self.wants.queues().items():
+            for observation, value in zip(observations, values.tolist(), strict=True):
+                setattr(observation, name, value)
         for station, inbox in self.inboxes.items():
             observations[self.stations.links[station][0]].inbox = inbox
         if self.neighbours:
@@ -116,7 +127,8 @@ class Observations:
         if self.neighbours and heard.gain_from is not None and heard.gain_to is not None:
             width = max(len(self.neighbours[station]) for station in chosen.numbers)
             revealed = [heard.gain_from[rows, :width], heard.gain_to[rows, :width]]
-        for array in (*by_link, echo_w, acting, *revealed):
+        queues: dict[str, Any] = {name: values[rows] for name, values in self.wants.queues().items()}
+        for array in (*by_link, echo_w, acting, *revealed, *queues.values()):
             array.setflags(False)  # read-only; by position, since the keyword triples the cost
         inbox: list[dict[int, Any]] = [{} for _ in chosen.numbers]
         if self.inboxes:
@@ -134,6 +146,7 @@ class Observations:
             inbox,
             acting,
             *revealed,
+            **queues,
         )
 
     def revealed(self, link: int) -> tuple[Floats, Floats]:

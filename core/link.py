@@ -61,16 +61,20 @@ class Observation:
     """What a link knows at the start of a slot. Arrays are [subcarrier] and read-only.
 
     rate: the bits per OFDM symbol it must now carry; 0 while it is off the air, or if there are no rates.
+        With queues it is its mean load, in bits a slot.
     measured_slot: the slot the measurements are from: `slot - 1` unless feedback is delayed or lost,
         and -1 for the silence before slot 0.
     gain: its own direct power gain; 0 marks a subcarrier it cannot use.
     interference_w: interference plus noise at its receiver, on every subcarrier, used or not.
     sinr: linear; 0 where it sent nothing.
     weight: what a bit of its rate is worth where there are no rates to meet; then 0 while it is off the air.
+        With queues it is in proportion to the backlog, so an empty queue has 0 too.
     echo_w: the other receivers' echoes plus noise, as its transmitter heard them.
     inbox: the messages that have arrived since it was last asked; the newest of each sender.
     gain_from, gain_to: [neighbour, subcarrier], where the scenario reveals them. The gains from each
         neighbour's transmitter to its receiver, and from its transmitter to each neighbour's receiver.
+    backlog_bits, waiting_slots: its queue, and the slots since the oldest packet in it arrived; None without
+        queues. They count all arrivals so far, but its service only up to `measured_slot`.
     """
 
     slot: int
@@ -84,6 +88,8 @@ class Observation:
     inbox: dict[int, Any] = field(default_factory=dict)
     gain_from: Floats | None = None
     gain_to: Floats | None = None
+    backlog_bits: Any = None
+    waiting_slots: Any = None
 
 
 @dataclass(slots=True)
@@ -91,8 +97,9 @@ class StationObservation:
     """What the stations of one StationPolicy know at the start of a slot. Arrays are read-only.
 
     The fields mean what those of an Observation do.
-    rate, measured_slot, weight: [link]. gain, interference_w, sinr: [link, subcarrier], served or not.
-        A link's own station is no part of its interference.
+    rate, measured_slot, weight, backlog_bits, waiting_slots: [link].
+    gain, interference_w, sinr: [link, subcarrier], served or not. A link's own station is no part of its
+        interference.
     echo_w: [station, subcarrier], without the echoes of the station's own receivers.
     inbox: for each station, its messages by sending station.
     acting: [station], whose turn it is. The others' parts of the action are ignored, and the policy must
@@ -113,6 +120,8 @@ class StationObservation:
     acting: Bools
     gain_from: Floats | None = None
     gain_to: Floats | None = None
+    backlog_bits: Any = None
+    waiting_slots: Any = None
 
     @classmethod
     def of_one_link(cls, seen: Observation) -> "StationObservation":

@@ -20,6 +20,7 @@ class Objective(StrEnum):
     MIN_POWER = "min-power"
     SUM_RATE = "sum-rate"
     PROPORTIONAL_FAIR = "proportional-fair"
+    MIN_DELAY = "min-delay"
 
     @property
     def has_rates(self) -> bool:
@@ -29,7 +30,12 @@ class Objective(StrEnum):
     @property
     def weights_move(self) -> bool:
         """Whether weights follow what was delivered. Then no run settles, and only its means score it."""
-        return self is Objective.PROPORTIONAL_FAIR
+        return self in (Objective.PROPORTIONAL_FAIR, Objective.MIN_DELAY)
+
+    @property
+    def has_queues(self) -> bool:
+        """Whether packets wait. A problem's `rates` are then the mean loads offered, in bits a slot."""
+        return self is Objective.MIN_DELAY
 
     def max_weight(self, largest_given: Any) -> Any:
         """The limit on any weight that a link is told, from the largest of the scenario's `weights`."""
@@ -55,7 +61,9 @@ class ProblemKind(NamedTuple):
         return f"{self.objective} with {self.rate_model} rates"
 
     def fits(self, objectives: Collection[str], rate_models: Collection[str]) -> bool:
-        return self.objective in objectives and self.rate_model in rate_models
+        """Whatever takes sum rate takes queues too, since their backlogs reach it as weights."""
+        is_max_weight = self.objective.has_queues and Objective.SUM_RATE in objectives
+        return (self.objective in objectives or is_max_weight) and self.rate_model in rate_models
 
 
 PAPER_KIND = ProblemKind()

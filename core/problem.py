@@ -16,6 +16,7 @@ from .rates import QAM, RateModel
 from .stations import BANDS, Stations
 from .text import count
 
+QUEUE_ARRAYS = ("backlog_bits", "waiting_slots")
 DEFAULT_NOISE_W = 1e-13
 DEFAULT_MAX_POWER_W = 0.1
 
@@ -25,16 +26,19 @@ class Problem:
 
     gains: linear power gain, [subcarrier, rx, tx]. A zero direct gain makes that subcarrier unusable
         for that link.
-    rates: bits per OFDM symbol, [link]; whole under QAM. May be 0. An objective without rates keeps zeros.
+    rates: bits per OFDM symbol, [link]; whole under QAM. May be 0. Under min-delay they are the
+        mean loads, in bits a slot, and may be fractions. The other objectives keep zeros.
     noise_w: one number, [link] or [link, subcarrier]; kept as [link, subcarrier].
     max_power_w: the cap of a link over all its subcarriers: one number, or [link]. `caps_w` is always [link].
-    objective: min-power, sum-rate or proportional-fair. weights: [link], for the last two.
+    objective: min-power, sum-rate, proportional-fair or min-delay. weights: [link], for all but the first.
     rate_model: qam, with ber and max_bits; shannon, with gap_db and sinr_cap_db; or table, with rate_table.
         It is kept as a RateModel.
     station_of: [link], each link's transmitter; by default each has its own. With it, the `gains` given are
         [subcarrier, rx, station] and `max_power_w` is a station's. They are kept as `station_gains` and
         `station_caps_w`, while the attributes `gains` and `caps_w` repeat a station's for each of its links.
     band_of: [station], the third of the subcarriers that each prefers under frequency reuse.
+    symbols_per_slot: a slot carries that many times a link's rate. backlog_bits, waiting_slots: [link], each
+        queue and the age of its oldest packet, for an allocator that is scored over time; otherwise zeros.
     has_stations: whether `station_of` was given. stations: the same as an object, with the stations' rules.
     on_air: [link], whether the link has a rate or, without rates, a weight.
     """
@@ -56,6 +60,9 @@ class Problem:
         rate_table: Any = None,
         station_of: ArrayLike | None = None,
         band_of: ArrayLike | None = None,
+        symbols_per_slot: float = 1,
+        backlog_bits: ArrayLike | None = None,
+        waiting_slots: ArrayLike | None = None,
     ) -> None:
         self.has_stations = station_of is not None
         self.station_gains: Floats = _checked_gains(gains, self.has_stations)
@@ -75,6 +82,13 @@ class Problem:
         self.thresholds: Floats = self.rate_model.thresholds
         self.rates: Numbers = _checked_rates(rates, self.links, self.objective, self.rate_model)
         self.weights: Floats = _checked_weights(weights, self.links, self.objective)
+        if not 1 <= symbols_per_slot <= limits.MAX_RATE:
+            raise InputError(f"symbols_per_slot is {symbols_per_slot}; use 1 to {limits.MAX_RATE:,}")
+        self.symbols_per_slot = symbols_per_slot
+        self.backlog_bits: Floats = _per_link_or_zeros("backlog_bits", backlog_bits, self.links)
+        self.waiting_slots: Ints = _per_link_or_zeros("waiting_slots", waiting_slots, self.links).astype(
+            np.int64
+        )
         self.noise_w: Floats = _checked_noise(noise_w, self.links, self.subcarriers)
         self.station_caps_w: Floats = _checked_caps(max_power_w, stations, self.has_stations)
         self.stations = Stations(self.station_of, self.station_caps_w)
@@ -99,11 +113,13 @@ class Problem:
             keys["station_of"] = self.station_of.tolist()
         if self.band_of.tobytes() != _checked_bands(None, len(self.stations)).tobytes():
             keys["band_of"] = self.band_of.tolist()
+        if self.symbols_per_slot != 1:
+            keys["symbols_per_slot"] = self.symbols_per_slot
         return keys
 
     def replace(self, **changes: Any) -> "Problem":
         """A problem like this one, with some arguments changed. New `gains` are shaped as `station_gains`."""
-        arrays = {name: getattr(self, name) for name in ("rates", "noise_w", "weights")}
+        arrays = {name: getattr(self, name) for name in ("rates", "noise_w", "weights", *QUEUE_ARRAYS)}
         arrays["gains"] = self.station_gains
         return Problem(**(arrays | self.keys() | changes))
 
@@ -232,9 +248,13 @@ def _per_link(name: str, values: ArrayLike, links: int) -> Floats:
     return array
 
 
+def _per_link_or_zeros(name: str, values: ArrayLike | None, links: int) -> Floats:
+    return np.zeros(links) if values is None else _per_link(name, values, links)
+
+
 def _checked_rates(values: ArrayLike | None, links: int, objective: Objective, model: RateModel) -> Numbers:
-    whole = model.whole_bits
-    if not objective.has_rates:
+    whole = model.whole_bits and not objective.has_queues
+    if not (objective.has_rates or objective.has_queues):
         values = np.zeros(links)
     elif values is None:
         raise InputError(

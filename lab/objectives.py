@@ -347,6 +347,7 @@ DESCRIPTIONS: dict[Objective, Description] = {
     Objective.MIN_POWER: MinPower(),
     Objective.SUM_RATE: SumRate(),
     Objective.PROPORTIONAL_FAIR: ProportionalFair(),
+    Objective.MIN_DELAY: Description(),
 }
 
 

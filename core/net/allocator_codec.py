@@ -6,7 +6,7 @@ import numpy as np
 
 from ..judge import MAX_ANSWER
 from ..objective import PAPER_KIND
-from ..problem import Allocation, Problem
+from ..problem import QUEUE_ARRAYS, Allocation, Problem
 from ..store.details import MAX_DETAILS_BYTES, plain_details
 from . import wire
 
@@ -29,7 +29,7 @@ def needs_keys(problem: Problem) -> bool:
 
 def same_state(one: Problem, other: Problem) -> bool:
     """Whether two problems of one scenario are the same."""
-    arrays = ("rates", "weights", "noise_w", "station_gains")
+    arrays = ("rates", "weights", "noise_w", "station_gains", *QUEUE_ARRAYS)
     return all(np.array_equal(getattr(one, name), getattr(other, name)) for name in arrays)
 
 
@@ -41,6 +41,8 @@ def pack_problem(problem: Problem) -> dict[str, Any]:
         "gains": wire.pack_floats(problem.station_gains),
         "noise_w": wire.pack_floats(problem.noise_w),
     }
+    if problem.objective.has_queues:
+        fields |= {name: getattr(problem, name).tolist() for name in QUEUE_ARRAYS}
     if needs_keys(problem):
         return fields | {"keys": problem.keys(), "weights": problem.weights.tolist()}
     return fields | {key: getattr(problem, key) for key in _FIRST_KEYS}
@@ -51,7 +53,8 @@ def unpack_problem(fields: wire.Message) -> Problem:
     gains = wire.unpack_floats(fields["gains"]).reshape(subcarriers, links, -1)
     noise_w = wire.unpack_floats(fields["noise_w"]).reshape(links, subcarriers)
     keys = fields.get("keys") or {key: fields[key] for key in _FIRST_KEYS}
-    return Problem(gains, fields["rates"], noise_w, weights=fields.get("weights"), **keys)
+    optional: dict[str, Any] = {name: fields.get(name) for name in ("weights", *QUEUE_ARRAYS)}
+    return Problem(gains, fields["rates"], noise_w, **optional, **keys)
 
 
 def pack_allocation(allocation: Allocation, max_details_bytes: int) -> dict[str, Any]:

@@ -244,7 +244,7 @@ class MediumCodec:
         link = self._link_of[station]
         fields = dict(zip(("rate", *_MEASURED), self._rows[link], strict=True))
         if extended:
-            if not self._problem.rate_model.whole_bits:
+            if seen.wants.rates.dtype.kind == "f":
                 fields["exact_rate"] = seen.wants.rates.item(link)
             if not self._kind.objective.has_rates:
                 for name, (source, _) in LINK_NUMBERS.items():

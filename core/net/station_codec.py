@@ -12,6 +12,8 @@ from .wire import FLOAT, INT
 # name in `Wants`, and the type of a station's array. A link on its own gets a plain number.
 LINK_NUMBERS = {
     "weight": ("weights", FLOAT),
+    "backlog_bits": ("backlog_bits", FLOAT),
+    "waiting_slots": ("waiting_slots", INT),
 }
 # Each array of a StationObservation: its type on the wire, and its number of axes.
 _ARRAYS = {
@@ -39,7 +41,7 @@ class StationReader:
     def __init__(self, briefing: Briefing) -> None:
         links, subcarriers = len(briefing.links or ()), briefing.subcarriers
         self._shapes = {1: (links,), 2: (-1, subcarriers), 3: (links, -1, subcarriers)}
-        self._whole_bits = briefing.make_rate_model().whole_bits
+        self._whole_rates = briefing.make_rate_model().whole_bits and not briefing.kind.objective.has_queues
 
     def read(self, message: wire.Message) -> StationObservation:
         arrays: dict[str, Any] = {
@@ -47,7 +49,7 @@ class StationReader:
             for name, (dtype, axes) in _ARRAYS.items()
             if name in message
         }
-        if self._whole_bits:
+        if self._whole_rates:
             arrays["rate"] = arrays["rate"].astype(INT)
         arrays["acting"] = np.ones(1, dtype=bool)
         for array in arrays.values():

@@ -85,7 +85,9 @@ class RunRecord:
         self.objective = Objective(document.get("objective", Objective.MIN_POWER))
         self.description = describe(self.objective)
         bits_type = np.int64 if document.get("rate_model", QAM) == QAM else np.float64
-        self.rates: Numbers = np.array(document["rates"], dtype=bits_type)
+        self.rates: Numbers = np.array(
+            document["rates"], np.float64 if self.objective.has_queues else bits_type
+        )
         self.lost_links: list[int] = document["lost_links"]
         self.station_of: list[int] | None = plain(document.get("station_of"))
         self.upper_bound: float | None = document.get("upper_bound")

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core import limits
 from ...core.errors import InputError
+from ...core.objective import Objective
 from ...core.problem import Problem
 from ...core.radio import Floats
 from ..channel.cells import WRAPPING_COUNTS, Cells
@@ -22,6 +23,7 @@ from .schema import (
     ScenarioFile,
     Signalling,
     Topology,
+    Traffic,
     parse_event,
     parse_table,
 )
@@ -82,6 +84,8 @@ def parse_keys(keys: Any) -> ScenarioFile:
     if len(sources) != 1:
         found = " and ".join(sources) or "none"
         raise InputError(f"give the channel as one of gains, gains_file or [topology]; found {found}")
+    if spec.traffic:
+        spec.traffic.check()
     if spec.topology:
         spec.topology.check()
         if spec.station_of is not None:
@@ -103,7 +107,8 @@ def build_scenario(spec: ScenarioFile, file_gains: Floats | None = None) -> Scen
         has_doppler = bool(impairments.doppler_hz)
         network = DrawnNetwork(topology, links, spec.seed, positions, has_doppler, draws_rates=rates is None)
         gains, positions = network.gains, network.positions
-        rates = network.rates if rates is None else rates
+        if rates is None:
+            rates = network.mean_loads if spec.objective == Objective.MIN_DELAY else network.rates
         drawn = {key: value for key, value in network.station_keys.items() if getattr(spec, key) is None}
         spec = spec.model_copy(update=drawn)
         inherited = INHERITED_KEYS - impairments.model_fields_set
@@ -121,13 +126,17 @@ def build_scenario(spec: ScenarioFile, file_gains: Floats | None = None) -> Scen
         trace=trace,
         slots_per_sample=spec.slots_per_sample if trace else 1,
         network=network,
+        traffic=spec.traffic or Traffic(),
     )
 
 
 def _make_problem(spec: ScenarioFile, gains: Any, rates: Any) -> Problem:
     if _holds_bool([spec.noise_w, spec.gains, spec.max_power_w]):
         raise InputError("gains, noise_w and max_power_w must hold numbers, not true or false")
-    problem = Problem(gains, rates, **{key: getattr(spec, key) for key in _PROBLEM_KEYS})
+    keys = {key: getattr(spec, key) for key in _PROBLEM_KEYS}
+    problem = Problem(gains, rates, symbols_per_slot=(spec.traffic or Traffic()).symbols_per_slot, **keys)
+    if spec.traffic and not problem.objective.has_queues:
+        raise InputError(f'[traffic] has no effect on {problem.objective}; set objective = "min-delay"')
     if not (problem.objective.has_rates or problem.weights.any()):
         raise InputError("every weight is 0, so nothing is scored; give some link a positive weight")
     if np.ndim(spec.noise_w) > 1:
@@ -198,7 +207,7 @@ def _check_direct_gains(problem: Problem, trace: GainTrace | None, allow_unusabl
         )
     usable = problem.direct_gains > 0  # [link, subcarrier]
     if not usable.any(axis=1).all():
-        link = usable.any(axis=1).argmin()
+        link = int(usable.any(axis=1).argmin())
         raise InputError(
             f"link {link} has a zero direct gain on every subcarrier; make "
             f"gains[c][{link}][{problem.station_of[link]}] positive"

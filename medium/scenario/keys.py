@@ -143,8 +143,14 @@ def scenario_keys(scenario: Scenario, redraw: bool = True) -> dict[str, Any]:
         "noise_w": float(noise_w[0]) if (noise_w == noise_w[0]).all() else noise_w.tolist(),
         **problem.keys(),
     }
-    rates_drawn = redraw and network and np.array_equal(problem.rates, network.rates)
-    if problem.objective.has_rates and not rates_drawn:
+    keys.pop("symbols_per_slot", None)  # a file has it in [traffic]
+    has_queues = problem.objective.has_queues
+    rates_drawn = (
+        redraw
+        and network
+        and np.array_equal(problem.rates, network.mean_loads if has_queues else network.rates)
+    )
+    if (problem.objective.has_rates or has_queues) and not rates_drawn:
         keys["rates"] = problem.rates.tolist()
     if (problem.weights != 1).any():
         keys["weights"] = problem.weights.tolist()
@@ -166,9 +172,11 @@ def scenario_keys(scenario: Scenario, redraw: bool = True) -> dict[str, Any]:
             keys = {key: value for key, value in keys.items() if key not in drawn or value != drawn[key]}
     else:
         keys["gains"] = trace or problem.station_gains
+    traffic = scenario.traffic.model_copy(update={"symbols_per_slot": problem.symbols_per_slot})
     tables = {
         "impairments": {key: value for key, value in scenario.impairments if value != usual[key]},
         "signalling": scenario.signalling.model_dump(exclude_defaults=True),
+        "traffic": traffic.model_dump(exclude_defaults=True),
         "positions": _position_keys(positions),
         "events": [event.model_dump(exclude_none=True) for event in scenario.events],
     }

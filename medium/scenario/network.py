@@ -28,6 +28,7 @@ class DrawnNetwork:
     gains: [subcarrier, rx, tx] at slot 0. They hold the fading only if that is still. With
         `topology.stations` a tx is a base station, and otherwise a link.
     rates: [link], drawn for a scenario that gives none, and otherwise empty.
+    mean_loads: [link], which queues get in their place.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class DrawnNetwork:
         mean = topology.mean_rate
         count = links if draws_rates else 0
         self.rates = models.draw_rates(stream(seed, "rates"), count, mean, variance=0.2 * mean)
+        self.mean_loads = np.full(links, float(mean))
 
     @property
     def station_keys(self) -> dict[str, list[int]]:

@@ -10,13 +10,16 @@ from ...core import limits
 from ...core.errors import InputError
 from ...core.objective import DEFAULT_FAIRNESS_WINDOW_SLOTS
 from ...core.problem import Problem
+from ...core.radio import Floats
 from ..channel.gain_trace import GainTrace
 from ..channel.models import Positions
 from .channels import Channel
 from .network import DrawnNetwork
-from .schema import Event, Impairments, Signalling
+from .schema import Event, Impairments, Signalling, Traffic
 from .sizes import check_sizes
 from .world import World, check_events
+
+LONG_QUEUE_PACKETS = 1_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,7 @@ class Scenario:
         fading multiplies, those of a trace over time, or those of moving receivers at slot 0.
     trace: recorded gains; slot t has sample (t // slots_per_sample) % trace.samples.
     network: what a [topology] drew.
+    packets: given arrivals, as rows of slot, link and bits in the order of their slots.
     """
 
     problem: Problem
@@ -39,6 +43,8 @@ class Scenario:
     trace: GainTrace | None = None
     slots_per_sample: int = 1
     network: DrawnNetwork | None = None
+    traffic: Traffic = field(default_factory=Traffic)
+    packets: Floats | None = None
 
     def __post_init__(self) -> None:
         problem = self.problem
@@ -56,6 +62,14 @@ class Scenario:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "channel"}
+
+    @property
+    def max_weight(self) -> float:
+        """The limit on any weight that a link is told. A queue with no buffer has none, so it is a scale."""
+        largest, traffic = float(self.problem.weights.max()), self.traffic
+        if self.problem.objective.has_queues:
+            return largest * traffic.packet_bits * (traffic.buffer_packets or LONG_QUEUE_PACKETS)
+        return float(self.problem.objective.max_weight(largest))
 
     @property
     def moves(self) -> bool:

@@ -161,6 +161,26 @@ class Signalling(KeyTable):
     reveal_gains: bool = False
 
 
+class Traffic(KeyTable):
+    """The [traffic] table: how packets arrive and wait, under the objective min-delay."""
+
+    arrivals: Literal["poisson", "periodic", "on-off"] = "poisson"
+    packet_bits: float = Field(8, ge=0.001, le=1e9)
+    on_slots: float | None = Field(None, ge=1, le=limits.MAX_SLOTS)
+    off_slots: float | None = Field(None, ge=1, le=limits.MAX_SLOTS)
+    symbols_per_slot: Whole = Field(1, ge=1, le=limits.MAX_RATE)
+    buffer_packets: Whole | None = Field(None, ge=1, le=10**9)
+    deadline_slots: Whole | None = Field(None, ge=1, le=limits.MAX_SLOTS)
+
+    def check(self) -> None:
+        """Refuse keys that do not go together."""
+        spells = (self.on_slots, self.off_slots)
+        if self.arrivals == "on-off" and None in spells:
+            raise InputError("on-off arrivals need on_slots and off_slots in [traffic], such as 50 each")
+        if self.arrivals != "on-off" and any(spells):
+            raise InputError('on_slots and off_slots have no effect without arrivals = "on-off"; add that')
+
+
 class Join(KeyTable):
     """The event that puts a link on the air, with `rate` or else the one that it last had."""
 
@@ -246,6 +266,7 @@ class ScenarioFile(KeyTable):
     positions: PositionsTable | None = None
     impairments: Impairments | None = None
     signalling: Signalling | None = None
+    traffic: Traffic | None = None
     events: list[dict[str, Any]] = Field([], max_length=MAX_EVENTS)
 
 
@@ -254,6 +275,7 @@ _TABLES: dict[str, type[KeyTable]] = {
     "topology": Topology,
     "impairments": Impairments,
     "signalling": Signalling,
+    "traffic": Traffic,
 }
 
 

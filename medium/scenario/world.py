@@ -33,11 +33,11 @@ def check_events(events: Sequence[Event], problem: Problem) -> None:
         ):
             if used and max(used) >= count:
                 raise InputError(f"{where} names {noun} {max(used)}; {noun}s count from 0 to {count - 1}")
-        if "rate" in fields and not problem.objective.has_rates:
+        if "rate" in fields and not (problem.objective.has_rates or problem.objective.has_queues):
             raise InputError(
                 f"{where} gives a rate, and {problem.objective} has none; use join and leave alone"
             )
-        if fields.get("rate", 0) % 1 and problem.rate_model.whole_bits:
+        if fields.get("rate", 0) % 1 and problem.rates.dtype.kind == "i":
             raise InputError(f"{where} has the rate {fields['rate']:g}; use a whole number of bits")
     roster = Roster(problem, events)
     for event in sorted(events, key=lambda event: event.slot):
@@ -50,7 +50,7 @@ def check_events(events: Sequence[Event], problem: Problem) -> None:
 
 def check_added_event(event: Event, earlier: Sequence[Event], problem: Problem) -> None:
     """A join also means 'silent until now', so one added out of place would change a repeat of the run."""
-    changed = late_joiners([*earlier, event], problem.links) != late_joiners(earlier, problem.links)
+    changed = late_joiners([*earlier, event], problem) != late_joiners(earlier, problem)
     links = np.flatnonzero(changed & problem.on_air)
     if not links.size:
         return
@@ -60,50 +60,58 @@ def check_added_event(event: Event, earlier: Sequence[Event], problem: Problem) 
     raise InputError(f"link {links[0]} is already on the air{hint}")
 
 
-def late_joiners(events: Sequence[Event], links: int) -> Bools:
+def late_joiners(events: Sequence[Event], problem: Problem) -> Bools:
     """The links [link] that start silent: those that join before they ever leave."""
-    late, decided = np.zeros(links, dtype=bool), set()
+    late, decided = np.zeros(problem.links, dtype=bool), set()
     for event in sorted(events, key=lambda event: event.slot):
-        if isinstance(event, GainChange | Jam) or (isinstance(event, RateChange) and event.rate):
-            continue  # no link comes or goes
-        if event.link not in decided:
+        if isinstance(event, GainChange | Jam):
+            continue
+        if (isinstance(event, Join) or _leaves(event, problem)) and event.link not in decided:
             decided.add(event.link)
             late[event.link] = isinstance(event, Join)
     return late
 
 
+def _leaves(event: Event, problem: Problem) -> bool:
+    """A rate of 0 takes a link off the air too. A load of 0 does not: its queue may still hold packets."""
+    is_zero_rate = isinstance(event, RateChange) and not event.rate and problem.objective.has_rates
+    return isinstance(event, Leave) or is_zero_rate
+
+
 class Roster:
     """Who is on the air. Arrays are [link], and are replaced at a change, so that records may keep them.
 
-    rates, weights: those in force. Without rates, a link that is off the air has the weight 0.
+    rates, weights: those in force. A link that is off the air has the rate 0, and without rates the weight 0.
     wanted: the rate, or without rates the weight, that a join would bring.
     """
 
     def __init__(self, problem: Problem, events: Sequence[Event]) -> None:
-        self._has_rates = problem.objective.has_rates
-        self._waiting = late_joiners(events, problem.links)
+        self._problem, self._given_rates = problem, problem.rates.copy()
+        self._waiting = late_joiners(events, problem)
+        self._present = ~self._waiting
         self.has_late_joiners = bool(self._waiting.any())
-        self.rates, self.weights = problem.rates, problem.weights
-        self.wanted = (problem.rates if self._has_rates else problem.weights).copy()
-        self._enforce(self.wanted * ~self._waiting)
+        self.wanted = self._given_rates if problem.objective.has_rates else problem.weights
+        self.weights = problem.weights
+        self._enforce()
 
     def apply(self, event: Join | Leave | RateChange) -> None:
         link = event.link
-        rate = 0 if isinstance(event, Leave) else event.rate
-        if rate:
-            self.wanted[link] = rate
-        if isinstance(event, Join) or rate == 0:
-            self._waiting[link] = False
-        values = (self.rates if self._has_rates else self.weights).copy()
-        values[link] = 0 if rate == 0 or self._waiting[link] else self.wanted[link]
-        self._enforce(values)
-
-    def _enforce(self, values: Numbers) -> None:
-        if self._has_rates:
-            self.rates = values
+        if isinstance(event, Leave) or _leaves(event, self._problem):
+            self._present[link] = self._waiting[link] = False
         else:
-            self.weights = values
-        self.on_air: Bools = values > 0
+            if event.rate is not None:
+                self._given_rates[link] = event.rate
+            if isinstance(event, Join):
+                self._present[link], self._waiting[link] = True, False
+            elif self._problem.objective.has_rates:  # a new rate brings back a link that has left
+                self._present[link] = not self._waiting[link]
+        self._enforce()
+
+    def _enforce(self) -> None:
+        self.rates: Numbers = self._given_rates * self._present
+        self.on_air: Bools = self._present & (self.wanted > 0)
+        if not self._problem.objective.has_rates:
+            self.weights = self._problem.weights * self._present
 
 
 class JammedNoise:

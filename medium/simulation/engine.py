@@ -64,7 +64,7 @@ class Engine:
         self.scenario, self.log, self.stations = scenario, log or Log(), problem.stations
         self.slot = 0
         self.lost: dict[int, str] = {}
-        self.demand = make_demand(scenario)
+        self.demand = make_demand(scenario, warm_up_slots)
         self.averages = TimeAverages(problem, warm_up_slots, count_misses=scenario.never_settles)
         self.event_costs = EventCosts(problem.links, problem.objective.has_rates)
         self.signals = Signals(scenario)
@@ -100,7 +100,7 @@ class Engine:
             max_message_bytes=self.signals.settings.max_message_bytes,
             reference_noise_w=float(problem.noise_w[:, 0].min()),
             reference_power_w=float(problem.caps_w.min()),
-            max_weight=problem.objective.max_weight(float(problem.weights.max())),
+            max_weight=self.scenario.max_weight,
             station=station,
             links=links.copy(),
             link_noise_w=problem.noise_w[links, 0].tolist(),

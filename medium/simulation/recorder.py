@@ -172,7 +172,9 @@ class Recorder:
             refused = engine.step(actions)
             self._last_slots.add()
             if self._trace:
-                self._trace.add(engine.frame)
+                self._trace.add(engine.frame, engine.demand.backlog_bits)
+            if fault := engine.demand.fault():
+                self.end(Status.FAILED, fault)
             if len(engine.lost) == len(self._stations.active):
                 station, reason = next(iter(engine.lost.items()))
                 first = self._stations.name(station)
@@ -236,6 +238,7 @@ class Recorder:
         problem = engine.scenario.problem
         facts: dict[str, Any] = {
             "time_average": engine.averages.report(),
+            **engine.demand.report(),
             "signalling": engine.signals.usage(),
             "last_slots": self._last_slots.report(),
             "builtin": all(self._builtin.values()),

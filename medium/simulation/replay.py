@@ -43,7 +43,7 @@ class Replay:
         self._world = World(dataclasses.replace(scenario))
         self._past = World(dataclasses.replace(scenario)) if self._delay else None
         self._averages = TimeAverages(scenario.problem, self._first_slot, scenario.never_settles)
-        self._demand = make_demand(scenario)
+        self._demand = make_demand(scenario, self._first_slot)
         self._present: Problem | None = None
         self._held: Allocation
         self._seconds, self._time_limited = 0.0, False
@@ -75,6 +75,8 @@ class Replay:
             raise ValueError("its answer came out of turn")
         if fault := answer_fault(problem, allocation):
             raise ValueError(f"its answer was refused: {fault}")
+        if fault := self._demand.fault():
+            raise ValueError(fault)
         self._held, self.answered, self._seconds = allocation, self.answered + 1, self._seconds + seconds
         self._time_limited |= allocation.details.get("time_limited") is True
         if isinstance(converged := allocation.details.get("converged"), bool):
@@ -88,6 +90,7 @@ class Replay:
         bounded = counted > 0 and math.isfinite(self._bound_sum)
         report: dict[str, Any] = {
             "time_average": self._averages.report(),
+            **self._demand.report(),
             "whole_run": {
                 "solve_every_slots": self._every,
                 "gains_delay_slots": self._delay,
@@ -119,6 +122,7 @@ class Replay:
             changes |= {"gains": past.station_gains, "noise_w": past.noise_w}
         if present.objective.weights_move:
             changes["weights"] = _within_limit(self._wants.weights)
+        changes |= self._wants.queues()
         return present.replace(**changes) if changes else present
 
     def _judge_slot(self, present: Problem) -> None:

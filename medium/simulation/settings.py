@@ -61,8 +61,8 @@ class RunSettings:
         bounded = self.slots is not None or self.max_slots is not None or self.endless
         if scenario.never_settles and not bounded:
             raise InputError(
-                "a scenario with a moving channel (such as doppler_hz), sinr_noise_db or proportional "
-                "fairness never settles; say how long to run it, such as --slots 2000"
+                "a scenario with a moving channel (such as doppler_hz), sinr_noise_db, queues or "
+                "proportional fairness never settles; say how long to run it, such as --slots 2000"
             )
 
     def slot_limit(self, scenario: Scenario) -> int:

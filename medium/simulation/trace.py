@@ -11,18 +11,20 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError
 from ...core.problem import Problem
+from ...core.radio import Floats
 from ...core.store.files import append_bytes
 from .engine import Frame
 
-WHOLE_BITS, REAL_BITS = TRACE_FORMATS = (1, 2)
+WHOLE_BITS, REAL_BITS, QUEUES = TRACE_FORMATS = (1, 2, 3)
 HEADER_BYTES = 128
 CHUNK_BYTES = 4_000_000
 
 
 def record_type(links: int, subcarriers: int, version: int = WHOLE_BITS) -> np.dtype[Any]:
-    """The layout of a record: the fields of a Frame, packed, little-endian."""
+    """The layout of a record: the fields of a Frame, and with queues the backlogs; packed, little-endian."""
     grid = (links, subcarriers)
     link_bits, cell_bits = ("<i8", "u1") if version == WHOLE_BITS else ("<f8", "<f8")
+    queues = [("backlog_bits", "<f8", (links,))] if version == QUEUES else []
     return np.dtype(
         [
             ("slot", "<i8"),
@@ -31,6 +33,7 @@ def record_type(links: int, subcarriers: int, version: int = WHOLE_BITS) -> np.d
             ("bits", cell_bits, grid),
             ("power_w", "<f8", grid),
             ("sinr", "<f8", grid),
+            *queues,
         ]
     )
 
@@ -40,27 +43,32 @@ class TraceWriter:
 
     def __init__(self, path: Path, problem: Problem, every: int) -> None:
         self._path, self._every = path, every
-        self._unwritten: Frame | None = None
+        self._unwritten: tuple[Frame, Floats | None] | None = None
         self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
         size = {"links": problem.links, "subcarriers": problem.subcarriers}
         version = WHOLE_BITS if problem.rate_model.whole_bits else REAL_BITS
+        if problem.objective.has_queues:
+            version = QUEUES
         header = json.dumps({"format": version, **size, "every": every})
         append_bytes(self._descriptor, header.ljust(HEADER_BYTES - 1).encode() + b"\n", path)
 
-    def add(self, frame: Frame) -> None:
-        self._unwritten = frame
+    def add(self, frame: Frame, backlog_bits: Floats | None = None) -> None:
+        """`backlog_bits` [link] is what waits at the end of the slot, where there are queues."""
+        self._unwritten = frame, backlog_bits
         if self._every and frame.slot % self._every == 0:
-            self._write(frame)
+            self._write(frame, backlog_bits)
 
-    def _write(self, frame: Frame) -> None:
-        self._unwritten = None
-        data = b"".join([frame.slot.to_bytes(8, "little"), *[array.tobytes() for array in frame[1:]]])
+    def _write(self, frame: Frame, backlog_bits: Floats | None) -> None:
+        self._unwritten, arrays = None, list(frame[1:])
+        if backlog_bits is not None:
+            arrays = [np.asarray(array, "<f8") for array in (*arrays, backlog_bits)]
+        data = b"".join([frame.slot.to_bytes(8, "little"), *[array.tobytes() for array in arrays]])
         append_bytes(self._descriptor, data, self._path)
 
     def close(self) -> None:
         try:
             if self._unwritten:
-                self._write(self._unwritten)
+                self._write(*self._unwritten)
         finally:
             os.close(self._descriptor)
 

@@ -29,6 +29,7 @@ WITHOUT_IO = (
     "medium/channel",
     "medium/scenario",
     "medium/simulation",
+    "medium/traffic",
     "agents/builtin",
     "coordinator/allocators",
 )
@@ -69,7 +70,7 @@ def test_logic_imports_no_socket_or_process_code(folder):
 
 
 def test_the_medium_s_folders_import_only_earlier_ones():
-    order = ("channel", "scenario", "simulation", "server")
+    order = ("channel", "traffic", "scenario", "simulation", "server")
     for place, folder in enumerate(order):
         ours = (name.split(".") for name in imports_under(f"medium/{folder}"))
         assert {parts[2] for parts in ours if parts[:2] == ["ofdma_emu", "medium"]} <= set(order[: place + 1])

@@ -1,17 +1,14 @@
-"""Demand: what each link wants in a slot, and what the slot's delivery does to that.
-
-The engine, the batched engine and an allocator's replay all drive a `Demand` alike. They call `follow` after
-events, and in every slot `open_slot` and then `deliver`. Arrays are [link], or [network, link] in a batch.
-"""
+"""Fixed demand, which is the base of every other kind, and proportional fairness."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from ...core.batches import Wants
-from ...core.objective import LEAST_MEAN_RATE, Objective
-from ...core.radio import Bools, Floats, Numbers
-from ..scenario.scenario import Scenario
+from ....core.batches import Wants
+from ....core.objective import LEAST_MEAN_RATE
+from ....core.radio import Bools, Floats, Numbers
+from ...scenario.scenario import Scenario
 
 
 class Demand:
@@ -21,14 +18,16 @@ class Demand:
     on_air: which links may send.
     progress: what each receiver feeds back of its deliveries so far, or None if that changes nothing. It is
         replaced and never changed in place, since it travels with the link's measurements.
+    backlog_bits: what waits at the end of the last slot, where there are queues.
     """
 
     rates: Numbers
     weights: Floats
     on_air: Bools
     progress: Floats | None = None
+    backlog_bits: Floats | None = None
 
-    def __init__(self, scenarios: Sequence[Scenario], shape: tuple[int, ...]) -> None:
+    def __init__(self, scenarios: Sequence[Scenario], shape: tuple[int, ...], warm_up_slots: int) -> None:
         """`scenarios` has one entry for each network, and `shape` is that of the arrays."""
 
     def follow(self, rates: Numbers, weights: Floats, on_air: Bools) -> None:
@@ -41,6 +40,14 @@ class Demand:
     def deliver(self, delivered_bits: Numbers) -> None:
         """Take note of what the open slot has carried."""
 
+    def fault(self) -> str | None:
+        """Why the run cannot go on, with the fix; None if it can."""
+        return None
+
+    def report(self) -> dict[str, Any]:
+        """What an allocation's entry in a result gains, for a single network."""
+        return {}
+
 
 class FairDemand(Demand):
     """Proportional fairness: a link is told its weight over a moving mean of its rate, its `progress`.
@@ -51,7 +58,7 @@ class FairDemand(Demand):
 
     progress: Floats
 
-    def __init__(self, scenarios: Sequence[Scenario], shape: tuple[int, ...]) -> None:
+    def __init__(self, scenarios: Sequence[Scenario], shape: tuple[int, ...], warm_up_slots: int) -> None:
         self._window_slots = scenarios[0].fairness_window_slots
         self.progress, self._samples = np.ones(shape), np.ones(shape)
 
@@ -62,16 +69,3 @@ class FairDemand(Demand):
     def deliver(self, delivered_bits: Numbers) -> None:
         self._samples = np.minimum(self._samples + self.on_air, self._window_slots)
         self.progress = self.progress + (delivered_bits - self.progress) / self._samples * self.on_air
-
-
-_DEMANDS = {Objective.PROPORTIONAL_FAIR: FairDemand}
-
-
-def make_demand(scenarios: Scenario | Sequence[Scenario]) -> Demand:
-    """The demand of one scenario, or of a batch that shares an objective and a size."""
-    if isinstance(scenarios, Scenario):
-        batch, leading = [scenarios], []
-    else:
-        batch, leading = list(scenarios), [len(scenarios)]
-    problem = batch[0].problem
-    return _DEMANDS.get(problem.objective, Demand)(batch, (*leading, problem.links))

@@ -1,0 +1,1 @@
+"""Packets: when they arrive, and how they wait."""
