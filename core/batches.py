@@ -60,6 +60,7 @@ class Selection:
             self.first_rows = np.array([stations.links[station][0] for station in numbers])
         self.place_of = np.searchsorted(numbers, stations.station_of[links])  # of each row's station
         self.all_acting = np.ones(len(numbers), dtype=bool)
+        self.empty_inboxes: list[dict[int, Any]] = [{} for _ in numbers]  # for every slot without messages
 
 
 @dataclass(slots=True)
@@ -129,8 +130,9 @@ class Observations:
             revealed = [heard.gain_from[rows, :width], heard.gain_to[rows, :width]]
         queues: dict[str, Any] = {name: values[rows] for name, values in self.wants.queues().items()}
         for array in (*by_link, echo_w, acting, *revealed, *queues.values()):
-            array.setflags(False)  # read-only; by position, since the keyword triples the cost
-        inbox: list[dict[int, Any]] = [{} for _ in chosen.numbers]
+            if array.flags.writeable:
+                array.setflags(write=False)
+        inbox = chosen.empty_inboxes
         if self.inboxes:
             inbox = [self.inboxes.get(station, {}) for station in chosen.numbers]
         rate, measured_slot, gain, interference_w, sinr, weight = by_link

@@ -1,6 +1,7 @@
 """All that passes between one link and the medium: its briefing, observations and actions."""
 
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -170,6 +171,7 @@ def part_of(action: Action, place: int, place_of: Ints) -> Action:
     return Action(bits, np.asarray(power_w), action.settled[place], echo_w, message, converged)
 
 
+@cache
 def bits_type(kind: ProblemKind) -> np.dtype[Any]:
     """How the bits of an action are held and sent."""
     return np.dtype(np.uint8 if kind == PAPER_KIND else "<f8")

@@ -130,7 +130,7 @@ class Engine:
         if records:
             self._mark(records)
         moved = not world.channel.still and slot % world.channel.hold_slots == 0
-        if moved or any(record["kind"] == "gain" for record in records):
+        if moved or (records and any(record["kind"] == "gain" for record in records)):
             self._update_gains(slot)
         asked, heard = self._draw_turns(), self._feedback.heard
         self.wants = self.demand.open_slot(slot, heard.progress)

@@ -8,6 +8,7 @@ import numpy as np
 from ....core.batches import Wants
 from ....core.objective import LEAST_MEAN_RATE
 from ....core.radio import Bools, Floats, Numbers
+from ....core.small_arrays import ONE, all_true, constant
 from ...scenario.scenario import Scenario
 
 
@@ -59,13 +60,15 @@ class FairDemand(Demand):
     progress: Floats
 
     def __init__(self, scenarios: Sequence[Scenario], shape: tuple[int, ...], warm_up_slots: int) -> None:
-        self._window_slots = scenarios[0].fairness_window_slots
+        self._window_slots = constant(scenarios[0].fairness_window_slots)
+        self._least_rate = constant(LEAST_MEAN_RATE)
         self.progress, self._samples = np.ones(shape), np.ones(shape)
 
     def open_slot(self, slot: int, known_progress: Floats | None) -> Wants:
         assert known_progress is not None
-        return Wants(self.rates, self.weights / np.maximum(known_progress, LEAST_MEAN_RATE))
+        return Wants(self.rates, self.weights / np.maximum(known_progress, self._least_rate))
 
     def deliver(self, delivered_bits: Numbers) -> None:
-        self._samples = np.minimum(self._samples + self.on_air, self._window_slots)
-        self.progress = self.progress + (delivered_bits - self.progress) / self._samples * self.on_air
+        on_air = ONE if all_true(self.on_air) else self.on_air
+        self._samples = np.minimum(self._samples + on_air, self._window_slots)
+        self.progress = self.progress + (delivered_bits - self.progress) / self._samples * on_air
