@@ -10,6 +10,8 @@ from ..core.text import bits_text, si
 
 THROUGHPUT, POWER = "normalized_throughput", "total_power_w"
 FAIRNESS = ("edge_rate", "geometric_mean_rate", "jain_index")
+DELAY, SERVED, DROPPED, BACKLOG = "mean_delay_slots", "served_share", "dropped_share", "mean_backlog_bits"
+DELAY_PERCENTILES = ("p50_delay_slots", "p95_delay_slots", "p99_delay_slots")
 RATE_UNIT = "bits per symbol"
 FEWER_BITS = "An allocation under 100 % carries fewer bits, so its power does not compare with the others'."
 
@@ -35,6 +37,23 @@ def _logarithm(value: float | None) -> str:
 
 def _four_digits(value: float | None) -> str:
     return "-" if value is None else f"{value:.4g}"
+
+
+def _small_percent(share: float | None) -> str:
+    """A share that reads 0 % only when it is 0."""
+    if share is not None and share < 0.001:
+        return "< 0.1 %" if share else "0 %"
+    return percent(share)
+
+
+def _slots(slots: float | None) -> str:
+    if slots is None:
+        return "-"
+    return f"{round(slots, 2):,.10g} {'slot' if slots == 1 else 'slots'}"
+
+
+def _bits(bits: float | None) -> str:
+    return "-" if bits is None else f"{bits:,.1f} bits"
 
 
 class Metric(NamedTuple):
@@ -66,6 +85,10 @@ class Metric(NamedTuple):
     @property
     def statistic(self) -> str:
         return "median" if self.heavy_tailed or self.is_logarithm else "mean"
+
+
+def _delay(title: str, short_title: str = "") -> Metric:
+    return Metric(title, "slots", short_title, _slots, heavy_tailed=True, needs="serve a packet")
 
 
 METRICS = {
@@ -100,6 +123,14 @@ METRICS = {
     "edge_rate": Metric("edge rate", RATE_UNIT, write=_four_digits, more_is_better=True),
     "geometric_mean_rate": Metric("geometric mean rate", RATE_UNIT, write=_four_digits, more_is_better=True),
     "jain_index": Metric("Jain's index", write=_four_digits, more_is_better=True, needs="deliver a bit"),
+    DELAY: _delay("mean delay"),
+    "p50_delay_slots": _delay("median delay", "median"),
+    "p95_delay_slots": _delay("95th percentile of delay", "p95"),
+    "p99_delay_slots": _delay("99th percentile of delay", "p99"),
+    "carried": Metric("load carried", write=percent, more_is_better=True, is_share=True),
+    SERVED: Metric("bits served", short_title="served", write=percent, more_is_better=True, is_share=True),
+    DROPPED: Metric("bits dropped", short_title="dropped", write=_small_percent, is_share=True),
+    BACKLOG: Metric("mean backlog", "bits", write=_bits, heavy_tailed=True),
     "echo_power_w": Metric("echo power", "W", write=watts, heavy_tailed=True),
     "message_bytes": Metric("bytes of messages"),
     "slots": Metric("slots run", heavy_tailed=True),
