@@ -30,7 +30,8 @@ Force = Annotated[bool, flag("--force", "Replace the file if it exists.")]
 Links = Annotated[int | None, option("N", "Links in a generated network.  [default: 10]")]
 Subcarriers = Annotated[int | None, option("N", "Its subcarriers.  [default: 48]")]
 Rate = Annotated[
-    float | None, option("BITS", "Its links' mean rate, in bits per OFDM symbol.  [default: 60]")
+    float | None,
+    option("BITS", "Its mean rate, in bits per OFDM symbol; or a min-delay scenario's load.  [default: 60]"),
 ]
 Seed = Annotated[int | None, option("N", "Decides everything random.  [default: the scenario's, or 0]")]
 ScenarioFile = Annotated[
@@ -71,7 +72,10 @@ def network_size(
 ) -> dict[str, Any]:
     """The arguments of `generate_scenario`, or of `preset_scenario`, that the user gave."""
     if preset is not None and rate is not None:
-        raise InputError("the links of a preset ask for no rate; leave out --rate")
+        raise InputError(
+            "the links of a preset ask for no rate; leave out --rate. For a load of packets, write the file "
+            f'with `ofdma-emu scenario new --preset {preset}`, and set objective = "min-delay" in it'
+        )
     given = {"links": links, "subcarriers": subcarriers, "rate": rate}
     return {name: value for name, value in given.items() if value is not None}
 
@@ -83,6 +87,8 @@ def chosen_scenario(
     from ..lab.authoring.presets import PRESETS, check_alone, preset_scenario
     from ..lab.swarm.host_limits import check_host
     from ..medium.scenario.build import generate_scenario
+    from ..medium.scenario.keys import build_keys, naming, read_keys, scenario_path
+    from ..medium.scenario.load import at_load, has_queues
     from ..medium.scenario.scenario_file import load_scenario
 
     if preset is not None:
@@ -92,6 +98,9 @@ def chosen_scenario(
         links = size.get("links", 10)  # each is a station
         check_host(links, links, size.get("subcarriers", 48), in_process)
         return generate_scenario(**size, seed=seed or 0)
+    if list(size) == ["rate"] and has_queues(keys := read_keys(path)):
+        with naming(scenario_path(path)):
+            return build_keys(at_load(keys if seed is None else keys | {"seed": seed}, size["rate"]))
     if size:
         raise InputError(
             f"--{next(iter(size))} describes a generated network; with --scenario, set it in the file"

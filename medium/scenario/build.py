@@ -88,6 +88,8 @@ def parse_keys(keys: Any) -> ScenarioFile:
         spec.traffic.check()
     if spec.topology:
         spec.topology.check()
+        if spec.topology.mean_rate < 1 and spec.objective == Objective.MIN_POWER:
+            raise InputError("topology.mean_rate is under 1, the least rate of min-power; use 1 or more")
         if spec.station_of is not None:
             raise InputError("station_of goes with given gains; in [topology], set cells and stations = true")
     return spec

@@ -14,6 +14,7 @@ from ..channel.cells import WRAPPING_COUNTS
 from ..channel.models import DELAY_SPREAD_S, SUBCARRIER_SPACING_HZ
 
 SCENARIO_FORMAT = 1
+LEAST_LOAD_BITS = 0.001
 MAX_EVENTS = 100_000
 DBM_KEYS = {"noise_dbm": "noise_w", "max_power_dbm": "max_power_w"}
 
@@ -48,7 +49,7 @@ class Topology(KeyTable):
 
     links: Whole | None = None
     subcarriers: Whole = 48
-    mean_rate: float = Field(60.0, ge=1, le=limits.MAX_RATE / 2)
+    mean_rate: float = Field(60.0, ge=LEAST_LOAD_BITS, le=limits.MAX_RATE / 2)
 
     area_m: float | None = Field(None, gt=0, le=1e9)
     radius_m: float = Field(20.0, gt=0, le=1e9)

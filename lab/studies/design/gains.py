@@ -54,9 +54,17 @@ class GivenGains:
             return functools.partial(_recipe, keys | {"gains_file": str(gains.filename)})
         return functools.partial(_recipe, keys if gains is None else keys | {"gains": gains})
 
-    def _open(self, name: str) -> Any:
+    def located(self, keys: Keys) -> Keys:
+        """`keys`, with the whole path of any `gains_file`."""
+        name = keys.get("gains_file")
+        return keys | {"gains_file": str(self._path(name))} if isinstance(name, str) else keys
+
+    def _path(self, name: str) -> Path:
         beside = self._folder / name
-        path = (beside if beside.exists() else Path(name)).absolute()
+        return (beside if beside.exists() else Path(name)).absolute()
+
+    def _open(self, name: str) -> Any:
+        path = self._path(name)
         if path not in self._files:
             mapped = open_gains(path)
             self._files[path] = _as_trace(np.array(mapped) if mapped.nbytes <= MAX_SENT_BYTES else mapped)

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 from ....core import limits
 from ....core.errors import InputError, suggest
-from ....core.objective import PAPER_KIND, ProblemKind
+from ....core.objective import PAPER_KIND, Objective, ProblemKind
 from ....medium.scenario.build import generate_scenario, plain_keys
 from ....medium.scenario.keys import build_keys, change_keys, read_keys, scenario_keys
+from ....medium.scenario.load import at_load, has_queues
 from ....medium.scenario.scenario import Scenario
-from ....medium.scenario.schema import Impairments, ScenarioFile, Signalling, Topology, key_names
+from ....medium.scenario.schema import Impairments, ScenarioFile, Signalling, Topology, Traffic, key_names
 from ....medium.simulation.settings import RunSettings
 from ...plan import as_scenario
 from ..rows import PARAMETER, Row
@@ -30,11 +31,8 @@ _SAME_GAINS = (
     "The scenario gives its gains, so every run has the same network. The intervals cover only what the seed "
     "decides, such as fading and a policy's choices."
 )
-_SIZE_KEYS = {
-    "--links": "topology.links",
-    "--loads": "topology.mean_rate",
-    "--subcarriers": "topology.subcarriers",
-}
+_LOAD = "topology.mean_rate"
+_SIZE_KEYS = {"--links": "topology.links", "--loads": _LOAD, "--subcarriers": "topology.subcarriers"}
 
 
 class NetworkPoint(NamedTuple):
@@ -91,8 +89,10 @@ def make_networks(
         loads = PAPER_LOADS
     sizes = _sizes(links, subcarriers, loads)
     keys, folder = _base_keys(scenario)
+    any_queues = Objective.MIN_DELAY in varied.get("objective", [keys.get("objective")])
     for flag, key in _SIZE_KEYS.items():
-        if key in sizes and (key in varied or "topology" not in keys):
+        can_be_set = "topology" in keys or (key == _LOAD and any_queues)
+        if key in sizes and (key in varied or not can_be_set):
             cause = f"--vary has {key} too" if key in varied else "this scenario's gains are given, not drawn"
             raise InputError(f"{flag} sets {key}, but {cause}; leave {flag} out")
     axes = sizes | varied
@@ -104,10 +104,14 @@ def make_networks(
     depend_on_slots, has_stations, several_links = False, True, False
     for cells in itertools.product(*axes.values()):
         chosen = dict(zip(axes, cells, strict=True))
-        own = change_keys(keys, {name: axes[name][cell] for name, cell in chosen.items()})
+        changes = {name: axes[name][cell] for name, cell in chosen.items()}
+        load = changes.pop(_LOAD) if _LOAD in sizes else None
+        own = _with_load(change_keys(keys, changes), load, gains)
         recipe = gains.recipes(own)
         specimen = _specimen(recipe, {name: chosen[name] for name in varied}, settings, gains.hint)
-        place = _place(specimen, own, "topology.mean_rate" in axes) | {name: chosen[name] for name in varied}
+        if _LOAD in axes:
+            _check_load(specimen, own, by_option=_LOAD in sizes, any_queues=any_queues)
+        place = _place(specimen, own, load) | {name: chosen[name] for name in varied}
         points[tuple(place.values())] = NetworkPoint(place, recipe)
         kinds[specimen.problem.kind] = None
         depend_on_slots |= depends_on_slots(specimen)
@@ -138,13 +142,18 @@ def _fixed_keys(keys: Keys, sizes: Mapping[str, Axis], varied: Mapping[str, Axis
     fixed = change_keys(keys, {key: next(iter(axis)) for key, axis in sizes.items()})
     if "gains_file" in varied:
         fixed = without(fixed, "gains_file")
-    free = {"seed", "format", "topology.links", "topology.mean_rate", *varied}
+    free = {"seed", "format", "topology.links", _LOAD, *varied}
     return {name: value for name, value in _flat(fixed, gains) if name not in free}
 
 
 def _check_names(varied: Iterable[str]) -> None:
     """A bare name that is no key at the top of a scenario lacks its table, or is a policy's parameter."""
-    tables: Keys = {"topology": Topology, "impairments": Impairments, "signalling": Signalling}
+    tables: Keys = {
+        "topology": Topology,
+        "impairments": Impairments,
+        "signalling": Signalling,
+        "traffic": Traffic,
+    }
     known = key_names(ScenarioFile)
     for name in (name for name in varied if "." not in name and name not in known):
         homes = [f"write {table}.{name}" for table, keys in tables.items() if name in keys.model_fields]
@@ -163,8 +172,6 @@ def _sizes(links: Any, subcarriers: Any, loads: Any) -> dict[str, Axis]:
         ]
     if loads is not None:
         given["--loads"] = numbers("--loads", loads)
-        for load in given["--loads"]:
-            generate_scenario(1, 1, load)
     if subcarriers is not None:
         given["--subcarriers"] = [whole("--subcarriers", subcarriers, 1, limits.MAX_SUBCARRIERS)]
     return {_SIZE_KEYS[flag]: {value: value for value in values} for flag, values in given.items()}
@@ -180,6 +187,18 @@ def _base_keys(scenario: Any) -> tuple[Keys, Path]:
     return keys, Path()
 
 
+def _with_load(keys: Keys, load: float | None, gains: GivenGains) -> Keys:
+    """`keys` at one value of `--loads`."""
+    if load is None:
+        return keys
+    if has_queues(keys):
+        return at_load(gains.located(keys), load)
+    if keys.get("objective", Objective.MIN_POWER) != Objective.MIN_POWER or "topology" not in keys:
+        return keys
+    generate_scenario(1, 1, load)  # refuses a load that is out of range
+    return change_keys(keys, {_LOAD: load})
+
+
 def _specimen(recipe: Callable[[int], Recipe], chosen: Row, settings: RunSettings, hint: str) -> Scenario:
     where = ", ".join(f"{name} = {cell}" for name, cell in chosen.items())
     try:
@@ -190,15 +209,38 @@ def _specimen(recipe: Callable[[int], Recipe], chosen: Row, settings: RunSetting
     return specimen
 
 
-def _place(specimen: Scenario, keys: Keys, sets_load: bool) -> Row:
-    problem, load = specimen.problem, None
-    drawn = "topology" in keys and keys.get("rates") is None
-    if problem.objective.has_rates:
-        load = as_cell(keys["topology"].get("mean_rate", _USUAL_LOAD) if drawn else problem.rates.mean())
-    if sets_load and not (drawn and problem.objective.has_rates):
-        cause = "lists its rates" if problem.objective.has_rates else f"has no rates ({problem.objective})"
-        raise InputError(f"a load is the mean of rates that are drawn, and this scenario {cause}; give none")
-    return {"links": problem.links, "subcarriers": problem.subcarriers, "load": load}
+def _draws_rates(keys: Keys) -> bool:
+    return "topology" in keys and keys.get("rates") is None
+
+
+def _check_load(specimen: Scenario, keys: Keys, by_option: bool, any_queues: bool) -> None:
+    """Refuse a load that would change nothing. Beside queues, an objective without rates runs once."""
+    objective = specimen.problem.objective
+    if objective.has_queues and by_option:
+        return
+    if objective.has_rates or objective.has_queues:
+        if not _draws_rates(keys):
+            raise InputError(
+                "a load is the mean of rates that are drawn, and this scenario lists its rates; give none"
+            )
+    elif not any_queues:
+        raise InputError(
+            f"a load is the mean of the rates, and this scenario has no rates ({objective}); give none, or "
+            "add --vary objective=min-delay for a load of packets"
+        )
+
+
+def _place(specimen: Scenario, keys: Keys, load: float | None) -> Row:
+    """`load` is the value of `--loads`, if that was given."""
+    problem = specimen.problem
+    if not (problem.objective.has_rates or problem.objective.has_queues):
+        load = None
+    elif load is None and _draws_rates(keys) and specimen.packets is None:
+        load = keys["topology"].get("mean_rate", _USUAL_LOAD)
+    elif load is None:
+        load = problem.rates.mean()
+    cell = None if load is None else as_cell(load)
+    return {"links": problem.links, "subcarriers": problem.subcarriers, "load": cell}
 
 
 def _flat(keys: Keys, gains: GivenGains, prefix: str = "") -> Iterator[tuple[str, Any]]:
