@@ -113,8 +113,8 @@ class Policy:
     def __init__(self, link: Link) -> None:
         self.link = link
 
-    def act(self, observation: Observation) -> Action:
-        """Choose this slot's bits and powers."""
+    def act(self, observation: Any) -> Action:
+        """Choose this slot's bits and powers, given an `Observation`."""
         raise NotImplementedError(f"{type(self).__name__} needs a method act(self, observation)")
 
 

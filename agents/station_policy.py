@@ -78,6 +78,6 @@ class StationPolicy(Policy):
         self.stations = stations
         self.link: Any = stations  # so that code written for a Policy finds the radio's fields
 
-    def act(self, observation: StationObservation) -> Action:  # type: ignore[override]
+    def act(self, observation: StationObservation) -> Action:
         """Choose this slot's bits and powers, [link, subcarrier]."""
         raise NotImplementedError(f"{type(self).__name__} needs a method act(self, observation)")

@@ -20,6 +20,7 @@ from ...medium.scenario.scenario import Scenario
 from ...medium.scenario.world import World
 from ...medium.simulation.demand import make_demand
 from ...medium.simulation.feedback import Feedback
+from ...medium.simulation.signalling import reciprocity_errors
 
 
 class BatchedEngine:
@@ -50,6 +51,9 @@ class BatchedEngine:
         for index in range(networks):
             self._load(index, -1)
         self.quiet_echo_w = np.repeat(self._noise_w[..., :1], subcarriers, axis=-1)
+        self._echo_errors = None
+        if any(one.impairments.reciprocity_error_db for one in scenarios):
+            self._echo_errors = np.stack([reciprocity_errors(one) for one in scenarios], axis=2)
         self.demand = make_demand(scenarios)
         self._follow_rosters()
         if talks or reveals_gains:
@@ -99,7 +103,8 @@ class BatchedEngine:
         echo_w, heard_echo_w = None, self.quiet_echo_w
         if action.echo_w is not None:
             echo_w = np.asarray(action.echo_w) * on_air
-            heard_echo_w = self._of_links(echo_heard_w(self._cross, echo_w, 0.0)) + self.quiet_echo_w
+            back = self._cross if self._echo_errors is None else self._cross * self._echo_errors
+            heard_echo_w = self._of_links(echo_heard_w(back, echo_w, 0.0)) + self.quiet_echo_w
         if action.message is not None:
             talking = self._of_stations(Stations.most, on_air)
             self.messages = (action.message * talking).astype(np.float64)[:, None] * self._near

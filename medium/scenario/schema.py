@@ -144,6 +144,7 @@ class Impairments(KeyTable):
 
     doppler_hz: float = Field(0.0, ge=0, le=1e6)
     sinr_noise_db: float = Field(0.0, ge=0, le=20)
+    reciprocity_error_db: float = Field(0.0, ge=0, le=20)
     feedback_delay_slots: Whole = Field(0, ge=0, le=100)
     feedback_loss: float = Field(0.0, ge=0, lt=1)
     update_probability: float = Field(1.0, ge=0.001, le=1)

@@ -13,6 +13,13 @@ from ..channel.neighbours import choose_neighbours
 from ..scenario.scenario import Scenario
 
 
+def reciprocity_errors(scenario: Scenario) -> Floats:
+    """What each echo path's gain is, over that of the path forwards: [rx, station, 1], fixed for the run."""
+    shape = (scenario.problem.links, len(scenario.problem.stations), 1)
+    spread_db = scenario.impairments.reciprocity_error_db
+    return 10 ** (stream(scenario.seed, "reciprocity").normal(0, spread_db, shape) / 10)
+
+
 class Signals:
     """The echoes and messages of one run. Senders, receivers and neighbours are stations.
 
@@ -25,6 +32,9 @@ class Signals:
         self.quiet_echo_w: Floats = np.broadcast_to(noise_w[:, :1], noise_w.shape).copy()
         self.quiet_echo_w.flags.writeable = False
         self.echo_power_w, self._echo_used = 0.0, False
+        self._echo_errors = (
+            reciprocity_errors(scenario) if scenario.impairments.reciprocity_error_db else None
+        )
         self.messages = self._message_bytes = 0
         # Each message as (slot due, sender, data, receivers).
         self._under_way: deque[tuple[int, int, bytes, list[int]]] = deque()
@@ -64,6 +74,8 @@ class Signals:
         if actions.echo_w is None or not self.echo_power_w:
             return None
         self._echo_used = True
+        if self._echo_errors is not None:
+            cross = cross * self._echo_errors
         if not self._problem.stations.shared:
             return echo_heard_w(cross, actions.echo_w, self.quiet_echo_w)
         return echo_heard_w(cross, actions.echo_w, 0.0)[self._problem.station_of] + self.quiet_echo_w
