@@ -8,7 +8,7 @@ those that it is for. It computes for all, and keeps the results of those alone.
 import numpy as np
 
 from ...core.link import Action, StationObservation
-from ...core.objective import LEAST_MEAN_RATE, WEIGHTED_OBJECTIVES
+from ...core.objective import LEAST_MEAN_RATE, WEIGHTED_OBJECTIVES, Objective
 from ...core.power_steps import even_power_w, next_power_w
 from ...core.radio import Bools, Floats
 from ...core.small_arrays import all_true, any_true, constant, over_subcarriers, renewed
@@ -47,7 +47,9 @@ class WmmsePolicy(StationPolicy):
 
     In a still world these are the central algorithm's iterates. Once the world changes, or the links fall out
     of step, we add two rules. A subcarrier that was switched off resumes as soon as its power would grow.
-    Under proportional fairness, a link whose weight has doubled starts again from full power.
+    Under proportional fairness, a link whose weight has doubled starts again from full power. With queues,
+    weights double and vanish all the time, and restarts would double the delay. So a link is silent while its
+    queue is empty, and then goes on from the powers that it had.
 
     iterations: after this many since the last event, the link lets the run end, and says whether it has
     converged. It goes on iterating.
@@ -63,7 +65,8 @@ class WmmsePolicy(StationPolicy):
         self._progress = Progress(stations, int(checked("iterations", iterations, 1, 100_000, whole=True)))
         self._gap, sinr_cap = stations.rate_model.shannon_curve()
         self._most_sinr = sinr_cap / self._gap
-        self._weight_moves = stations.objective.weights_move
+        self._restarts = stations.objective is Objective.PROPORTIONAL_FAIR
+        self._paused_w = np.zeros(shape) if stations.objective.has_queues else None  # when last on the air
         self._cap_w = stations.max_power_w[stations.station_of, None]
         self._least_w = LEAST_SHARE * self._cap_w
         self._even_w = self._cap_w / stations.subcarriers
@@ -97,8 +100,13 @@ class WmmsePolicy(StationPolicy):
     def _switch(self, observation: StationObservation, links: Bools) -> None:
         """Take links off the air, or put them on it."""
         self._on_air ^= links
+        starting, paused_w = links & self._on_air, self._paused_w
+        if paused_w is not None:
+            np.copyto(paused_w, self._power_w, where=(links ^ starting)[:, None])
         self._power_w[links] = self._echo_w[links] = 0.0
-        self._start(observation, links & self._on_air)
+        self._start(observation, starting)
+        if paused_w is not None:
+            np.copyto(self._power_w, paused_w, where=(starting & paused_w.any(axis=1))[:, None])
         for link in np.flatnonzero(links).tolist():
             self._progress.switch(link, self._on_air.item(link))
 
@@ -127,7 +135,7 @@ class WmmsePolicy(StationPolicy):
             np.copyto(self._echoed_basis, _basis(observation), where=(round_over & self._echoed)[:, None])
         if not any_true(stepping):
             return
-        if self._weight_moves:
+        if self._restarts:
             starved = self._starved(observation, stepping)
             if any_true(starved):
                 self._start(observation, starved)

@@ -30,6 +30,8 @@ class Progress:
         self.converged: list[bool | None] = [None] * links
         self._station_of, self._settle_after = stations.station_of.tolist(), settle_after
         self._logs = [stations.logs[station] for station in self._station_of]
+        if stations.objective.has_queues:  # any packet can be a jump, or end in a fixed point
+            self._logs = [lambda event, **fields: None] * links
         # Iterations since the link's powers last moved, since its last event, and since it started.
         self._counts = np.zeros((3, links), dtype=int)
         self._calm, self._since_jump, self._iterations = self._counts
