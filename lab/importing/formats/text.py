@@ -1,6 +1,5 @@
 """Text files, gzipped or not, and their rows and cells."""
 
-import csv
 import gzip
 import zlib
 from collections.abc import Iterator
@@ -8,11 +7,10 @@ from pathlib import Path
 
 from ....core.errors import InputError
 from ....core.store.files import decode_text
-from ..notation.numbers import is_number
+from ....core.text_cells import DELIMITERS, is_number, split_cells
 from ..sheets.sheet import COMMENT, HEADER_WITHIN_ROWS, MAX_COLUMNS, Row, Sheet, check_size, trimmed
 
 MAX_TEXT_BYTES = 100_000_000
-_DELIMITERS = "\t;|, "
 
 
 def read_lines(path: Path) -> list[str]:
@@ -49,7 +47,7 @@ def split_sheet(lines: list[str]) -> Sheet:
         rows = [row.cells for row in _rows(sample, delimiter) if len(row.cells) > 1 and not row.is_comment]
         return sum(any(map(is_number, cells[:50])) for cells in rows), bool(rows)
 
-    delimiter = max(_DELIMITERS, key=score)
+    delimiter = max(DELIMITERS, key=score)
     cells = 0
     for line in lines:
         columns = len(line.split(None if delimiter == " " else delimiter, MAX_COLUMNS))
@@ -61,15 +59,9 @@ def split_sheet(lines: list[str]) -> Sheet:
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
-    """Each line is split by itself, so that a stray quote cannot swallow the rows after it."""
     for number, line in enumerate(lines, 1):
         mark = COMMENT.match(line)
         line = line[mark.end() :] if mark else line
-        if '"' in line and len(line) < csv.field_size_limit():
-            text = line.strip() if delimiter == " " else line
-            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-        else:
-            cells = line.split(None if delimiter == " " else delimiter)
-        cells = trimmed(cells)
+        cells = trimmed(split_cells(line, delimiter))
         if any(cells):
             yield Row(number, cells, bool(mark))

@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing
 from typing import IO, Any
 
 from ....core.errors import InputError
-from ..notation.numbers import UNCOMPUTED, is_number
+from ....core.text_cells import UNCOMPUTED, is_number
 from ..notation.units import is_tx_power
 from ..request import Request, listing, words
 from ..sheets.header import has_ends

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ....core.errors import InputError
+from ....core.text_cells import parse
 from ..request import Request, listing, words
-from .numbers import parse
 from .units import METRES, TX_POWER, as_dbm, is_tx_power, may_be_tx_power, names_gains
 
 MAX_REMARK_LENGTH = 10_000

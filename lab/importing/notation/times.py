@@ -9,8 +9,8 @@ import numpy as np
 
 from ....core.errors import InputError
 from ....core.radio import Floats
+from ....core.text_cells import parse
 from ..request import words
-from .numbers import parse
 from .roles import SECONDS
 
 _HALF_DAY_S = 43_200

@@ -9,7 +9,8 @@ import numpy as np
 from ....core.errors import InputError, suggest
 from ....core.radio import Floats, Ints
 from ....core.text import count
-from ..notation.numbers import UNCOMPUTED, as_name, as_names, is_missing, is_number
+from ....core.text_cells import UNCOMPUTED, is_missing, is_number
+from ..notation.numbers import as_name, as_names
 from ..notation.remarks import tx_power_in
 from ..notation.roles import role_of
 from ..notation.units import as_dbm, is_tx_power, may_be_tx_power, power_unit

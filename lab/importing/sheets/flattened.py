@@ -7,7 +7,8 @@ import re
 import numpy as np
 
 from ....core.errors import InputError
-from ..notation.numbers import as_hertz, as_name, is_missing, is_number, numbered, parse
+from ....core.text_cells import is_missing, is_number, parse
+from ..notation.numbers import as_hertz, as_name, numbered
 from ..notation.roles import SNAPSHOT_ROLES, axis_roles, role_of
 from ..request import Request, name_lines, words
 from ..shapes import EVERY_SUBCARRIER, MeasurementTable

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ....core.errors import InputError
-from ..notation.numbers import is_missing, is_number
+from ....core.text_cells import is_missing, is_number
 from ..notation.remarks import tx_power_in
 from ..notation.roles import SECONDS, axis_roles, complex_halves, role_of
 from ..notation.units import METRES, POWER_UNITS, is_tx_power, names_gains

@@ -8,7 +8,8 @@ from ....core import limits
 from ....core.errors import InputError
 from ....core.radio import Ints
 from ....core.text import count
-from ..notation.numbers import as_name, is_missing
+from ....core.text_cells import is_missing
+from ..notation.numbers import as_name
 from ..notation.units import chosen_unit
 from ..request import Request
 from ..shapes import EVERY_SUBCARRIER, MeasurementTable

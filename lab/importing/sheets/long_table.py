@@ -9,7 +9,8 @@ import numpy as np
 
 from ....core.errors import InputError
 from ....core.text import count
-from ..notation.numbers import as_hertz, as_name, is_missing, is_number, parse, suffix_of
+from ....core.text_cells import is_missing, is_number, parse, suffix_of
+from ..notation.numbers import as_hertz, as_name
 from ..notation.remarks import unit_words_in
 from ..notation.roles import SNAPSHOT_ROLES, complex_halves, lone_half, role_of, split_key
 from ..notation.units import (

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.errors import InputError
-from ..notation.numbers import UNCOMPUTED, as_name, is_missing, is_number, numbered, parse, suffix_of
+from ....core.text_cells import UNCOMPUTED, is_missing, is_number, parse, suffix_of
+from ..notation.numbers import as_name, numbered
 from ..notation.remarks import tx_power_in, unit_words_in
 from ..notation.roles import axis_roles, role_of
 from ..notation.units import chosen_unit, names_gains, stated_unit, unit_in_heading

@@ -7,8 +7,9 @@ import numpy as np
 
 from ....core.errors import InputError
 from ....core.radio import Floats
+from ....core.text_cells import is_missing, is_number
 from ..gains.pairs import Pair, check_disjoint, first_links, given_pairs, knows_pairs, strongest_pairs
-from ..notation.numbers import as_name, is_missing, is_number, numbered
+from ..notation.numbers import as_name, numbered
 from ..notation.remarks import length_unit_in
 from ..notation.roles import role_of
 from ..notation.units import METRES

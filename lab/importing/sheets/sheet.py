@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ....core import text_cells
 from ....core.errors import InputError
-from ..notation import numbers
 from ..request import Request, name_lines, words
 
 MAX_LINES = 2_500_000
@@ -41,7 +41,7 @@ class Sheet:
     delimiter: str
 
     def numbers(self, cells: Iterable[tuple[int, str]], unit: str | None) -> list[complex]:
-        return numbers.parse_cells(cells, "," if self.delimiter == ";" else ".", unit)
+        return text_cells.parse_cells(cells, "," if self.delimiter == ";" else ".", unit)
 
     def texts(self, rows: list[Row]) -> list[str]:
         """Titles and remarks as they were written."""
@@ -114,8 +114,8 @@ def split_remarks(rows: list[Row], request: Request) -> tuple[list[Row], list[Ro
 def is_prose(row: Row) -> bool:
     """Whether a row has words and nothing like a number."""
     return all(
-        numbers.parse(cell) is None
-        and cell != numbers.UNCOMPUTED
+        text_cells.parse(cell) is None
+        and cell != text_cells.UNCOMPUTED
         and not re.match(r"[-+.]?\d[\d.,e+-]*$", cell)
         for cell in row.cells
         if cell
