@@ -77,9 +77,10 @@ class Radios:
     """The fields of many `Link`s as arrays, so that code for one link can serve them all at once.
 
     Those that differ are [..., link or 1, 1]. A list of problems of one size and kind adds a [network] axis.
+    max_weight: each problem's `Scenario.max_weight`. With queues it cannot be told from the problem alone.
     """
 
-    def __init__(self, problems: Problem | list[Problem]) -> None:
+    def __init__(self, problems: Problem | list[Problem], max_weight: Any = None) -> None:
         if isinstance(problems, Problem):
             problem = problems
             caps_w, noise_w, weights = _per_link(problem)
@@ -93,7 +94,9 @@ class Radios:
         self.noise_w: Any = noise_w[..., None]
         self.reference_power_w: Any = self.max_power_w.min(axis=-2, keepdims=True)
         self.reference_noise_w: Any = self.noise_w.min(axis=-2, keepdims=True)
-        self.max_weight: Any = self.objective.max_weight(weights[..., None].max(axis=-2, keepdims=True))
+        if max_weight is None:
+            max_weight = self.objective.max_weight(weights.max(axis=-1))
+        self.max_weight: Any = np.reshape(max_weight, self.reference_power_w.shape)
 
 
 def _per_link(problem: Problem) -> Floats:

@@ -90,14 +90,21 @@ class Air(NamedTuple):
 
 
 def transmit(
-    problem: Problem, air: Air, rates: Numbers, bits: Numbers | None, power_w: Floats
+    problem: Problem,
+    air: Air,
+    rates: Numbers,
+    bits: Numbers | None,
+    power_w: Floats,
+    sent_w: Floats | None = None,
 ) -> tuple[Verdict, Floats]:
     """A slot's physics, from powers to SINR to verdict. Also gives the interference plus noise.
 
     Arrays are [..., link, subcarrier], and `rates` [..., link]. All of `power_w` goes on the air: what
     becomes of a station that breaks `Stations.keep_rules` is for the caller to decide.
+    A batch whose networks group their links differently gives each station's power as `sent_w`.
     """
-    heard_w = interference_w(air.cross, problem.stations.total(power_w), air.noise_w)
+    sent_w = problem.stations.total(power_w) if sent_w is None else sent_w
+    heard_w = interference_w(air.cross, sent_w, air.noise_w)
     return judge_sinr(problem, rates, bits, power_w, air.direct * power_w / heard_w), heard_w
 
 

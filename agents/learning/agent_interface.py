@@ -1,6 +1,6 @@
 """What a learning agent sees and does, in both environments and in the swarm alike.
 
-Shapes are those of one Link. With Radios, every array has leading axes, and rate and weight are [..., 1].
+Shapes are those of one Link. With Radios, every array has leading axes, and a link's numbers are [..., 1].
 """
 
 from collections.abc import Iterable
@@ -25,6 +25,7 @@ ECHO, MESSAGE, GAINS = SIGNALS = ("echo", "message", "gains")
 NO_GAINS = "an agent that sees gains needs reveal_gains = true in the scenario's [signalling]"
 _ACTION_ROWS = {BITS: 4, POWER: 5}  # the features of an agent that has no signals
 _SIGNAL_ROWS = {ECHO: 1, MESSAGE: 2, GAINS: 4}  # and those that each signal adds
+_QUEUE_ROWS = 2
 _LEAST_HARM_NATS = 1e-4  # keeps the logarithm finite where no echo is heard
 
 Features = NDArray[np.float32]
@@ -48,7 +49,7 @@ class AgentInterface:
         if self.action == BITS and not has_levels:
             raise InputError('Shannon rates have no levels of bits to choose from; use the action "power"')
         rows = _ACTION_ROWS[self.action] + sum(_SIGNAL_ROWS[signal] for signal in set(self.signals))
-        self.feature_shape = (rows, link.subcarriers)
+        self.feature_shape = (rows + _QUEUE_ROWS * link.objective.has_queues, link.subcarriers)
         self.action_shape = (2, link.subcarriers) if MESSAGE in self.signals else (link.subcarriers,)
         self._rate_echo = RateEcho(link) if ECHO in self.signals and not self._has_rates else None
 
@@ -61,6 +62,8 @@ class AgentInterface:
             np.log10(1 + observation.sinr),
             self._demand_level(observation),
         ]
+        if link.objective.has_queues:
+            rows += [np.log10(1 + observation.backlog_bits), np.log10(1 + observation.waiting_slots)]
         if self.action == POWER:
             rows.append(observation.sinr * heard_w * inverse_gain(gain) / link.max_power_w)
         if self._rate_echo:

@@ -78,7 +78,9 @@ class LearnedStationPolicy(LearnedPolicy, StationPolicy):
         fields: dict[str, Any] = {
             name: getattr(observation, name) for name in Observation.__dataclass_fields__
         }
-        fields |= {"rate": observation.rate[:, None], "weight": observation.weight[:, None]}
+        for name in ("rate", "weight", "backlog_bits", "waiting_slots"):
+            if fields[name] is not None:
+                fields[name] = fields[name][:, None]
         seen, messages = Observation(**fields), interface.read(observation.inbox[0])
         choice = self._checked_choice(interface.features(seen, messages[None])[0])
         action = interface.act([choice], seen)

@@ -54,7 +54,7 @@ class BatchedEnv:
         weights = engine.wants.weights.copy()
         verdict = engine.step(episodes.interface.act(actions, self._observation))
         rewards, infos = episodes.outcome(
-            verdict.delivered_bits, verdict.rates.copy(), weights, verdict.power_w
+            verdict.delivered_bits, verdict.rates.copy(), weights, verdict.power_w, engine.demand
         )
         over = np.full(shape, engine.slot >= episodes.slots)
         return self._observe(engine), rewards, np.zeros(shape, bool), over, infos

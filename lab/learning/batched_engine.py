@@ -11,9 +11,9 @@ import numpy as np
 
 from ...core.batches import Measurement, Wants
 from ...core.errors import InputError
-from ...core.judge import Verdict, judge_sinr
+from ...core.judge import Air, Verdict, transmit
 from ...core.link import Action
-from ...core.radio import Floats, echo_heard_w, interference_w, split_gains
+from ...core.radio import Floats, echo_heard_w, split_gains
 from ...core.stations import Stations
 from ...medium.channel.neighbours import choose_neighbours
 from ...medium.scenario.scenario import Scenario
@@ -96,10 +96,11 @@ class BatchedEngine:
         on_air = self.demand.on_air[..., None]
         bits = None if action.bits is None else np.asarray(action.bits) * on_air
         power_w = np.asarray(action.power_w) * on_air
-        heard_w = interference_w(self._cross, self._of_stations(Stations.total, power_w), self._noise_w)
-        verdict = judge_sinr(
-            self._problem, self.demand.rates, bits, power_w, self._direct * power_w / heard_w
+        air, sent_w = (
+            Air(self._direct, self._cross, self._noise_w),
+            self._of_stations(Stations.total, power_w),
         )
+        verdict, heard_w = transmit(self._problem, air, self.demand.rates, bits, power_w, sent_w)
         echo_w, heard_echo_w = None, self.quiet_echo_w
         if action.echo_w is not None:
             echo_w = np.asarray(action.echo_w) * on_air
@@ -179,7 +180,7 @@ def check_batchable(scenario: Scenario, first: Scenario, talks: bool) -> None:
 
 
 def _rules(scenario: Scenario) -> tuple[Any, ...]:
-    may_differ = dict.fromkeys(("max_power_w", "station_of", "band_of"))
+    may_differ = dict.fromkeys(("max_power_w", "station_of", "band_of", "symbols_per_slot"))
     return scenario.problem.keys() | may_differ, scenario.fairness_window_slots
 
 

@@ -68,7 +68,9 @@ class _SwarmEnv(ParallelEnv):
         engine.step(self._as_batch(action))
 
         frame, over = engine.frame, engine.slot >= self._episodes.slots
-        rewards, facts = self._episodes.outcome(frame.delivered_bits, frame.rates, weights, frame.power_w)
+        rewards, facts = self._episodes.outcome(
+            frame.delivered_bits, frame.rates, weights, frame.power_w, engine.demand
+        )
         infos = self._by_agent(facts)
         agent_rewards = dict(zip(self.agents, rewards.tolist(), strict=True))
         observations = self._observe()
@@ -131,7 +133,8 @@ def parallel_env(
 
     `scenario` is one network for every episode, or a function from an episode's seed to a network.
     `reward(delivered_bits, rate, power_w)` is a link's reward for one slot; without rates it gets the link's
-    weight in place of `rate`. With `team_reward`, every agent gets the sum of all links' rewards.
+    weight in place of `rate`. With queues, the default is minus the weighted bits left waiting or dropped.
+    With `team_reward`, every agent gets the sum of all links' rewards.
     `action` is "bits" or "power". `signals` are any of "echo", "message" and "gains".
     `reset()` takes the next seed. With `shuffle` it draws one, from a stream that the last seed given to
     `reset` started, or else from entropy. Copies of an environment need that, or they share networks.

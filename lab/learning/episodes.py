@@ -28,6 +28,8 @@ from ...core.problem import Problem
 from ...core.radio import Floats, Numbers
 from ...medium.scenario.keys import build_keys, scenario_keys
 from ...medium.scenario.scenario import Scenario
+from ...medium.simulation.demand import Demand
+from ...medium.simulation.demand.queued import QUEUE_FLOWS, QueueDemand
 from ..plan import ScenarioLike, as_scenario
 
 try:
@@ -69,6 +71,7 @@ def as_observation(slot: int, wants: Wants, heard: Measurement, quiet_w: Floats)
         echo_w=quiet_w if heard.echo_w is None else heard.echo_w,
         gain_from=heard.gain_from,
         gain_to=heard.gain_to,
+        **{name: values[..., None] for name, values in wants.queues().items()},
     )
 
 
@@ -128,7 +131,7 @@ class Episodes:
         else:
             self._aim, self._reward = "weight", reward or weighted_rate
         self.agents, self.max_links = len(problem.stations), self._places(max_links)
-        self._follow(problem, action, signals)
+        self._follow(self.first, action, signals)
         self._check(self.first)
 
     def draw(self, seed: int | None, count: int | None = None) -> list[Scenario]:
@@ -138,8 +141,7 @@ class Episodes:
         scenarios = [self._scenario(one) for one in self._seeds.take(count or 1, seed)]
         for scenario in scenarios:
             self._check(scenario)
-        problems = [scenario.problem for scenario in scenarios]
-        self._follow(problems if count else problems[0], self.interface.action, self.interface.signals)
+        self._follow(scenarios if count else scenarios[0], self.interface.action, self.interface.signals)
         return scenarios
 
     def _places(self, max_links: int | None) -> int | None:
@@ -155,15 +157,22 @@ class Episodes:
             return self.problem.links
         return max(map(len, self.problem.stations.links))
 
-    def _follow(self, problems: Problem | list[Problem], action: str | None, signals: Iterable[str]) -> None:
+    def _follow(
+        self, scenarios: Scenario | list[Scenario], action: str | None, signals: Iterable[str]
+    ) -> None:
         """Make the interface for these networks."""
+        problems: Problem | list[Problem]
+        if isinstance(scenarios, Scenario):
+            problems, max_weight = scenarios.problem, [scenarios.max_weight]
+        else:
+            problems, max_weight = [one.problem for one in scenarios], [one.max_weight for one in scenarios]
 
         def stacked(name: str) -> Any:
             if isinstance(problems, Problem):
                 return getattr(problems, name)
             return np.array([getattr(one, name) for one in problems])
 
-        radios, self._station_caps_w = Radios(problems), stacked("station_caps_w")
+        radios, self._station_caps_w = Radios(problems, max_weight), stacked("station_caps_w")
         self.interface: AgentInterface
         if self.max_links:
             self.interface = StationInterface(
@@ -211,6 +220,8 @@ class Episodes:
         infos = {"delivered_bits": delivered_bits, "rate": rates, "power_w": power_w}
         if self._aim == "weight":
             infos["weight"] = weights
+        if self.problem.objective.has_queues:
+            infos |= {name: np.zeros(rates.shape) for name in QUEUE_FLOWS}
         return infos
 
     def _by_agent(self, infos: dict[str, Numbers]) -> dict[str, Numbers]:
@@ -222,15 +233,21 @@ class Episodes:
         return placed | {"link": interface.by_station(np.indices(infos["rate"].shape)[-1], fill=-1)}
 
     def outcome(
-        self, delivered_bits: Numbers, rates: Numbers, weights: Floats, power_w: Floats
+        self, delivered_bits: Numbers, rates: Numbers, weights: Floats, power_w: Floats, demand: Demand
     ) -> tuple[Floats, dict[str, Numbers]]:
         """The agents' rewards and infos, from arrays [..., link] and `power_w` [..., link, subcarrier]."""
+        if fault := demand.fault():
+            raise InputError(f"{fault}, or shorten the episodes")
         infos = self._infos(delivered_bits, rates, weights, power_w.sum(axis=-1))
+        rewards = None
+        if isinstance(demand, QueueDemand):
+            infos |= demand.take_flows()
+            rewards = -demand.weights * (infos["backlog_bits"] + infos["dropped_bits"])
         arguments = delivered_bits, infos[self._aim], infos["power_w"]
         infos = self._by_agent(infos)
         self._last_infos = {key: values.copy() for key, values in infos.items()}
         if not self._own_reward:
-            rewards = self._reward(*arguments)
+            rewards = self._reward(*arguments) if rewards is None else rewards
         elif rates.ndim == 1:
             rewards = np.array(list(map(self._reward, *(one.tolist() for one in arguments))), np.float64)
         else:

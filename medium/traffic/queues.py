@@ -22,6 +22,7 @@ class Queues:
     follows the length of the queues, and not that of the run. Lists are [link].
 
     backlog_bits: what waits. admitted_bits: all that ever entered the queue.
+    offered_bits, dropped_bits: since the tally started.
     oldest_slot: when the oldest waiting packet arrived; infinite in an empty queue.
     entries: how many all queues hold.
     """
@@ -39,9 +40,9 @@ class Queues:
 
     def start_tally(self) -> None:
         """Count from here on. What waits now counts as offered."""
-        self._first_backlog_bits, self._offered_bits = self.backlog_bits.copy(), self.backlog_bits.copy()
+        self._first_backlog_bits, self.offered_bits = self.backlog_bits.copy(), self.backlog_bits.copy()
         self._offered_packets = self._packets.copy()
-        self._dropped_bits = [0.0] * len(self._queues)
+        self.dropped_bits = [0.0] * len(self._queues)
         self._delays: Counter[int] = Counter()  # packets that left, by their delay in slots
         self._slots, self._span_slots = 0, 1
         self._backlog_sum_bits = 0.0
@@ -52,8 +53,8 @@ class Queues:
         for link, offered, bits in batches:
             packets = int(min(offered, self._buffer_packets - self._packets[link]))
             self._offered_packets[link] += offered
-            self._offered_bits[link] += offered * bits
-            self._dropped_bits[link] += (offered - packets) * bits
+            self.offered_bits[link] += offered * bits
+            self.dropped_bits[link] += (offered - packets) * bits
             if packets:
                 if not self._packets[link]:
                     self.oldest_slot[link] = slot
@@ -79,7 +80,7 @@ class Queues:
                 self._remove(link, leaving)
             while queue and queue[0][0] <= expired_slot:
                 _, packets, bits = queue[0]
-                self._dropped_bits[link] += packets * bits - sent_bits
+                self.dropped_bits[link] += packets * bits - sent_bits
                 sent_bits = 0.0
                 self._remove(link, packets)
             if queue:
@@ -119,12 +120,12 @@ class Queues:
         """The `traffic` entry of a result; None before any slot has counted."""
         if not self._slots:
             return None
-        offered, dropped = np.array(self._offered_bits), np.array(self._dropped_bits)
+        offered, dropped = np.array(self.offered_bits), np.array(self.dropped_bits)
         growing_links = np.flatnonzero(self._grow(last_slot) & on_air).tolist()
         return {
-            "offered_bits": self._offered_bits.copy(),
+            "offered_bits": self.offered_bits.copy(),
             "served_bits": np.maximum(offered - dropped - self.backlog_bits, 0.0).tolist(),
-            "dropped_bits": self._dropped_bits.copy(),
+            "dropped_bits": self.dropped_bits.copy(),
             "backlog_bits": self.backlog_bits.copy(),
             "mean_backlog_bits": self._backlog_sum_bits / self._slots,
             **_delay_figures(self._delays),
@@ -142,7 +143,7 @@ class Queues:
         packets = np.maximum(self._offered_packets, 1)
         near_packets = np.maximum(np.minimum(0.02 * packets, 3 * np.sqrt(packets)), _FEW_PACKETS)
         lowest_bits = np.min(self._lowest_bits[-(1 + len(self._lowest_bits) // 4) :], axis=0)
-        has_risen = lowest_bits - self._first_backlog_bits > near_packets * self._offered_bits / packets
+        has_risen = lowest_bits - self._first_backlog_bits > near_packets * self.offered_bits / packets
         is_stuck = last_slot - np.array(self.oldest_slot) > max(last_slot / 10, _FEW_SLOTS)
         grows: Bools = has_risen | is_stuck
         return grows

@@ -14,6 +14,7 @@ from ...traffic.queues import Queues
 from .base import Demand
 
 MAX_WAITING_ENTRIES = 2_000_000  # about 300 MB; the packets that reach a link in one slot are one entry
+QUEUE_FLOWS = ("served_bits", "dropped_bits", "backlog_bits")
 
 
 class QueueDemand(Demand):
@@ -33,6 +34,7 @@ class QueueDemand(Demand):
         ]
         self._symbols_per_slot = np.array([[one.problem.symbols_per_slot] for one in scenarios], np.float64)
         self.backlog_bits = np.zeros(shape)
+        self._taken_bits = np.zeros((2, *shape))  # served and dropped, at the last `take_flows`
         impairments = [one.impairments for one in scenarios]
         if any(one.feedback_delay_slots or one.feedback_loss for one in impairments):
             self._late = _LateKnowledge(shape, max(one.feedback_delay_slots for one in impairments))
@@ -63,6 +65,13 @@ class QueueDemand(Demand):
         self.backlog_bits = backlogs[0] if len(self._shape) == 1 else np.array(backlogs)
         if self.progress is not None:
             self.progress = self._read_progress()
+
+    def take_flows(self) -> dict[str, Floats]:
+        """The bits served and dropped since the last call, and those that wait. It needs a warm-up of 0."""
+        dropped_bits, before = self._read("dropped_bits"), self._taken_bits
+        served_bits = self._read("offered_bits") - dropped_bits - self.backlog_bits
+        self._taken_bits = np.maximum([served_bits, dropped_bits], before)
+        return dict(zip(QUEUE_FLOWS, [*(self._taken_bits - before), self.backlog_bits.copy()], strict=True))
 
     def fault(self) -> str | None:
         if sum(queues.entries for queues in self._queues) <= MAX_WAITING_ENTRIES:
