@@ -30,6 +30,7 @@ class _Builtin(NamedTuple):
     checks_size: whether its module has `check_size(problem)`, to refuse one before anything starts.
     compiles: whether its module has `compile_for`, to call before the clock starts.
     only_with_stations: whether `all` has it only where there are stations. It can be named anywhere.
+    proves_over_time: whether its entry also has the proofs of `optimal.over_time`, where weights move.
     """
 
     module: str
@@ -40,6 +41,7 @@ class _Builtin(NamedTuple):
     checks_size: bool = False
     compiles: bool = False
     only_with_stations: bool = False
+    proves_over_time: bool = False
 
 
 _BUILTINS = {
@@ -56,6 +58,7 @@ _BUILTINS = {
         parameters_for=_SUM_RATE,
         obeys_time_limit=True,
         compiles=True,
+        proves_over_time=True,
     ),
     "exhaustive": _Builtin("baselines.exhaustive", _LEAST_POWER_LEVELS, in_all=False, checks_size=True),
 }
@@ -67,6 +70,10 @@ BUILTIN_ALLOCATORS = {
 
 def obeys_time_limit(plugin: Plugin) -> bool:
     return not plugin.builtin or _BUILTINS[plugin.name].obeys_time_limit
+
+
+def proves_over_time(plugin: Plugin, problem: Problem) -> bool:
+    return problem.objective.weights_move and plugin.builtin and _BUILTINS[plugin.name].proves_over_time
 
 
 def compiles(plugin: Plugin) -> bool:

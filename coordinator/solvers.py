@@ -3,18 +3,23 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Protocol, Self
+from dataclasses import replace
+from typing import Any, Protocol, Self
+
+import numpy as np
 
 from ..core.errors import InputError
 from ..core.net.allocator_codec import same_state
 from ..core.problem import Allocation, Problem
+from ..core.store.result_document import NETWORK_CHANGES, no_proof_over_time
 from ..core.usercode import plugins
 from ..core.usercode.plugins import Plugin
-from .registry import WANTED, compile_for, obeys_time_limit
+from .registry import WANTED, compile_for, obeys_time_limit, proves_over_time
 from .user_solvers import Answer, ChildSolver, LocalSolver
 
 Progress = Callable[[str], None]
 _PROGRESS_INTERVAL_S = 0.2
+_PROOF_SHARE = 0.75  # of the time limit: the most that a proof over time may take
 
 
 class WholeRun(Protocol):
@@ -61,12 +66,17 @@ class Solver:
         """Go through `whole_run`, if given, and then solve `problem`, that of the last slot.
 
         In that order, an allocator that keeps state cannot know the future. `optimal` shares its time limit
-        among all these solves; a user's allocator has it for each.
+        among all these solves, after its proof over time; a user's allocator has it for each.
         """
         if (loaded := self.load()).error:
             return loaded
         left_s, count, report_at = self._time_limit_s, 0, 0.0
-        while whole_run and (step := whole_run.next_problem()):
+        step = whole_run.next_problem() if whole_run else None
+        proof: dict[str, Any] = {}
+        if proves_over_time(self._plugin, problem):
+            proof = self._prove_over_time(problem, step or problem, progress)
+            left_s = max(left_s - proof["over_time"].get("seconds", 0.0), 0.0)
+        while whole_run and step:
             if time.monotonic() >= report_at:
                 progress(f"solve {count + 1} of {whole_run.solves}")
                 report_at = time.monotonic() + _PROGRESS_INTERVAL_S
@@ -78,8 +88,27 @@ class Solver:
                 whole_run.submit(answer.allocation, answer.seconds)
             except ValueError as refusal:
                 return Answer(error=f"in solve {count} of {whole_run.solves}: {refusal}")
+            step = whole_run.next_problem()
         self._last = None
-        return self._solve(problem, left_s, progress, quiet=False)
+        answer = self._solve(problem, left_s, progress, quiet=False)
+        if proof and answer.allocation:
+            return Answer(
+                replace(answer.allocation, details=answer.allocation.details | proof), answer.seconds
+            )
+        return answer
+
+    def _prove_over_time(self, problem: Problem, first: Problem, progress: Progress) -> dict[str, Any]:
+        """It is skipped if the `first` slot shows a change. `make_document` knows of all changes."""
+        arrays = ("station_gains", "noise_w", "rates")
+        if not all(np.array_equal(getattr(first, name), getattr(problem, name)) for name in arrays):
+            return no_proof_over_time(NETWORK_CHANGES)
+        from .allocators.optimal.over_time import prove_over_time
+
+        try:
+            params = plugins.load_with_params(self._plugin, callable, WANTED)[1]
+            return prove_over_time(problem, self._time_limit_s * _PROOF_SHARE, progress, **params)
+        except Exception as error:
+            return no_proof_over_time(f"the proof failed: {plugins.explain_exception(error)}")
 
     def _solve(self, problem: Problem, limit_s: float, progress: Progress, quiet: bool) -> Answer:
         if self._user_solver:

@@ -17,6 +17,10 @@ from ..problem import Allocation, Problem
 from ..radio import Numbers
 
 RESULT_FORMAT = 1
+NETWORK_CHANGES = (
+    "the channel moves, or events change the network, and the proof is for one that stays the same"
+)
+_BEST_OVER_TIME = {"capacity": max, "capacity_bound": min, "utility_bound": min}
 
 
 class Status(StrEnum):
@@ -106,6 +110,27 @@ def rate_over_bound(weighted_sum_rate: float, upper_bound: float | None) -> floa
     return ratio(weighted_sum_rate, upper_bound)
 
 
+def no_proof_over_time(reason: str) -> dict[str, Any]:
+    """What an entry holds in place of a proof over time."""
+    return {"over_time": {"note": reason}}
+
+
+def _proofs_over_time(entries: dict[str, dict[str, Any]], changed: bool) -> dict[str, float | None]:
+    """The best of `optimal`'s proofs. They are taken out of its entry if the network `changed` in the run."""
+    proofs = [entry for name, entry in entries.items() if name.startswith("optimal") and "over_time" in entry]
+    for entry in proofs:
+        if changed:
+            for key in (*_BEST_OVER_TIME, "schedule"):
+                entry.pop(key, None)
+            entry |= no_proof_over_time(NETWORK_CHANGES)
+        for key in _BEST_OVER_TIME:
+            entry.setdefault(key, None)
+    return {
+        key: best((entry[key] for entry in proofs if isinstance(entry[key], float)), default=None)
+        for key, best in _BEST_OVER_TIME.items()
+    }
+
+
 def make_document(
     status: Status,
     problem: Problem,
@@ -125,6 +150,7 @@ def make_document(
     for entry in entries.values():
         entry["power_over_bound"] = power_over_bound(entry["total_power_w"], entry["rates_met"], bound_w)
         entry["rate_over_bound"] = rate_over_bound(entry["weighted_sum_rate"], upper_bound)
+    changed = bool(fields.get("solved_state") or fields.get("lost_links") or fields.get("events"))
     return {
         "format": RESULT_FORMAT,
         "status": status,
@@ -144,6 +170,7 @@ def make_document(
         **fields,
         "lower_bound_w": bound_w or None,
         "upper_bound": upper_bound,
+        **_proofs_over_time(entries, changed),
         "allocations": entries,
         "allocator_errors": errors,
         "versions": {"ofdma-emu": VERSION, "numpy": np.__version__, "python": platform.python_version()},

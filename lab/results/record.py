@@ -74,6 +74,7 @@ class RunRecord:
 
     record: the document as it was made, which may hold numpy arrays. description: that of its objective.
     station_of: each link's station, or None for a scenario without stations.
+    capacity, capacity_bound, utility_bound: `optimal`'s proofs over time, or None.
     """
 
     def __init__(
@@ -91,6 +92,9 @@ class RunRecord:
         self.lost_links: list[int] = document["lost_links"]
         self.station_of: list[int] | None = plain(document.get("station_of"))
         self.upper_bound: float | None = document.get("upper_bound")
+        self.capacity: float | None = document.get("capacity")
+        self.capacity_bound: float | None = document.get("capacity_bound")
+        self.utility_bound: float | None = document.get("utility_bound")
         self.allocations = {name: _outcome(one, bits_type) for name, one in document["allocations"].items()}
         if scenario is not None:
             self.scenario = scenario
