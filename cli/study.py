@@ -49,7 +49,8 @@ def sweep(
         Texts,
         option(
             "BITS,...",
-            "Mean rates per link.  [default: 20,40,60,80,100,120; with --vary, 60; or the scenario's]",
+            "Mean rates per link, or loads under min-delay.  "
+            "[default: 20,40,60,80,100,120; with --vary, 60; or the scenario's]",
             *("--loads", "--rate"),
         ),
     ] = None,

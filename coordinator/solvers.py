@@ -35,8 +35,8 @@ class WholeRun(Protocol):
 class Solver:
     """One allocator for one run, in a `with` block. Its faults are Answers, and are never raised."""
 
-    def __init__(self, plugin: Plugin, time_limit_s: float) -> None:
-        self._plugin, self._time_limit_s = plugin, time_limit_s
+    def __init__(self, plugin: Plugin, time_limit_s: float, proofs_over_time: bool = True) -> None:
+        self._plugin, self._time_limit_s, self._proofs_over_time = plugin, time_limit_s, proofs_over_time
         self._user_solver: LocalSolver | ChildSolver | None = None
         self._loaded: Answer | None = None
         self._last: tuple[Problem, Answer] | None = None
@@ -73,7 +73,7 @@ class Solver:
         left_s, count, report_at = self._time_limit_s, 0, 0.0
         step = whole_run.next_problem() if whole_run else None
         proof: dict[str, Any] = {}
-        if proves_over_time(self._plugin, problem):
+        if self._proofs_over_time and proves_over_time(self._plugin, problem):
             proof = self._prove_over_time(problem, step or problem, progress)
             left_s = max(left_s - proof["over_time"].get("seconds", 0.0), 0.0)
         while whole_run and step:

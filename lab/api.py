@@ -119,12 +119,14 @@ def solve(
     warm_up_slots: int = 0,
     solve_every_slots: int | None = None,
     gains_delay_slots: int | None = None,
+    proofs_over_time: bool = True,
 ) -> Result:
     """Run allocators alone, on the scenario's state after its last event: `ofdma-emu solve`.
 
     An allocator is a built-in name, `file.py`, `module:name` or a function of a Problem. One that fails
     is listed in the result's `allocator_errors`; if all fail, this raises RunFailed.
     With `slots`, each is scored over a run that long, in its `time_average`, and then solves the last slot.
+    Without `proofs_over_time`, `optimal` spends no time on `capacity` or `utility_bound`.
     """
     scenario = as_scenario(scenario)
     plugins = resolve_allocators(allocators, scenario.problem.kind, scenario.problem.has_stations)
@@ -173,7 +175,7 @@ def solve(
         return save_result(folder, document(status, error)) if folder else document(status, error)
 
     with ExitStack() as stack:
-        solvers = open_solvers(plugins, time_limit_s, stack)
+        solvers = open_solvers(plugins, time_limit_s, stack, proofs_over_time)
         for solver in solvers.values():
             solver.check_loading()
         folder = None if out is None else start_folder(scenario, out)

@@ -10,9 +10,12 @@ from ..medium.simulation.replay import Replay
 
 
 def open_solvers(
-    allocators: Mapping[str, Plugin], time_limit_s: float, stack: ExitStack
+    allocators: Mapping[str, Plugin], time_limit_s: float, stack: ExitStack, proofs_over_time: bool = True
 ) -> dict[str, Solver]:
-    return {name: stack.enter_context(Solver(plugin, time_limit_s)) for name, plugin in allocators.items()}
+    return {
+        name: stack.enter_context(Solver(plugin, time_limit_s, proofs_over_time))
+        for name, plugin in allocators.items()
+    }
 
 
 def compare(

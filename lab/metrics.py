@@ -122,6 +122,9 @@ METRICS = {
     "log_utility": Metric("sum of log rates", write=_logarithm, more_is_better=True, is_logarithm=True),
     "edge_rate": Metric("edge rate", RATE_UNIT, write=_four_digits, more_is_better=True),
     "geometric_mean_rate": Metric("geometric mean rate", RATE_UNIT, write=_four_digits, more_is_better=True),
+    "geometric_mean_over_bound": Metric(
+        "geometric mean rate over its bound", write=times, more_is_better=True, needs="have a bound"
+    ),
     "jain_index": Metric("Jain's index", write=_four_digits, more_is_better=True, needs="deliver a bit"),
     DELAY: _delay("mean delay"),
     "p50_delay_slots": _delay("median delay", "median"),

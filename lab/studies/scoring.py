@@ -17,7 +17,7 @@ _OF_ONE_SLOT = (
     *(name for one in DESCRIPTIONS.values() for name in one.slot_metrics),
     *(bound.key for bound in BOUNDS),
 )
-_AVERAGED = [name for one in DESCRIPTIONS.values() for name in one.mean_metrics]
+_AVERAGED = [name for one in DESCRIPTIONS.values() for name in one.mean_metrics] + ["carried", "queues_grow"]
 _CURVE_STEP = 2**0.25  # from one recorded slot to the next
 _CURVE_EVEN_STEPS = 40  # in a run of known length, no step is longer than this share of it
 
@@ -28,8 +28,8 @@ def score(entry: dict[str, Any], scenario: Scenario, averaged: bool) -> Row:
     row |= {name: entry["signalling"][name] for name in SIGNALLING if entry.get("signalling")}
     if isinstance(converged := entry.get("converged"), bool):  # a user's allocator may put anything there
         row["converged"] = converged
-    means = entry.get("time_average")
     description = describe(scenario.problem.objective)
+    means = description.means(entry)
     if not (averaged and means):
         # An allocator solves one slot where all pose the same problem, and must compare with the means.
         if description.fairness_metrics and not scenario.events:

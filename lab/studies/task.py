@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ...agents.registry import check_fit, load_policy
+from ...coordinator.registry import proves_over_time
 from ...coordinator.solvers import check_loading
 from ...core.errors import InputError, RunError
 from ...core.objective import ProblemKind
@@ -59,6 +60,7 @@ class Task:
     """One algorithm on one network.
 
     place: the row's columns that say which run it is. recipe: makes its scenario.
+    proves_capacity: if the algorithm can. One proof serves every load of a network.
     """
 
     kind: Kind
@@ -66,6 +68,7 @@ class Task:
     place: Row
     recipe: Recipe | Trial
     limits: Limits
+    proves_capacity: bool = True
 
     def row(self, status: str, error: str = "") -> Row:
         return self.place | {"kind": str(self.kind), "status": str(status), "error": error}
@@ -166,8 +169,25 @@ def _solve(task: Task, scenario: Scenario) -> Row:
         warm_up_slots=first_slot,
         solve_every_slots=limits.solve_every_slots,
         gains_delay_slots=limits.gains_delay_slots,
+        proofs_over_time=not scenario.problem.objective.has_queues,
     )
-    return _scored(task, scenario, result, averaged=True)
+    row = _scored(task, scenario, result, averaged=True)
+    if result.utility_bound is not None:
+        row |= {"utility_bound": result.utility_bound, "total_weight": float(scenario.problem.weights.sum())}
+    return row | _capacity(task, scenario)
+
+
+def _capacity(task: Task, scenario: Scenario) -> Row:
+    """The capacity as a load. It is proved apart from the run, so that all loads have the same time limit."""
+    problem = scenario.problem
+    can_prove = problem.objective.has_queues and proves_over_time(task.plugin, problem)
+    if not (can_prove and task.proves_capacity) or scenario.changes:
+        return {}
+    proof = solve(scenario, [task.plugin], time_limit_s=task.limits.time_limit_s)
+    if proof.capacity is None or proof.capacity_bound is None:
+        return {}
+    load = float(problem.rates.mean())
+    return {"capacity_load": proof.capacity * load, "capacity_bound_load": proof.capacity_bound * load}
 
 
 def depends_on_slots(scenario: Scenario) -> bool:

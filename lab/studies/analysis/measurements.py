@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from ....core.errors import InputError, suggest
+from ....core.objective import Objective
 from ....core.store.result_document import Status
 from ...objectives import DESCRIPTIONS
 from ..design.grid import as_cell
@@ -42,6 +43,7 @@ class Measurements:
         self.rows, self._varied, self._curves = rows, varied or {}, curves or {}
         self.objectives = objectives
         self.descriptions = [one for objective, one in DESCRIPTIONS.items() if objective in objectives]
+        self.has_queues = Objective.MIN_DELAY in objectives
         self.metrics = metrics_of(objectives, rows)
         sizes = [column for column in columns_for(objectives, ()) if column in ("links", "load")]
         self.columns = (*sizes, *self._varied)
@@ -121,12 +123,18 @@ class Measurements:
         return [self._position(column, value) for column, value in self.place(point).items()]
 
     def _find_axes(self) -> list[str]:
-        """A varied name comes first. A column that only follows others, as links follow a key, is no axis."""
+        """A varied name comes first, but delay is drawn against load.
+
+        A column that only follows others, as links follow a key, is no axis.
+        """
         sizes = [column for column in ("load", "links") if column in self.columns]
+        columns = [*self._varied, *sorted(sizes, key=lambda column: -len(self.values(column)))]
         axes: list[str] = []
         count = 1
-        for column in (*self._varied, *sorted(sizes, key=lambda column: -len(self.values(column)))):
+        for column in columns:
             apart = len({tuple(self.place(point)[one] for one in (*axes, column)) for point in self.points})
             if apart > count:
                 axes, count = [*axes, column], apart
+        if self.has_queues and "load" in axes and None not in self.values("load"):
+            axes.sort(key=lambda column: column != "load")
         return axes

@@ -8,7 +8,7 @@ import numpy as np
 from ....core.objective import Objective
 from ....core.radio import Floats
 from ....core.store.result_document import Status
-from ...metrics import FAIRNESS, METRICS, POWER, Metric
+from ...metrics import DELAY, DELAY_PERCENTILES, FAIRNESS, METRICS, POWER, Metric
 from ...objectives import describe
 from ..rows import Row, is_averaged
 
@@ -21,6 +21,7 @@ def metrics_of(objectives: Iterable[str], rows: Sequence[Row] = ()) -> dict[str,
     telling = {
         "outage": any(map(is_averaged, rows)),
         "weighted_sum_rate": any(map(_is_weighted, rows)),
+        "geometric_mean_over_bound": any(row.get("utility_bound") is not None for row in rows),
         "echo_power_w": any(row.get("echo_power_w") for row in rows),
         "message_bytes": any(row.get("message_bytes") for row in rows),
     }
@@ -40,6 +41,8 @@ def value_of(row: Row, metric: str) -> float | None:
     """What a run counts as in every statistic and figure. None if it failed, or has no such value."""
     if row["status"] == Status.FAILED:
         return None
+    if metric in (DELAY, *DELAY_PERCENTILES) and row[metric] is None and row.get("carried") is False:
+        return math.inf  # no packet left
     return -math.inf if metric == "log_utility" and is_starved(row) else row[metric]
 
 

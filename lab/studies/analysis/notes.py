@@ -12,6 +12,7 @@ from ...metrics import THROUGHPUT
 from ..rows import PARAMETER, Kind, Row, has_bound, is_averaged
 from .measurements import Measurements
 from .metrics import is_starved
+from .queues import queue_notes
 from .summary import tally
 
 _MAX_POINTS_NAMED = 8
@@ -25,6 +26,7 @@ def study_notes(data: Measurements) -> list[str]:
         *_loose_bounds(data),
         *_revealed_gains(data),
         *_starved(data),
+        *queue_notes(data),
         *_unequal_networks(data),
         *_unreached_parameters(data),
         *data.remarks,

@@ -9,15 +9,17 @@ from collections import Counter
 import numpy as np
 
 from ....core.radio import Floats
-from ...metrics import THROUGHPUT, Metric
+from ...metrics import SERVED, THROUGHPUT, Metric
 from ..rows import Row, is_averaged
 from .measurements import Measurements
 from .metrics import value_of, values_of
+from .queues import FLATTERED, not_carried
 from .summary import bracket_share, estimate
 
 TIE_TOLERANCE = 1e-9  # relative; room for rounding
 EQUAL_MEAN_THROUGHPUT = 0.01  # time averages are hardly ever equal, so those this close count as equal
 NEAR_TIE = 0.1  # relative to the baseline
+_NOT_RESULTS = ("slots", "seconds")
 _ENDS = ("", "_low", "_high")
 _ESTIMATED = ("share_won", "mean_difference", "median_ratio", "median_difference")
 _FIGURES = (
@@ -27,7 +29,8 @@ _FIGURES = (
 
 
 def paired_columns(data: Measurements) -> tuple[str, ...]:
-    return ("algorithm", "baseline", *data.columns, "metric", *_FIGURES)
+    of_queues = ("not_carried", "baseline_not_carried") if data.has_queues else ()
+    return ("algorithm", "baseline", *data.columns, "metric", *_FIGURES, *of_queues)
 
 
 def compare(data: Measurements, baseline: str) -> list[Row]:
@@ -40,6 +43,9 @@ def compare(data: Measurements, baseline: str) -> list[Row]:
             pairs = [(row, theirs[row["seed"]]) for row in own if row["seed"] in theirs]
             if pairs and name != baseline:
                 place = {"algorithm": name, "baseline": baseline, **data.place(point)}
+                if data.has_queues:
+                    place["not_carried"] = not_carried([pair[0] for pair in pairs])
+                    place["baseline_not_carried"] = not_carried([pair[1] for pair in pairs])
                 paired += [
                     place | {"metric": one} | _compare(pairs, one, data.metrics[one]) for one in data.metrics
                 ]
@@ -70,7 +76,7 @@ def _compare(both_ran: list[tuple[Row, Row]], metric: str, facts: Metric) -> Row
         for statistic in ("mean", "median"):
             found |= {f"{statistic}_difference{end}": differences[statistic + end] for end in _ENDS}
         if (theirs > 0).all() and not facts.is_logarithm:
-            ratios = estimate(own / theirs)
+            ratios = estimate(np.where(own == theirs, 1.0, own / theirs))
             found |= {f"median_ratio{end}": ratios[f"median{end}"] for end in _ENDS}
     return found
 
@@ -81,10 +87,19 @@ def _nearly_tie(own: Floats, theirs: Floats) -> bool:
 
 
 def _outcome(own: Row, theirs: Row, metric: str, facts: Metric) -> int:
-    """1 for a win, 0 for a tie, -1 for a loss. Nothing wins on power by carrying fewer bits."""
+    """1 for a win, 0 for a tie, -1 for a loss. Nothing wins on power or delay by carrying fewer bits."""
     by_bits = _order_by_bits(own, theirs) if facts.is_power else 0
     order = _order(value_of(own, metric), value_of(theirs, metric))
-    return by_bits or (order if facts.more_is_better else -order)
+    return _order_by_load(own, theirs, metric) or by_bits or (order if facts.more_is_better else -order)
+
+
+def _order_by_load(own: Row, theirs: Row, metric: str) -> int:
+    """With queues, a run that carried its load comes first. If neither did, the one that served more does."""
+    if metric in _NOT_RESULTS:
+        return 0
+    if metric in FLATTERED and not_carried([own, theirs]) == 2:
+        return _order(own[SERVED], theirs[SERVED], EQUAL_MEAN_THROUGHPUT)
+    return _order(own.get("carried"), theirs.get("carried"))
 
 
 def _order_by_bits(own: Row, theirs: Row) -> int:

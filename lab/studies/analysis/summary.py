@@ -11,6 +11,7 @@ from ....core.store.result_document import Status
 from ..rows import Row
 from .measurements import Measurements
 from .metrics import values_of
+from .queues import not_carried
 
 CONFIDENCE = 0.95
 MIN_RUNS = 6  # with fewer, even the least and the greatest do not bound a median at 95 %
@@ -21,7 +22,8 @@ COUNTS = ("runs", "failed", "slot_limited", "time_limited", "counted")
 def summary_columns(data: Measurements) -> tuple[str, ...]:
     """Varied names come last, so that the others keep their places."""
     sizes = [column for column in data.columns if column in ("links", "load")]
-    return ("algorithm", *sizes, "metric", *COUNTS, *ESTIMATES, *data.columns[len(sizes) :])
+    counts = (*COUNTS, "not_carried") if data.has_queues else COUNTS
+    return ("algorithm", *sizes, "metric", *counts, *ESTIMATES, *data.columns[len(sizes) :])
 
 
 def summarise(data: Measurements, metrics: Sequence[str] = ()) -> list[Row]:
@@ -36,6 +38,7 @@ def summarise(data: Measurements, metrics: Sequence[str] = ()) -> list[Row]:
                 values = values_of(group, metric)
                 row = {"algorithm": name, "metric": metric, "counted": len(values), **data.place(point)}
                 row |= tally(group) | estimate(values, data.metrics[metric].bell_shaped)
+                row["not_carried"] = not_carried(group)
                 summary.append({column: row[column] for column in columns})
     return summary
 

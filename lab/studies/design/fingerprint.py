@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import importlib.util
+import inspect
 import os
 import types
 from collections.abc import Iterator
@@ -15,12 +16,13 @@ from ....core.usercode.import_walk import ImportWalk, imported, our_sources
 from ....core.usercode.plugins import Plugin
 from ....core.usercode.sources import Sources, file_digest, text_digest
 from ....core.usercode.user_modules import PACKAGE, our_packages
+from ...objectives import DESCRIPTIONS
 from ..task import perform
 
 _PLAIN = (str, bytes, int, float, complex, type(None), range, Path, np.generic)
 _CLASS_CLUTTER = ("__module__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl")
 BUILT_IN = ("agents.builtin", "coordinator.allocators")
-# Sockets, processes, pages and studies themselves decide no figure of a row.
+# Sockets, processes, pages, wording and studies themselves decide no figure of a row.
 NO_EFFECT = (
     "cli",
     "core.net",
@@ -28,6 +30,10 @@ NO_EFFECT = (
     "lab.importing",
     "lab.swarm",
     "lab.results.report",
+    "lab.results.notes",
+    "lab.results.tables",
+    "lab.metrics",
+    "lab.objectives",  # but for what `_scoring_rules` takes from it
     "lab.plotting",
 )
 
@@ -43,7 +49,20 @@ def shared_fingerprint(*modules: str) -> str:
     The built-in algorithms are left out, so that a change to one does not touch the rows of another.
     numpy's version counts, since a seed means the same only under the same one.
     """
-    return digest([our_sources([perform.__module__, *modules], NO_EFFECT + BUILT_IN), np.__version__])
+    sources = our_sources([perform.__module__, *modules], NO_EFFECT + BUILT_IN)
+    return digest([sources, _scoring_rules(), np.__version__])
+
+
+def _scoring_rules() -> list[Any]:
+    """What `scoring` asks of the objectives' descriptions. The rest of them is wording."""
+    return [
+        [
+            *(sorted(names) for names in (one.slot_metrics, one.mean_metrics, one.fairness_metrics)),
+            *(one.bound.key, one.bounds_means, one.course.metric),
+            *map(inspect.getsource, (one.means, one.derived_means, one.course_value)),
+        ]
+        for one in DESCRIPTIONS.values()
+    ]
 
 
 def installed_fingerprint() -> str:

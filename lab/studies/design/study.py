@@ -11,6 +11,7 @@ import numpy as np
 from ....coordinator.registry import check_time_limit
 from ....core import VERSION, limits
 from ....core.errors import InputError, suggest
+from ..proofs import capacity_key
 from ..rows import PARAMETER, Kind, Row
 from ..task import Limits, Task
 from .algorithms import Algorithm, checked_policy
@@ -74,10 +75,14 @@ class Study:
         """The runs of one network after another: seed by seed, so that an unfinished study is even."""
         variants = [variant for algorithm in self.algorithms for variant in self._variants(algorithm)]
         for seed in self.seeds:
+            proved = set()
             for point in self.networks.points:
                 recipe, network = point.recipe(seed), point.place | {"seed": seed}
+                key = capacity_key(network, self.varied)
+                is_first_load = key not in proved
+                proved.add(key)
                 yield [
-                    Task(one.kind, one.plugin, network | place, recipe, self._limits(one))
+                    Task(one.kind, one.plugin, network | place, recipe, self._limits(one), is_first_load)
                     for one, place in variants
                 ]
 

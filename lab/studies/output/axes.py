@@ -5,22 +5,23 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import AutoLocator, EngFormatter, ScalarFormatter
 
 from ....core.radio import Floats
-from ...metrics import THROUGHPUT, Metric
-from ...plotting.style import label, mark_log_axis
+from ...metrics import BACKLOG, THROUGHPUT, Metric
+from ...plotting.style import GREY, label, mark_log_axis
 from ..analysis.measurements import Measurements, Point
+from ..analysis.queues import FLATTERED, Capacity, capacity_at, not_carried
 from ..rows import PARAMETER, Row
 
 _UNITS = {"hz": "Hz", "db": "dB", "dbm": "dBm", "w": "W", "m": "m", "s": "s", "mps": "m/s", "slots": "slots"}
 _MAX_TICKS = 8
 
 
-def axis_title(column: str) -> str:
+def axis_title(column: str, has_queues: bool = False) -> str:
     """`impairments.doppler_hz` as `doppler (Hz)`."""
     if column == "load":
-        return "load (bits per symbol per link)"
+        return f"load (bits per {'slot' if has_queues else 'symbol'} per link)"
     name = column.removeprefix(PARAMETER).rpartition(".")[2]
     words, _, unit = name.rpartition("_")
     return label(f"{words} ({_UNITS[unit]})" if words and unit in _UNITS else name).replace("_", " ")
@@ -61,7 +62,7 @@ class XAxis:
 
     def mark(self, axes: Axes, data: Measurements, line: Sequence[Point]) -> None:
         """Title and ticks. If `line` mixes last slots with time averages, the title says so."""
-        title = axis_title(self.column)
+        title = axis_title(self.column, data.has_queues)
         if last := data.scored_on_last_slot(line):
             places = ", ".join(str(data.place(point)[self.column]) for point in last)
             title += f"\n(last slot at {label(places, 20)}; else time averages)"
@@ -78,6 +79,21 @@ class XAxis:
             np.ptp(self._values) / 12
         ):
             axes.set_xticks(self._values, [f"{one:g}" for one in self._values])
+        if self.column == "load" and (capacity := capacity_at(data, line)):
+            self._mark_capacity(axes, capacity)
+
+    def _mark_capacity(self, axes: Axes, capacity: Capacity) -> None:
+        """A line at what a schedule carries, and a band up to the bound, which may run off the panel."""
+        axes.axvline(capacity.carried, color=GREY, linewidth=1, linestyle="--", zorder=1)
+        axes.update_datalim([(capacity.carried, 0)], updatey=False)
+        axes.autoscale_view(scaley=False)
+        limits = axes.get_xlim()
+        axes.axvspan(capacity.carried, capacity.bound, color=GREY, alpha=0.15, linewidth=0, zorder=0)
+        axes.set_xlim(limits)
+        if not self._log and not min(self._values) <= capacity.carried <= max(self._values):
+            axes.xaxis.set(major_locator=AutoLocator(), major_formatter=ScalarFormatter())
+        words: Row = {"ha": "center", "va": "bottom", "fontsize": 7, "color": GREY}
+        axes.text(capacity.carried, 1, "capacity", transform=axes.get_xaxis_transform(), **words)
 
 
 def scale_metric(panels: Sequence[Axes], data: Measurements, metric: str, along: str = "y") -> None:
@@ -91,6 +107,8 @@ def scale_metric(panels: Sequence[Axes], data: Measurements, metric: str, along:
         axes.set(**{f"{along}lim": (1 - 1.05 * loss, 1 + 0.05 * loss)})
     elif not any(values):
         axes.set(**{f"{along}lim": (-0.05, 1)})
+    elif metric == BACKLOG and not min(values):
+        getattr(axes, f"set_{along}scale")("symlog", linthresh=1)  # empty queues have no logarithm
     elif facts.heavy_tailed and max(values) > 2 * min(values):
         getattr(axes, f"set_{along}scale")("log", nonpositive="mask")
         mark_log_axis(axis, facts.unit)
@@ -130,8 +148,10 @@ def mark_infinite(axes: Axes, places: Floats, values: Floats, colour: str, along
 
 
 def falls_short(data: Measurements, name: str, point: Point, metric: str) -> bool:
-    """Whether a power there is marked hollow, since a run failed or missed a rate."""
+    """Whether a value there is marked hollow, since a run failed, missed a rate or did not carry its load."""
     rows = data.groups[name, point]
+    if metric in FLATTERED and not_carried(rows):
+        return True
     return (
         data.metrics[metric].is_power
         and THROUGHPUT in data.metrics

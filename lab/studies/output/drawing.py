@@ -12,6 +12,7 @@ from ....core.errors import InputError, suggest
 from ....core.store.files import write_text
 from ....core.store.result_document import unique_name
 from ..analysis.measurements import Measurements, Point
+from ..analysis.queues import FLATTERED, not_carried
 from ..rows import Row, is_averaged
 from ..store.outputs import CAPTIONS, FIGURES, UNPLOTTED
 from . import overview, panels
@@ -38,9 +39,9 @@ class Statistics(NamedTuple):
 
 
 def make_figure(statistics: Statistics, metric: str | None, view: str, at: Mapping[str, Any]) -> Figure:
-    """One panel, at or through the last point that `at` allows."""
+    """One panel, at or through the usual point among those that `at` allows."""
     data = statistics.data
-    point = data.matching(at)[-1]
+    point = _usual_point(data, data.matching(at))
     metric = data.headline[0] if metric is None else metric
     for name, given, choices in (("metric", metric, data.metrics), ("view", view, list(View))):
         if given not in choices:
@@ -55,6 +56,14 @@ def make_figure(statistics: Statistics, metric: str | None, view: str, at: Mappi
             f"no run there gives a {view} of {metric}; {fixes.get(View(view), 'choose another')}"
         )
     return _panel(statistics, metric, View(view), points)
+
+
+def _usual_point(data: Measurements, points: list[Point]) -> Point:
+    """The last. With queues, the last at which some run carried its load, if there is one."""
+    for point in reversed(points):
+        if any(row.get("carried") for name in data.names for row in data.groups.get((name, point), ())):
+            return point
+    return points[-1]
 
 
 def _has_values(statistics: Statistics, metric: str, view: View, points: list[Point]) -> bool:
@@ -108,7 +117,7 @@ def _wanted(statistics: Statistics, at: Mapping[str, Any]) -> Iterator[tuple[str
     lines = data.lines(points)
     if not at and len(lines) > MAX_LINES:
         lines = lines[-1:]
-    singles = [[point] for point in (points if at else points[-1:])]
+    singles = [[point] for point in (points if at else [_usual_point(data, points)])]
     for metric in (metric for metric in data.metrics if metric not in UNPLOTTED):
         paired = lines if metric in data.headline else []
         for view, places in zip(View, (lines, paired, singles, singles), strict=True):
@@ -130,5 +139,7 @@ def _caption(data: Measurements, metric: str, view: View, where: str) -> str:
         if any(map(is_averaged, data.rows)):
             level += ", at its time average"
         notes = [f"Policies are shown slot by slot. {level}.", *notes]
+    if view is View.DISTRIBUTION and metric in FLATTERED and not_carried(data.rows):
+        notes = ["A run that did not carry its load counts as beyond every value.", *notes]
     lead = f"{leads[view]}, at {where}." if where else f"{leads[view]}."
     return " ".join([lead, *notes])

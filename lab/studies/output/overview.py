@@ -1,5 +1,6 @@
 """The overview of a metric: its mean and median over the whole grid, with the small print under them."""
 
+import math
 import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -14,8 +15,9 @@ from ....core.store.result_document import Status
 from ...metrics import FEWER_BITS, THROUGHPUT
 from ...plotting.style import GREY, drawing, label, line_styles
 from ..analysis.measurements import Measurements, Point
-from ..analysis.metrics import is_starved
+from ..analysis.metrics import is_starved, value_of
 from ..analysis.notes import misses_rates, signals_used, study_notes
+from ..analysis.queues import FLATTERED, capacity_at, not_carried
 from ..analysis.summary import MIN_RUNS
 from ..rows import Row
 from .axes import XAxis, draw_series, falls_short, intervals, metric_title, name_point, scale_metric
@@ -99,9 +101,15 @@ def small_print(metric: str, data: Measurements, with_bars: bool = True) -> list
         )
     elif facts.is_power and misses_rates(data):
         notes.append(FEWER_BITS)
+    if with_bars and metric in FLATTERED and not_carried(data.rows):
+        notes.append("A hollow marker: some runs there did not carry their load.")
+        if any(value_of(row, metric) == math.inf for row in data.rows):
+            notes.append("A run that served no packet has an infinite delay: an arrowhead on the edge.")
+    if with_bars and data.axes[:1] == ["load"] and capacity_at(data, data.points):
+        notes.append("The dashed upright line is the median capacity, and the band reaches its bound.")
     own = {name: [row for row in data.rows if row["algorithm"] == name] for name in data.names}
     missing = {
-        name: sum(row[metric] is None and row["status"] != Status.FAILED for row in rows)
+        name: sum(value_of(row, metric) is None and row["status"] != Status.FAILED for row in rows)
         for name, rows in own.items()
     }
     listed = [f"{label(name)} {count:,}" for name, count in missing.items() if count]

@@ -12,6 +12,7 @@ from ....core.radio import Floats
 from ...plotting.style import GREY, column_panel, label, legend_above, line_styles, mark_log_axis
 from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import values_of
+from ..analysis.queues import FLATTERED, not_carried
 from ..rows import Kind, Row
 from .axes import XAxis, draw_series, falls_short, intervals, mark_infinite, metric_title, scale_metric
 
@@ -66,7 +67,11 @@ def _draw_estimates(
     x_axis = XAxis(data.axes[0], data.values(data.axes[0])) if len(line) > 1 else None
     for number, name in enumerate(drawn):
         rows = [row for row in chosen if row["algorithm"] == name]
-        hollow = [falls_short(data, name, data.point_of(row), metric) for row in rows]
+        hollow = [
+            falls_short(data, name, data.point_of(row), metric)
+            or (metric in FLATTERED and bool(row.get("baseline_not_carried")))
+            for row in rows
+        ]
         values = intervals(rows, statistic)
         if x_axis:
             draw_series(
@@ -88,18 +93,25 @@ def _draw_estimates(
 
 
 def distribution_panel(data: Measurements, metric: str, point: Point) -> Figure:
-    """The share of networks at or under each value. Runs with no value keep a curve from reaching 1."""
+    """The share of networks at or under each value. Runs with no value keep a curve from reaching 1.
+
+    So do those that would gain from not having carried their load.
+    """
     with column_panel() as (figure, axes):
         for name, style in line_styles(data.names).items():
             rows = data.groups.get((name, point), [])
-            values = np.sort(values_of(rows, metric))
+            counted = [row for row in rows if not (metric in FLATTERED and not_carried([row]))]
+            values = np.sort(values_of(counted, metric))
+            named = name if len(counted) == len(rows) else f"{name} ({len(rows) - len(counted)} not carried)"
             starved = int(np.isneginf(values).sum())  # they lie left of the panel, and lift the curve's start
             values = values[starved:]
             if len(values):
                 shares = (starved + np.arange(len(values) + 1)) / len(rows)
                 every = (1, max(1, len(values) // _MARKS_ON_A_LINE))
                 x = np.concatenate([values[:1], values])
-                axes.plot(x, shares, drawstyle="steps-post", markevery=every, gid=name, **style)
+                axes.plot(x, shares, drawstyle="steps-post", markevery=every, gid=named, **style)
+            elif len(counted) < len(rows):
+                axes.plot([], [], gid=named, **style)
         axes.set(
             xlabel=metric_title(data.metrics[metric]), ylabel="share of networks (CDF)", ylim=(-0.02, 1.02)
         )

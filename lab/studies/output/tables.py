@@ -12,9 +12,11 @@ from ...plotting.table import Table
 from ..analysis.measurements import Measurements
 from ..analysis.metrics import is_starved
 from ..analysis.notes import signals_used
+from ..analysis.queues import DELAYS, faults
 from ..rows import BOUNDS, Row
 
-_BOUND_RATIOS = {bound.ratio for bound in BOUNDS}  # only some runs have these, so tables count them
+# Only some runs have these, so tables count them.
+_BOUND_RATIOS = {"geometric_mean_over_bound", *(bound.ratio for bound in BOUNDS)}
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*`"},
@@ -52,6 +54,11 @@ def summary_table(data: Measurements, summary: Sequence[Row], with_intervals: bo
         cells = [_estimate(by_place[name, point, one], data.metrics[one], with_intervals) for one in shown]
         if starved := sum(map(is_starved, group)):
             cells[shown.index("log_utility")] += f" (-inf in {starved})"
+        if marked := faults(group):
+            cells = [
+                f"{cell} ({marked})" if metric in DELAYS else cell
+                for metric, cell in zip(shown, cells, strict=True)
+            ]
         if "signalling" in headings:
             cells.append(signals_used(group) or "-")
         counts = by_place[name, point, POWER]
@@ -73,7 +80,13 @@ def _table_metrics(data: Measurements) -> list[str]:
 
 
 def _heading(metric: str, facts: Metric) -> str:
-    return f"{facts.statistic} {'over bound (runs)' if metric in _BOUND_RATIOS else facts.heading}"
+    if metric == "geometric_mean_over_bound":
+        return f"{facts.statistic} of geometric mean over bound (runs)"
+    if metric in _BOUND_RATIOS:
+        return f"{facts.statistic} over bound (runs)"
+    if metric in DELAYS:
+        return f"{facts.statistic} of {facts.heading} ({facts.unit})"
+    return f"{facts.statistic} {facts.heading}"
 
 
 def _runs(counts: Row) -> str:
@@ -99,7 +112,10 @@ def _paired_cells(data: Measurements, row: Row) -> list[str]:
     if row["tied"]:
         won += f" ({row['tied']} tied)"
     differences = [_with_interval(row, f"{one}_difference", write) for one in ("median", "mean")]
-    return [facts.title, _with_interval(row, "median_ratio", "{:.4g}".format), *differences, won]
+    ratio = _with_interval(row, "median_ratio", "{:.4g}".format)
+    if row["metric"] in DELAYS and (row["not_carried"] or row["baseline_not_carried"]):
+        ratio += f" (not carried: {row['not_carried']}, baseline {row['baseline_not_carried']})"
+    return [facts.title, ratio, *differences, won]
 
 
 def _plain(value: Any) -> str:

@@ -17,6 +17,7 @@ import numpy as np
 from ....core.radio import Floats
 from ....core.store.files import append_bytes, write_text
 from ....core.store.result_document import Status
+from ..proofs import ProofsOverTime
 from ..rows import (
     BOUNDS,
     COLUMNS,
@@ -59,6 +60,7 @@ class Journal:
         self._rows: dict[Key, Row] = {}
         self._stale: dict[Key, Row] = {}
         self._proofs: dict[Key, list[Row]] = {}
+        self._over_time = ProofsOverTime(manifest.varied)
         for row in self._history:
             self._index(row)
 
@@ -133,7 +135,7 @@ class Journal:
         return self._proofs.get(network_key(row, self.manifest.varied), [])
 
     def _bounded(self, row: Row) -> Row:
-        return _with_bounds(row, self._proofs_for(row))
+        return _with_bounds(row, self._proofs_for(row)) | self._over_time.columns(row)
 
     def _rank(self, row: Row) -> Key:
         varied = self.manifest.varied
@@ -147,6 +149,7 @@ class Journal:
             self._stale[key, row.get("code")] = row
             return
         self._rows[key] = row
+        self._over_time.add(row)
         if has_bound(row):
             self._proofs.setdefault(network_key(row, self.manifest.varied), []).append(row)
 

@@ -11,8 +11,9 @@ from support import ROOT
 from ofdma_emu.agents.builtin.waterfill import WaterfillPolicy
 from ofdma_emu.core.objective import PAPER_KIND
 from ofdma_emu.core.usercode.import_walk import our_file
+from ofdma_emu.lab.objectives import MinPower
 from ofdma_emu.lab.studies.design.algorithms import name_algorithms
-from ofdma_emu.lab.studies.design.fingerprint import BUILT_IN, NO_EFFECT
+from ofdma_emu.lab.studies.design.fingerprint import BUILT_IN, NO_EFFECT, shared_fingerprint
 from ofdma_emu.lab.studies.design.networks import make_networks
 from ofdma_emu.lab.studies.design.study import make_study
 from ofdma_emu.lab.studies.task import Limits
@@ -41,6 +42,9 @@ def allocator_code(spec):
         ("lab/studies/scoring.py", EVERY),
         ("lab/studies/output/panels.py", set()),
         ("cli/study.py", set()),
+        ("lab/metrics.py", set()),
+        ("lab/objectives/min_power.py", set()),
+        ("lab/results/tables.py", set()),
         ("lab/plotting/style.py", set()),
         ("lab/results/report/notebook.py", set()),
     ],
@@ -61,6 +65,15 @@ def test_a_change_to_our_code_reaches_the_rows_that_it_decides(here, monkeypatch
     assert (ROOT / edited).is_file()
     monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"\nX = 1" * path.match(edited))
     assert {name for name, code in codes().items() if code != before[name]} == stale
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("derived_means", lambda *_: {}), ("means", lambda *_: {}), ("bounds_means", True)]
+)
+def test_what_a_description_puts_in_a_row_counts_in_its_fingerprint(monkeypatch, name, value):
+    before = shared_fingerprint()
+    monkeypatch.setattr(MinPower, name, value)
+    assert shared_fingerprint() != before
 
 
 @pytest.mark.parametrize("package", [*NO_EFFECT, *BUILT_IN])

@@ -1,0 +1,79 @@
+"""Studies with queues: a run that did not carry its load is marked, and never wins."""
+
+import math
+
+import pytest
+from study_support import made_up
+
+from ofdma_emu.lab.metrics import DELAY, POWER
+from ofdma_emu.lab.studies.analysis.measurements import Measurements
+from ofdma_emu.lab.studies.analysis.notes import study_notes
+from ofdma_emu.lab.studies.analysis.paired import compare
+from ofdma_emu.lab.studies.analysis.summary import summarise
+from ofdma_emu.lab.studies.output.drawing import Statistics, make_figure
+from ofdma_emu.lab.studies.output.tables import paired_table, summary_table
+
+
+def run(name, delay, load=1, grows=False, dropped=0.0, served=1.0, **more):
+    figures = {DELAY: delay, "p95_delay_slots": delay, POWER: delay or 0.0, "served_share": served}
+    fate = {"carried": not (grows or dropped), "queues_grow": grows, "dropped_share": dropped}
+    return made_up(name, 0, "min-delay", load=load, averaged_from_slot=0, **figures, **fate, **more)
+
+
+def statistics(*rows, varied=None):
+    data = Measurements(rows, ["min-delay"], varied)
+    return Statistics(data, summarise(data), compare(data, "base"))
+
+
+@pytest.mark.parametrize(
+    ("own", "theirs", "outcome"),
+    [
+        (run("a", 1.0), run("base", 9.0), "won"),
+        (run("a", 1.0, dropped=1e-6), run("base", 9.0), "lost"),
+        (run("a", 1.0, grows=True), run("base", 9.0), "lost"),
+        (run("a", None, grows=True, served=0.0), run("base", 9.0), "lost"),
+        (run("a", 9.0), run("base", 1.0, dropped=0.1), "won"),
+        (run("a", 1.0, grows=True, served=0.5), run("base", 9.0, grows=True, served=0.8), "lost"),
+        (run("a", 1.0, grows=True, served=0.8), run("base", 9.0, grows=True, served=0.805), "won"),
+    ],
+)
+def test_carrying_the_load_decides_a_pair_first(own, theirs, outcome):
+    paired = {row["metric"]: row for row in statistics(own, theirs).paired}
+    assert [paired[metric][outcome] for metric in (DELAY, "p95_delay_slots", POWER)] == [1, 1, 1]
+
+
+def test_tables_and_notes_mark_a_delay_that_flatters():
+    data, summary, paired = statistics(run("base", 9.0), run("a", 2.0, grows=True, dropped=0.1))
+    honest, flattered = summary_table(data, summary).rows
+    assert (honest.count("9"), flattered.count("2 (1 grow, 1 drop)")) == (2, 2)
+    assert "0.2222 (not carried: 1, baseline 0)" in paired_table(data, paired).rows[0]
+    assert {row["algorithm"]: row["not_carried"] for row in summary} == {"base": 0, "a": 1}
+    assert "a did not carry its load in 1 of 1 run (1 grow, 1 drop), first at load 1." in study_notes(data)
+
+
+def test_a_run_that_served_nothing_has_an_infinite_delay():
+    summary = statistics(run("a", None, grows=True, served=0.0)).summary
+    assert next(row["median"] for row in summary if row["metric"] == DELAY) == math.inf
+
+
+def test_delay_is_drawn_against_load_with_the_capacity_and_hollow_markers():
+    proof = {"capacity_load": 1.50007, "capacity_bound_load": 1.60001}
+    rows = [
+        run("a", 3.0 * load, load, grows=load > 1, **proof, **{"traffic.packet_bits": bits})
+        for load in (1, 2)
+        for bits in (1, 8)
+    ]
+    found = statistics(*rows, varied={"traffic.packet_bits": [1, 8]})
+    (axes,) = make_figure(found, None, "summary", {}).axes
+    assert axes.get_xlabel() == "load (bits per slot per link)"
+    assert [list(line.get_xdata()) for line in axes.lines if line.get_markerfacecolor() == "white"] == [[2]]
+    assert [1.50007] * 2 in [list(line.get_xdata()) for line in axes.lines]
+    assert (
+        "a load of 1.500 (from 1.5 to 1.5), and none carries more than 1.601." in study_notes(found.data)[-1]
+    )
+
+
+def test_a_distribution_leaves_such_a_run_beyond_every_value():
+    found = statistics(run("a", 9.0), run("a", 1.0, dropped=0.5) | {"seed": 1})
+    (line,) = make_figure(found, None, "distribution", {}).axes[0].lines
+    assert (line.get_gid(), set(line.get_xdata()), max(line.get_ydata())) == ("a (1 not carried)", {9}, 0.5)
