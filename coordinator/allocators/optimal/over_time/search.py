@@ -17,10 +17,10 @@ from .goals import Capacity, Goal
 _SEARCH_SHARE = 0.5  # of the time that is left; the rest is kept for the bound
 _CLOSING_SHARE = 0.05  # of the time that is left, kept from a bound for the last sharing of time
 _SEARCHES_PER_LINK, _MOST_SEARCHES = 20, 600  # before the first bound; a quarter of that before later ones
-_PATIENCE = 6  # searches in a row that find nothing
+_PATIENCE = 8  # searches in a row that find nothing
 _AGREED = 1e-3  # an allocation must promise this share more than the schedule has
 _STEADINESS = 0.7  # the part of a search's weights that comes from the best weights so far
-_MOST_BOUNDS = 6
+_MOST_BOUNDS = 10
 _HOPELESS = 0.25  # no further bound is tried if better weights could close less than this share of the gap
 _SPARE_PER_LINK = 4  # allocations without a share that are kept
 
@@ -41,9 +41,11 @@ class ScheduleSearch(Clock):
         progress: Callable[[str], None] | None,
     ) -> None:
         super().__init__(problem, time_limit_s, progress)
-        self._links, self._goal = links, goal
+        self._links, self._goal, self._time_limit_s = links, goal, time_limit_s
         self._random = np.random.Generator(np.random.PCG64(0))
         self._search_cut_short = False
+        self._weights: Floats  # by which a new allocation would help; the schedule's own rates give 1
+        self._best_weights: Floats  # those that promise the lowest bound
         self.powers_w = [self._alone_w(link) for link in links]
         self.rates = np.array([self._judged(power_w) for power_w in self.powers_w])
         self.shares = np.full(len(links), 1 / len(links))
@@ -85,13 +87,13 @@ class ScheduleSearch(Clock):
         with suppress(OutOfTime):
             left_s = self.seconds_left() * (1 - _CLOSING_SHARE)
         self.report("bounding all schedules")
-        answer = best_sum_rate(self._weighted(weights), left_s, lambda line: self._tick(), gap)
+        answer = best_sum_rate(self._weighted(weights), left_s, self._tick, gap, self._time_limit_s)
         self.time_limited |= answer.details["time_limited"]
         assert answer.upper_bound is not None
         return answer.upper_bound * top, answer.power_w
 
-    def _tick(self) -> None:
-        """Keep progress lines coming."""
+    def _tick(self, line: str) -> None:
+        """Keep our own progress lines coming, in place of `line`."""
         self.within_limit()
 
     def _prove(self, weights: Floats, gap: float | None) -> float:
@@ -113,13 +115,13 @@ class ScheduleSearch(Clock):
                     break
                 steadiness = _STEADINESS * max(1 - failures / 2, 0)
                 weights = steadiness * self._best_weights + (1 - steadiness) * self._weights
-                # After a failure, the search starts from the next best allocation.
+                # After a failure, the search starts from the next best allocation, and tries harder.
                 ranking = np.argsort(-(self.rates @ weights), kind="stable")
                 start_w = self.powers_w[ranking[min(failures, len(ranking) - 1)]]
-                power_w = search_locally(self._weighted(weights), start_w, self._random, self.seconds_left())
+                problem, effort = self._weighted(weights), 1 + failures
+                power_w = search_locally(problem, start_w, effort, self._random, self.seconds_left())
                 rates = self._judged(power_w)
-                promised = rates @ self._weights  # the schedule's own rates give 1
-                failures = 0 if promised > 1 + _AGREED else failures + 1
+                failures = 0 if rates @ self._weights > 1 + _AGREED else failures + 1
                 self._add(power_w, rates)
                 self._best_weights = min(weights, self._best_weights, key=self._promise)
                 if failures == _PATIENCE:

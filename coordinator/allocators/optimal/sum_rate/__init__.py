@@ -21,9 +21,16 @@ _FEW_CHOICES = 1e8  # of levels: up to this many, the default is the exact optim
 
 
 def best_sum_rate(
-    problem: Problem, time_limit_s: float, progress: Callable[[str], None] | None, gap: float | None
+    problem: Problem,
+    time_limit_s: float,
+    progress: Callable[[str], None] | None,
+    gap: float | None,
+    planned_s: float | None = None,
 ) -> Allocation:
-    """The highest weighted sum rate that can be found. The search ends once it is proved within `gap`."""
+    """The highest weighted sum rate that can be found. The search ends once it is proved within `gap`.
+
+    The amount of work is chosen for `planned_s`, which is the time limit unless given.
+    """
     if gap is None:
         choices = problem.noise_w.size * np.log(len(problem.thresholds))
         gap = OPTIMALITY_GAP if 0 < choices <= np.log(_FEW_CHOICES) else _DEFAULT_GAP
@@ -38,6 +45,6 @@ def best_sum_rate(
         if record.bound:
             record.seconds_left()
             stages = StationStages if problem.stations.several_links else Stages
-            stages(record, time_limit_s).run()
+            stages(record, time_limit_s if planned_s is None else planned_s).run()
     record.report("time limit reached" if record.time_limited else "done")
     return record.result()
