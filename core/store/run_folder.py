@@ -12,13 +12,14 @@ from ..errors import InputError, explain_os_error
 RUNS = "runs"
 SCENARIO = "scenario.toml"
 GAINS = "gains.npy"
+ARRIVALS = "scenario.arrivals.csv"
 PROCESSES = "processes.json"
 LIVE = "live.json"
 LOGS = "logs"
 TRACE = "trace.bin"
 RESULT = "result.json"
 RESERVE = ".reserve"  # space for the final result, until that is saved
-_RUN_FILES = (RESULT, SCENARIO, GAINS, TRACE, PROCESSES, LIVE, RESERVE)
+_RUN_FILES = (RESULT, SCENARIO, GAINS, ARRIVALS, TRACE, PROCESSES, LIVE, RESERVE)
 
 StrPath = str | os.PathLike[str]
 

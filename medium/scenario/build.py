@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...core.radio import Floats
 from ..channel.cells import WRAPPING_COUNTS, Cells
 from ..channel.gain_trace import GainTrace
 from ..channel.models import Positions
+from ..traffic.arrivals_file import checked_packets, mean_loads, read_packets
 from .network import DrawnNetwork
 from .scenario import Scenario
 from .schema import (
@@ -62,12 +64,14 @@ def make_scenario(**keys: Any) -> Scenario:
 
 
 def plain_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value if key == "gains" else _plain(value) for key, value in keys.items()}
+    return {key: value if key in ("gains", "packets") else _plain(value) for key, value in keys.items()}
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return plain_keys(value)
+    if isinstance(value, Path):
+        return str(value)
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
@@ -85,6 +89,7 @@ def parse_keys(keys: Any) -> ScenarioFile:
         found = " and ".join(sources) or "none"
         raise InputError(f"give the channel as one of gains, gains_file or [topology]; found {found}")
     if spec.traffic:
+        _check_beside_packets(spec, spec.traffic)
         spec.traffic.check()
     if spec.topology:
         spec.topology.check()
@@ -93,6 +98,25 @@ def parse_keys(keys: Any) -> ScenarioFile:
         if spec.station_of is not None:
             raise InputError("station_of goes with given gains; in [topology], set cells and stations = true")
     return spec
+
+
+def _check_beside_packets(spec: ScenarioFile, traffic: Traffic) -> None:
+    """Refuse the keys that given packets would leave without effect."""
+    if not (source := traffic.packets_key):
+        return
+    if spec.objective != Objective.MIN_DELAY:
+        raise InputError(f'{source} has no effect on {spec.objective}; set objective = "min-delay"')
+    given = traffic.model_dump(exclude_unset=True, exclude_none=True)
+    drawing = ("packets", "arrivals", "packet_bits", "on_slots", "off_slots")
+    unused = [f"traffic.{key}" for key in drawing if key in given and f"traffic.{key}" != source]
+    if spec.rates is not None:
+        unused.append("rates")
+    if spec.topology and "mean_rate" in spec.topology.model_fields_set:
+        unused.append("topology.mean_rate")
+    if unused:
+        raise InputError(
+            f"{source} lists every packet; remove {' and '.join(unused)}, which would have no effect"
+        )
 
 
 def build_scenario(spec: ScenarioFile, file_gains: Floats | None = None) -> Scenario:
@@ -115,6 +139,14 @@ def build_scenario(spec: ScenarioFile, file_gains: Floats | None = None) -> Scen
         spec = spec.model_copy(update=drawn)
         inherited = INHERITED_KEYS - impairments.model_fields_set
         impairments = impairments.model_copy(update=topology.model_dump(include=inherited))
+    traffic, packets = spec.traffic or Traffic(), None
+    if traffic.packets_key:
+        links = _make_problem(
+            spec.model_copy(update={"objective": "sum-rate", "traffic": None}), gains, None
+        ).links
+        name = traffic.arrivals_file
+        packets = checked_packets(traffic.packets, links) if name is None else read_packets(Path(name), links)
+        rates = mean_loads(packets, links)
     problem = _make_problem(spec, gains, rates)
     _check_direct_gains(problem, trace, spec.allow_unusable)
     return Scenario(
@@ -128,7 +160,8 @@ def build_scenario(spec: ScenarioFile, file_gains: Floats | None = None) -> Scen
         trace=trace,
         slots_per_sample=spec.slots_per_sample if trace else 1,
         network=network,
-        traffic=spec.traffic or Traffic(),
+        traffic=traffic.model_copy(update={"arrivals_file": None, "packets": None}),
+        packets=packets,
     )
 
 

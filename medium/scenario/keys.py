@@ -43,7 +43,7 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def read_keys(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The keys of a TOML or JSON scenario file, or of a run folder, with `gains_file` made absolute."""
+    """The keys of a TOML or JSON scenario file, or of a run folder, with its files' names made absolute."""
     path = scenario_path(path)
     if path.suffix.lower() in _DATA_SUFFIXES:
         raise InputError(
@@ -54,8 +54,9 @@ def read_keys(path: str | os.PathLike[str]) -> dict[str, Any]:
         keys: dict[str, Any] = _parse(text, path.suffix.lower() == ".json" or text.lstrip().startswith("{"))
         if not isinstance(keys, dict):
             parse_keys(keys)  # refuses it
-    if isinstance(name := keys.get("gains_file"), str):
-        keys["gains_file"] = str((path.parent / name.replace("\\", "/")).absolute())
+    for table, key in ((keys, "gains_file"), (keys.get("traffic"), "arrivals_file")):
+        if isinstance(table, dict) and isinstance(name := table.get(key), str):
+            table[key] = str((path.parent / name.replace("\\", "/")).absolute())
     return keys
 
 
@@ -125,7 +126,7 @@ def build_keys(keys: Mapping[str, Any]) -> Scenario:
 
 
 def scenario_keys(scenario: Scenario, redraw: bool = True) -> dict[str, Any]:
-    """The keys that build `scenario` again. `gains` is an array or a GainTrace; all else is plain.
+    """The keys that build `scenario` again. All are plain, but for `gains` and `traffic.packets`.
 
     With `redraw`, a network that came from a [topology] is given as that, so another seed draws another.
     One that moves always is.
@@ -150,7 +151,7 @@ def scenario_keys(scenario: Scenario, redraw: bool = True) -> dict[str, Any]:
         and network
         and np.array_equal(problem.rates, network.mean_loads if has_queues else network.rates)
     )
-    if (problem.objective.has_rates or has_queues) and not rates_drawn:
+    if (problem.objective.has_rates or has_queues) and not rates_drawn and scenario.packets is None:
         keys["rates"] = problem.rates.tolist()
     if (problem.weights != 1).any():
         keys["weights"] = problem.weights.tolist()
@@ -173,10 +174,11 @@ def scenario_keys(scenario: Scenario, redraw: bool = True) -> dict[str, Any]:
     else:
         keys["gains"] = trace or problem.station_gains
     traffic = scenario.traffic.model_copy(update={"symbols_per_slot": problem.symbols_per_slot})
+    packets = {} if scenario.packets is None else {"packets": scenario.packets}
     tables = {
         "impairments": {key: value for key, value in scenario.impairments if value != usual[key]},
         "signalling": scenario.signalling.model_dump(exclude_defaults=True),
-        "traffic": traffic.model_dump(exclude_defaults=True),
+        "traffic": traffic.model_dump(exclude_defaults=True) | packets,
         "positions": _position_keys(positions),
         "events": [event.model_dump(exclude_none=True) for event in scenario.events],
     }

@@ -29,8 +29,8 @@ def at_load(keys: Mapping[str, Any], load_bits: float) -> dict[str, Any]:
             f"the load is {load_bits:g}; use {LEAST_LOAD_BITS:g} to {limits.MAX_RATE // 2:,} bits a slot"
         )
     spec = parse_keys(plain_keys(keys))
-    if getattr(spec.traffic, "arrivals_file", None):
-        raise InputError("the packets of traffic.arrivals_file set the load; give none, or remove that key")
+    if spec.traffic and (key := spec.traffic.packets_key):
+        raise InputError(f"the packets of {key} set the load; give none, or remove that key")
     if spec.rates is not None:
         rates = np.array(spec.rates, np.float64)
         if not rates.any():

@@ -49,6 +49,12 @@ class Scenario:
     def __post_init__(self) -> None:
         problem = self.problem
         check_events(self.events, problem)
+        for event in self.events if self.packets is not None else ():
+            if getattr(event, "rate", None) is not None:
+                raise InputError(
+                    f"the {event.kind} event at slot {event.slot} gives a rate, which has no effect where "
+                    "the packets are listed; use join and leave alone"
+                )
         if self.positions and not len(self.positions.tx_m) == len(self.positions.rx_m) == problem.links:
             hint = "; repeat a station's point for each of its links" if problem.has_stations else ""
             raise InputError(
@@ -68,7 +74,8 @@ class Scenario:
         """The limit on any weight that a link is told. A queue with no buffer has none, so it is a scale."""
         largest, traffic = float(self.problem.weights.max()), self.traffic
         if self.problem.objective.has_queues:
-            return largest * traffic.packet_bits * (traffic.buffer_packets or LONG_QUEUE_PACKETS)
+            packet_bits = traffic.packet_bits if self.packets is None else float(self.packets[:, 2].max())
+            return largest * packet_bits * (traffic.buffer_packets or LONG_QUEUE_PACKETS)
         return float(self.problem.objective.max_weight(largest))
 
     @property

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import itertools
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -13,7 +14,9 @@ import tomli_w
 
 from ...core.errors import InputError
 from ...core.store.files import read_text
+from ...core.store.run_folder import ARRIVALS
 from ...core.store.writer import check_targets, file_digest, free_path, is_sealed, sealed, writing
+from ..traffic.arrivals_file import packets_text
 from .keys import MAX_SCENARIO_BYTES, build_keys, naming, read_keys, scenario_keys, scenario_path
 from .scenario import Scenario
 
@@ -28,11 +31,15 @@ def load_scenario(path: str | os.PathLike[str], seed: int | None = None) -> Scen
         return build_keys(keys if seed is None else keys | {"seed": seed})
 
 
-def scenario_text(scenario: Scenario, gains_name: str, comment: str = "") -> str:
-    """The TOML of a resolved scenario, whose gains are in the file `gains_name` beside it."""
+def scenario_text(
+    scenario: Scenario, gains_name: str, comment: str = "", arrivals_name: str = ARRIVALS
+) -> str:
+    """The TOML of a resolved scenario, whose gains and any given packets are in the named files beside it."""
     keys = scenario_keys(scenario, redraw=False)
     if keys.pop("gains", None) is not None:
         keys["gains_file"] = gains_name
+    if keys.get("traffic", {}).pop("packets", None) is not None:
+        keys["traffic"]["arrivals_file"] = arrivals_name
     events = keys.pop("events", [])
     blocks = [_table("", {key: value for key, value in keys.items() if not isinstance(value, dict)})]
     blocks += [_table(f"[{name}]", table) for name, table in keys.items() if isinstance(table, dict)]
@@ -54,6 +61,7 @@ def save_scenario(
 ) -> None:
     """Write `path` as TOML, and the gains beside it (by default under the same name, ending in .npy).
 
+    Given packets go beside it too, ending in .arrivals.csv.
     A network that moves is written as its [topology]. Given `gains_name`, that holds its means at slot 0.
     Only what an earlier call wrote is replaced. Any other file at `path` is renamed, and the gains take
     another name if theirs is in use.
@@ -95,10 +103,33 @@ def write_scenario(
     keep: Sequence[Path] = (),
     reuse: bool = False,
 ) -> None:
-    """Write both files or neither. The old files in `keep` are renamed. With `reuse`, the gains are there."""
+    """Write all files or none. The old files in `keep` are renamed. With `reuse`, the gains are there."""
     if path.suffix.lower() in (".npy", ".json") or path == gains_path:
         raise InputError(f"{path}: scenarios are written as TOML; use a name ending in .toml")
-    text = scenario_text(scenario, gains_path.name if gains_path else "", comment)
+    if scenario.packets is None:
+        text = scenario_text(scenario, gains_path.name if gains_path else "", comment)
+        _write_with_gains(scenario, text, path, gains_path, keep, reuse)
+        return
+    arrivals_path = _choose_arrivals(path, may_replace=path not in keep)
+    text = scenario_text(scenario, gains_path.name if gains_path else "", comment, arrivals_path.name)
+    check_targets([arrivals_path], force=True)
+    with writing(arrivals_path) as (scratch,):
+        scratch.write_bytes(sealed(packets_text(scenario.packets), _COMMENT))
+        _write_with_gains(scenario, text, path, gains_path, keep, reuse)
+
+
+def _choose_arrivals(path: Path, may_replace: bool) -> Path:
+    """Where the packets of the scenario file `path` go: in a new file, or over one that is as we wrote it."""
+    endings = itertools.chain([".arrivals.csv"], (f".arrivals-{number}.csv" for number in itertools.count(2)))
+    paths = map(path.with_suffix, endings)
+    return next(
+        one for one in paths if not os.path.lexists(one) or (may_replace and is_sealed(one, _COMMENT))
+    )
+
+
+def _write_with_gains(
+    scenario: Scenario, text: str, path: Path, gains_path: Path | None, keep: Sequence[Path], reuse: bool
+) -> None:
     if gains_path is None or reuse or _is_own_trace(scenario, gains_path):
         if scenario.trace:
             scenario.trace.check_unchanged()

@@ -12,6 +12,7 @@ from ...core.problem import DEFAULT_MAX_POWER_W, DEFAULT_NOISE_W
 from ...core.rate_keys import DEFAULT_BER, DEFAULT_MAX_BITS
 from ..channel.cells import WRAPPING_COUNTS
 from ..channel.models import DELAY_SPREAD_S, SUBCARRIER_SPACING_HZ
+from ..traffic.arrivals_file import LEAST_PACKET_BITS, MAX_PACKET_BITS
 
 SCENARIO_FORMAT = 1
 LEAST_LOAD_BITS = 0.001
@@ -164,15 +165,27 @@ class Signalling(KeyTable):
 
 
 class Traffic(KeyTable):
-    """The [traffic] table: how packets arrive and wait, under the objective min-delay."""
+    """The [traffic] table: how packets arrive and wait, under the objective min-delay.
+
+    `arrivals_file` and `packets` are None in a Scenario's table, since it holds the packets themselves.
+    """
 
     arrivals: Literal["poisson", "periodic", "on-off"] = "poisson"
-    packet_bits: float = Field(8, ge=0.001, le=1e9)
+    arrivals_file: str | None = None
+    packets: Any = None
+    packet_bits: float = Field(8, ge=LEAST_PACKET_BITS, le=MAX_PACKET_BITS)
     on_slots: float | None = Field(None, ge=1, le=limits.MAX_SLOTS)
     off_slots: float | None = Field(None, ge=1, le=limits.MAX_SLOTS)
     symbols_per_slot: Whole = Field(1, ge=1, le=limits.MAX_RATE)
     buffer_packets: Whole | None = Field(None, ge=1, le=10**9)
     deadline_slots: Whole | None = Field(None, ge=1, le=limits.MAX_SLOTS)
+
+    @property
+    def packets_key(self) -> str | None:
+        """The key that lists the packets, if one does."""
+        return next(
+            (f"traffic.{key}" for key in ("arrivals_file", "packets") if getattr(self, key) is not None), None
+        )
 
     def check(self) -> None:
         """Refuse keys that do not go together."""

@@ -57,18 +57,20 @@ class GivenGains:
     def located(self, keys: Keys) -> Keys:
         """`keys`, with the whole path of any `gains_file`."""
         name = keys.get("gains_file")
-        return keys | {"gains_file": str(self._path(name))} if isinstance(name, str) else keys
-
-    def _path(self, name: str) -> Path:
-        beside = self._folder / name
-        return (beside if beside.exists() else Path(name)).absolute()
+        return keys | {"gains_file": str(find_file(name, self._folder))} if isinstance(name, str) else keys
 
     def _open(self, name: str) -> Any:
-        path = self._path(name)
+        path = find_file(name, self._folder)
         if path not in self._files:
             mapped = open_gains(path)
             self._files[path] = _as_trace(np.array(mapped) if mapped.nbytes <= MAX_SENT_BYTES else mapped)
         return self._files[path]
+
+
+def find_file(name: str, folder: Path) -> Path:
+    """The file in the scenario's `folder`, or else in the working one."""
+    beside = folder / name
+    return (beside if beside.exists() else Path(name)).absolute()
 
 
 def _as_trace(gains: Any) -> Any:

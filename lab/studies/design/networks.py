@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ....core import limits
 from ....core.errors import InputError, suggest
 from ....core.objective import PAPER_KIND, Objective, ProblemKind
@@ -23,6 +25,7 @@ from ..task import Recipe, depends_on_slots
 from .fingerprint import digest
 from .gains import GivenGains, Keys, without
 from .grid import Axis, as_cell, numbers, whole
+from .packets import ARRIVALS_FILE, GivenPackets
 
 PAPER_LOADS = (20, 40, 60, 80, 100, 120)
 MAX_POINTS = 2_500
@@ -49,7 +52,7 @@ class NetworkPoint(NamedTuple):
 class Networks:
     """The networks of a study, at every point of its grid.
 
-    identity: what no command on a folder may change. files: digests of gains files that are varied.
+    identity: what no command on a folder may change. files: digests of the files that are varied.
     samples: the size of a data set. modules: ours that make the scenarios.
     quick_runs: a network costs as much to draw as to run, so one worker does all of its runs.
     has_stations: whether the networks have stations at every point.
@@ -98,7 +101,7 @@ def make_networks(
     axes = sizes | varied
     if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise InputError(f"a grid of {count:,} points is past the limit of {MAX_POINTS:,}; split it")
-    gains = GivenGains(folder, each_sample)
+    gains, packets = GivenGains(folder, each_sample), GivenPackets(folder)
     points: dict[tuple[Any, ...], NetworkPoint] = {}
     kinds: dict[ProblemKind, None] = {}
     depend_on_slots, has_stations, several_links = False, True, False
@@ -107,8 +110,10 @@ def make_networks(
         changes = {name: axes[name][cell] for name, cell in chosen.items()}
         load = changes.pop(_LOAD) if _LOAD in sizes else None
         own = _with_load(change_keys(keys, changes), load, gains)
-        recipe = gains.recipes(own)
+        recipe = gains.recipes(packets.put_in(own))
         specimen = _specimen(recipe, {name: chosen[name] for name in varied}, settings, gains.hint)
+        if packets.keep(own, specimen):
+            recipe = gains.recipes(packets.put_in(own))
         if _LOAD in axes:
             _check_load(specimen, own, by_option=_LOAD in sizes, any_queues=any_queues)
         place = _place(specimen, own, load) | {name: chosen[name] for name in varied}
@@ -121,8 +126,14 @@ def make_networks(
         identity = {"instances": "network", "subcarriers": int(subcarriers or 48)}
     else:
         identity = {"instances": "samples" if each_sample else "scenario"}
-        identity |= _fixed_keys(keys, sizes, varied, gains)
+        identity |= _fixed_keys(
+            keys if ARRIVALS_FILE in varied else packets.put_in(keys), sizes, varied, gains
+        )
     files = {f"gains_file {cell}": gains.digest(name) for cell, name in varied.get("gains_file", {}).items()}
+    files |= {
+        f"{ARRIVALS_FILE} {cell}": packets.digest(name)
+        for cell, name in varied.get(ARRIVALS_FILE, {}).items()
+    }
     notes = [] if "topology" in keys or each_sample else [_SAME_GAINS]
     return Networks(
         identity,
@@ -250,6 +261,8 @@ def _flat(keys: Keys, gains: GivenGains, prefix: str = "") -> Iterator[tuple[str
             yield from _flat(dict(value), gains, f"{prefix}{key}.")
         elif key in ("gains", "gains_file"):
             yield "gains", f"digest {gains.digest(value)}"
+        elif key == "packets":
+            yield prefix + key, f"digest {digest(np.asarray(value, np.float64))}"
         elif value is not None:
             cell = as_cell(value)
             yield prefix + key, cell if len(str(cell)) <= 200 else f"digest {digest(cell)}"
