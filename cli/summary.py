@@ -8,6 +8,7 @@ import typer
 from ..core.store.result_document import Status, exit_status, result_text
 from ..core.text import bits_text, count, name_links, si
 from ..lab.plotting.table import Table
+from ..lab.results.figures import figures_of
 from ..lab.results.logs import describe_event
 from ..lab.results.notes import allocator_failures, is_weighted, swarm_notes
 from ..lab.results.record import is_swarm
@@ -81,17 +82,17 @@ def _swarm(result: Result, swarm: Outcome) -> list[list[str]]:
     ending = _ENDINGS[Status(result.status)].format(slots=count(swarm.slots or 0, "slot")) + f"{took}."
     if not swarm.slots:
         return [[ending]]
-    verdict, *lines = result.description.verdict(vars(swarm), result.rates, is_weighted(result))
+    verdict, *lines = result.description.verdict(figures_of(swarm), result.rates, is_weighted(result))
     if pending := result.record.get("pending_events"):
         lines.append(f"The run ended before {pending} of the scenario's changes came due.")
     if not swarm.feasible:
         lines.append(
             f"{bits_text(swarm.bits.sum() - swarm.delivered_bits.sum())} loaded bits were not delivered."
         )
-    mean = swarm.details["time_average"]
+    mean = result.description.means(swarm.details)
     if mean and (result.status != Status.SETTLED or result.record["events"] or mean.get("first_slot")):
         totals, *fairness = averages_sentences(result, mean)
-        lines += [f"That is the last slot. {totals}", *fairness]
+        lines += [f"{result.description.last_slot_note} {totals}", *fairness]
     elif not mean and result.status == Status.SETTLED:
         lines.append("It settled within the warm-up, so it has no time averages; give --slots to run on.")
     lines = [f"{ending} {verdict}", *lines, *swarm_notes(result), *_losses(result)]
@@ -108,21 +109,24 @@ def _stations(result: Result, swarm: Outcome) -> list[str]:
 def _links(result: Result, swarm: Outcome) -> list[str]:
     description, links = result.description, len(result.rates)
     delivered, power_w = swarm.delivered_bits, swarm.power_w.sum(axis=1)
-    shown = list(range(links))
+    figures, shown = figures_of(swarm), list(range(links))
+    faults = description.link_faults(figures, result.rates)
     if links > MAX_LINK_ROWS:
-        urgency = description.urgency(vars(swarm), result.rates)
+        urgency = description.urgency(figures, result.rates)
         shown.sort(key=lambda link: (-urgency[link], -power_w[link]))
         shown = sorted(shown[:PRESSING_LINK_ROWS])
-    own = description.link_columns(result.record, vars(swarm))
+    own = description.link_columns(result.record, figures)
     if result.station_of:
         own = {"station": [*map(str, result.station_of), ""]} | own
-    headings = ["link", *own, "delivered", "power", "per bit", ""]
+    spent = _spending(result, delivered.sum(), swarm.total_power_w)
+    headings = ["link", *own, *spent, ""]
     rows: list[Sequence[object]] = [headings]
     for link in shown:
-        cells = [*(column[link] for column in own.values()), *_spending(delivered[link], power_w[link])]
-        rows.append([link, *cells, _link_remark(result, swarm, link)])
+        cells = [column[link] for column in own.values()]
+        cells += _spending(result, delivered[link], power_w[link]).values()
+        rows.append([link, *cells, _link_remark(result, link, faults.get(link, ""))])
     totals = [column[-1] for column in own.values()]
-    rows.append(["all", *totals, *_spending(delivered.sum(), swarm.total_power_w), ""])
+    rows.append(["all", *totals, *spent.values(), ""])
     lines = columns(rows, left=(len(headings) - 1,))
     if len(shown) < links:
         chosen = f"{len(shown)} of {links} links {description.pressing_links}"
@@ -130,18 +134,18 @@ def _links(result: Result, swarm: Outcome) -> list[str]:
     return lines
 
 
-def _spending(bits: float, power_w: float) -> list[str]:
-    """The bits, the power, and the power per bit. Bits that are shown as 0 have no power per bit."""
-    return [bits_text(bits), si(power_w, "W"), si(power_w / bits if bits >= 5e-4 else None, "W")]
+def _spending(result: Result, bits: float, power_w: float) -> dict[str, str]:
+    """The bits, the power, and the power per bit, by heading. Bits shown as 0 have no power per bit."""
+    cells = {result.description.rate_heading: bits_text(bits), "power": si(power_w, "W")}
+    if result.description.uses_all_rate:
+        cells["per bit"] = si(power_w / bits if bits >= 5e-4 else None, "W")
+    return cells
 
 
-def _link_remark(result: Result, swarm: Outcome, link: int) -> str:
-    policies = swarm.details["policies"]
+def _link_remark(result: Result, link: int, fault: str) -> str:
+    policies = result.swarm.details["policies"]
     words = [policies[link]] if len(set(policies)) > 1 else []
-    if link in result.lost_links:
-        words.append("lost")
-    elif swarm.delivered_bits[link] < result.rates[link]:
-        words.append("short")
+    words.append("lost" if link in result.lost_links else fault)
     return " ".join(words).strip()
 
 

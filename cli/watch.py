@@ -38,20 +38,17 @@ def headline(snapshot: Snapshot) -> str:
 
 
 def link_table(snapshot: Snapshot, room: int) -> list[str]:
-    """At most `room` links. Where not all fit, those that are lost or short come first."""
-    rates, delivered, states = snapshot["rates"], snapshot["delivered_bits"], snapshot["states"]
-    pressing = sorted(
-        range(len(rates)), key=lambda link: (states[link] != "lost", delivered[link] >= rates[link])
-    )
-    description = _description(snapshot)
+    """At most `room` links. Where not all fit, those that are lost or fare worst come first."""
+    rates, states, description = snapshot["rates"], snapshot["states"], _description(snapshot)
+    urgency, bars = description.live_urgency(snapshot), description.live_bars(snapshot)
+    pressing = sorted(range(len(rates)), key=lambda link: (states[link] != "lost", -urgency[link]))
     counts = description.live_columns(snapshot)
     numbers = {"link": range(len(rates))}
     if station_of := snapshot.get("station_of"):
         numbers["station"] = station_of
     rows: list[tuple[object, ...]] = [(*numbers, "", *counts, "power", "state")]
     for link in sorted(pressing[:room]):
-        full = description.full_bar_bits(snapshot, link) or 1
-        bar = ("#" * int(BAR_CELLS * delivered[link] / full)).ljust(BAR_CELLS, ".")
+        bar = ("#" * int(BAR_CELLS * bars[link])).ljust(BAR_CELLS, ".")
         bits = (bits_text(values[link]) for values in counts.values())
         names = (values[link] for values in numbers.values())
         rows.append((*names, bar, *bits, si(snapshot["power_w"][link], "W"), states[link]))

@@ -5,13 +5,22 @@ list it in `DESCRIPTIONS`. What it does to a run is in core/objective.py and the
 """
 
 from ...core.objective import Objective
-from .description import WEIGHTED, Course, Description, Figures
+from .description import LOOSE_GAP, WEIGHTED, Course, Description, Figures
 from .min_delay import MinDelay
 from .min_power import MinPower
 from .proportional_fair import ProportionalFair
 from .sum_rate import SumRate
 
-__all__ = ["DESCRIPTIONS", "WEIGHTED", "Course", "Description", "Figures", "MinPower", "describe"]
+__all__ = [
+    "DESCRIPTIONS",
+    "LOOSE_GAP",
+    "WEIGHTED",
+    "Course",
+    "Description",
+    "Figures",
+    "MinPower",
+    "describe",
+]
 
 DESCRIPTIONS: dict[Objective, Description] = {
     Objective.MIN_POWER: MinPower(),

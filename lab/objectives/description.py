@@ -14,9 +14,10 @@ from ..metrics import FAIRNESS, METRICS, POWER, RATE_UNIT
 if TYPE_CHECKING:  # `status` shows a run without loading the scenario's parser
     from ...medium.scenario.scenario import Scenario
 
-Figures = Mapping[str, Any]  # an allocation's entry in a result, or its `time_average`
+Figures = Mapping[str, Any]  # an allocation's entry in a result, or its `Description.means`
 Snapshot = Mapping[str, Any]  # a run as it goes; docs/protocol.md has its fields
 WEIGHTED = "weighted_sum_rate"
+LOOSE_GAP = 0.1  # a bound this far from the best answer is loose, even if no time limit stopped its search
 
 
 class Bound(NamedTuple):
@@ -43,8 +44,10 @@ class Course(NamedTuple):
 
     metric: what a study's curves hold beside the power. plotted: what `Result.figure` draws.
     delivered, asked: the names of the lines of bits; `asked` is empty where links ask for none.
+    traced: the field of the trace whose sum over links is the line `delivered`, and `unit` its unit.
     link_label: the name of `Description.link_course`, and `link_is_share` whether it is shown in per cent.
-    blank: what a link does where the panels of links are white.
+    link_worst: of two values of `link_course`, gives the one that a thinned chart keeps.
+    blank: what a link does where the panels of links are white. title: that of the report's section.
     """
 
     metric: str
@@ -54,6 +57,10 @@ class Course(NamedTuple):
     link_label: str
     link_is_share: bool
     blank: str
+    traced: str = "delivered_bits"
+    unit: str = "bits per OFDM symbol"
+    link_worst: np.ufunc = np.fmin
+    title: str = "Power and delivered bits over slots"
 
 
 def _rounded_up(rate: float) -> str:
@@ -93,6 +100,11 @@ class Description:
     )
 
     only_means_compare = ""  # why one slot does not rank the algorithms, where it does not
+    rate_heading = "delivered"  # what the judge's `delivered_bits` are called
+    uses_all_rate = True  # if not, the power per bit and the range of the last slots' rates say nothing
+    last_slot_note = "That is the last slot."  # follows the `verdict`, where means come next
+    caveat_note = ""  # explains a `caveat`
+    fault_name = "rate not met"  # marks the links of `link_faults` in the report
     lost_link_note = ""
     slot_table_note = ""
     pressing_links = "that carry most"  # the links that `urgency` puts first
@@ -126,8 +138,20 @@ class Description:
         return float(delivered_bits.sum())
 
     def link_course(self, records: Any) -> Floats:
-        """How each link fared in some records of a trace, as [slot, link]. Less is worse; NaN is blank."""
+        """How each link fared in some records of a trace, as [slot, link]. NaN is blank."""
         return np.asarray(records["delivered_bits"])
+
+    def link_plot(self, figures: Figures) -> tuple[str, Numbers]:
+        """The name and the values [link] of what `Result.figure` draws by link."""
+        return f"rate ({RATE_UNIT})", figures["link_rates"]
+
+    def proofs_over_time(self, document: Figures, means: Mapping[str, Figures]) -> list[str]:
+        """Sentences on what a result proves of all schedules, beside the allocations' `means`, by name."""
+        return []
+
+    def proof_tiles(self, document: Figures, means: Figures | None) -> dict[str, str]:
+        """The figures of those proofs for the top of the report, by caption."""
+        return {}
 
     def setting(self, rates: Numbers) -> list[str]:
         """Sentences on what the links ask for."""
@@ -144,18 +168,31 @@ class Description:
         """What an algorithm did, to follow its name at the top of the report."""
         return f"carried {bits_text(figures['sum_rate'])} bits per OFDM symbol"
 
+    def mean_achievement(self, means: Figures) -> str:
+        """The same for a whole run; empty if the means speak for themselves."""
+        return ""
+
     def tiles(self, figures: Figures, weighted: bool) -> dict[str, str]:
         """The report's first figures, by caption."""
         tiles = {"weighted sum rate": bits_text(figures[WEIGHTED])} if weighted else {}
         return tiles | {"sum rate, in bits per OFDM symbol": bits_text(figures["sum_rate"])}
 
     def delivery(self, figures: Figures) -> str:
-        """What an allocation delivers, in a word or two."""
-        return f"{bits_text(figures['sum_rate'])} bits"
+        """What an allocation delivers, to follow its name."""
+        return f"delivers {bits_text(figures['sum_rate'])} bits"
 
-    def link_delivery(self, delivered_bits: float, rate: float) -> str:
-        """What one link delivers, in a few words."""
-        return f"{bits_text(delivered_bits)} bits"
+    def link_delivery(self, figures: Figures, rates: Numbers, links: list[int]) -> str:
+        """What some links deliver together, in a few words."""
+        return f"{bits_text(figures['delivered_bits'][links].sum())} bits"
+
+    def link_faults(self, figures: Figures, rates: Numbers) -> dict[int, str]:
+        """The links that did not get what they wanted, each with a word or two on how."""
+        return {}
+
+    def link_totals(self, figures: Figures) -> dict[str, Numbers]:
+        """Bits [link] of the whole run that add up over a station's links, by heading."""
+        means = self.means(figures)
+        return {"mean rate": np.array(means["link_rates"])} if means else {}
 
     def link_columns(self, document: Figures, figures: Figures) -> dict[str, list[str]]:
         """The summary's columns before a link's delivered bits: a cell for each link, then one for all."""
@@ -178,9 +215,14 @@ class Description:
         """The live table's counts of bits, by heading. Each is [link]."""
         return {"delivered": snapshot["delivered_bits"]}
 
-    def full_bar_bits(self, snapshot: Snapshot, link: int) -> float:
-        """The delivered bits that fill a link's bar in the live table."""
-        return float(max(snapshot["delivered_bits"]))
+    def live_bars(self, snapshot: Snapshot) -> list[float]:
+        """[link]: the share of its bar that is filled in the live table."""
+        most_bits = max(snapshot["delivered_bits"]) or 1
+        return [bits / most_bits for bits in snapshot["delivered_bits"]]
+
+    def live_urgency(self, snapshot: Snapshot) -> Sequence[float]:
+        """[link]. Where the live table has no room for all links, it shows those with the most."""
+        return [0.0] * len(snapshot["states"])
 
     def rank(self, figures: Figures) -> list[float]:
         """A key that sorts the best first. A metric that only time averages have is skipped in one slot."""

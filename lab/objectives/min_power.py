@@ -78,6 +78,9 @@ class MinPower(Description):
         rates = records["rates"]
         return np.asarray(records["delivered_bits"] / np.where(rates > 0, rates, np.nan))
 
+    def link_plot(self, figures: Figures) -> tuple[str, Numbers]:
+        return "power", figures["power_w"].sum(axis=1)
+
     def setting(self, rates: Numbers) -> list[str]:
         return [f"Bits asked for: {bits_text(rates.sum())} per OFDM symbol."]
 
@@ -94,7 +97,7 @@ class MinPower(Description):
         ]
 
     def achievement(self, figures: Figures, rates: Numbers) -> str:
-        short = np.flatnonzero(figures["delivered_bits"] < rates).tolist()
+        short = self.link_faults(figures, rates)
         return f"left {name_links(short)} short of the rate" if short else "met every rate"
 
     def tiles(self, figures: Figures, weighted: bool) -> dict[str, str]:
@@ -102,10 +105,14 @@ class MinPower(Description):
         return {f"of the bits delivered ({delivered})": percent(figures[THROUGHPUT])}
 
     def delivery(self, figures: Figures) -> str:
-        return percent(figures[THROUGHPUT])
+        return f"delivers {percent(figures[THROUGHPUT])}"
 
-    def link_delivery(self, delivered_bits: float, rate: float) -> str:
+    def link_delivery(self, figures: Figures, rates: Numbers, links: list[int]) -> str:
+        delivered_bits, rate = figures["delivered_bits"][links].sum(), rates[links].sum()
         return f"{bits_text(delivered_bits)} of {bits_text(rate)} bits" if rate else "asks for nothing"
+
+    def link_faults(self, figures: Figures, rates: Numbers) -> dict[int, str]:
+        return dict.fromkeys(np.flatnonzero(figures["delivered_bits"] < rates).tolist(), "short")
 
     def link_columns(self, document: Figures, figures: Figures) -> dict[str, list[str]]:
         rates = np.asarray(document["rates"])
@@ -139,5 +146,11 @@ class MinPower(Description):
     def live_columns(self, snapshot: Snapshot) -> dict[str, Sequence[float]]:
         return super().live_columns(snapshot) | {"loaded": snapshot["loaded_bits"], "rate": snapshot["rates"]}
 
-    def full_bar_bits(self, snapshot: Snapshot, link: int) -> float:
-        return float(snapshot["rates"][link])
+    def live_bars(self, snapshot: Snapshot) -> list[float]:
+        return [
+            bits / (rate or 1)
+            for bits, rate in zip(snapshot["delivered_bits"], snapshot["rates"], strict=True)
+        ]
+
+    def live_urgency(self, snapshot: Snapshot) -> Sequence[float]:
+        return [bits < rate for bits, rate in zip(snapshot["delivered_bits"], snapshot["rates"], strict=True)]

@@ -1,9 +1,12 @@
 """How the objective `proportional-fair` is shown."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Mapping
 
-from ..metrics import FAIRNESS, POWER
-from .description import WEIGHTED, Description
+from ...core.text import percent_up
+from ..metrics import FAIRNESS, POWER, RATE_UNIT, percent
+from .description import WEIGHTED, Description, Figures
+from .over_time import is_loose, proof_cautions, proof_entry, why_no_proof
 
 
 class ProportionalFair(Description):
@@ -18,3 +21,36 @@ class ProportionalFair(Description):
 
     def study_headline(self, metrics: Collection[str]) -> list[str]:
         return ["log_utility"]
+
+    def proofs_over_time(self, document: Figures, means: Mapping[str, Figures]) -> list[str]:
+        if not (entry := proof_entry(document, "utility_bound")):
+            return [why_no_proof(document, "the best fair schedule")]
+        bound, mean_name = document["utility_bound"], _mean_name(document)
+        rounded_up = math.ceil(1e3 * bound) / 1e3
+        notes = [
+            f"Proven utility bound: no schedule has a sum of log rates above {rounded_up:.3f}, "
+            f"which is a {mean_name} of {math.exp(bound / sum(document['weights'])):.4g} {RATE_UNIT}."
+        ]
+        if (gap := entry["over_time"]["gap"]) is not None:
+            notes.append(f"That rate is at most {percent_up(gap)} above that of the best schedule found.")
+        if shares := [f"{name} {_share_of_bound(document, mean)}" for name, mean in means.items()]:
+            notes.append(f"The {mean_name} as a share of the bound: {', '.join(shares)}.")
+        return notes + proof_cautions(entry)
+
+    def proof_tiles(self, document: Figures, means: Figures | None) -> dict[str, str]:
+        if not (means and (entry := proof_entry(document, "utility_bound"))):
+            return {}
+        loose = " (loose)" if is_loose(entry) else ""
+        return {f"of the proven bound{loose}, in {_mean_name(document)}": _share_of_bound(document, means)}
+
+
+def _mean_name(document: Figures) -> str:
+    is_weighted = len({weight for weight in document["weights"] if weight}) > 1
+    return "weighted geometric mean rate" if is_weighted else "geometric mean rate"
+
+
+def _share_of_bound(document: Figures, means: Figures) -> str:
+    """The bound is on the weighted sum of logarithms, so the geometric mean has the same weights."""
+    if means["log_utility"] is None:  # a link got nothing
+        return percent(0.0)
+    return percent(math.exp((means["log_utility"] - document["utility_bound"]) / sum(document["weights"])))

@@ -115,15 +115,21 @@ def _select(result: Result, links: Iterable[int] | None, first: int | None, last
 
 def _write_csv(selection: Selection, file: Any) -> None:
     station_of = selection.station_of
-    file.write(f"{CSV_HEADER},station\n" if station_of else f"{CSV_HEADER}\n")
+    headings = [CSV_HEADER]
+    if "backlog_bits" in selection.fields:
+        headings.append("link_backlog_bits")
+    if station_of:
+        headings.append("station")
+    file.write(",".join(headings) + "\n")
     with_rates = "rates" in selection.fields
     for chunk in selection.chunks():
         for record in chunk:
-            slot, rates, delivered, bits, power_w, sinr = record.item()
+            slot, rates, delivered, bits, power_w, sinr, *backlogs = record.item()
             for link in selection.links:
                 rate = rates[link] if with_rates else ""
                 station = f",{station_of[link]}" if station_of else ""
-                head, tail = f"{slot},{link},", f",{rate},{delivered[link]}{station}\n"
+                backlog = f",{backlogs[0][link]}" if backlogs else ""
+                head, tail = f"{slot},{link},", f",{rate},{delivered[link]}{backlog}{station}\n"
                 cells = enumerate(
                     zip(bits[link].tolist(), power_w[link].tolist(), sinr[link].tolist(), strict=True)
                 )

@@ -8,11 +8,11 @@ from ...core.store.result_document import Status
 from ...core.text import count, name_links, percent_up, si
 from ...medium.simulation.last_slots import Course
 from ..metrics import FEWER_BITS, METRICS, POWER, THROUGHPUT, percent, watts
-from ..objectives import DESCRIPTIONS, WEIGHTED
+from ..objectives import DESCRIPTIONS, LOOSE_GAP, WEIGHTED
+from .figures import run_means
 from .record import Outcome, RunRecord, is_swarm
 
 MISSED_SHARE_TO_REPORT = 0.03
-LOOSE_GAP = 0.1  # a bound this far from the best answer is loose, even if no time limit stopped its search
 _SOLVED_STATES = {
     "last-slot": "the state of the last slot",
     "after-all-events": "its state after every event, on the mean gains and the starting places if they move",
@@ -26,6 +26,8 @@ def is_weighted(result: RunRecord) -> bool:
 def score_name(result: RunRecord) -> str:
     """What the objective's `score` is called. Without weights, a weighted sum rate is just the sum rate."""
     score = result.description.score
+    if not result.description.uses_all_rate:
+        return f"{'weighted ' if is_weighted(result) else ''}{result.description.rate_heading}"
     return METRICS["sum_rate" if score == WEIGHTED and not is_weighted(result) else score].heading
 
 
@@ -100,7 +102,7 @@ def _unsettled_notes(result: RunRecord) -> list[str]:
     if not last or (last["settled"] and last["course"] == Course.STEADY):
         return []
     notes = []
-    if last["slots"] > 1:
+    if last["slots"] > 1 and result.description.uses_all_rate:
         metric = result.description.score
         score = _range(score_name(result), *map(METRICS[metric].write, last[metric]))
         power = _range("total power", *map(watts, last[POWER]))
@@ -157,7 +159,12 @@ def comparison_notes(result: RunRecord) -> list[str]:
         )
     if not whole_runs(result):  # otherwise the table of means says it
         notes += _convergence_notes(result)
-    return notes + _bound_notes(result)
+    notes += _bound_notes(result)
+    return notes if whole_runs(result) else notes + _proofs_over_time(result)
+
+
+def _proofs_over_time(result: RunRecord) -> list[str]:
+    return result.description.proofs_over_time(result.record, run_means(result))
 
 
 def bound_on(result: RunRecord, metric: str) -> float | None:
@@ -197,8 +204,9 @@ def _bound_notes(result: RunRecord) -> list[str]:
     if proof.get("gap") and not proof.get("proved_optimal"):
         gap = f" (gap at most {percent_up(proof['gap'])})"
     bound = result.description.bound
+    where = " in one slot" if result.description.only_means_compare else ""
     claim = bound.claim.format(score=score_name(result), value=bound.write(result.record[bound.key]))
-    notes = [f"Proven {bound.side} bound: {claim}{gap}."]
+    notes = [f"Proven {bound.side} bound: {claim}{where}{gap}."]
     if bound_is_loose(result):
         notes.append(_looseness(proof.get("time_limited"), proof.get("whole_run")))
     return notes
@@ -223,10 +231,11 @@ def averages_notes(result: RunRecord) -> list[str]:
     how_often = "each slot" if every == 1 else f"once in {every:,} slots"
     gains = f"the gains of {count(delay, 'slot')} before" if delay else "that slot's gains"
     schedule = f"Allocators solved {how_often}, on {gains}."
-    means = (one.details.get("time_average") or {} for one in result.allocations.values())
-    short = any(mean.get(THROUGHPUT) not in (None, 1) for mean in means)
+    short = any(mean.get(THROUGHPUT) not in (None, 1) for mean in run_means(result).values())
     notes = [schedule, FEWER_BITS] if short else [schedule]
-    return notes + _convergence_notes(result) + _mean_bound_notes(result)
+    if any(map(result.description.caveat, run_means(result).values())):
+        notes.append(result.description.caveat_note)
+    return notes + _convergence_notes(result) + (_proofs_over_time(result) or _mean_bound_notes(result))
 
 
 def _mean_bound_notes(result: RunRecord) -> list[str]:
@@ -236,8 +245,7 @@ def _mean_bound_notes(result: RunRecord) -> list[str]:
     run = min(bounded, key=lambda one: one["upper_bound"])
     bound = result.description.bound
     notes = [f"Proven upper bound on the mean {score_name(result)}: {bound.write(run['upper_bound'])}."]
-    means = (one.details.get("time_average") for one in result.allocations.values())
-    best = max(mean[bound.metric] for mean in means if mean)
+    best = max(mean[bound.metric] for mean in run_means(result).values())
     if run.get("time_limited") or run["upper_bound"] > (1 + LOOSE_GAP) * best:
         notes.append(_looseness(run.get("time_limited"), run))
     return notes

@@ -12,6 +12,7 @@ from ...core.store import run_folder as names
 from ...core.store.result_document import Status, make_document, policy_name
 from ...medium.scenario.scenario import Scenario
 from ...medium.scenario.scenario_file import load_scenario
+from ...medium.simulation.demand import make_demand
 from ...medium.simulation.engine import Frame
 from ...medium.simulation.recorder import swarm_entry
 from ...medium.simulation.statistics import EventCosts
@@ -20,6 +21,7 @@ from .logs import CHANGES, LogReader
 from .record import RunRecord
 
 Event = dict[str, Any]
+MAX_REPLAYED_SLOTS = 200_000  # some seconds of work, each time that the run is opened
 
 
 def recover_document(folder: Path, status: str, error: str | None) -> dict[str, Any]:
@@ -37,6 +39,7 @@ def recover_document(folder: Path, status: str, error: str | None) -> dict[str, 
             lost.discard(record["link"])
     fields = {"error": error, "seed": scenario.seed, "lost_links": sorted(lost), "run_folder": str(folder)}
     swarm = swarm_entry(problem, frame, policies, seconds=None, time_average=None, signalling=None)
+    swarm[1].update(_queue_figures(folder, scenario))
     return make_document(Status(status), problem, frame.rates, swarm, None, **fields)
 
 
@@ -50,7 +53,35 @@ def _last_frame(folder: Path, scenario: Scenario) -> Frame:
     if not len(trace):
         return silent
     last = trace[-1]
-    return Frame(int(last["slot"]), *(np.array(last[key]) for key in Frame._fields[1:]))
+    frame = Frame(int(last["slot"]), *(np.array(last[key]) for key in Frame._fields[1:]))
+    if scenario.problem.rate_model.whole_bits:  # a trace with queues holds them as floats
+        return frame._replace(
+            bits=frame.bits.astype(np.int64), delivered_bits=frame.delivered_bits.astype(np.int64)
+        )
+    return frame
+
+
+def _queue_figures(folder: Path, scenario: Scenario) -> dict[str, Any]:
+    """What the trace tells of queues: the last backlogs, and with every slot the whole of `traffic`."""
+    try:
+        trace = read_trace(folder / names.TRACE)
+    except InputError:
+        return {}
+    if not len(trace) or "backlog_bits" not in (trace.dtype.names or ()):
+        return {}
+    figures = {"backlog_bits": trace[-1]["backlog_bits"].tolist()}
+    if trace["slot"][-1] != len(trace) - 1 or len(trace) > MAX_REPLAYED_SLOTS:
+        return figures
+    # Arrivals follow from the seed, so the traced rates serve the same packets again.
+    demand = make_demand(scenario, 0)
+    for chunk in read_chunks(trace, 0, len(trace)):
+        for record in chunk:
+            demand.follow(record["rates"], scenario.problem.weights, record["rates"] > 0)
+            demand.open_slot(int(record["slot"]), None)
+            demand.deliver(record["delivered_bits"])
+            if not np.array_equal(np.asarray(demand.backlog_bits), record["backlog_bits"]):
+                return figures
+    return figures | demand.report()
 
 
 def run_events(result: RunRecord, folder: Path) -> list[Event]:

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.radio import Ints
 from ...core.text import bits_text, si
 from ..plotting.table import Table
+from .figures import figures_of
 from .record import Outcome, RunRecord
 
 MAX_STATION_ROWS = 40
@@ -32,7 +33,7 @@ def station_table(result: RunRecord, outcome: Outcome) -> Table | None:
     stations = station_links(result)
     if not stations:
         return None
-    mean = outcome.details.get("time_average")
+    totals = result.description.link_totals(figures_of(outcome))
     rows = []
     for station, links in list(stations.items())[:MAX_STATION_ROWS]:
         row = [
@@ -41,11 +42,10 @@ def station_table(result: RunRecord, outcome: Outcome) -> Table | None:
             bits_text(outcome.delivered_bits[links].sum()),
             si(float(outcome.power_w[links].sum()), "W"),
         ]
-        if mean:
-            row.append(bits_text(sum(mean["link_rates"][link] for link in links)))
+        row += [bits_text(bits[links].sum()) for bits in totals.values()]
         served = textwrap.shorten(", ".join(map(str, links)), MAX_LIST_CHARACTERS, placeholder=" ...")
         rows.append([*row, served])
-    headings = ["station", "subcarriers", "delivered", "power", *(["mean rate"] if mean else []), "links"]
+    headings = ["station", "subcarriers", result.description.rate_heading, "power", *totals, "links"]
     notes = []
     if len(rows) < len(stations):
         notes.append(f"These are the first {len(rows)} of {len(stations)} stations.")

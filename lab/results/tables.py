@@ -10,6 +10,7 @@ from ...core.text import si
 from ..metrics import METRICS, POWER
 from ..objectives import WEIGHTED
 from ..plotting.table import Table
+from .figures import run_means
 from .notes import (
     averages_notes,
     bound_is_loose,
@@ -23,14 +24,11 @@ from .record import Outcome, RunRecord, is_swarm
 
 
 def ranked_means(result: RunRecord) -> dict[str, Mapping[str, Any]]:
-    """Each allocation's `time_average`, where allocators were scored over the whole run; otherwise nothing.
+    """Each allocation's means, where allocators were scored over the whole run; otherwise nothing.
 
     These then rank the algorithms, as one slot of such a run says little.
     """
-    if not whole_runs(result):
-        return {}
-    means = {name: one.details.get("time_average") for name, one in result.allocations.items()}
-    return {name: mean for name, mean in means.items() if mean}
+    return run_means(result) if whole_runs(result) else {}
 
 
 def ranked_figures(result: RunRecord) -> Mapping[str, Mapping[str, Any]]:
@@ -55,6 +53,8 @@ def comparison_table(result: RunRecord) -> Table | None:
         return None
     metrics, bound = result.description.slot_metrics, result.description.bound
     headings = {bound.ratio: bound.heading.format(loose="loose " if bound_is_loose(result) else "")}
+    if not result.description.uses_all_rate:
+        headings["sum_rate"] = result.description.rate_heading
     rows = {}
     for name, one in result.allocations.items():
         cells = _cells(result, vars(one), metrics, headings)
@@ -72,13 +72,16 @@ def averages_table(result: RunRecord) -> Table | None:
 
 
 def averages_title(result: RunRecord) -> str:
-    means = (one.details.get("time_average") for one in result.allocations.values())
-    return f"Means {average_span(next(filter(None, means), {})).lower()}"
+    return f"Means {average_span(next(iter(run_means(result).values()), {})).lower()}"
 
 
 def average_figures(result: RunRecord, mean: Mapping[str, Any]) -> dict[str, str]:
-    """The figures of a `time_average` entry that its objective calls for, by name."""
-    return _cells(result, mean, result.description.mean_metrics, {POWER: "mean power"})
+    """The means that the objective calls for, by name. The one that ranks first carries any caveat."""
+    description = result.description
+    cells = _cells(result, mean, description.mean_metrics, {POWER: "mean power"})
+    if caveat := description.caveat(mean):
+        cells[METRICS[description.ranking[0]].heading] += f" ({caveat})"
+    return cells
 
 
 def fairness_figures(result: RunRecord, mean: Mapping[str, Any]) -> dict[str, str]:

@@ -77,7 +77,9 @@ class LastSlots:
             "total_power_w": _span(power_w),
             "sum_rate": _span(sum_rates),
             "weighted_sum_rate": _span((delivered * problem.weights).sum(axis=1)),
-            "normalized_throughput": _span(sum_rates / asked) if asked else None,
+            "normalized_throughput": _span(sum_rates / asked)
+            if asked and problem.objective.has_rates
+            else None,
         }
 
 

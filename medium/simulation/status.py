@@ -17,6 +17,9 @@ def snapshot(recorder: Recorder, phase: Phase, progress: str = "") -> dict[str, 
     """`progress` is what the run waits for. Lists are [link]."""
     engine, frame, problem = recorder.engine, recorder.engine.frame, recorder.engine.scenario.problem
     rates, delivered = frame.rates.tolist(), frame.delivered_bits.tolist()
+    queues: dict[str, Any] = {}
+    if engine.demand.backlog_bits is not None:
+        queues = {"backlog_bits": engine.demand.backlog_bits.tolist(), **engine.demand.report()}
     states = []
     for link, station in enumerate(engine.stations.station_of.tolist()):
         if station in engine.lost:
@@ -25,6 +28,8 @@ def snapshot(recorder: Recorder, phase: Phase, progress: str = "") -> dict[str, 
             states.append("waiting")
         elif not engine.demand.on_air[link]:
             states.append("off")
+        elif queues:
+            states.append(_queue_state(queues, link))
         elif engine.actions.settled[station]:
             states.append("settled" if delivered[link] >= rates[link] else "short")
         else:
@@ -39,6 +44,7 @@ def snapshot(recorder: Recorder, phase: Phase, progress: str = "") -> dict[str, 
         "loaded_bits": problem.rate_model.total_bits(frame.bits).tolist(),
         "delivered_bits": delivered,
         "power_w": frame.power_w.sum(axis=1).tolist(),
+        **queues,
         "states": states,
         "lost": [
             {"link": link, "reason": reason, "overdue": station in recorder.overdue}
@@ -46,3 +52,13 @@ def snapshot(recorder: Recorder, phase: Phase, progress: str = "") -> dict[str, 
             for link in engine.stations.links[station]
         ],
     }
+
+
+def _queue_state(queues: dict[str, Any], link: int) -> str:
+    """A link with a queue has no rate to meet in any one slot, and never settles."""
+    traffic = queues["traffic"]
+    if traffic and link in traffic["growing_links"]:
+        return "growing"
+    if traffic and traffic["dropped_bits"][link]:
+        return "dropping"
+    return "queued" if queues["backlog_bits"][link] else "empty"

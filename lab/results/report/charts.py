@@ -151,7 +151,7 @@ def time_chart(
         link_power.xaxis.set_major_locator(_whole_ticks())
         link_power.xaxis.set_major_formatter("{x:,.0f}")
         _mark_events(panels, events)
-        return image(figure, "Power and delivered bits over slots, in total and for each link")
+        return image(figure, f"{course.title}, in total and for each link")
 
 
 def _draw_total_power(axes: Axes, timeline: Timeline, bound_w: float | None, bound_from_slot: int) -> None:
@@ -170,17 +170,18 @@ def _draw_total_power(axes: Axes, timeline: Timeline, bound_w: float | None, bou
 
 def _draw_total_bits(axes: Axes, timeline: Timeline, course: Course) -> None:
     _band(axes, timeline.edges, timeline.delivered_bits, course.delivered)
+    most_bits = timeline.delivered_bits.max()
     if course.asked:
+        most_bits = max(most_bits, timeline.asked_bits.max())
         asked_bits = timeline.asked_bits[:, 1]
         axes.stairs(asked_bits, timeline.edges, baseline=None, color="black", ls="--", label=course.asked)
-    most_bits = max(timeline.asked_bits.max(), timeline.delivered_bits.max()) or 1
-    axes.set(ylabel="bits per OFDM symbol", ylim=(0, 1.08 * most_bits))
+    axes.set(ylabel=course.unit, ylim=(0, 1.08 * (most_bits or 1)))
 
 
 def _draw_each_link(shares: Axes, powers: Axes, timeline: Timeline, course: Course) -> None:
     links, edges = timeline.link_share.shape[1], timeline.edges
     rows = np.arange(links + 1) - 0.5
-    top = 1 if course.link_is_share else timeline.link_share.max() or 1
+    top = 1 if course.link_is_share else np.nan_to_num(timeline.link_share).max() or 1
     mesh = shares.pcolormesh(edges, rows, timeline.link_share.T, cmap="cividis", vmin=0, vmax=top)
     scale = _scale(shares, mesh, course.link_label)
     if course.link_is_share:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ....core.text import si
+from ..figures import figures_of
 from ..logs import LogReader, Record, describe_record
 from ..record import RunRecord
 from ..stations import station_links
@@ -50,7 +51,7 @@ def _facts(result: RunRecord, links: list[int]) -> list[str]:
     """What `links` deliver together, their power, and the subcarriers that they load."""
     swarm = result.swarm
     return [
-        result.description.link_delivery(swarm.delivered_bits[links].sum(), result.rates[links].sum()),
+        result.description.link_delivery(figures_of(swarm), result.rates, links),
         si(float(swarm.power_w[links].sum()), "W"),
         f"{int((swarm.bits[links] > 0).any(axis=0).sum())} of {swarm.bits.shape[1]} subcarriers",
     ]
@@ -59,7 +60,8 @@ def _facts(result: RunRecord, links: list[int]) -> list[str]:
 def _state(result: RunRecord, links: list[int]) -> str:
     if links[0] in result.lost_links:
         return "lost"
-    return "rate not met" if (result.swarm.delivered_bits[links] < result.rates[links]).any() else ""
+    faults = result.description.link_faults(figures_of(result.swarm), result.rates)
+    return result.description.fault_name if faults.keys() & links else ""
 
 
 def _choose(records: Iterable[Record], room: int) -> tuple[dict[int, Record], Counter[str]]:

@@ -4,6 +4,7 @@ from ....core.text import name_links, si
 from ...metrics import times
 from ...objectives import Figures
 from ...swarm.remote import is_running
+from ..figures import figures_of, run_means
 from ..notes import convergence_mark, is_weighted, loose_mark, swarm_notes
 from ..record import Outcome, RunRecord, is_swarm
 from ..stations import station_links
@@ -25,15 +26,16 @@ def headline(result: RunRecord, lead: str | None) -> Html:
     if lead is None:
         return join(alert, note(" ".join(setting)))
     outcome = result[lead]
-    verdict = result.description.achievement(vars(outcome), result.rates)
+    verdict = result.description.achievement(figures_of(outcome), result.rates)
     tiles = _tiles(result, outcome, status)
-    mean = outcome.details.get("time_average") if is_swarm(outcome) else ranked_means(result).get(lead)
+    mean = run_means(result).get(lead) if is_swarm(outcome) else ranked_means(result).get(lead)
     if mean and (reason := _reason_for_means(result, outcome)):
-        verdict = reason
+        verdict = result.description.mean_achievement(mean) or reason
         tiles = _mean_tiles(result, outcome, mean)
         setting += _where_means_end(outcome, mean)
     elif mean:
         setting += ["The figures above are the last slot's.", *averages_sentences(result, mean)]
+    tiles |= result.description.proof_tiles(result.record, mean)
     if outcome.slots == 0:
         verdict = "ran no slots"
     notes = swarm_notes(result) if is_swarm(outcome) else []
@@ -108,11 +110,10 @@ def _mean_tiles(result: RunRecord, outcome: Outcome, mean: Figures) -> dict[str,
 def _tiles(result: RunRecord, outcome: Outcome, status: str) -> dict[str, str]:
     """The headline figures, by caption."""
     bound = result.description.bound
-    tiles = result.description.tiles(vars(outcome), is_weighted(result))
-    tiles |= {
-        "total power": si(outcome.total_power_w, "W"),
-        "per delivered bit": si(outcome.power_per_bit_w, "W"),
-    }
+    tiles = result.description.tiles(figures_of(outcome), is_weighted(result))
+    tiles["total power"] = si(outcome.total_power_w, "W")
+    if result.description.uses_all_rate:
+        tiles["per delivered bit"] = si(outcome.power_per_bit_w, "W")
     if ratio := getattr(outcome, bound.ratio):
         tiles[f"the proven {bound.side} bound{loose_mark(result)}"] = times(ratio)
     if outcome.slots is not None:

@@ -19,10 +19,12 @@ _STATION_COLOURS = np.array([BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, "#3333
 _CENTRED: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "center"}
 
 
-def network_map(scenario: Scenario, slots: int, short: Sequence[int], lost: Sequence[int]) -> Html:
+def network_map(
+    scenario: Scenario, slots: int, short: Sequence[int], lost: Sequence[int], fault: str = "rate not met"
+) -> Html:
     """The links of a scenario that has positions, in the last of `slots` slots.
 
-    `short` are the links that miss their rate; `lost`, those off the air.
+    `short` are the links to mark with the words `fault`; `lost`, those off the air.
     """
     last_slot = max(slots - 1, 0)
     positions = scenario.positions_at(last_slot)
@@ -33,7 +35,7 @@ def network_map(scenario: Scenario, slots: int, short: Sequence[int], lost: Sequ
     numbered = range(links) if links <= most_numbered else list(dict.fromkeys([*lost, *short]))
     notes = _association_notes(positions, has_stations)
     if links > most_numbered:
-        notes.append(f"Only links that miss their rate are numbered, {most_numbered} at most.")
+        notes.append(f"Only marked links are numbered, {most_numbered} at most.")
     with drawing(*((7.5, 5) if few else (10, 7.5))) as figure:
         axes = figure.subplots()
         if cells := positions.cells:
@@ -45,9 +47,9 @@ def network_map(scenario: Scenario, slots: int, short: Sequence[int], lost: Sequ
             axes.grid()
         sources_m = _sources_m(positions)
         if has_stations:
-            _draw_stations(axes, positions, sources_m, scenario.problem.station_of, short, lost)
+            _draw_stations(axes, positions, sources_m, scenario.problem.station_of, short, lost, fault)
         else:
-            _draw_ends(axes, positions, sources_m, short, lost, size=6 if few else 3.5)
+            _draw_ends(axes, positions, sources_m, short, lost, fault, size=6 if few else 3.5)
         if (wrapped := (sources_m != positions.tx_m).any(axis=1)).any():
             axes.plot(
                 *sources_m[wrapped].T, "^", color=GREY, fillstyle="none", ms=8, label="copy of a station"
@@ -97,13 +99,14 @@ def _draw_stations(
     station_of: Ints,
     short: Sequence[int],
     lost: Sequence[int],
+    fault: str,
 ) -> None:
     """Each station with its number, and its users in its colour. `sources_m` is [link, 2]."""
     colours = _STATION_COLOURS[station_of % len(_STATION_COLOURS)]
     lines_m = np.stack([sources_m, positions.rx_m], axis=1)
     axes.add_collection(LineCollection(list(lines_m), colors=colours, linewidths=0.6, alpha=0.7))
     axes.scatter(positions.rx_m[:, 0], positions.rx_m[:, 1], s=16, c=colours, zorder=3, label="user")
-    for name, links, marker in (("rate not met", set(short) - set(lost), "s"), ("link lost", set(lost), "X")):
+    for name, links, marker in ((fault, set(short) - set(lost), "s"), ("link lost", set(lost), "X")):
         if links:
             users_m = positions.rx_m[sorted(links)]
             axes.plot(*users_m.T, marker, color="black", fillstyle="none", ms=8, label=f"user, {name}")
@@ -127,6 +130,7 @@ def _draw_ends(
     sources_m: Floats,
     short: Sequence[int],
     lost: Sequence[int],
+    fault: str,
     size: float,
 ) -> None:
     """A link's state is shown at its transmitter; in cells, which share those, at its user."""
@@ -137,7 +141,7 @@ def _draw_ends(
         axes.plot(*cells.centres_m.T, "^", color=GREY, markersize=size * 1.3, zorder=3, label="base station")
     groups = (
         (noun, sorted(set(range(links)) - {*short, *lost}), BLUE, "o" if cells else "^", 1),
-        (f"{noun}, rate not met", sorted(set(short) - set(lost)), VERMILION, "s", 1.2),
+        (f"{noun}, {fault}", sorted(set(short) - set(lost)), VERMILION, "s", 1.2),
         (f"{noun}, link lost", list(lost), "black", "X", 1.6),
     )
     for name, members, colour, marker, scale in groups:

@@ -7,13 +7,14 @@ from matplotlib.ticker import MaxNLocator
 
 from ....core.errors import InputError, suggest
 from ....medium.simulation.last_slots import Course
-from ...metrics import METRICS, POWER, RATE_UNIT
+from ...metrics import METRICS, POWER
 from ...objectives import WEIGHTED
 from ...plotting.style import GREY, column_panel, legend_above, line_styles, mark_log_axis
+from ..figures import figures_of, run_means
 from ..notes import allocator_failures, bound_on, convergence_mark, loose_mark, swarm_notes
-from ..record import Outcome, RunRecord, is_swarm
+from ..record import RunRecord, is_swarm
 from ..stations import station_table
-from ..tables import averages_table, averages_title, best_allocation, comparison_table
+from ..tables import averages_sentences, averages_table, averages_title, best_allocation, comparison_table
 from .markup import figures_table, join, note, tag
 from .timeline import reduce_trace
 
@@ -26,18 +27,18 @@ def result_figure(result: RunRecord, by: str | None) -> Figure:
     if by is None:
         by = "slots" if result.folder and result.has_swarm and result.swarm.slots else "links"
     plotted = result.description.course.plotted
+    metric = METRICS[plotted]
     with column_panel() as (figure, axes):
         if by == "slots":
             _draw_slots(result, axes, plotted)
-            axes.set(xlabel="slot", ylabel="total power" if plotted == POWER else f"sum rate ({RATE_UNIT})")
+            quantity = metric.title.removeprefix("mean ")  # one slot's value is drawn
+            axes.set(xlabel="slot", ylabel=quantity if metric.is_power else f"{quantity} ({metric.unit})")
         else:
-            _draw_links(result, axes, plotted)
+            quantity = _draw_links(result, axes)
             last_slot = result.record.get("solved_state") == "last-slot" or _ends_moving(result)
-            quantity = "power" if plotted == POWER else f"rate ({RATE_UNIT})"
             axes.set(xlabel="link", ylabel=quantity + (", last slot" if last_slot else ""))
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-        metric = METRICS[plotted]
-        if metric.heavy_tailed and any(np.nansum(line.get_ydata()) > 0 for line in axes.lines):
+        if metric.is_power and any(np.nansum(line.get_ydata()) > 0 for line in axes.lines):
             axes.set_yscale("log", nonpositive="mask")
             mark_log_axis(axes.yaxis, metric.unit)
         legend_above(figure, axes)
@@ -58,11 +59,12 @@ def _draw_slots(result: RunRecord, axes: Axes, metric: str) -> None:
     totals = timeline.power_w if metric == POWER else timeline.delivered_bits
     for name, style in line_styles(result.allocations).items():
         one = result[name]
-        style.update(marker="", gid=_line_name(name, one))
+        style.update(marker="", gid=_line_name(result, name))
+        level = {**run_means(result).get(name, {}), **vars(one)}.get(metric)
         if one is swarm:
             axes.plot(timeline.edges[:-1], totals[:, 1], **style)
-        elif not result.scenario.changes:
-            axes.axhline(getattr(one, metric), **style)
+        elif level is not None and not result.scenario.changes:
+            axes.axhline(level, **style)
     if metric == "sum_rate" and (result.scenario.problem.weights == 1).all():
         metric = WEIGHTED  # the two are then the same, and so are their bounds
     bound = bound_on(result, metric)
@@ -70,14 +72,22 @@ def _draw_slots(result: RunRecord, axes: Axes, metric: str) -> None:
         axes.axhline(bound, color=GREY, linewidth=0.6, gid=f"bound{loose_mark(result)}")
 
 
-def _draw_links(result: RunRecord, axes: Axes, metric: str) -> None:
+def _draw_links(result: RunRecord, axes: Axes) -> str:
+    """Return the name of what is drawn. An allocation that lacks the first one's quantity is left out."""
+    drawn = ""
     for name, style in line_styles(result.allocations).items():
-        one = result[name]
-        style.update(linestyle="", fillstyle="none", gid=_line_name(name, one))
-        axes.plot(one.power_w.sum(axis=1) if metric == POWER else one.link_rates, **style)
+        quantity, values = result.description.link_plot(figures_of(result[name]))
+        drawn = drawn or quantity
+        if quantity == drawn:
+            style.update(linestyle="", fillstyle="none", gid=_line_name(result, name))
+            axes.plot(values, **style)
+    return drawn
 
 
-def _line_name(name: str, outcome: Outcome) -> str:
+def _line_name(result: RunRecord, name: str) -> str:
+    outcome = result[name]
+    if name in run_means(result) and (caveat := result.description.caveat(run_means(result)[name])):
+        name += f" ({caveat})"
     if outcome.rates_met is False:
         name += " (rates not met)"
     return name + convergence_mark(outcome)
@@ -96,5 +106,7 @@ def result_html(result: RunRecord) -> str:
     if lead and (stations := station_table(result, result[lead])):
         tables += [tag("p", f"Stations under {lead}:"), figures_table(stations)]
     notes = swarm_notes(result) if result.has_swarm else []
+    if swarm in run_means(result) and not averages and result.description.only_means_compare:
+        notes = [*averages_sentences(result, run_means(result)[swarm]), *notes]
     failures = allocator_failures(result)
     return str(join(title, *tables, *map(note, notes), *(note("", line) for line in failures)))

@@ -3,8 +3,6 @@
 from importlib import resources
 from pathlib import Path
 
-import numpy as np
-
 from ....core.errors import InputError
 from ....core.store import run_folder as names
 from ....core.store.writer import is_sealed, sealed, writing
@@ -12,6 +10,7 @@ from ....core.text import si
 from ...metrics import POWER
 from ...plotting.table import Table
 from ..export import RunLike, check_target, open_run
+from ..figures import figures_of
 from ..logs import describe_event
 from ..notes import allocator_failures, bound_on, convergence_mark
 from ..record import Outcome, RunRecord, is_swarm
@@ -80,7 +79,7 @@ def _sections(result: RunRecord, folder: Path) -> list[Html]:
         "map": (f"Map of {owner}s", _map(result, lead)),
         "stations": ("Stations", lead and stations_section(result, lead, _one_slot_outcomes(result))),
         "bits": ("Bits by link and subcarrier", _bits(result)),
-        "slots": ("Power and delivered bits over slots", swarm and _over_slots(result, events)),
+        "slots": (result.description.course.title, swarm and _over_slots(result, events)),
         "events": ("Events", events and _events(result, events)),
         "links": (f"Each {owner}'s decisions", swarm and decisions(result, folder)),
     }
@@ -118,8 +117,8 @@ def _map(result: RunRecord, lead: str | None) -> Html | None:
     if result.scenario.positions is None:
         return None
     slots = (result.swarm.slots or 0) if result.has_swarm else 0
-    short = np.flatnonzero(result[lead].delivered_bits < result.rates).tolist() if lead else []
-    return network_map(result.scenario, slots, short, result.lost_links)
+    short = list(result.description.link_faults(figures_of(result[lead]), result.rates)) if lead else []
+    return network_map(result.scenario, slots, short, result.lost_links, result.description.fault_name)
 
 
 def _one_slot_outcomes(result: RunRecord) -> dict[str, Outcome]:
@@ -135,7 +134,7 @@ def _bits(result: RunRecord) -> Html | None:
 
     def caption(name: str, one: Outcome) -> Html:
         bits = result.description.delivery(vars(one))
-        text = f"{convergence_mark(one)} delivers {bits} with {si(one.total_power_w, 'W')}"
+        text = f"{convergence_mark(one)} {bits} with {si(one.total_power_w, 'W')}"
         return tag("figcaption", tag("b", clip(name, 60)), text)
 
     figures = [
@@ -163,7 +162,7 @@ def _over_slots(result: RunRecord, events: list[Event]) -> Html:
     if timeline.records_per_span > 1:
         notes.append(
             f"Thinned: each step stands for {timeline.records_per_span:,} traced slots. Lines and link "
-            "powers are their mean, bands their least and most, and a link's rate delivered is its worst. "
+            "powers are their mean, bands their least and most, and the third panel has each link's worst. "
             "`ofdma-emu export` gives every traced slot."
         )
     # In a moving channel the bound holds for the last slot's gains alone.

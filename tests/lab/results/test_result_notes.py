@@ -126,13 +126,13 @@ def test_a_bound_that_the_time_limit_left_loose_says_so(here):
     [
         ("sum-rate", {"solve_every_slots": 2}, "--solve-every 2 leaves slots unsolved"),
         ("sum-rate", {"gains_delay_slots": 1}, "--gains-delay 1 solves stale gains"),
-        ("proportional-fair", {}, "only under the sum-rate objective"),
+        ("proportional-fair", {}, "There is no proof of the best fair schedule: the channel moves"),
     ],
 )
 def test_means_without_a_bound_say_why(objective, options, reason):
     scenario = lab.make_scenario(**MOVING, **SHANNON | {"objective": objective})
     text = terminal(lab.solve(scenario, "optimal", slots=3, **options))
-    assert "The means have no bound" in text and reason in text
+    assert reason in text and ("The means have no bound" in text) == (objective == "sum-rate")
 
 
 @pytest.mark.parametrize("objective", ["sum-rate", "proportional-fair"])
