@@ -5,7 +5,8 @@ python benchmarks/allocators.py --only compile --against PYTHON   (the interpret
 
 Targets: `wmmse` through `lab.solve` is no slower than a plain numpy loop. `optimal` compiles in half the time
 of release 0.1.0, and keeps within 20 % or one second of its time limit. For sum rate it proves 1 % on 10
-Gaussian links in a median of a second, and is on average 2 % above `wmmse` on itu-1411.
+Gaussian links in a median of a second, and is on average 2 % above `wmmse` on itu-1411. It proves the
+capacity of 12 itu-1411 links in a 250 m square within 2 %, and utility on downlink within 3 % in rate.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from statistics import mean, median
 from typing import Any, NamedTuple
@@ -35,6 +37,7 @@ from ofdma_emu.coordinator.allocators.baselines.wmmse import wmmse
 from ofdma_emu.coordinator.allocators.optimal import optimal
 from ofdma_emu.coordinator.allocators.optimal.least_power import warm_up
 from ofdma_emu.core.judge import judge
+from ofdma_emu.lab.authoring.presets import preset_keys
 
 LOADS = 20, 40, 60, 80, 100, 120
 Row = dict[str, object]
@@ -251,6 +254,40 @@ def sum_rate_rows(options: argparse.Namespace) -> Iterator[Row]:
         }
 
 
+def over_time_rows(options: argparse.Namespace) -> Iterator[Row]:
+    """`optimal`'s proofs over time, with equal loads or equal weights"""
+
+    def square(links: int, seed: int) -> lab.Problem:
+        keys = preset_keys("itu-1411", links, seed)
+        keys["topology"]["area_m"] = 250.0
+        return lab.make_scenario(**keys).problem
+
+    def downlink(seed: int) -> lab.Problem:
+        return lab.preset_scenario("downlink", seed=seed).problem
+
+    few = options.large_topologies
+    for name, draw, objective, count in (
+        ("itu-1411, 12 links in 250 m", partial(square, 12), "min-delay", 2 * few),
+        ("itu-1411, 20 links in 250 m", partial(square, 20), "min-delay", few),
+        ("itu-1411, 50 links in 250 m", partial(square, 50), "min-delay", few),
+        ("downlink", downlink, "min-delay", few),
+        ("downlink", downlink, "proportional-fair", few),
+    ):
+        problems = [
+            one.replace(objective=objective, rates=[1] * one.links) for one in map(draw, range(count))
+        ]
+        runs = [timed(lab.solve, problem, "optimal", time_limit_s=options.time_limit) for problem in problems]
+        proofs = [run.answer["optimal"].details["over_time"] for run in runs]
+        yield {
+            "networks": name,
+            "objective": objective,
+            "count": count,
+            **gap_columns([proof["gap"] for proof in proofs]),
+            "time-limited": sum(proof["time_limited"] for proof in proofs),
+            "median s": summary(median, runs),
+        }
+
+
 TABLES = {
     "gap": gap_rows,
     "large": large_rows,
@@ -261,6 +298,7 @@ TABLES = {
     "compile": compile_rows,
     "wmmse": wmmse_rows,
     "sum-rate": sum_rate_rows,
+    "over-time": over_time_rows,
 }
 
 

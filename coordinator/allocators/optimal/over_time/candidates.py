@@ -30,7 +30,9 @@ def search_locally(
         power, prices = improve_stations(stations, power, random, _STATION_ROUNDS + effort, go_on)
         record.offer_power(stations.link_power(power), prices)
         return record.best.power_w
-    power, prices = (power + _WAKING_POWER / problem.subcarriers) * (group.weights > 0), group.no_prices()
+    if effort == 1:  # waking every link is quick, but leads away from allocations in which few send
+        power = power + _WAKING_POWER / problem.subcarriers
+    power, prices = power * (group.weights > 0), group.no_prices()
     if problem.subcarriers == 1:
         power = switch_links(group, climb(group, power, _STEPS), random, effort, _batches(2 * effort, go_on))
         power = max(power, climb(group, power, _LAST_STEPS), key=lambda power: group.value(power).item())

@@ -17,7 +17,8 @@ from .goals import Capacity, Goal
 _SEARCH_SHARE = 0.5  # of the time that is left; the rest is kept for the bound
 _CLOSING_SHARE = 0.05  # of the time that is left, kept from a bound for the last sharing of time
 _SEARCHES_PER_LINK, _MOST_SEARCHES = 20, 600  # before the first bound; a quarter of that before later ones
-_PATIENCE = 8  # searches in a row that find nothing
+_PATIENCE = 10  # searches in a row that find nothing
+_MOST_EXTRA_EFFORT = 3
 _AGREED = 1e-3  # an allocation must promise this share more than the schedule has
 _STEADINESS = 0.7  # the part of a search's weights that comes from the best weights so far
 _MOST_BOUNDS = 10
@@ -115,10 +116,8 @@ class ScheduleSearch(Clock):
                     break
                 steadiness = _STEADINESS * max(1 - failures / 2, 0)
                 weights = steadiness * self._best_weights + (1 - steadiness) * self._weights
-                # After a failure, the search starts from the next best allocation, and tries harder.
-                ranking = np.argsort(-(self.rates @ weights), kind="stable")
-                start_w = self.powers_w[ranking[min(failures, len(ranking) - 1)]]
-                problem, effort = self._weighted(weights), 1 + failures
+                start_w = self._start_w(weights, failures)
+                problem, effort = self._weighted(weights), 1 + min(failures, _MOST_EXTRA_EFFORT)
                 power_w = search_locally(problem, start_w, effort, self._random, self.seconds_left())
                 rates = self._judged(power_w)
                 failures = 0 if rates @ self._weights > 1 + _AGREED else failures + 1
@@ -127,6 +126,14 @@ class ScheduleSearch(Clock):
                 if failures == _PATIENCE:
                     self._best_weights = min(self._weights, self._best_weights, key=self._promise)
                     break
+
+    def _start_w(self, weights: Floats, failures: int) -> Floats:
+        """The best known allocation. After failures, another one, or in turn one link alone."""
+        if not failures:
+            return self.powers_w[(self.rates @ weights).argmax()]
+        if failures % 2:
+            return self._alone_w(self._random.choice(self._links, p=weights / weights.sum()))
+        return self.powers_w[self._random.choice(np.flatnonzero(self.shares))]
 
     def _promise(self, weights: Floats) -> float:
         """The bound that `weights` would give if there were no better allocations than the known ones."""
