@@ -130,9 +130,11 @@ METRICS = {
     "p50_delay_slots": _delay("median delay", "median"),
     "p95_delay_slots": _delay("95th percentile of delay", "p95"),
     "p99_delay_slots": _delay("99th percentile of delay", "p99"),
-    "carried": Metric("load carried", write=percent, more_is_better=True, is_share=True),
-    SERVED: Metric("bits served", short_title="served", write=percent, more_is_better=True, is_share=True),
-    DROPPED: Metric("bits dropped", short_title="dropped", write=_small_percent, is_share=True),
+    "carried": Metric("load carried", "share", write=percent, more_is_better=True, is_share=True),
+    SERVED: Metric(
+        "bits served", "share", short_title="served", write=percent, more_is_better=True, is_share=True
+    ),
+    DROPPED: Metric("bits dropped", "share", short_title="dropped", write=_small_percent, is_share=True),
     BACKLOG: Metric("mean backlog", "bits", write=_bits, heavy_tailed=True),
     "echo_power_w": Metric("echo power", "W", write=watts, heavy_tailed=True),
     "message_bytes": Metric("bytes of messages"),

@@ -13,6 +13,8 @@ from ..metrics import BACKLOG, DELAY, DELAY_PERCENTILES, DROPPED, METRICS, POWER
 from .description import WEIGHTED, Description, Figures, Snapshot
 from .over_time import is_loose, proof_cautions, proof_entry, why_no_proof
 
+_CAPACITY_COLUMNS = ("capacity", "capacity_bound", "capacity_load", "capacity_bound_load")
+
 
 class MinDelay(Description):
     """The least delay of packets. It counts only those that left, so carrying the load comes first."""
@@ -48,8 +50,8 @@ class MinDelay(Description):
     unused_trace_fields = ()
 
     study_metrics = (DELAY, *DELAY_PERCENTILES, "carried", SERVED, DROPPED, BACKLOG)
-    study_columns = (*study_metrics, "queues_grow", "load", "capacity", "capacity_bound", "converged")
-    study_table = ("carried", DELAY, "p95_delay_slots", SERVED, DROPPED, POWER)
+    study_columns = (*study_metrics, "queues_grow", "load", "converged", *_CAPACITY_COLUMNS)
+    study_table = (DELAY, "p95_delay_slots", "carried", SERVED, DROPPED, BACKLOG, POWER)
 
     def study_headline(self, metrics: Collection[str]) -> list[str]:
         return [DELAY, "carried"]

@@ -15,9 +15,9 @@ class ProportionalFair(Description):
     mean_metrics = ("log_utility", WEIGHTED, "sum_rate", POWER)
     ranking = ("log_utility", WEIGHTED, POWER)
     only_means_compare = "These are one slot's sum rates. Fairness is scored on time averages."
-    study_columns = ("log_utility", "converged", *FAIRNESS)
-    study_metrics = ("sum_rate", "log_utility", *FAIRNESS)
-    study_table = ("sum_rate", "log_utility", POWER, *FAIRNESS)
+    study_columns = ("log_utility", "converged", *FAIRNESS, "utility_bound", "geometric_mean_over_bound")
+    study_metrics = ("sum_rate", "log_utility", *FAIRNESS, "geometric_mean_over_bound")
+    study_table = ("sum_rate", "log_utility", POWER, *FAIRNESS, "geometric_mean_over_bound")
 
     def study_headline(self, metrics: Collection[str]) -> list[str]:
         return ["log_utility"]

@@ -13,7 +13,7 @@ from ...metrics import SERVED, THROUGHPUT, Metric
 from ..rows import Row, is_averaged
 from .measurements import Measurements
 from .metrics import value_of, values_of
-from .queues import FLATTERED, not_carried
+from .queues import FLATTERED, NOT_CARRIED_COUNTS, not_carried
 from .summary import bracket_share, estimate
 
 TIE_TOLERANCE = 1e-9  # relative; room for rounding
@@ -29,7 +29,7 @@ _FIGURES = (
 
 
 def paired_columns(data: Measurements) -> tuple[str, ...]:
-    of_queues = ("not_carried", "baseline_not_carried") if data.has_queues else ()
+    of_queues = NOT_CARRIED_COUNTS if data.has_queues else ()
     return ("algorithm", "baseline", *data.columns, "metric", *_FIGURES, *of_queues)
 
 

@@ -17,6 +17,7 @@ from .measurements import Measurements, Point
 
 DELAYS = (DELAY, *DELAY_PERCENTILES)
 FLATTERED = (*DELAYS, BACKLOG, POWER)  # the metrics that can gain from not carrying the load
+NOT_CARRIED_COUNTS = ("not_carried", "baseline_not_carried")  # columns of paired.csv
 _MAX_NAMED = 8
 _DOWN, _UP = Context(4, ROUND_FLOOR), Context(4, ROUND_CEILING)  # four digits, at which a proof still holds
 

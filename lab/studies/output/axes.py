@@ -30,6 +30,8 @@ def axis_title(column: str, has_queues: bool = False) -> str:
 def metric_title(facts: Metric, statistic: str = "") -> str:
     """Watts are written on the ticks."""
     title, unit = facts.title, facts.unit
+    if statistic and title.startswith(("mean ", "median ")):
+        statistic += " of"
     return f"{statistic} {title}".strip() + (f" ({unit})" if unit and unit != "W" else "")
 
 
@@ -92,8 +94,8 @@ class XAxis:
         axes.set_xlim(limits)
         if not self._log and not min(self._values) <= capacity.carried <= max(self._values):
             axes.xaxis.set(major_locator=AutoLocator(), major_formatter=ScalarFormatter())
-        words: Row = {"ha": "center", "va": "bottom", "fontsize": 7, "color": GREY}
-        axes.text(capacity.carried, 1, "capacity", transform=axes.get_xaxis_transform(), **words)
+        words: Row = {"ha": "right", "va": "top", "rotation": 90, "fontsize": 7, "color": GREY}
+        axes.text(capacity.carried, 0.98, "capacity", transform=axes.get_xaxis_transform(), **words)
 
 
 def scale_metric(panels: Sequence[Axes], data: Measurements, metric: str, along: str = "y") -> None:
@@ -111,7 +113,7 @@ def scale_metric(panels: Sequence[Axes], data: Measurements, metric: str, along:
         getattr(axes, f"set_{along}scale")("symlog", linthresh=1)  # empty queues have no logarithm
     elif facts.heavy_tailed and max(values) > 2 * min(values):
         getattr(axes, f"set_{along}scale")("log", nonpositive="mask")
-        mark_log_axis(axis, facts.unit)
+        mark_log_axis(axis, "W" if facts.unit == "W" else "")
     if facts.unit == "W":
         axis.set_major_formatter(EngFormatter("W"))
 
@@ -126,9 +128,15 @@ def draw_series(axes: Axes, x: Floats, values: list[Floats], hollow: Sequence[bo
     y, low, high = values
     axes.vlines(x, low, high, color=style["color"], linewidth=0.8, alpha=0.7)
     axes.plot(x, y, **style)
-    marks = {"color": style["color"], "marker": style["marker"], "markerfacecolor": "white"}
+    marks = {"color": style["color"], "marker": style["marker"], **hollow_style(style["marker"])}
     axes.plot(x[list(hollow)], y[list(hollow)], linestyle="none", **marks)
     mark_infinite(axes, x, y, style["color"])
+
+
+def hollow_style(marker: str) -> Row:
+    """A star of the usual size has no room inside its edge."""
+    larger = {"markersize": 9, "markeredgewidth": 0.7} if marker == "*" else {}
+    return {"markerfacecolor": "white", **larger}
 
 
 def mark_infinite(axes: Axes, places: Floats, values: Floats, colour: str, along: str = "y") -> None:

@@ -120,7 +120,10 @@ def _wanted(statistics: Statistics, at: Mapping[str, Any]) -> Iterator[tuple[str
     singles = [[point] for point in (points if at else [_usual_point(data, points)])]
     for metric in (metric for metric in data.metrics if metric not in UNPLOTTED):
         paired = lines if metric in data.headline else []
-        for view, places in zip(View, (lines, paired, singles, singles), strict=True):
+        views = (lines, paired, singles, singles)
+        if metric == "carried":  # it is yes or no, so its mean says all
+            views = (lines, [], [], [])
+        for view, places in zip(View, views, strict=True):
             yield from ((metric, view, one) for one in places if _has_values(statistics, metric, view, one))
 
 

@@ -12,9 +12,18 @@ from ....core.radio import Floats
 from ...plotting.style import GREY, column_panel, label, legend_above, line_styles, mark_log_axis
 from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import values_of
-from ..analysis.queues import FLATTERED, not_carried
+from ..analysis.queues import FLATTERED, NOT_CARRIED_COUNTS, not_carried
 from ..rows import Kind, Row
-from .axes import XAxis, draw_series, falls_short, intervals, mark_infinite, metric_title, scale_metric
+from .axes import (
+    XAxis,
+    draw_series,
+    falls_short,
+    hollow_style,
+    intervals,
+    mark_infinite,
+    metric_title,
+    scale_metric,
+)
 
 _MARKS_ON_A_LINE = 6
 _Y_LABEL_CHARACTERS = 32  # a longer line is cut off at the top
@@ -79,9 +88,11 @@ def _draw_estimates(
             )
         else:
             axes.hlines(number, values[1], values[2], color=styles[name]["color"], linewidth=1)
-            fill: Row = {"markerfacecolor": "white"} if hollow[0] else {}
+            fill = hollow_style(styles[name]["marker"]) if hollow[0] else {}
             axes.plot(values[0], [number], **styles[name] | fill)
             mark_infinite(axes, np.array([number]), values[0], styles[name]["color"], along="x")
+    if metric in FLATTERED and any(row.get(count) for row in chosen for count in NOT_CARRIED_COUNTS):
+        axes.set_title("hollow: some runs did not carry their load", loc="right", fontsize=7, color=GREY)
     if x_axis:
         x_axis.mark(axes, data, line)
         legend_above(figure, axes)

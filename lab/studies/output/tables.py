@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ....core.text import printable
-from ...metrics import POWER, Metric
+from ...metrics import BACKLOG, POWER, Metric
 from ...plotting.table import Table
 from ..analysis.measurements import Measurements
 from ..analysis.metrics import is_starved
@@ -84,7 +84,7 @@ def _heading(metric: str, facts: Metric) -> str:
         return f"{facts.statistic} of geometric mean over bound (runs)"
     if metric in _BOUND_RATIOS:
         return f"{facts.statistic} over bound (runs)"
-    if metric in DELAYS:
+    if metric in (*DELAYS, BACKLOG):
         return f"{facts.statistic} of {facts.heading} ({facts.unit})"
     return f"{facts.statistic} {facts.heading}"
 

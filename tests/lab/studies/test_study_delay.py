@@ -3,8 +3,10 @@
 import math
 
 import pytest
-from study_support import made_up
+from study_support import made_up, run_inline
 
+from ofdma_emu import lab
+from ofdma_emu.coordinator.solvers import Solver
 from ofdma_emu.lab.metrics import DELAY, POWER
 from ofdma_emu.lab.studies.analysis.measurements import Measurements
 from ofdma_emu.lab.studies.analysis.notes import study_notes
@@ -77,3 +79,39 @@ def test_a_distribution_leaves_such_a_run_beyond_every_value():
     found = statistics(run("a", 9.0), run("a", 1.0, dropped=0.5) | {"seed": 1})
     (line,) = make_figure(found, None, "distribution", {}).axes[0].lines
     assert (line.get_gid(), set(line.get_xdata()), max(line.get_ydata())) == ("a (1 not carried)", {9}, 0.5)
+
+
+# Two links that drown each other. One alone carries log2(1 + 15) = 4 bits, so the best schedule takes turns.
+RIVALS = {"gains": [[[15, 1e3], [1e3, 15]]], "noise_w": 1, "max_power_w": 1, "rate_model": "shannon"}
+
+
+def sweep(folder, objective, **options):
+    scenario = RIVALS | {"objective": objective}
+    return lab.sweep(
+        "full-power", "optimal", scenario=scenario, topologies=1, out=folder, plots=False, **options
+    )
+
+
+def test_one_proof_gives_the_capacity_at_every_load(tmp_path, monkeypatch):
+    run_inline(monkeypatch)
+    proofs, prove = [], Solver._prove_over_time
+    monkeypatch.setattr(Solver, "_prove_over_time", lambda *given: proofs.append(1) or prove(*given))
+    vary = {"traffic.packet_bits": [1, 2]}
+    sweep(tmp_path, "min-delay", loads=[0.5, 4], vary=vary, slots=60)
+    rows = lab.load_sweep(tmp_path).rows
+    assert (len(proofs), len(rows)) == (1, 8)
+    for row in rows:
+        assert row["capacity_load"] == pytest.approx(2, rel=1e-3)
+        assert 2 - 1e-9 <= row["capacity_bound_load"] < 2.05
+        assert row["capacity"] == pytest.approx(2 / row["load"], rel=1e-3)
+        assert row["carried"] == (row["algorithm"] == "optimal" and row["load"] == 0.5)
+
+
+def test_fair_rows_stand_beside_the_bound_on_utility(tmp_path, monkeypatch):
+    run_inline(monkeypatch)
+    study = sweep(tmp_path, "proportional-fair", slots=30)
+    for row in study.rows:
+        assert row["utility_bound"] == pytest.approx(2 * math.log(2), abs=0.05)
+        allowed = math.exp(row["utility_bound"] / 2)
+        assert row["geometric_mean_over_bound"] == pytest.approx(row["geometric_mean_rate"] / allowed)
+    assert "mean of geometric mean over bound" in (tmp_path / "summary.tex").read_text()
