@@ -21,6 +21,7 @@ seed = {seed}
 # max_bits = 8       # on one subcarrier
 # max_power_w = 0.1  # for each link, over all its subcarriers. Or give max_power_dbm
 # objective = "min-power"  # or "sum-rate" or "proportional-fair", which take weights in place of rates
+#                          # or "min-delay": rates are then loads of packets, which [traffic] describes
 # rate_model = "qam"       # or "shannon", with gap_db and sinr_cap_db; or "table", with rate_table = "lte"
 
 # For a channel of your own, delete [topology] and give rates, with gains or gains_file. Gains are linear
