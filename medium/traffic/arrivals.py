@@ -1,7 +1,5 @@
 """When packets arrive. They have a random stream of their own, so every algorithm meets the same packets."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...core.radio import Bools, Floats, Ints
@@ -9,13 +7,7 @@ from ...core.seeds import stream
 
 _DRAWS_AT_ONCE = 4_096  # links times slots: one draw for many slots costs little more than one for each
 
-
-class Batch(NamedTuple):
-    """Packets of one size that reach one link in one slot."""
-
-    link: int
-    packets: int
-    packet_bits: float
+Batch = tuple[int, int, float]  # packets that come together: their link, their number, and the bits of each
 
 
 class Arrivals:
@@ -37,12 +29,11 @@ class Arrivals:
     def take(self, slot: int) -> list[Batch]:
         if not self._coming:
             packets = self._draw(self._block_slots)
-            self._coming = [[] for _ in packets]
-            slots, links = packets.nonzero()
-            for row, link, count in zip(
-                slots.tolist(), links.tolist(), packets[slots, links].tolist(), strict=True
-            ):
-                self._coming[-1 - row].append(Batch(link, count, self._packet_bits))
+            bits = self._packet_bits
+            self._coming = [
+                [(link, count, bits) for link, count in enumerate(row) if count]
+                for row in packets[::-1].tolist()
+            ]
         return self._coming.pop()
 
     def _draw(self, slots: int) -> Ints:
@@ -107,4 +98,4 @@ class ListedArrivals:
     def take(self, slot: int) -> list[Batch]:
         first, self._taken = self._taken, int(self._slots.searchsorted(slot, "right"))
         rows = self._packets[first : self._taken].tolist()
-        return [Batch(int(link), 1, bits) for _, link, bits in rows if self._on_air[int(link)]]
+        return [(int(link), 1, bits) for _, link, bits in rows if self._on_air[int(link)]]

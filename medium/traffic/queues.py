@@ -1,7 +1,7 @@
 """The queues of one network: packets arrive at the start of a slot, and leave in order."""
 
 import math
-from collections import Counter, deque
+from collections import defaultdict, deque
 from typing import Any
 
 import numpy as np
@@ -28,14 +28,13 @@ class Queues:
     """
 
     def __init__(self, links: int, buffer_packets: int | None, deadline_slots: int | None) -> None:
-        self._buffer_packets, self._deadline_slots = buffer_packets or math.inf, deadline_slots or math.inf
+        self._buffer_packets, self._deadline_slots = buffer_packets, deadline_slots or math.inf
         self._queues: list[deque[list[Any]]] = [deque() for _ in range(links)]
         self._packets = [0] * links
         self._queued_bits = [0.0] * links  # of all waiting packets, counted whole
         self._sent_bits = [0.0] * links  # of the oldest packet
         self.backlog_bits, self.admitted_bits = [0.0] * links, [0.0] * links
         self.oldest_slot = [math.inf] * links
-        self.entries = 0
         self.start_tally()
 
     def start_tally(self) -> None:
@@ -43,39 +42,47 @@ class Queues:
         self._first_backlog_bits, self.offered_bits = self.backlog_bits.copy(), self.backlog_bits.copy()
         self._offered_packets = self._packets.copy()
         self.dropped_bits = [0.0] * len(self._queues)
-        self._delays: Counter[int] = Counter()  # packets that left, by their delay in slots
+        self._delays: dict[int, int] = defaultdict(int)  # packets that left, by their delay in slots
         self._slots, self._span_slots = 0, 1
         self._backlog_sum_bits = 0.0
         self._lowest_bits: list[Floats] = []  # the lowest backlog [link] in each span of slots
 
     def admit(self, slot: int, batches: list[Batch]) -> None:
         """Packets that find the buffer full are dropped."""
-        for link, offered, bits in batches:
-            packets = int(min(offered, self._buffer_packets - self._packets[link]))
-            self._offered_packets[link] += offered
-            self.offered_bits[link] += offered * bits
-            self.dropped_bits[link] += (offered - packets) * bits
-            if packets:
-                if not self._packets[link]:
-                    self.oldest_slot[link] = slot
-                self._queues[link].append([slot, packets, bits])
-                self.entries += 1
-                self._packets[link] += packets
-                self._queued_bits[link] += packets * bits
-                self.admitted_bits[link] += packets * bits
-                self.backlog_bits[link] += packets * bits
+        waiting, buffer_packets = self._packets, self._buffer_packets
+        for link, packets, bits in batches:
+            self._offered_packets[link] += packets
+            self.offered_bits[link] += packets * bits
+            if buffer_packets and (excess := waiting[link] + packets - buffer_packets) > 0:
+                self.dropped_bits[link] += excess * bits
+                packets -= excess
+                if not packets:
+                    continue
+            if not waiting[link]:
+                self.oldest_slot[link] = slot
+            self._queues[link].append([slot, packets, bits])
+            waiting[link] += packets
+            total_bits = packets * bits
+            self._queued_bits[link] += total_bits
+            self.admitted_bits[link] += total_bits
+            self.backlog_bits[link] += total_bits
 
     def serve(self, slot: int, room_bits: list[float]) -> Floats:
         """End a slot in which each link could carry `room_bits`, and return the backlogs [link]."""
-        expired_slot = slot + 1 - self._deadline_slots  # packets of this slot would leave too late
+        next_slot, delays = slot + 1, self._delays
+        expired_slot = next_slot - self._deadline_slots  # packets of this slot would leave too late
         for link, queue in enumerate(self._queues):
             if not queue:
                 continue
             sent_bits = self._sent_bits[link] + room_bits[link]
+            if room_bits[link] >= self.backlog_bits[link]:  # all leave: the usual case, and so a short path
+                for arrival_slot, packets, _ in queue:
+                    delays[next_slot - arrival_slot] += packets
+                queue.clear()
             while queue and sent_bits + ROUNDING_BITS >= queue[0][2]:
                 arrival_slot, packets, bits = queue[0]
                 leaving = min(packets, int((sent_bits + ROUNDING_BITS) / bits))
-                self._delays[slot + 1 - arrival_slot] += leaving
+                delays[next_slot - arrival_slot] += leaving
                 sent_bits = max(sent_bits - leaving * bits, 0.0)
                 self._remove(link, leaving)
             while queue and queue[0][0] <= expired_slot:
@@ -88,10 +95,14 @@ class Queues:
                 self.backlog_bits[link] = self._queued_bits[link] - sent_bits
             else:
                 self._sent_bits[link] = self._queued_bits[link] = self.backlog_bits[link] = 0.0
-                self.oldest_slot[link] = math.inf
+                self._packets[link], self.oldest_slot[link] = 0, math.inf
         backlog_bits = np.array(self.backlog_bits)
         self._tally_backlog(backlog_bits)
         return backlog_bits
+
+    @property
+    def entries(self) -> int:
+        return sum(map(len, self._queues))
 
     def _remove(self, link: int, packets: int) -> None:
         """Take packets off a queue's oldest entry."""
@@ -101,7 +112,6 @@ class Queues:
         self._queued_bits[link] -= packets * entry[2]
         if not entry[1]:
             self._queues[link].popleft()
-            self.entries -= 1
 
     def _tally_backlog(self, backlog_bits: Floats) -> None:
         """The spans double in length whenever there would be too many of them."""
@@ -149,7 +159,7 @@ class Queues:
         return grows
 
 
-def _delay_figures(delays: Counter[int]) -> dict[str, Any]:
+def _delay_figures(delays: dict[int, int]) -> dict[str, Any]:
     """A percentile is the least delay that that share of the packets did not pass."""
     names = ["mean_delay_slots", *(f"p{share}_delay_slots" for share in PERCENTILES)]
     if not delays:
@@ -157,4 +167,4 @@ def _delay_figures(delays: Counter[int]) -> dict[str, Any]:
     slots, packets = np.array(sorted(delays.items()), dtype=np.float64).T
     percentiles = np.percentile(slots, PERCENTILES, method="inverted_cdf", weights=packets)
     values = [float(np.average(slots, weights=packets)), *map(int, percentiles)]
-    return {"served_packets": delays.total(), **dict(zip(names, values, strict=True))}
+    return {"served_packets": sum(delays.values()), **dict(zip(names, values, strict=True))}

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from ofdma_emu import lab
+from ofdma_emu.lab.studies.design.networks import make_networks
+from ofdma_emu.medium.simulation.settings import RunSettings
 from ofdma_emu.medium.traffic import arrivals_file
 
 CLEAN = "slot,link,bits\n0,0,20\n0,1,2.5\n3,0,8\n"
@@ -109,17 +111,12 @@ def test_saving_keeps_every_digit_and_replaces_only_our_own_file(here):
     assert sorted(path.name for path in here.glob("*.csv")) == ["s.arrivals-2.csv", "s.arrivals.csv"]
 
 
-@pytest.mark.parametrize("vary", [None, {"traffic.arrivals_file": ["p.csv"]}])
-def test_a_study_notices_that_its_packets_changed(here, vary):
-    options = {
-        "policies": ["full-power"],
-        "topologies": 1,
-        "jobs": 1,
-        "slots": 6,
-        "out": "study",
-        "vary": vary,
-    }
-    study = lab.sweep(scenario=scenario_file(here / "in"), **options)
-    assert [row["mean_delay_slots"] for row in study.rows] == pytest.approx([5 / 3])
-    with pytest.raises(lab.InputError, match=r"packets|arrivals_file"):
-        lab.sweep(scenario=scenario_file(here / "in", CLEAN + "4,0,8"), **options)
+@pytest.mark.parametrize("vary", [{}, {"traffic.arrivals_file": {"p.csv": "p.csv"}}])
+def test_a_study_carries_its_packets_and_knows_them_by_their_values(tmp_path, vary):
+    def networks(text):
+        return make_networks(scenario_file(tmp_path, text), None, None, None, vary, RunSettings(slots=6))
+
+    first, same, other = map(networks, (CLEAN, CLEAN.replace(",", "\t"), CLEAN + "4,0,8"))
+    assert (first.identity, first.files) == (same.identity, same.files) != (other.identity, other.files)
+    (tmp_path / "p.csv").unlink()
+    assert first.points[0].recipe(1)().packets.tolist() == PACKETS

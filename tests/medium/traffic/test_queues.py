@@ -7,7 +7,6 @@ from support import assert_same
 from ofdma_emu import lab
 from ofdma_emu.agents import Action, Policy
 from ofdma_emu.medium.simulation.demand import make_demand, queued
-from ofdma_emu.medium.traffic.arrivals import Batch
 from ofdma_emu.medium.traffic.queues import Queues
 
 
@@ -50,7 +49,7 @@ def test_every_bit_is_served_dropped_or_waiting_as_in_a_plain_model(seed):
     offered = served = dropped = 0.0
     for slot in range(120):
         count, bits, room = int(rng.poisson(1)), float(rng.integers(1, 9)), rng.integers(0, 36) / 4
-        queues.admit(slot, [Batch(0, count, bits)] if count else [])
+        queues.admit(slot, [(0, count, bits)] if count else [])
         queues.serve(slot, [room])
         for _ in range(count):
             offered += bits
