@@ -60,7 +60,7 @@ class MinDelay(Description):
         """The time averages, with the figures of `traffic` and the shares that follow from them."""
         if not (traffic := entry.get("traffic")):
             return None
-        averages = entry.get("time_average") or {POWER: None}  # a run that was killed has none
+        averages = entry.get("time_average") or {}  # a run that was killed has none
         offered_bits = sum(traffic["offered_bits"])
         return {
             **averages,
@@ -106,8 +106,8 @@ class MinDelay(Description):
             return {}
         loose = " (loose)" if is_loose(entry) else ""
         return {
-            "the load is carried by a known schedule": f"{_factor(document['capacity'], math.floor)} x",
-            f"the load bounds every schedule{loose}": f"{_factor(document['capacity_bound'], math.ceil)} x",
+            "the load: the capacity found": f"{_factor(document['capacity'], math.floor)} x",
+            f"the load: the capacity bound{loose}": f"{_factor(document['capacity_bound'], math.ceil)} x",
         }
 
     def setting(self, rates: Numbers) -> list[str]:
@@ -118,7 +118,7 @@ class MinDelay(Description):
         if not means:
             return [f"The swarm {self.achievement(figures, rates)}."]
         if means["carried"]:
-            return ["The load was carried: no queue grows, and no packet was dropped."]
+            return ["The load was carried: no queue was seen to grow, and no packet was dropped."]
         return [f"LOAD NOT CARRIED: {_shortfall(means)}.", "The delay counts only the packets that left."]
 
     def achievement(self, figures: Figures, rates: Numbers) -> str:

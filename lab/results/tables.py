@@ -86,7 +86,7 @@ def average_figures(result: RunRecord, mean: Mapping[str, Any]) -> dict[str, str
 
 def fairness_figures(result: RunRecord, mean: Mapping[str, Any]) -> dict[str, str]:
     """How evenly the links fared in a `time_average` entry, by name. Earlier releases recorded none of it."""
-    return _cells(result, mean, [name for name in result.description.fairness_metrics if name in mean], {})
+    return _cells(result, mean, result.description.fairness_metrics, {})
 
 
 def averages_sentences(result: RunRecord, mean: Mapping[str, Any]) -> list[str]:
@@ -108,8 +108,8 @@ def average_span(mean: Mapping[str, Any]) -> str:
 def _cells(
     result: RunRecord, figures: Mapping[str, Any], metrics: Sequence[str], headings: Mapping[str, str]
 ) -> dict[str, str]:
-    """`metrics` as text, by heading. `headings` replaces the usual heading of some."""
-    shown = [name for name in metrics if name != WEIGHTED or is_weighted(result)]
+    """Those `metrics` that `figures` has, as text by heading. `headings` replaces some headings."""
+    shown = [name for name in metrics if name in figures and (name != WEIGHTED or is_weighted(result))]
     return {headings.get(name, METRICS[name].heading): METRICS[name].write(figures[name]) for name in shown}
 
 

@@ -42,9 +42,15 @@ def headline(result: RunRecord, lead: str | None) -> Html:
     return join(
         alert,
         tag("p", _subject(lead, outcome), f", {verdict}.", class_="lead"),
-        tag("div", *(tag("div", tag("b", value), name) for name, value in tiles.items()), class_="tiles"),
+        tag("div", *(_tile(name, value) for name, value in tiles.items()), class_="tiles"),
         *map(note, [*notes, " ".join(setting)]),
     )
+
+
+def _tile(caption: str, value: str) -> Html:
+    """A caveat in brackets after the value is set in smaller type."""
+    figure, bracket, caveat = value.partition(" (")
+    return tag("div", tag("b", figure), tag("strong", f"({caveat} ") if bracket else "", caption)
 
 
 def _alert(result: RunRecord, running: bool) -> str:

@@ -44,7 +44,7 @@ def test_an_overload_is_said_beside_the_delay(tmp_path, traffic, caveat):
 def test_the_report_and_figures_show_queues(tmp_path):
     result = run(lone_links([2, 16]), tmp_path)
     page = lab.write_report(result).read_text()
-    assert "slots (queues grow)" in page and "queues over slots" in page and "sum rate" not in page
+    assert "slots</b><strong>(queues grow)" in page and "queues over slots" in page and "sum rate" not in page
     backlogs = result.trace()["backlog_bits"]
     assert np.array_equal(result.figure("slots").axes[0].lines[0].get_ydata(), backlogs.sum(axis=1))
     assert np.array_equal(result.figure("links").axes[0].lines[0].get_ydata(), backlogs[-1])
