@@ -59,3 +59,17 @@ def test_its_scenario_repeats_a_run_with_fractional_bits(fractional):
     again = lab.run(fractional.folder, "wmmse", slots=16, in_process=True).trace()
     for field in ("bits", "power_w", "sinr"):
         np.testing.assert_allclose(again[field], fractional.trace()[field], rtol=1e-6, atol=1e-20)
+
+
+def test_a_run_with_queues_and_stations_opens_and_repeats(here):
+    """Trace format 3, with listed packets, a buffer and a deadline."""
+    run = lab.load_run(shutil.copytree(ROOT / "tests" / "data" / "format-3", here / "run"))
+    traffic, trace = run.swarm.details["traffic"], run.trace()
+    assert (run.objective, list(run.allocations)) == ("min-delay", ["reuse", "wmmse"])
+    assert (traffic["offered_bits"], traffic["carried"]) == ([26, 60, 21.5], False)
+    assert traffic["mean_delay_slots"] == pytest.approx(16 / 7)
+    assert trace["backlog_bits"][-1] == pytest.approx([0, 10.79706, 0])
+    assert lab.write_report(run.folder).exists() and lab.export_trace(run.folder).exists()
+    again = lab.run(run.folder, "reuse", slots=12, in_process=True).trace()
+    for field in ("backlog_bits", "bits", "power_w", "sinr"):
+        np.testing.assert_allclose(again[field], trace[field], rtol=1e-9)
