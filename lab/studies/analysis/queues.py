@@ -85,10 +85,11 @@ def _capacity_notes(data: Measurements) -> Iterator[str]:
     if len(set(proved.values())) == 1 and len(proved) == len(lines):
         proved = {"": next(iter(proved.values()))}
     for where, found in list(proved.items())[:_MAX_NAMED]:
+        carried, least, most = map(_DOWN.create_decimal, (found.carried, found.least, found.most))
+        spread = f" (from {least:f} to {most:f})" if least < most else ""
         yield (
             f"Capacity, as the median of {count(found.networks, 'network')}{where}: a schedule carries a "
-            f"load of {_DOWN.create_decimal(found.carried):f} (from {found.least:.4g} to {found.most:.4g}), "
-            f"and none carries more than {_UP.create_decimal(found.bound):f}."
+            f"load of {carried:f}{spread}, and none carries more than {_UP.create_decimal(found.bound):f}."
         )
     if len(proved) > _MAX_NAMED:
         yield "The other capacities are in runs.csv."

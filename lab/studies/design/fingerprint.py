@@ -59,7 +59,7 @@ def _scoring_rules() -> list[Any]:
         [
             *(sorted(names) for names in (one.slot_metrics, one.mean_metrics, one.fairness_metrics)),
             *(one.bound.key, one.bounds_means, one.course.metric),
-            *map(inspect.getsource, (one.means, one.derived_means, one.course_value)),
+            *(inspect.getsource(getattr(one, name)) for name in ("means", "derived_means", "course_value")),
         ]
         for one in DESCRIPTIONS.values()
     ]

@@ -110,7 +110,8 @@ def scale_metric(panels: Sequence[Axes], data: Measurements, metric: str, along:
     elif not any(values):
         axes.set(**{f"{along}lim": (-0.05, 1)})
     elif metric == BACKLOG and not min(values):
-        getattr(axes, f"set_{along}scale")("symlog", linthresh=1)  # empty queues have no logarithm
+        if max(values) > 10:  # empty queues have no logarithm, so the axis is linear up to 1 bit
+            getattr(axes, f"set_{along}scale")("symlog", linthresh=1)
     elif facts.heavy_tailed and max(values) > 2 * min(values):
         getattr(axes, f"set_{along}scale")("log", nonpositive="mask")
         mark_log_axis(axis, "W" if facts.unit == "W" else "")
@@ -134,8 +135,8 @@ def draw_series(axes: Axes, x: Floats, values: list[Floats], hollow: Sequence[bo
 
 
 def hollow_style(marker: str) -> Row:
-    """A star of the usual size has no room inside its edge."""
-    larger = {"markersize": 9, "markeredgewidth": 0.7} if marker == "*" else {}
+    """A star or a cross of the usual size has no room inside its edge."""
+    larger = {"markersize": 8, "markeredgewidth": 0.7} if marker in ("*", "P", "X") else {}
     return {"markerfacecolor": "white", **larger}
 
 

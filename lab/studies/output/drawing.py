@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from ....core.errors import InputError, suggest
 from ....core.store.files import write_text
 from ....core.store.result_document import unique_name
+from ...metrics import DELAY
 from ..analysis.measurements import Measurements, Point
 from ..analysis.queues import FLATTERED, not_carried
 from ..rows import Row, is_averaged
@@ -59,9 +60,10 @@ def make_figure(statistics: Statistics, metric: str | None, view: str, at: Mappi
 
 
 def _usual_point(data: Measurements, points: list[Point]) -> Point:
-    """The last. With queues, the last at which some run carried its load, if there is one."""
+    """The last. With queues, the last at which some run had packets and carried them, if there is one."""
     for point in reversed(points):
-        if any(row.get("carried") for name in data.names for row in data.groups.get((name, point), ())):
+        rows = (row for name in data.names for row in data.groups.get((name, point), ()))
+        if any(row.get("carried") and row[DELAY] is not None for row in rows):
             return point
     return points[-1]
 

@@ -70,9 +70,7 @@ def test_delay_is_drawn_against_load_with_the_capacity_and_hollow_markers():
     assert axes.get_xlabel() == "load (bits per slot per link)"
     assert [list(line.get_xdata()) for line in axes.lines if line.get_markerfacecolor() == "white"] == [[2]]
     assert [1.50007] * 2 in [list(line.get_xdata()) for line in axes.lines]
-    assert (
-        "a load of 1.500 (from 1.5 to 1.5), and none carries more than 1.601." in study_notes(found.data)[-1]
-    )
+    assert "a load of 1.500, and none carries more than 1.601." in study_notes(found.data)[-1]
 
 
 def test_a_distribution_leaves_such_a_run_beyond_every_value():
