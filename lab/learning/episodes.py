@@ -60,6 +60,7 @@ def checked_count(name: str, value: Any) -> int:
 
 def as_observation(slot: int, wants: Wants, heard: Measurement, quiet_w: Floats) -> Observation:
     """Every link's observation in one, as an AgentInterface takes it. `quiet_w` stands for no echo."""
+    queues: dict[str, Any] = {name: values[..., None] for name, values in wants.queues().items()}
     return Observation(
         slot=slot,
         rate=wants.rates[..., None],  # type: ignore[arg-type]
@@ -71,7 +72,7 @@ def as_observation(slot: int, wants: Wants, heard: Measurement, quiet_w: Floats)
         echo_w=quiet_w if heard.echo_w is None else heard.echo_w,
         gain_from=heard.gain_from,
         gain_to=heard.gain_to,
-        **{name: values[..., None] for name, values in wants.queues().items()},
+        **queues,
     )
 
 
