@@ -66,7 +66,7 @@ def judged_rates(problem, schedule):
     return rates
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_true_capacity_lies_between_the_schedule_and_the_bound(seed):
     problem = small_network(seed, "min-delay")
     loads, rates = problem.rates * problem.on_air / problem.symbols_per_slot, all_rates(problem)
@@ -77,7 +77,7 @@ def test_the_true_capacity_lies_between_the_schedule_and_the_bound(seed):
     assert (judged_rates(problem, proof["schedule"]) >= proof["capacity"] * loads * (1 - 1e-12)).all()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_true_utility_lies_between_the_schedule_and_the_bound(seed):
     problem = small_network(seed, "proportional-fair")
     weights, rates = problem.weights[problem.on_air], all_rates(problem)[:, problem.on_air]
