@@ -22,7 +22,7 @@ class ReusePolicy(StationPolicy):
         own = Stations(stations.station_of, stations.max_power_w)
         self._reuse = Reuse(own, stations.band, stations.subcarriers, factor, soft_db)
 
-    def act(self, observation: StationObservation) -> Action:  # type: ignore[override]
+    def act(self, observation: StationObservation) -> Action:
         power_w = self._reuse.link_power_w(
             observation.weight, observation.gain, observation.interference_w, self.stations.rate_model
         )

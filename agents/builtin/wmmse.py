@@ -83,7 +83,7 @@ class WmmsePolicy(StationPolicy):
         self._first_gain = np.zeros(shape)
         self._echoed_basis = np.zeros((links, 1 + 2 * stations.subcarriers))
 
-    def act(self, observation: StationObservation) -> Action:  # type: ignore[override]
+    def act(self, observation: StationObservation) -> Action:
         acting, progress = observation.acting[self.stations.station_of], self._progress
         if observation.gain.tobytes() != self._gains.key:
             self._gains = _Gains(observation.gain, self._gap, self._cap_w)
