@@ -42,6 +42,9 @@ def export(
     link: OnlyLinks = None,
     first_slot: Annotated[int | None, o.option("N", "Start at this slot.")] = None,
     last_slot: Annotated[int | None, o.option("N", "End with this slot.")] = None,
+    gains: Annotated[
+        bool, o.flag("--gains", "Write each slot's gains instead.  [default --out: RUN/slot-gains.csv]")
+    ] = False,
     force: o.Force = False,
     as_json: PathAsJson = False,
 ) -> None:
@@ -63,6 +66,7 @@ def export(
         links=parse_indices("--link", ",".join(link)) if link else None,
         first_slot=first_slot,
         last_slot=last_slot,
+        gains=gains,
         force=force,
     )
     if path:

@@ -91,6 +91,8 @@ def _signalling_notes(swarm: Outcome) -> list[str]:
         )
     if used.get("messages"):
         parts.append(f"{used['messages']:,} messages of {used['message_bytes']:,} bytes in all")
+        if "messages_received" in used:  # results of earlier releases lack it
+            parts[-1] += f", and {used['messages_received']:,} copies received"
     if may_read_gains(swarm):
         parts.append("gains to and from neighbours were revealed, whether or not the policy read them")
     return [f"Signalling: {'; '.join(parts)}."] if parts else []

@@ -1,12 +1,16 @@
 """Results as the Python API returns them."""
 
 import json
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 from ...core.errors import InputError, RunError
+from ...core.limits import MAX_SLOTS
+from ...core.radio import Floats
 from ...core.store import run_folder as names
 from ...core.store.files import read_text
 from ...core.store.result_document import RESULT_FORMAT, Status
+from ...medium.scenario.world import World
 from .record import Outcome as Outcome
 from .record import RunRecord
 from .recovery import recover_document
@@ -27,6 +31,18 @@ class Result(RunRecord):
         from .report.notebook import result_html
 
         return result_html(self)
+
+    def gains(self, slot: int) -> Floats:
+        """The true power gains [subcarrier, rx, tx] of one slot, with its fading, motion and events.
+
+        They are worked out again from the scenario, so the slot need not be traced. With stations, tx is one.
+        """
+        slots = (self.swarm.slots or 0) if self.has_swarm else MAX_SLOTS
+        if not isinstance(slot, Integral) or slot not in range(slots):
+            raise InputError(f"this run has no slot {slot!r}; its {slots:,} slots count from 0")
+        world = World(self.scenario)
+        world.advance(int(slot))
+        return world.gains_at(int(slot)).copy()
 
     def figure(self, by: str | None = None) -> "Figure":
         """A matplotlib figure of one column's width: power, or without rates the rate, by "slots" or "links".

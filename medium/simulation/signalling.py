@@ -35,7 +35,7 @@ class Signals:
         self._echo_errors = (
             reciprocity_errors(scenario) if scenario.impairments.reciprocity_error_db else None
         )
-        self.messages = self._message_bytes = 0
+        self.messages = self._message_bytes = self._messages_received = 0
         # Each message as (slot due, sender, data, receivers).
         self._under_way: deque[tuple[int, int, bytes, list[int]]] = deque()
         self._inboxes: dict[int, dict[int, bytes]] = {}
@@ -90,9 +90,11 @@ class Signals:
             return {}
         for link in lost:
             self._inboxes.pop(link, None)
-        return {
+        inboxes = {
             link: dict(sorted(self._inboxes.pop(link).items())) for link in asked if link in self._inboxes
         }
+        self._messages_received += sum(map(len, inboxes.values()))
+        return inboxes
 
     def usage(self) -> dict[str, Any]:
         """The `signalling` entry of a result."""
@@ -100,6 +102,7 @@ class Signals:
             "echo_power_w": self.echo_power_w,
             "echo_used": self._echo_used,
             "messages": self.messages,
+            "messages_received": self._messages_received,
             "message_bytes": self._message_bytes,
             "gains_revealed": self.settings.reveal_gains,
         }
