@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 DETACHED_SLOT_TIME_S = 0.1
 ALLOCATORS = (
-    "mipa, msaa, pcsa, wmmse, fp, full-power, optimal, exhaustive, all (those that fit) or file.py, "
-    "joined by commas"
+    "mipa, msaa, pcsa, wmmse, fp, full-power, reuse, flashlinq, itlinq, fplinq, greedy, optimal, exhaustive, "
+    "all (the usual ones that fit) or file.py, joined by commas"
 )
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -23,13 +24,14 @@ _SUM_RATE = frozenset(ProblemKind(aim, model) for aim in WEIGHTED_OBJECTIVES for
 
 
 class _Builtin(NamedTuple):
-    """A built-in allocator: the function that is named as its `module` is, under `allocators`.
+    """A built-in allocator: the function of that name in its `module`, under `allocators`.
 
     takes: the problems that it solves. parameters_for: those of them for which a user may set parameters.
     in_all: whether `all` has it. obeys_time_limit: whether it takes `time_limit_s` and `progress`.
     checks_size: whether its module has `check_size(problem)`, to refuse one before anything starts.
     compiles: whether its module has `compile_for`, to call before the clock starts.
     only_with_stations: whether `all` has it only where there are stations. It can be named anywhere.
+    takes_batches: whether its module also has that function with `_batch` appended, for a ProblemBatch.
     proves_over_time: whether its entry also has the proofs of `optimal.over_time`, where weights move.
     """
 
@@ -42,15 +44,17 @@ class _Builtin(NamedTuple):
     compiles: bool = False
     only_with_stations: bool = False
     proves_over_time: bool = False
+    takes_batches: bool = False
 
 
+_SCHEDULER = _Builtin("baselines.schedulers", _SUM_RATE, parameters_for=_SUM_RATE, in_all=False)
 _BUILTINS = {
     "mipa": _Builtin("baselines.mipa", _LEAST_POWER_LEVELS),
     "msaa": _Builtin("baselines.msaa", _LEAST_POWER_QAM),
     "pcsa": _Builtin("baselines.pcsa", _LEAST_POWER_QAM),
-    "wmmse": _Builtin("baselines.wmmse", _SUM_RATE, parameters_for=_SUM_RATE),
-    "fp": _Builtin("baselines.fp", _SUM_RATE, parameters_for=_SUM_RATE),
-    "full-power": _Builtin("baselines.full_power", _SUM_RATE),
+    "wmmse": _Builtin("baselines.wmmse", _SUM_RATE, parameters_for=_SUM_RATE, takes_batches=True),
+    "fp": _Builtin("baselines.fp", _SUM_RATE, parameters_for=_SUM_RATE, takes_batches=True),
+    "full-power": _Builtin("baselines.full_power", _SUM_RATE, takes_batches=True),
     "reuse": _Builtin("baselines.reuse", _SUM_RATE, parameters_for=_SUM_RATE, only_with_stations=True),
     "optimal": _Builtin(
         "optimal",
@@ -61,10 +65,10 @@ _BUILTINS = {
         proves_over_time=True,
     ),
     "exhaustive": _Builtin("baselines.exhaustive", _LEAST_POWER_LEVELS, in_all=False, checks_size=True),
+    **dict.fromkeys(("flashlinq", "itlinq", "fplinq", "greedy"), _SCHEDULER),
 }
 BUILTIN_ALLOCATORS = {
-    name: f"{__package__}.allocators.{row.module}:{row.module.split('.')[-1]}"
-    for name, row in _BUILTINS.items()
+    name: f"{__package__}.allocators.{row.module}:{name.replace('-', '_')}" for name, row in _BUILTINS.items()
 }
 
 
@@ -87,6 +91,13 @@ def compile_for(plugin: Plugin, problem: Problem, progress: Callable[[str], None
         from .second_compiler import second_compiler
 
         import_module(plugin.module).compile_for(problem, progress, second_compiler)
+
+
+def batch_allocator(plugin: Plugin) -> Callable[..., Any] | None:
+    """The allocator as a function of a ProblemBatch, if it has that form."""
+    if not (plugin.builtin and _BUILTINS[plugin.name].takes_batches):
+        return None
+    return partial(getattr(import_module(plugin.module), f"{plugin.attribute}_batch"), **plugin.params)
 
 
 def resolve_allocators(

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .importing import import_channel
     from .learning.batched import batched_env as batched_env
     from .learning.environment import parallel_env as parallel_env
+    from .many_networks import solve_many
     from .reproduction.reproduction import reproduce
     from .results.export import export_trace
     from .results.report.page import write_report
@@ -30,6 +31,7 @@ _HOMES = {
     "..medium.scenario.scenario": ("Scenario",),
     "..medium.scenario.scenario_file": ("load_scenario", "save_scenario"),
     ".api": ("run", "simulate", "solve"),
+    ".many_networks": ("solve_many",),
     ".authoring.presets": ("preset_scenario",),
     ".results.export": ("export_trace",),
     ".learning.batched": ("batched_env",),
@@ -66,6 +68,7 @@ __all__ = [
     "save_scenario",
     "simulate",
     "solve",
+    "solve_many",
     "sweep",
     "write_report",
 ]

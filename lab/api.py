@@ -27,6 +27,9 @@ from .results.result import Interrupted, Result, RunFailed
 from .swarm.host_limits import check_disk, check_host
 from .swarm.launcher import launch, with_workers
 
+NO_ALLOCATOR = "no allocator is named; give one or more, such as mipa,optimal"
+_AFTER_ALL_EVENTS = "after-all-events"
+
 
 def run(
     scenario: ScenarioLike = None,
@@ -131,7 +134,7 @@ def solve(
     scenario = as_scenario(scenario)
     plugins = resolve_allocators(allocators, scenario.problem.kind, scenario.problem.has_stations)
     if not plugins:
-        raise InputError("no allocator is named; give one or more, such as mipa,optimal")
+        raise InputError(NO_ALLOCATOR)
     settings = None
     if slots is not None:
         schedule: Any = {"solve_every_slots": solve_every_slots, "gains_delay_slots": gains_delay_slots}
@@ -142,24 +145,19 @@ def solve(
     elif warm_up_slots or solve_every_slots is not None or gains_delay_slots is not None:
         raise InputError("--warm-up, --solve-every and --gains-delay are about a run; add --slots")
     else:
-        problem, state = scenario.final_problem(), "after-all-events"
+        problem, state = scenario.final_problem(), _AFTER_ALL_EVENTS
     check_allocators(plugins, problem, time_limit_s)
     comparison = Comparison(problem)
 
-    def document(status: Status, error: str | None = None) -> dict[str, Any]:
-        fields = {"error": error, "seed": scenario.seed, "run_folder": folder and str(folder)}
-        fields["solved_state"] = state if scenario.changes else None
-        return make_document(status, problem, problem.rates, None, comparison, **fields)
-
     def save_answers(comparison: Comparison) -> None:
         if folder and comparison.entries:
-            save_so_far(folder, document(Status.INTERRUPTED))
+            save_so_far(folder, solved_document(scenario, comparison, state, folder, interrupted=True))
 
     def work() -> dict[str, Any]:
         if folder:
             with suppress(OSError):  # the result is printed, even if it cannot be saved
                 reserve(folder, len(plugins) * allocation_bytes(problem))
-        status, error = Status.COMPLETED, None
+        interrupted = False
         try:
             with interruptible():
                 new_replay = None
@@ -168,11 +166,9 @@ def solve(
                 report = progress or (lambda line: None)
                 compare_solvers(comparison, solvers, report, new_replay, save_answers)
         except KeyboardInterrupt:
-            status = Status.INTERRUPTED
-        if status == Status.COMPLETED and not comparison.entries:
-            status = Status.FAILED
-            error = "; ".join(f"{name}: {why}" for name, why in comparison.errors.items())
-        return save_result(folder, document(status, error)) if folder else document(status, error)
+            interrupted = True
+        document = solved_document(scenario, comparison, state, folder, interrupted)
+        return save_result(folder, document) if folder else document
 
     with ExitStack() as stack:
         solvers = open_solvers(plugins, time_limit_s, stack, proofs_over_time)
@@ -180,6 +176,24 @@ def solve(
             solver.check_loading()
         folder = None if out is None else start_folder(scenario, out)
         return _carry_out(work, folder, scenario)
+
+
+def solved_document(
+    scenario: Scenario,
+    comparison: Comparison,
+    state: str = _AFTER_ALL_EVENTS,
+    folder: Path | None = None,
+    interrupted: bool = False,
+) -> dict[str, Any]:
+    """The result document of allocators alone. `state` names what they solved of a changing scenario."""
+    status, error = Status.COMPLETED, None
+    if interrupted:
+        status = Status.INTERRUPTED
+    elif not comparison.entries:
+        status, error = Status.FAILED, "; ".join(f"{name}: {why}" for name, why in comparison.errors.items())
+    fields = {"error": error, "seed": scenario.seed, "run_folder": folder and str(folder)}
+    fields["solved_state"] = state if scenario.changes else None
+    return make_document(status, comparison.problem, comparison.problem.rates, None, comparison, **fields)
 
 
 def make_plan(

@@ -7,7 +7,7 @@ import json
 import platform
 from collections.abc import Iterable, Mapping
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..problem import Allocation, Problem
 from ..radio import Numbers
 
 RESULT_FORMAT = 1
+_VERSIONS = {"ofdma-emu": VERSION, "numpy": np.__version__, "python": platform.python_version()}
 NETWORK_CHANGES = (
     "the channel moves, or events change the network, and the proof is for one that stays the same"
 )
@@ -36,13 +37,25 @@ class Status(StrEnum):
 CUT_SHORT = (Status.FAILED, Status.INTERRUPTED)
 
 
-def figures(verdict: Verdict) -> dict[str, Any]:
+class Totals(NamedTuple):
+    """What `figures` adds up over an allocation. A batch finds them for all its networks at once."""
+
+    power_w: float
+    bits: float
+    weighted_bits: float
+    feasible: bool
+
+
+def figures(verdict: Verdict, totals: Totals | None = None) -> dict[str, Any]:
     """The figures of a judged allocation, with its arrays. Those about rates are None without rates.
 
     Links whose rate is 0 ask for nothing, so they stay out of the fairness measure.
     """
     problem, rates, delivered = verdict.problem, verdict.rates, verdict.delivered_bits
-    total_w, total_bits = float(verdict.power_w.sum()), float(delivered.sum())
+    if totals is None:
+        weighted = float((problem.weights * delivered).sum())
+        totals = Totals(float(verdict.power_w.sum()), float(delivered.sum()), weighted, verdict.feasible)
+    total_w, total_bits = totals.power_w, totals.bits
     about_rates: dict[str, Any] = dict.fromkeys(("normalized_throughput", "throughput_variance", "rates_met"))
     if problem.objective.has_rates:
         asking = rates > 0
@@ -59,10 +72,10 @@ def figures(verdict: Verdict) -> dict[str, Any]:
         "total_power_w": total_w,
         "power_per_bit_w": ratio(total_w, total_bits),
         **about_rates,
-        "feasible": verdict.feasible,
+        "feasible": totals.feasible,
         "link_rates": delivered.astype(np.float64),
         "sum_rate": total_bits,
-        "weighted_sum_rate": float((problem.weights * delivered).sum()),
+        "weighted_sum_rate": totals.weighted_bits,
     }
 
 
@@ -80,10 +93,21 @@ class Comparison:
         except ValueError as fault:
             self.errors[name] = f"its answer was refused: {fault}"
             return
-        entry = figures(verdict) | {"kind": "allocator", "seconds": seconds}
-        details = {key: value for key, value in allocation.details.items() if key not in entry}
-        bounds = {"lower_bound_w": allocation.lower_bound_w, "upper_bound": allocation.upper_bound}
-        self.entries[name] = entry | details | bounds
+        self.add_judged(name, figures(verdict), seconds, allocation.details)
+        self.entries[name] |= {
+            "lower_bound_w": allocation.lower_bound_w,
+            "upper_bound": allocation.upper_bound,
+        }
+
+    def add_judged(
+        self, name: str, judged: dict[str, Any], seconds: float, details: Mapping[str, Any]
+    ) -> None:
+        """Add an answer that proves no bound, from its `figures`."""
+        entry = judged | {"kind": "allocator", "seconds": seconds}
+        for key, value in details.items():
+            entry.setdefault(key, value)
+        entry["lower_bound_w"] = entry["upper_bound"] = None
+        self.entries[name] = entry
 
 
 def unique_name(name: str, taken: Iterable[str]) -> str:
@@ -118,6 +142,8 @@ def no_proof_over_time(reason: str) -> dict[str, Any]:
 def _proofs_over_time(entries: dict[str, dict[str, Any]], changed: bool) -> dict[str, float | None]:
     """The best of `optimal`'s proofs. They are taken out of its entry if the network `changed` in the run."""
     proofs = [entry for name, entry in entries.items() if name.startswith("optimal") and "over_time" in entry]
+    if not proofs:
+        return dict.fromkeys(_BEST_OVER_TIME)
     for entry in proofs:
         if changed:
             for key in (*_BEST_OVER_TIME, "schedule"):
@@ -173,7 +199,7 @@ def make_document(
         **_proofs_over_time(entries, changed),
         "allocations": entries,
         "allocator_errors": errors,
-        "versions": {"ofdma-emu": VERSION, "numpy": np.__version__, "python": platform.python_version()},
+        "versions": dict(_VERSIONS),
     }
 
 

@@ -31,6 +31,10 @@ _LOOKS = {
     "wmmse": (BLUE, "o"),
     "fp": (ORANGE, "s"),
     "full-power": (PURPLE, "v"),
+    "flashlinq": (VERMILION, "<"),
+    "itlinq": (GREEN, ">"),
+    "fplinq": (SKY, "p"),
+    "greedy": (GREY, "d"),
 }
 _SETTINGS: dict[str, Any] = {
     "text.parse_math": False,  # a $ in a user's name is a dollar sign; see allow_maths
@@ -78,7 +82,8 @@ def looks(names: Iterable[str]) -> dict[str, tuple[str, str]]:
     names = list(names)
     taken = [_LOOKS[name][0] for name in names if name in _LOOKS]
     colours = sorted([SKY, GREY, GREEN, PURPLE, ORANGE, BLUE, VERMILION], key=taken.count)
-    spare = zip(itertools.cycle(colours), itertools.cycle("PX<>pd8"))
+    markers = sorted("PX<>pd8", key=[_LOOKS[name][1] for name in names if name in _LOOKS].count)
+    spare = zip(itertools.cycle(colours), itertools.cycle(markers))
     return {name: _LOOKS.get(name) or next(spare) for name in names}
 
 

@@ -9,6 +9,7 @@ from ..studies.analysis.summary import summarise
 from ..studies.rows import Row
 
 ALLOCATORS = ("wmmse", "fp", "full-power")
+SCHEDULERS = ("flashlinq", "itlinq", "fplinq", "greedy")
 
 
 class Benchmark(NamedTuple):
@@ -22,6 +23,7 @@ class Benchmark(NamedTuple):
     source: str
     per_link: bool = False
     slots: int | None = None
+    allocators: tuple[str, ...] = ALLOCATORS
 
 
 BENCHMARKS = {
@@ -37,7 +39,9 @@ BENCHMARKS = {
         {"wmmse": 200.16, "fp": 199.65},
         'Shen, Shi, Zhang and Letaief, "Graph Neural Networks for Scalable Radio Resource Management": the '
         "output for 500 layouts that is saved in their GNN-Resource-Management repository. Their FP is "
-        "FPLinQ.",
+        "FPLinQ, which we set beside `fp`. Our `fplinq` goes on to round each power to on or off. The turns "
+        "of `flashlinq`, `itlinq` and `greedy` go to the strongest link first.",
+        allocators=(*ALLOCATORS, *SCHEDULERS),
     ),
     "cells": Benchmark(
         None,

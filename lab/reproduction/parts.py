@@ -15,7 +15,7 @@ from ..studies.design.grid import items
 from ..studies.design.networks import NetworkPoint, Networks, make_networks
 from ..studies.design.study import Study, make_study
 from ..studies.task import Limits
-from .benchmarks import ALLOCATORS, BENCHMARKS
+from .benchmarks import BENCHMARKS
 from .claims import LOADS
 from .evidence import OURS, PAPER_NAMES, REFERENCE, SHEDDING
 from .instances import EXAMPLES, TWO_LINK_MEAN_RATE, example, two_link_instance
@@ -118,6 +118,6 @@ def _benchmark(name: str, layouts: int, seed: int) -> Part:
     benchmark = BENCHMARKS[name]
     settings = RunSettings(slots=benchmark.slots)
     networks = make_networks(preset_keys(name), benchmark.links, None, None, {}, settings)
-    algorithms = name_algorithms(None, None, ALLOCATORS, networks.kinds)
+    algorithms = name_algorithms(None, None, benchmark.allocators, networks.kinds)
     limits = Limits(settings, FULL.time_limit_s, warm_up_slots=0 if benchmark.slots else None)
     return Part(name, name, make_study(algorithms, replace(networks, quick_runs=True), layouts, seed, limits))

@@ -59,14 +59,21 @@ def is_swarm(outcome: Outcome) -> bool:
     return bool(outcome.details["kind"] == "policy")
 
 
+_ARRAYS = ("bits", "delivered_bits", "power_w", "link_rates")
+_SCALARS = tuple(key for key in Outcome.__annotations__ if key not in (*_ARRAYS, "details"))
+
+
 def _outcome(entry: dict[str, Any], bits_type: type) -> Outcome:
-    delivered: Numbers = np.array(entry["delivered_bits"], dtype=bits_type)
-    total = float(delivered.sum())  # a result of release 0.1 has no figures of sum rate
-    rest: dict[str, Any] = {"link_rates": delivered, "sum_rate": total, "weighted_sum_rate": total} | entry
-    types = {"bits": bits_type, "delivered_bits": bits_type, "power_w": np.float64, "link_rates": np.float64}
-    arrays: dict[str, Any] = {key: np.array(rest.pop(key), dtype=kind) for key, kind in types.items()}
-    scalars = {key: rest.pop(key, None) for key in Outcome.__annotations__ if key not in (*arrays, "details")}
-    return Outcome(**arrays, **scalars, details=rest)
+    rest = dict(entry)
+    delivered: Numbers = np.array(rest.pop("delivered_bits"), bits_type)
+    if "sum_rate" not in rest:  # a result of release 0.1 has no figures of sum rate
+        rest["sum_rate"] = rest["weighted_sum_rate"] = float(delivered.sum())
+    fields = {key: rest.pop(key, None) for key in _SCALARS}
+    fields["bits"], fields["delivered_bits"] = np.array(rest.pop("bits"), bits_type), delivered
+    fields["power_w"] = np.array(rest.pop("power_w"), np.float64)
+    fields["link_rates"] = np.array(rest.pop("link_rates", delivered), np.float64)
+    fields["details"] = rest
+    return Outcome(**fields)
 
 
 class RunRecord:

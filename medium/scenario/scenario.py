@@ -122,8 +122,8 @@ class Scenario:
 
     @property
     def changes(self) -> bool:
-        """Whether gains, noise or rates differ from slot to slot."""
-        return bool(self.events) or not self.channel.still
+        """Whether gains, noise or rates differ from slot to slot. Asking does not draw the fading."""
+        return bool(self.events or self.moves or self.trace or self.impairments.doppler_hz)
 
     def final_problem(self, slots: int = limits.MAX_SLOTS) -> Problem:
         """The static problem after the events of the first `slots` slots, on the mean gains."""

@@ -73,7 +73,8 @@ def test_parts_are_run_alone_and_add_up(here, monkeypatch):
     alone = [lab.solve(preset_scenario("gaussian", 10, seed), "wmmse")["wmmse"].sum_rate for seed in (0, 1)]
     assert done.benchmarks[0].items() >= {"algorithm": "wmmse", "links": 10, "mean": np.mean(alone)}.items()
     done = lab.reproduce(quick=True, parts=["itu-1411"])
-    assert (len(ran), len(done.benchmarks)) == (21, 12)
+    assert (len(ran), len(done.benchmarks)) == (25, 16)
+    assert {row["algorithm"] for row in done.benchmarks[12:]} == {"flashlinq", "itlinq", "fplinq", "greedy"}
     assert done.benchmarks[9]["over_published"] == done.benchmarks[9]["mean"] / 200.16
     with pytest.raises(lab.InputError, match="did you mean 'loads'"):
         lab.reproduce(quick=True, parts="load")
