@@ -4,6 +4,7 @@ import contextlib
 import os
 import shlex
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Container, Iterator, Sequence
 from pathlib import Path
@@ -11,6 +12,8 @@ from pathlib import Path
 from ..core.text import printable
 
 LOG_INTERVAL_S = 30.0
+MAX_TABLE_COLUMNS = 109  # a wider table has its headings broken into lines
+_LEAST_HEADING_COLUMNS = 10
 
 
 def say(text: str = "") -> bool:
@@ -83,6 +86,16 @@ def columns(rows: Sequence[Sequence[object]], left: Container[int] = (0,)) -> li
         ).rstrip()
         for row in cells
     ]
+
+
+def stacked_headings(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Sequence[str]]:
+    """Rows that hold the headings, each broken into lines about as wide as the cells under it."""
+    broken = []
+    for heading, *cells in zip(headings, *rows, strict=True):
+        width = max([_LEAST_HEADING_COLUMNS, *map(len, cells)])
+        broken.append(textwrap.wrap(heading, width, break_long_words=False, break_on_hyphens=False))
+    height = max(map(len, broken))
+    return list(zip(*([""] * (height - len(lines)) + lines for lines in broken), strict=True))
 
 
 def shell_path(path: Path) -> str:

@@ -11,7 +11,7 @@ import typer
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
 from .options import AsJson, MaxSlots, PresetName, flag, option
-from .output import columns, say, showing_progress
+from .output import MAX_TABLE_COLUMNS, columns, say, showing_progress, stacked_headings
 
 if TYPE_CHECKING:
     from ..lab.studies.finished import Sweep
@@ -188,7 +188,10 @@ def _tables(done: "Sweep") -> Iterator[str]:
         rows = [
             [label(cell) if n <= table.names else cell for n, cell in enumerate(row)] for row in table.rows
         ]
-        return columns([table.headings, *rows], left=(table.names,))
+        plain = columns([table.headings, *rows], left=(table.names,))
+        if max(map(len, plain)) <= MAX_TABLE_COLUMNS:
+            return plain
+        return columns([*stacked_headings(table.headings, rows), *rows], left=(table.names,))
 
     yield from lines(summary_table(done.measurements, done.summary))
     if misses_rates(done.measurements):

@@ -8,6 +8,7 @@ import typer
 from ..core.store.result_document import Status, exit_status, result_text
 from ..core.text import bits_text, count, name_links, si
 from ..lab.plotting.table import Table
+from ..lab.results.cost import COST_TITLE, cost_table
 from ..lab.results.figures import figures_of
 from ..lab.results.logs import describe_event
 from ..lab.results.notes import allocator_failures, is_weighted, swarm_notes
@@ -63,6 +64,8 @@ def summary(result: Result) -> list[str]:
         blocks.append(_lines(comparison))
     if averages := averages_table(result):
         blocks.append([f"{averages_title(result)}:", *_lines(averages)])
+    if cost := cost_table(result):
+        blocks.append([f"{COST_TITLE}:", *_lines(cost)])
     blocks += [_allocator_errors(result), _next_steps(result, swarm)]
     lines: list[str] = []
     for block in filter(None, blocks):

@@ -3,7 +3,7 @@
 A metric has one name everywhere: its key in result.json, and its column in runs.csv.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from ..core.text import bits_text, si
@@ -12,8 +12,25 @@ THROUGHPUT, POWER = "normalized_throughput", "total_power_w"
 FAIRNESS = ("edge_rate", "geometric_mean_rate", "jain_index")
 DELAY, SERVED, DROPPED, BACKLOG = "mean_delay_slots", "served_share", "dropped_share", "mean_backlog_bits"
 DELAY_PERCENTILES = ("p50_delay_slots", "p95_delay_slots", "p99_delay_slots")
+COST_PER_BIT, COST_OVER_BOUND, DELIVERED = "cost_per_bit_w", "cost_over_bound", "delivered_share"
+RUN_POWER, RUN_ECHO = "run_power_w", "run_echo_power_w"
+RUN_RATE, RUN_WEIGHTED = "run_sum_rate", "run_weighted_sum_rate"
+WHOLE_COST = (COST_PER_BIT, COST_OVER_BOUND, DELIVERED, RUN_RATE, RUN_WEIGHTED, RUN_POWER, RUN_ECHO)
+SHORT_SHARE = 0.99  # the whole cost of a run that delivers less of its bits is marked as short
 RATE_UNIT = "bits per symbol"
 FEWER_BITS = "An allocation under 100 % carries fewer bits, so its power does not compare with the others'."
+SHORT_COST = (
+    f"Short: under {100 * SHORT_SHARE:g} % of the bits were delivered. The bits left out may be the dearest, "
+    "so such a cost flatters, and can lie below the bound."
+)
+ONE_SLOT_COST = (
+    "An allocator that solves one slot is given every gain, and pays for no signalling or start-up."
+)
+
+
+def is_short(cost: Mapping[str, Any]) -> bool:
+    """Whether a `whole_cost`, or a study's row, lacks so many bits that its cost per bit flatters it."""
+    return cost.get(DELIVERED) is not None and cost[DELIVERED] < SHORT_SHARE
 
 
 def percent(share: float | None) -> str:
@@ -64,6 +81,7 @@ class Metric(NamedTuple):
     is_power: it falls when fewer bits are carried. bell_shaped: its mean has a confidence interval.
     is_logarithm: it can be minus infinity, so it is shown by its median; and it has no ratios.
     is_share: it lies between 0 and 1, and is shown in per cent.
+    delivery: of a power, the metric that tells how many of the bits were carried with it.
     """
 
     title: str
@@ -77,6 +95,7 @@ class Metric(NamedTuple):
     bell_shaped: bool = False
     is_logarithm: bool = False
     is_share: bool = False
+    delivery: str = THROUGHPUT
 
     @property
     def heading(self) -> str:
@@ -89,6 +108,14 @@ class Metric(NamedTuple):
 
 def _delay(title: str, short_title: str = "") -> Metric:
     return Metric(title, "slots", short_title, _slots, heavy_tailed=True, needs="serve a packet")
+
+
+def _cost(title: str, unit: str, write: Callable[[Any], str], needs: str) -> Metric:
+    return Metric(title, unit, write=write, heavy_tailed=True, needs=needs, is_power=True, delivery=DELIVERED)
+
+
+def _run_rate(title: str, unit: str = "") -> Metric:
+    return Metric(title, unit, write=bits_text, more_is_better=True, bell_shaped=True)
 
 
 METRICS = {
@@ -136,6 +163,17 @@ METRICS = {
     ),
     DROPPED: Metric("bits dropped", "share", short_title="dropped", write=_small_percent, is_share=True),
     BACKLOG: Metric("mean backlog", "bits", write=_bits, heavy_tailed=True),
+    COST_PER_BIT: _cost("whole cost per bit", "W", watts, needs="deliver a bit over a whole run"),
+    COST_OVER_BOUND: _cost(
+        "whole cost over bound", "", times, needs="deliver a bit and have a bound that holds in every slot"
+    ),
+    DELIVERED: Metric(
+        "bits delivered from slot 0", "", "delivered from slot 0", percent, more_is_better=True, is_share=True
+    ),
+    RUN_RATE: _run_rate("sum rate from slot 0", RATE_UNIT),
+    RUN_WEIGHTED: _run_rate("weighted sum rate from slot 0"),
+    RUN_POWER: Metric("data power from slot 0", "W", write=watts, heavy_tailed=True),
+    RUN_ECHO: Metric("echo power from slot 0", "W", write=watts, heavy_tailed=True),
     "echo_power_w": Metric("echo power", "W", write=watts, heavy_tailed=True),
     "message_bytes": Metric("bytes of messages"),
     "slots": Metric("slots run", heavy_tailed=True),

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.radio import Floats, Numbers
 from ...core.store.result_document import rate_over_bound
 from ...core.text import bits_text
-from ..metrics import FAIRNESS, METRICS, POWER, RATE_UNIT
+from ..metrics import FAIRNESS, METRICS, POWER, RATE_UNIT, RUN_ECHO, RUN_POWER, RUN_RATE, RUN_WEIGHTED
 
 if TYPE_CHECKING:  # `status` shows a run without loading the scenario's parser
     from ...medium.scenario.scenario import Scenario
@@ -74,6 +74,7 @@ class Description:
     slot_metrics: Sequence[str] = (WEIGHTED, "sum_rate", "rate_over_bound", POWER)  # a table of one slot
     mean_metrics: Sequence[str] = (WEIGHTED, "sum_rate", POWER)  # a table of time averages
     fairness_metrics: Sequence[str] = FAIRNESS  # of the links' mean rates; they follow `mean_metrics`
+    cost_metrics: Sequence[str] = (RUN_WEIGHTED, RUN_RATE, RUN_POWER, RUN_ECHO)  # of a `whole_cost`
     ranking: Sequence[str] = (WEIGHTED, POWER)  # the best allocation wins on the first that differs
     score = WEIGHTED  # charted beside the power, and followed over the last slots
     score_unit = RATE_UNIT  # on its axis, unless it is a share
@@ -100,6 +101,7 @@ class Description:
     )
 
     only_means_compare = ""  # why one slot does not rank the algorithms, where it does not
+    cost_note = "Figures from slot 0 are means over the whole run, with start-up and any warm-up."
     rate_heading = "delivered"  # what the judge's `delivered_bits` are called
     uses_all_rate = True  # if not, the power per bit and the range of the last slots' rates say nothing
     last_slot_note = "That is the last slot."  # follows the `verdict`, where means come next

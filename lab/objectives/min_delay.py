@@ -9,7 +9,18 @@ import numpy as np
 from ...core.judge import ratio
 from ...core.radio import Floats, Numbers
 from ...core.text import bits_text, name_links, percent_up
-from ..metrics import BACKLOG, DELAY, DELAY_PERCENTILES, DROPPED, METRICS, POWER, RATE_UNIT, SERVED
+from ..metrics import (
+    BACKLOG,
+    DELAY,
+    DELAY_PERCENTILES,
+    DROPPED,
+    METRICS,
+    POWER,
+    RATE_UNIT,
+    RUN_ECHO,
+    RUN_POWER,
+    SERVED,
+)
 from .description import WEIGHTED, Description, Figures, Snapshot
 from .over_time import is_loose, proof_cautions, proof_entry, why_no_proof
 
@@ -22,6 +33,7 @@ class MinDelay(Description):
     mean_metrics = (DELAY, *DELAY_PERCENTILES, SERVED, DROPPED, BACKLOG, POWER)
     fairness_metrics = ()  # they are of the channel's rates, used or not
     only_means_compare = "These are one slot's channel rates, used or not. Delay is scored over a run."
+    cost_metrics = (RUN_POWER, RUN_ECHO)
     ranking = (DELAY, WEIGHTED, POWER)
     course = Description.course._replace(
         plotted=BACKLOG,

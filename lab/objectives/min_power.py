@@ -9,7 +9,17 @@ from ...core.judge import ratio
 from ...core.radio import Floats, Numbers
 from ...core.store.result_document import power_over_bound
 from ...core.text import bits_text, name_links
-from ..metrics import POWER, THROUGHPUT, percent, watts
+from ..metrics import (
+    COST_OVER_BOUND,
+    COST_PER_BIT,
+    DELIVERED,
+    POWER,
+    RUN_ECHO,
+    RUN_POWER,
+    THROUGHPUT,
+    percent,
+    watts,
+)
 from .description import Bound, Course, Description, Figures, Snapshot
 
 if TYPE_CHECKING:  # `status` shows a run without loading the scenario's parser
@@ -22,6 +32,7 @@ class MinPower(Description):
     slot_metrics = (THROUGHPUT, POWER, "power_per_bit_w", "power_over_bound", "throughput_variance")
     mean_metrics = (THROUGHPUT, "outage", POWER)
     fairness_metrics = ()  # the links ask for unequal rates, so `throughput_variance` measures fairness
+    cost_metrics = (COST_OVER_BOUND, COST_PER_BIT, DELIVERED, RUN_POWER, RUN_ECHO)
     ranking = (THROUGHPUT, POWER)
     score = THROUGHPUT
 
@@ -45,6 +56,9 @@ class MinPower(Description):
         blank="asks for nothing (third panel) or sends nothing (fourth panel)",
     )
 
+    cost_note = (
+        "The whole cost is the energy of data and echo for each bit delivered, from slot 0 to the run's end."
+    )
     lost_link_note = "a lost link's rate counts as unmet"
     slot_table_note = "The variance is over links, of delivered bits over rate. Lower is fairer."
     pressing_links = "that lack most bits or spend most power"

@@ -7,7 +7,7 @@ from ...core.limits import DEFAULT_MAX_SLOTS
 from ...core.store.result_document import Status
 from ...core.text import count, name_links, percent_up, si
 from ...medium.simulation.last_slots import Course
-from ..metrics import FEWER_BITS, METRICS, POWER, THROUGHPUT, percent, watts
+from ..metrics import FEWER_BITS, METRICS, POWER, RUN_ECHO, RUN_POWER, THROUGHPUT, percent, watts
 from ..objectives import DESCRIPTIONS, LOOSE_GAP, WEIGHTED
 from .figures import run_means
 from .record import Outcome, RunRecord, is_swarm
@@ -85,7 +85,10 @@ def swarm_notes(result: RunRecord) -> list[str]:
 def _signalling_notes(swarm: Outcome) -> list[str]:
     used = swarm.details.get("signalling") or {}
     parts = []
-    if used.get("echo_used"):
+    if used.get("echo_used") and (cost := swarm.details.get("whole_cost")):
+        echo, data = watts(cost[RUN_ECHO]), watts(cost[RUN_POWER])
+        parts.append(f"an echo of {echo} on top of the data's {data}, as means from slot 0")
+    elif used.get("echo_used"):  # an earlier release's result
         parts.append(
             f"an echo of {si(used['echo_power_w'], 'W')} in the last slot, on top of the data's power"
         )

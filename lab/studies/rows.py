@@ -22,8 +22,9 @@ _LATER_COLUMNS = (
 )
 _RELEASED_COLUMNS = (*FORMAT_1_COLUMNS, *_LATER_COLUMNS)
 _OBJECTIVES_COLUMNS = [name for one in DESCRIPTIONS.values() for name in one.study_columns]
+_COST_COLUMNS = [name for one in DESCRIPTIONS.values() for name in one.cost_metrics]
 # Released columns keep their places, and any other column of an objective follows them.
-COLUMNS = tuple(dict.fromkeys((*_RELEASED_COLUMNS, *_OBJECTIVES_COLUMNS)))
+COLUMNS = tuple(dict.fromkeys((*_RELEASED_COLUMNS, *_OBJECTIVES_COLUMNS, *_COST_COLUMNS)))
 NEWER_THAN_0_2 = COLUMNS[len(_RELEASED_COLUMNS) :]
 BOUNDS = tuple(dict.fromkeys(one.bound for one in DESCRIPTIONS.values()))
 
@@ -37,8 +38,8 @@ class Kind(StrEnum):
 
 def columns_for(objectives: Iterable[str], varied: Iterable[str]) -> tuple[str, ...]:
     """The columns of runs.csv: none that belongs to another objective, and the varied names last."""
-    wanted = {column for name in objectives for column in describe(name).study_columns}
-    unwanted = set(_OBJECTIVES_COLUMNS) - wanted
+    wanted = {name for one in map(describe, objectives) for name in (*one.study_columns, *one.cost_metrics)}
+    unwanted = {*_OBJECTIVES_COLUMNS, *_COST_COLUMNS} - wanted
     return (*(column for column in COLUMNS if column not in unwanted), *varied)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 from ...medium.scenario.scenario import Scenario
 from ...medium.simulation.engine import Frame
 from ...medium.simulation.statistics import fairness
-from ..metrics import POWER
+from ..metrics import POWER, WHOLE_COST
 from ..objectives import DESCRIPTIONS, Description, describe
 from .rows import BOUNDS, SIGNALLING, Row
 
@@ -28,6 +28,7 @@ def score(entry: dict[str, Any], scenario: Scenario, averaged: bool) -> Row:
     row |= {name: entry["signalling"][name] for name in SIGNALLING if entry.get("signalling")}
     if isinstance(converged := entry.get("converged"), bool):  # a user's allocator may put anything there
         row["converged"] = converged
+    row |= _whole_cost(entry.get("whole_cost"), scenario)
     description = describe(scenario.problem.objective)
     means = description.means(entry)
     if not (averaged and means):
@@ -44,6 +45,14 @@ def score(entry: dict[str, Any], scenario: Scenario, averaged: bool) -> Row:
     if entry.get("signalling"):
         row["echo_power_w"] = means["echo_power_w"]
     return row | description.derived_means(means, scenario)
+
+
+def _whole_cost(cost: dict[str, Any] | None, scenario: Scenario) -> Row:
+    """One slot cannot stand for a run that changes. Nor can a bound, so such a row has no `asked_bits`."""
+    if not cost or (scenario.changes and cost["slots"] is None):
+        return {}
+    row = {name: cost[name] for name in WHOLE_COST}
+    return row if scenario.changes else row | {"asked_bits": cost["asked_bits"]}
 
 
 class CurveRecorder:

@@ -12,6 +12,7 @@ from ...coordinator.solvers import check_loading
 from ...core.errors import InputError, RunError
 from ...core.objective import ProblemKind
 from ...core.store.result_document import Status
+from ...core.store.whole_cost import with_whole_costs
 from ...core.usercode.plugins import Plugin, explain_exception
 from ...core.usercode.sources import recording
 from ...medium.scenario.scenario import Scenario
@@ -196,6 +197,6 @@ def depends_on_slots(scenario: Scenario) -> bool:
 
 
 def _scored(task: Task, scenario: Scenario, result: Result, averaged: bool) -> Row:
-    (entry,) = result.record["allocations"].values()
+    (entry,) = with_whole_costs(result.record)["allocations"].values()
     row = task.row(result.status) | score(entry, scenario, averaged)
     return row | {"bits": entry["bits"].tolist()} if task.limits.keep_bits else row

@@ -17,6 +17,7 @@ from ...core.store.files import write_text
 from ...core.store.logs import Log
 from ...core.store.result_document import CUT_SHORT, Comparison, Status, figures, make_document
 from ...core.store.result_file import allocation_bytes, reserve, save_result, save_so_far
+from ...core.store.whole_cost import with_whole_costs
 from ..scenario.keys import MAX_SCENARIO_BYTES
 from ..scenario.scenario import Scenario
 from ..scenario.scenario_file import save_scenario, scenario_text
@@ -240,6 +241,7 @@ class Recorder:
             "time_average": engine.averages.report(),
             **engine.demand.report(),
             "signalling": engine.signals.usage(),
+            "whole_cost": engine.averages.whole_cost(engine.signals.usage()),
             "last_slots": self._last_slots.report(),
             "builtin": all(self._builtin.values()),
         }
@@ -248,7 +250,7 @@ class Recorder:
             facts["converged"] = all(said)
         swarm = swarm_entry(problem, engine.frame, self._policies, seconds=self._seconds, **facts)
         assert self.status
-        return make_document(
+        document = make_document(
             self.status,
             problem,
             engine.frame.rates,
@@ -263,3 +265,4 @@ class Recorder:
             run_folder=str(self.folder) if self.folder else None,
             **self._cause,
         )
+        return with_whole_costs(document)

@@ -90,6 +90,7 @@ class Replay:
         bounded = counted > 0 and math.isfinite(self._bound_sum)
         report: dict[str, Any] = {
             "time_average": self._averages.report(),
+            "whole_cost": self._averages.whole_cost(),
             **self._demand.report(),
             "whole_run": {
                 "solve_every_slots": self._every,

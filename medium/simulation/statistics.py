@@ -1,5 +1,6 @@
 """Time averages, and what each event cost, kept in constant memory per slot."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from ...core.judge import Verdict
 from ...core.objective import log_utility
 from ...core.problem import Problem
 from ...core.radio import Bools, Floats, Numbers
+from ...core.store.whole_cost import whole_cost
 
 EDGE_PERCENTILE = 5
 
@@ -47,10 +49,12 @@ class TimeAverages:
         self._repeats = 0
         self._last_rates: Numbers | None = None
         self._last_weights: Floats | None = None
+        self._warm_up = TimeAverages(problem) if first_slot else None  # the slots before `first_slot`
 
     def add(self, slot: int, verdict: Verdict, weights: Floats, power_w: float, echo_w: float = 0.0) -> None:
         """`weights` [link] are the scenario's, with 0 for links that are off. The powers are totals."""
-        if slot < self._first_slot:
+        if self._warm_up and slot < self._first_slot:
+            self._warm_up.add(slot, verdict, weights, power_w, echo_w)
             return
         if verdict is not self._verdict or weights is not self._last_weights:
             self._count_repeats()
@@ -107,6 +111,26 @@ class TimeAverages:
             "missed_share": self._missed_bits / self._loaded_bits if self._loaded_bits else None,
             "first_slot": self._first_slot,
         }
+
+    def whole_cost(self, signalling: Mapping[str, Any] | None = None) -> dict[str, Any] | None:
+        """The `whole_cost` entry of a result, which counts the warm-up too; None before slot 0 has run."""
+        parts = [self._warm_up, self] if self._warm_up else [self]
+        for part in parts:
+            part._count_repeats()
+        if not (slots := sum(part._slots for part in parts)):
+            return None
+        mean_rates = np.sum([part._delivered_bits for part in parts], axis=0) / slots
+        asked_bits = sum(part._asked_bits for part in parts) / slots
+        has_outage = any(part._outage_link_slots for part in parts)
+        share = float(mean_rates.sum()) / asked_bits if has_outage else 1.0
+        means = {
+            "total_power_w": sum(part._energy for part in parts) / slots,
+            "echo_power_w": sum(part._echo_energy for part in parts) / slots,
+            "sum_rate": float(mean_rates.sum()),
+            "weighted_sum_rate": float((self._problem.weights * mean_rates).sum()),
+            "normalized_throughput": share if self._problem.objective.has_rates else None,
+        }
+        return whole_cost(means, asked_bits, slots, signalling)
 
 
 @dataclass

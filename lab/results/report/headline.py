@@ -4,6 +4,7 @@ from ....core.text import name_links, si
 from ...metrics import times
 from ...objectives import Figures
 from ...swarm.remote import is_running
+from ..cost import cost_tiles
 from ..figures import figures_of, run_means
 from ..notes import convergence_mark, is_weighted, loose_mark, swarm_notes
 from ..record import Outcome, RunRecord, is_swarm
@@ -34,8 +35,10 @@ def headline(result: RunRecord, lead: str | None) -> Html:
         tiles = _mean_tiles(result, outcome, mean)
         setting += _where_means_end(outcome, mean)
     elif mean:
-        setting += ["The figures above are the last slot's.", *averages_sentences(result, mean)]
-    tiles |= result.description.proof_tiles(result.record, mean)
+        but = ", but for the whole cost and those from slot 0" if cost_tiles(result, outcome) else ""
+        last_slot = f"The figures above are the last slot's{but}."
+        setting += [last_slot, *averages_sentences(result, mean)]
+    tiles |= result.description.proof_tiles(result.record, mean) | cost_tiles(result, outcome)
     if outcome.slots == 0:
         verdict = "ran no slots"
     notes = swarm_notes(result) if is_swarm(outcome) else []

@@ -10,6 +10,7 @@ from ....medium.simulation.last_slots import Course
 from ...metrics import METRICS, POWER
 from ...objectives import WEIGHTED
 from ...plotting.style import GREY, column_panel, legend_above, line_styles, mark_log_axis
+from ..cost import COST_TITLE, cost_table
 from ..figures import figures_of, run_means
 from ..notes import allocator_failures, bound_on, convergence_mark, loose_mark, swarm_notes
 from ..record import RunRecord, is_swarm
@@ -101,6 +102,8 @@ def result_html(result: RunRecord) -> str:
     if averages := averages_table(result):
         last_slot = [tag("p", "In the last slot:"), *tables] if tables else []
         tables = [tag("p", f"{averages_title(result)}:"), figures_table(averages), *last_slot]
+    if cost := cost_table(result):
+        tables += [tag("p", f"{COST_TITLE}:"), figures_table(cost)]
     swarm = next((name for name, one in result.allocations.items() if is_swarm(one)), None)
     lead = swarm or best_allocation(result)
     if lead and (stations := station_table(result, result[lead])):

@@ -9,6 +9,7 @@ from ....core.store.writer import is_sealed, sealed, writing
 from ....core.text import si
 from ...metrics import POWER
 from ...plotting.table import Table
+from ..cost import COST_TITLE, cost_table
 from ..export import RunLike, check_target, open_run
 from ..figures import figures_of
 from ..logs import describe_event
@@ -66,7 +67,7 @@ def _sections(result: RunRecord, folder: Path) -> list[Html]:
     swarm = next((name for name, outcome in outcomes.items() if is_swarm(outcome)), None)
     events = run_events(result, folder) if swarm else []
     lead = swarm or best_allocation(result)
-    averages = averages_table(result)
+    averages, cost = averages_table(result), cost_table(result)
     last_slot = averages or result.record.get("solved_state") == "last-slot"
     owner, decisions = ("station", station_decisions) if result.station_of else ("link", link_decisions)
     parts = {
@@ -76,6 +77,7 @@ def _sections(result: RunRecord, folder: Path) -> list[Html]:
             "Comparison in the last slot" if last_slot else "Comparison",
             _comparison(result, not averages),
         ),
+        "cost": (COST_TITLE, cost and figures_table(cost)),
         "map": (f"Map of {owner}s", _map(result, lead)),
         "stations": ("Stations", lead and stations_section(result, lead, _one_slot_outcomes(result))),
         "bits": ("Bits by link and subcarrier", _bits(result)),

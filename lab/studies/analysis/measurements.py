@@ -7,6 +7,7 @@ from typing import Any
 from ....core.errors import InputError, suggest
 from ....core.objective import Objective
 from ....core.store.result_document import Status
+from ...metrics import COST_OVER_BOUND, COST_PER_BIT, RUN_ECHO, RUN_POWER
 from ...objectives import DESCRIPTIONS
 from ..design.grid import as_cell
 from ..rows import PARAMETER, Row, columns_for, is_averaged, run_key
@@ -61,6 +62,15 @@ class Measurements:
         """The metrics that the study is scored by."""
         names = (name for one in self.descriptions for name in one.study_headline(self.metrics))
         return list(dict.fromkeys(names))
+
+    @property
+    def cost_metrics(self) -> list[str]:
+        """The figures of the whole cost that stand beside the headline. One cost per bit is enough."""
+        names = [name for one in self.descriptions for name in one.cost_metrics if name in self.metrics]
+        left_out = {COST_PER_BIT} if COST_OVER_BOUND in names else set()
+        if all(COST_PER_BIT in one.cost_metrics for one in self.descriptions):  # it counts both powers
+            left_out |= {RUN_POWER, RUN_ECHO}
+        return [name for name in dict.fromkeys(names) if name not in left_out]
 
     def place(self, point: Point) -> Row:
         return dict(zip(self.columns, point, strict=True))

@@ -8,16 +8,29 @@ import numpy as np
 from ....core.objective import Objective
 from ....core.radio import Floats
 from ....core.store.result_document import Status
-from ...metrics import DELAY, DELAY_PERCENTILES, FAIRNESS, METRICS, POWER, Metric
+from ...metrics import (
+    DELAY,
+    DELAY_PERCENTILES,
+    FAIRNESS,
+    METRICS,
+    POWER,
+    RUN_ECHO,
+    RUN_POWER,
+    RUN_WEIGHTED,
+    WHOLE_COST,
+    Metric,
+)
 from ...objectives import describe
-from ..rows import Row, is_averaged
+from ..rows import Kind, Row, is_averaged
 
 _OF_ANY_OBJECTIVE = (POWER, "echo_power_w", "message_bytes", "slots", "seconds")
 
 
 def metrics_of(objectives: Iterable[str], rows: Sequence[Row] = ()) -> dict[str, Metric]:
     """The metrics of `objectives`, less those that would say nothing about `rows`."""
-    wanted = {*_OF_ANY_OBJECTIVE, *(name for one in objectives for name in describe(one).study_metrics)}
+    wanted = set(_OF_ANY_OBJECTIVE)
+    for description in map(describe, objectives):
+        wanted |= {*description.study_metrics, *description.cost_metrics}
     telling = {
         "outage": any(map(is_averaged, rows)),
         "weighted_sum_rate": any(map(_is_weighted, rows)),
@@ -27,7 +40,17 @@ def metrics_of(objectives: Iterable[str], rows: Sequence[Row] = ()) -> dict[str,
     }
     for name in FAIRNESS:  # the rows of earlier releases lack them
         telling[name] = any(is_averaged(row) and row.get(name) is not None for row in rows)
+    has_run = any(map(has_run_cost, rows))
+    for name in WHOLE_COST:
+        telling[name] = has_run and any(row.get(name) is not None for row in rows)
+    telling[RUN_WEIGHTED] &= telling["weighted_sum_rate"]
+    telling[RUN_POWER] = telling[RUN_ECHO] = any(row.get(RUN_ECHO) for row in rows)
     return {name: metric for name, metric in METRICS.items() if name in wanted and telling.get(name, True)}
+
+
+def has_run_cost(row: Row) -> bool:
+    """Whether the row has the whole cost of a run of slots, and not that of one slot."""
+    return row.get(RUN_POWER) is not None and (row["kind"] == Kind.POLICY or is_averaged(row))
 
 
 def is_starved(row: Row) -> bool:

@@ -8,12 +8,12 @@ from collections.abc import Iterator, Sequence
 
 from ....core.store.result_document import Status
 from ....core.text import count
-from ...metrics import THROUGHPUT
+from ...metrics import COST_OVER_BOUND, ONE_SLOT_COST, RUN_POWER, SHORT_COST, THROUGHPUT, is_short
 from ..rows import PARAMETER, Kind, Row, has_bound, is_averaged
 from .measurements import Measurements
-from .metrics import is_starved
+from .metrics import has_run_cost, is_starved, values_of
 from .queues import queue_notes
-from .summary import tally
+from .summary import estimate, tally
 
 _MAX_POINTS_NAMED = 8
 
@@ -22,6 +22,7 @@ def study_notes(data: Measurements) -> list[str]:
     return [
         *caveats(data.rows),
         *_scoring(data),
+        *_whole_cost(data),
         *_old_gains(data),
         *_loose_bounds(data),
         *_revealed_gains(data),
@@ -78,6 +79,26 @@ def _scoring(data: Measurements) -> Iterator[str]:
         yield (
             f"But where nothing moves ({named}) they are scored on their last slot, which does not compare "
             "with a time average. Give --warm-up to average every run."
+        )
+
+
+def _whole_cost(data: Measurements) -> Iterator[str]:
+    if not data.cost_metrics:
+        return
+    rows = [row for row in data.rows if row["status"] != Status.FAILED]
+    yield from dict.fromkeys(one.cost_note for one in data.descriptions)
+    if any(map(is_short, rows)):
+        yield SHORT_COST
+    if any(row[RUN_POWER] is not None and not has_run_cost(row) for row in rows):
+        yield ONE_SLOT_COST
+    if any(row["status"] == Status.SETTLED for row in rows):
+        yield "A run that settles ends there, so start-up weighs heavily on it. --slots gives all one length."
+    if any(has_run_cost(row) and row.get("lower_bound_w") and not row[COST_OVER_BOUND] for row in rows):
+        yield "A run has no whole cost over the bound if its network changes, or if it delivers nothing."
+    if lacking := dict.fromkeys(row["algorithm"] for row in rows if row[RUN_POWER] is None):
+        yield (
+            f"Runs of {', '.join(lacking)} have no figures from slot 0: they solved one slot of a network "
+            "that changes (--warm-up scores every slot), or an earlier release made them."
         )
 
 
@@ -143,10 +164,24 @@ def misses_rates(data: Measurements) -> bool:
     return any(row.get(THROUGHPUT) is not None and row[THROUGHPUT] < 1 for row in data.rows)
 
 
+def cost_summary(data: Measurements, rows: Sequence[Row]) -> str:
+    """The whole cost of one algorithm's runs at one point, in a few words. Empty if they have none."""
+    parts = []
+    for name in data.cost_metrics:
+        facts, values = data.metrics[name], values_of(rows, name)
+        if len(values):
+            parts.append(
+                f"{facts.statistic} {facts.heading} {facts.write(estimate(values)[facts.statistic])}"
+            )
+    short = sum(map(is_short, rows))
+    return ", ".join(parts) + (f" ({short:,} short)" if short else "")
+
+
 def signals_used(rows: Sequence[Row]) -> str:
     """What a policy sent besides its data, in a few words. Empty if nothing."""
     sent = [row["message_bytes"] for row in rows if row.get("message_bytes") is not None]
     used = ["echo"] if any(row.get("echo_used") for row in rows) else []
     if any(sent):
-        used.append(f"messages ({sum(sent) / len(sent):,.0f} bytes a run)")
+        messages = sum(row["messages"] or 0 for row in rows) / len(sent)
+        used.append(f"{messages:,.0f} messages ({sum(sent) / len(sent):,.0f} bytes a run)")
     return ", ".join(used)

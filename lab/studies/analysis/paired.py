@@ -9,7 +9,7 @@ from collections import Counter
 import numpy as np
 
 from ....core.radio import Floats
-from ...metrics import SERVED, THROUGHPUT, Metric
+from ...metrics import DELIVERED, SERVED, Metric
 from ..rows import Row, is_averaged
 from .measurements import Measurements
 from .metrics import value_of, values_of
@@ -59,7 +59,7 @@ def _compare(both_ran: list[tuple[Row, Row]], metric: str, facts: Metric) -> Row
     found: Row = dict.fromkeys(_FIGURES) | {
         "pairs": len(pairs),
         "left_out": len(both_ran) - len(pairs),
-        "unequal_throughput": sum(_order_by_bits(*pair) != 0 for pair in pairs),
+        "unequal_throughput": sum(_order_by_bits(*pair, facts) != 0 for pair in pairs),
         "won": outcomes[1],
         "tied": outcomes[0],
         "lost": outcomes[-1],
@@ -88,7 +88,7 @@ def _nearly_tie(own: Floats, theirs: Floats) -> bool:
 
 def _outcome(own: Row, theirs: Row, metric: str, facts: Metric) -> int:
     """1 for a win, 0 for a tie, -1 for a loss. Nothing wins on power or delay by carrying fewer bits."""
-    by_bits = _order_by_bits(own, theirs) if facts.is_power else 0
+    by_bits = _order_by_bits(own, theirs, facts) if facts.is_power else 0
     order = _order(value_of(own, metric), value_of(theirs, metric))
     return _order_by_load(own, theirs, metric) or by_bits or (order if facts.more_is_better else -order)
 
@@ -102,9 +102,10 @@ def _order_by_load(own: Row, theirs: Row, metric: str) -> int:
     return _order(own.get("carried"), theirs.get("carried"))
 
 
-def _order_by_bits(own: Row, theirs: Row) -> int:
-    within = EQUAL_MEAN_THROUGHPUT if is_averaged(own) or is_averaged(theirs) else 0.0
-    return _order(own.get(THROUGHPUT), theirs.get(THROUGHPUT), within)
+def _order_by_bits(own: Row, theirs: Row, facts: Metric) -> int:
+    is_mean = facts.delivery == DELIVERED or is_averaged(own) or is_averaged(theirs)
+    within = EQUAL_MEAN_THROUGHPUT if is_mean else 0.0
+    return _order(own.get(facts.delivery), theirs.get(facts.delivery), within)
 
 
 def _order(first: float | None, second: float | None, within: float = 0.0) -> int:

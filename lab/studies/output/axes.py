@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import AutoLocator, EngFormatter, ScalarFormatter
 
 from ....core.radio import Floats
-from ...metrics import BACKLOG, THROUGHPUT, Metric
+from ....core.store.result_document import Status
+from ...metrics import BACKLOG, DELIVERED, THROUGHPUT, Metric, is_short
 from ...plotting.style import GREY, label, mark_log_axis
 from ..analysis.measurements import Measurements, Point
 from ..analysis.queues import FLATTERED, Capacity, capacity_at, not_carried
@@ -104,7 +105,7 @@ def scale_metric(panels: Sequence[Axes], data: Measurements, metric: str, along:
     axis = getattr(axes, f"{along}axis")
     ends = (end for panel in panels for end in getattr(panel.dataLim, f"interval{along}"))
     values = [end for end in ends if np.isfinite(end)]
-    if metric == THROUGHPUT:
+    if metric in (THROUGHPUT, DELIVERED):
         loss = 1 - min([0.98, *values])
         axes.set(**{f"{along}lim": (1 - 1.05 * loss, 1 + 0.05 * loss)})
     elif not any(values):
@@ -161,6 +162,8 @@ def falls_short(data: Measurements, name: str, point: Point, metric: str) -> boo
     rows = data.groups[name, point]
     if metric in FLATTERED and not_carried(rows):
         return True
+    if data.metrics[metric].delivery == DELIVERED:
+        return any(row["status"] == Status.FAILED or is_short(row) for row in rows)
     return (
         data.metrics[metric].is_power
         and THROUGHPUT in data.metrics

@@ -12,7 +12,9 @@ from ....core.errors import InputError, suggest
 from ....core.store.files import write_text
 from ....core.store.result_document import unique_name
 from ...metrics import DELAY
+from ...plotting.style import label
 from ..analysis.measurements import Measurements, Point
+from ..analysis.notes import cost_summary
 from ..analysis.queues import FLATTERED, not_carried
 from ..rows import Row, is_averaged
 from ..store.outputs import CAPTIONS, FIGURES, UNPLOTTED
@@ -97,7 +99,8 @@ def draw_all(folder: Path, statistics: Statistics, at: Mapping[str, Any]) -> Non
         fixed = data.axes[1:] if view in (View.SUMMARY, View.PAIRED) else data.axes
         where = name_point(data, points[0], fixed)
         stems.append(unique_name(_file_stem(metric, view, where), stems))
-        captions.append(f"[{stems[-1]}]\n{_caption(data, metric, view, where)}\n")
+        caption = " ".join([_caption(data, metric, view, where), *_costs(data, points[-1])])
+        captions.append(f"[{stems[-1]}]\n{caption}\n")
     write_text(folder / CAPTIONS, "\n".join(captions))
     for stem, figure in zip(stems, wanted, strict=True):
         overview.save(_panel(statistics, *figure), place / stem)
@@ -127,6 +130,14 @@ def _wanted(statistics: Statistics, at: Mapping[str, Any]) -> Iterator[tuple[str
             views = (lines, [], [], [])
         for view, places in zip(View, views, strict=True):
             yield from ((metric, view, one) for one in places if _has_values(statistics, metric, view, one))
+
+
+def _costs(data: Measurements, point: Point) -> list[str]:
+    """Each algorithm's whole cost at a figure's last point, as a caption is read without the tables."""
+    costs = {name: cost_summary(data, data.groups.get((name, point), ())) for name in data.names}
+    listed = "; ".join(f"{label(name)}: {cost}" for name, cost in costs.items() if cost)
+    where = name_point(data, point, data.axes)
+    return [f"Over the whole run{f', at {where}' if where else ''}: {listed}."] if listed else []
 
 
 def _caption(data: Measurements, metric: str, view: View, where: str) -> str:

@@ -12,7 +12,7 @@ from matplotlib.text import Text
 
 from ....core.store.files import replacing
 from ....core.store.result_document import Status
-from ...metrics import FEWER_BITS, THROUGHPUT
+from ...metrics import DELIVERED, FEWER_BITS, THROUGHPUT
 from ...plotting.style import GREY, drawing, label, line_styles
 from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import is_starved, value_of
@@ -39,11 +39,12 @@ def plot_overview(
     `titled` gives an algorithm's entry in the legend.
     """
     drawn = {row["algorithm"] for row in summary if row["metric"] == metric and row["counted"]}
-    beside = data.metrics[metric].is_power and THROUGHPUT in data.metrics
+    delivery = data.metrics[metric].delivery
+    beside = data.metrics[metric].is_power and delivery in data.metrics
     styles = {name: style for name, style in line_styles(data.names).items() if beside or name in drawn}
     columns = [(metric, "mean"), (metric, "median")]
     if beside:
-        columns.append((THROUGHPUT, "mean"))
+        columns.append((delivery, "mean"))
     across = data.axes[0] if data.axes else data.columns[-1]
     down = data.axes[1:] or [
         column for column in data.columns[:1] if column != across and len(data.values(column)) == 1
@@ -74,7 +75,7 @@ def plot_overview(
                 draw(axes, line, shown, statistic)
             scale_metric(panels[:2], data, metric)
             if beside:
-                scale_metric(panels[2:], data, THROUGHPUT)
+                scale_metric(panels[2:], data, delivery)
         handles = [Line2D([], [], **style) for style in styles.values()]
         # Without the space, matplotlib may hide a name that starts with an underscore.
         names = [f" {titled(name)}" for name in styles]
@@ -95,7 +96,10 @@ def small_print(metric: str, data: Measurements, with_bars: bool = True) -> list
             notes.append("A mean has no bar here, as rare networks can rule it.")
         if facts.is_logarithm and any(map(is_starved, data.rows)):
             notes.append("An arrowhead on the edge is an infinite value. An unbounded interval has no bar.")
-    if with_bars and facts.is_power and THROUGHPUT in data.metrics:
+    if facts.delivery == DELIVERED:
+        if with_bars:
+            notes.append("A hollow marker: some runs there failed or were short.")
+    elif with_bars and facts.is_power and THROUGHPUT in data.metrics:
         notes.append(
             "A hollow marker: some runs there failed or missed a rate, and fewer bits take less power."
         )

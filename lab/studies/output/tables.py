@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ....core.text import printable
-from ...metrics import BACKLOG, POWER, Metric
+from ...metrics import BACKLOG, COST_OVER_BOUND, DELIVERED, POWER, Metric, is_short
 from ...plotting.table import Table
 from ..analysis.measurements import Measurements
 from ..analysis.metrics import is_starved
@@ -16,7 +16,7 @@ from ..analysis.queues import DELAYS, faults
 from ..rows import BOUNDS, Row
 
 # Only some runs have these, so tables count them.
-_BOUND_RATIOS = {"geometric_mean_over_bound", *(bound.ratio for bound in BOUNDS)}
+_BOUND_RATIOS = {"geometric_mean_over_bound", COST_OVER_BOUND, *(bound.ratio for bound in BOUNDS)}
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*`"},
@@ -59,6 +59,11 @@ def summary_table(data: Measurements, summary: Sequence[Row], with_intervals: bo
                 f"{cell} ({marked})" if metric in DELAYS else cell
                 for metric, cell in zip(shown, cells, strict=True)
             ]
+        if short := sum(map(is_short, group)):
+            cells = [
+                _marked(cell, f"{short} short") if data.metrics[metric].delivery == DELIVERED else cell
+                for metric, cell in zip(shown, cells, strict=True)
+            ]
         if "signalling" in headings:
             cells.append(signals_used(group) or "-")
         counts = by_place[name, point, POWER]
@@ -76,12 +81,19 @@ def _table_metrics(data: Measurements) -> list[str]:
                 place = merged.index(metric)
             else:
                 merged.insert(place, metric)
-    return merged
+    return merged + data.cost_metrics
+
+
+def _marked(cell: str, mark: str) -> str:
+    """The mark joins any count in brackets that the cell ends in."""
+    return f"{cell[:-1]}, {mark})" if cell.endswith(")") else f"{cell} ({mark})"
 
 
 def _heading(metric: str, facts: Metric) -> str:
     if metric == "geometric_mean_over_bound":
         return f"{facts.statistic} of geometric mean over bound (runs)"
+    if metric == COST_OVER_BOUND:
+        return f"{facts.statistic} {facts.heading} (runs)"
     if metric in _BOUND_RATIOS:
         return f"{facts.statistic} over bound (runs)"
     if metric in (*DELAYS, BACKLOG):
@@ -95,7 +107,8 @@ def _runs(counts: Row) -> str:
 
 
 def paired_table(data: Measurements, paired: Sequence[Row]) -> Table:
-    shown, places = data.headline, [column for column in data.columns if column in data.axes]
+    shown = [*data.headline, *data.cost_metrics]
+    places = [column for column in data.columns if column in data.axes]
     rows = [
         [*(_plain(row[column]) for column in places), row["algorithm"], *_paired_cells(data, row)]
         for row in paired
@@ -115,6 +128,8 @@ def _paired_cells(data: Measurements, row: Row) -> list[str]:
     ratio = _with_interval(row, "median_ratio", "{:.4g}".format)
     if row["metric"] in DELAYS and (row["not_carried"] or row["baseline_not_carried"]):
         ratio += f" (not carried: {row['not_carried']}, baseline {row['baseline_not_carried']})"
+    if facts.delivery == DELIVERED and row["unequal_throughput"]:
+        ratio += f" (unequal bits: {row['unequal_throughput']})"
     return [facts.title, ratio, *differences, won]
 
 

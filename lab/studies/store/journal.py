@@ -17,6 +17,8 @@ import numpy as np
 from ....core.radio import Floats
 from ....core.store.files import append_bytes, write_text
 from ....core.store.result_document import Status
+from ....core.store.whole_cost import cost_over_bound
+from ...metrics import COST_OVER_BOUND
 from ..proofs import ProofsOverTime
 from ..rows import (
     BOUNDS,
@@ -207,4 +209,4 @@ def _with_bounds(row: Row, proofs: list[Row]) -> Row:
         tightest = max if bound.side == "lower" else min
         row[bound.key] = tightest((proof[bound.key] for proof in proofs if proof[bound.key]), default=None)
         row[bound.ratio] = bound.compare(row, row[bound.key])
-    return row
+    return row | {COST_OVER_BOUND: cost_over_bound(row, row["lower_bound_w"])}

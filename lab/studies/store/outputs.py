@@ -10,7 +10,7 @@ from typing import Any
 from ....core.store.files import write_text
 from ....core.store.writer import ONCE_OURS, PERHAPS_OURS, OutputFolder
 from ....core.text import csv_text, printable
-from ...metrics import METRICS
+from ...metrics import COST_PER_BIT, DELIVERED, METRICS, RUN_ECHO, RUN_POWER
 from ..analysis.metrics import metrics_of
 from ..rows import BOUNDS
 from .manifest import STUDY
@@ -20,7 +20,7 @@ SUMMARY, PAIRED = "summary.csv", "paired.csv"
 SUMMARY_TEX, PAIRED_TEX = "summary.tex", "paired.tex"
 FIGURES = "figures"
 CAPTIONS = f"{FIGURES}/captions.txt"
-UNPLOTTED = ("seconds",)
+UNPLOTTED = ("seconds", COST_PER_BIT, DELIVERED, RUN_POWER, RUN_ECHO)
 _PLOTTED = ".plotted"  # how release 0.2.0 marked a folder that `plot --out` wrote
 
 
