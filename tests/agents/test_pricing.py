@@ -5,8 +5,8 @@ import pytest
 from support import EXAMPLES
 
 from ofdma_emu import lab
-from ofdma_emu.agents.builtin.pricing.curve import Curve
-from ofdma_emu.agents.builtin.pricing.policy import Surprise, Surprises
+from ofdma_emu.agents.builtin.pricing.least_power.curve import Curve
+from ofdma_emu.agents.builtin.pricing.least_power.world import Surprise, Surprises
 from ofdma_emu.core.radio import least_power_w
 
 UNEVEN = [[5, 0.5], [12, 1], [13, 2.5], [22, 3], [23, 5.5]]
@@ -48,7 +48,10 @@ def test_the_echo_is_power_control_run_backwards_at_the_least_noise():
         least_power_w(gains.T, np.full(5, 1e-13), problem.thresholds[bits]).sum()
         for gains, bits in zip(problem.gains, swarm.bits.T, strict=True)
     )
-    assert swarm.details["signalling"]["echo_power_w"] == pytest.approx(backwards_w, rel=1e-3)
+    # These slots hold one echo.
+    later = lab.simulate(scenario, "pricing", slots=704, warm_up_slots=640).swarm
+    assert later.bits.tolist() == swarm.bits.tolist()
+    assert 64 * later.details["time_average"]["echo_power_w"] == pytest.approx(backwards_w, rel=1e-3)
     assert not swarm.details["signalling"]["messages"]
 
 
@@ -142,12 +145,14 @@ def test_every_record_says_why(tmp_path):
 def test_the_curve_skips_levels_above_the_hull():
     curve = Curve(np.array([0.0, 1, 9, 10]), np.array([0.0, 1, 2, 3]))
     assert curve.sinr(np.array([0.5, 2.0])).tolist() == [0.5, 5.5]
-    assert curve.nearest_levels(np.array([0.4, 1.9, 2.1])).tolist() == [0, 1, 3]
+    log_cost = np.array([[0.0, 1.0, np.inf], [2.0, 2.0, 2.0]])
+    bits = curve.bits_for(log_cost, curve.log_water_level(log_cost, np.array([4.0, 1.5])))
+    assert bits.sum(axis=1) == pytest.approx([4, 1.5], abs=1e-5) and bits[0, 0] > bits[0, 1] > bits[0, 2] == 0
 
 
 def test_each_surprise_needs_a_longer_rest_but_a_jam_needs_none():
     surprises, quiet = Surprises(), np.ones(20)
     bump = np.where(np.arange(20) == 3, 2.0, 1.0)
-    heard = [(quiet, 70), (bump, 70), (quiet, 70), (bump, 250), (100 * quiet, 1), (quiet, None)]
-    expected = [None, Surprise.JUMP, None, Surprise.JUMP, Surprise.JUMP, Surprise.JAM_ENDED]
+    heard = [(bump, 70), (1 / bump, 70), (bump, 250), (100 * quiet, 1), (quiet / 100, None)]
+    expected = [Surprise.JUMP, None, Surprise.JUMP, Surprise.JAM_BEGAN, Surprise.JAM_ENDED]
     assert [surprises.hear(*one) for one in heard] == expected

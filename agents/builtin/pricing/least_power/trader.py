@@ -1,15 +1,20 @@
 """Moves whole bits to where they cost the network least, in a way that comes to an end."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.radio import Floats
-from ...policy import Link
-from ..loading import load
+from .....core.radio import Bools, Floats
+from ....policy import Link
+from ...loading import load
 from .curve import Curve
+from .prices import Prices
 
+# At full coupling, each further bit that is added costs this share more than its price,
+ADDING_CAUTION = 1.0
+REMOVING_CAUTION = 0.3  # and each that is taken off saves its price over 1 plus this
 FIRST_PENALTY = 0.1  # log2 of the surcharge on a subcarrier where a new bit had to be taken back
 PENALTY_GROWTH = 1.5
 CROWDED_PENALTY = 0.4  # reached by the third such bit
@@ -21,15 +26,22 @@ MAX_RAISES = 6
 AMPLE_CAP = 1e4  # a cap this many times the last bit's price on a silent band is far from binding
 
 
+class Offer(NamedTuple):
+    """What a station offers one of its links: its prices, its subcarriers, and the power left for it."""
+
+    prices: Prices
+    owned: Bools
+    budget_w: float
+
+
 class Trader:
     """Reloads a link at least price, with three guards. Arrays are [subcarrier].
 
-    A price is a slope, so it is right only for a small move: bits further from the present load count as
-    costlier to add, and as saving less. Where even one bit proves the price wrong and is taken back, adding
-    gets a growing surcharge, so trading ends. And the link pays at most `price_limit_w` for a bit: if all
-    insisted on rates that cannot be met, they would jam each other on every subcarrier.
+    A price is a slope, so it is right only for a small move: the more a subcarrier is coupled to others, the
+    costlier bits count to add, and the less they save. Where a bit still proves the price wrong and is taken
+    back, adding gets a growing surcharge, so trading ends. And the link pays at most `price_limit_w` for a
+    bit: if all insisted on rates that cannot be met, they would jam each other on every subcarrier.
 
-    own_w, price_w: what a unit of SINR costs the link, and the whole network.
     crowded: bits have had to be taken back again and again.
     """
 
@@ -45,8 +57,7 @@ class Trader:
         bits = link.rate_model.level_bits
         # [present level, step]
         self._is_up = np.arange(len(self._steps)) >= np.arange(len(bits))[:, None]
-        beyond = np.where(self._is_up, bits[:-1] - bits[:, None], bits[1:] - bits[:, None])
-        self._damped_steps = self._steps * 2.0 ** np.trunc(beyond)
+        self._bits_away = np.where(self._is_up, bits[1:] - bits[:, None], bits[:-1] - bits[:, None])
         self._penalty = np.zeros(link.subcarriers)
         self._surcharge = np.ones(link.subcarriers)
         self._last_rose = np.zeros(link.subcarriers, dtype=bool)
@@ -54,16 +65,20 @@ class Trader:
         self.crowded = self._selfish = False
 
     def reload(
-        self, levels: NDArray[np.uint8], own_w: Floats, price_w: Floats, rate: float, loyalty: float
+        self, levels: NDArray[np.uint8], offer: Offer, rate: float, loyalty: float, cautious: bool = True
     ) -> NDArray[np.uint8]:
         """The levels to move to. A bit moves only to a place that is `loyalty` times cheaper."""
-        price_w = own_w if self._selfish else price_w
+        prices = offer.prices
+        price_w = np.where(offer.owned, prices.own_w if self._selfish else prices.network_w, np.inf)
         is_up = self._is_up.take(levels, axis=0)
         unit_w = np.where(is_up, (price_w * self._surcharge)[:, None], (price_w / loyalty)[:, None])
-        price = self._damped_steps.take(levels, axis=0) * unit_w
+        price = self._steps * unit_w
+        if cautious:
+            caution = 1 + prices.coupling[:, None] * np.where(is_up, ADDING_CAUTION, REMOVING_CAUTION)
+            price *= caution ** self._bits_away.take(levels, axis=0)
         if (limit_w := self.price_limit_w) < math.inf:
             price[unit_w * self._curve.slopes > np.where(is_up, limit_w, 2 * limit_w)] = np.inf
-        return load(self._link.rate_model, price, own_w[:, None] * self._steps, rate, self._link.max_power_w)
+        return load(self._link.rate_model, price, prices.own_w[:, None] * self._steps, rate, offer.budget_w)
 
     def note_move(self, before: NDArray[np.uint8], after: NDArray[np.uint8], price_w: Floats) -> None:
         fell = after < before
@@ -81,14 +96,16 @@ class Trader:
         halved_w = min(self.price_limit_w, self._link.max_power_w) / 2
         self.price_limit_w = min(self.price_limit_w, max(halved_w, self._least_limit_w))
 
-    def is_capped(self, levels: NDArray[np.uint8], own_w: Floats) -> bool:
+    def is_capped(self, levels: NDArray[np.uint8], offer: Offer) -> bool:
         """Whether a link that lacks bits lacks them for want of power."""
-        return bool((self._targets.take(levels) * own_w).sum() > self._link.max_power_w / 2)
+        return bool((self._targets.take(levels) * offer.prices.own_w).sum() > offer.budget_w / 2)
 
-    def try_harder(self, levels: NDArray[np.uint8], own_w: Floats, price_w: Floats) -> str | None:
+    def try_harder(self, levels: NDArray[np.uint8], offer: Offer) -> str | None:
         """For a link at rest that lacks bits: change what stands in the way, and say how; None if nothing."""
-        harms_little = (self._targets.take(levels) * price_w).sum() < 2 * self._link.max_power_w
-        if self.is_capped(levels, own_w) and harms_little and not self._selfish:
+        harms_little = (
+            self._targets.take(levels) * offer.prices.network_w
+        ).sum() < 2 * self._link.max_power_w
+        if self.is_capped(levels, offer) and harms_little and not self._selfish:
             self._selfish, self._penalty[:], self._surcharge[:] = True, 0.0, 1.0
             return "the power cap is reached, so the link counts only its own power"
         if self.price_limit_w < math.inf and not self.crowded and self._raises < MAX_RAISES:
