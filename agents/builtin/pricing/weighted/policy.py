@@ -1,0 +1,164 @@
+"""Pricing for weighted rates: each station sends where a watt is worth more than the harm that it does.
+
+Each receiver echoes what it loses for a watt more of interference. A station then hears, as one sum, what a
+watt of its own costs all the others. In each slot it does three things:
+
+1. It works out its best reply to that price (reply.py), and moves to it on a random part of its subcarriers.
+   If all moved at once, neighbours would rush into the same gap and out again.
+2. It gives each subcarrier to the link with the most priority (priorities.py) times rate at the planned power.
+3. Those links' receivers echo.
+
+Best replies stop at the first local optimum. So a station starts with a search, in which it multiplies the
+price by random noise that dies away. Where weights move, it keeps a plan for each slot of a frame (frame.py).
+Where they do not, it comes to rest (settling.py).
+
+One array code serves one station and many. It computes for all, and keeps the results of those that act.
+"""
+
+import math
+
+import numpy as np
+
+from .....core.link import Action, StationObservation
+from .....core.objective import Objective
+from .....core.radio import Bools, Floats
+from ....policy import checked
+from ....power import inverse_gain, scale_to_cap
+from ....station_policy import StationGroup
+from .decision_log import DecisionLog
+from .frame import Frame, Places
+from .priorities import Priorities
+from .reply import Offers, Replies
+from .settling import Settling
+
+MOVE_CHANCE = 0.55  # that a subcarrier in use moves to the best reply in a round
+ENTRY_CHANCE, QUEUE_ENTRY_CHANCE = 0.4, 0.25  # the same for one that is silent
+SEARCH_ROUNDS = {Objective.SUM_RATE: 1000, Objective.PROPORTIONAL_FAIR: 500, Objective.MIN_DELAY: 0}
+SEARCH_SIGMA = 1.7  # of the natural logarithm of the price's noise, at the start of the search
+FRAME_PLACES = 32  # by default, a frame has at least this many slots times subcarriers to share out
+
+
+class WeightedPricing:
+    """The part of `pricing` for sum rate, proportional fairness and queues.
+
+    search_rounds: how long the search lasts. frame_slots: the length of the frame. None takes the default.
+    """
+
+    def __init__(
+        self, stations: StationGroup, search_rounds: int | None = None, frame_slots: int | None = None
+    ) -> None:
+        objective, count = stations.objective, len(stations.numbers)
+        self._stations = stations
+        self._search_rounds: float = SEARCH_ROUNDS[objective]
+        if search_rounds is not None:
+            self._search_rounds = checked("search_rounds", search_rounds, 1, 100_000, whole=True)
+        if frame_slots is None:
+            frame_slots = math.ceil(FRAME_PLACES / stations.subcarriers)
+        frame_slots = int(checked("frame_slots", frame_slots, 1, 256, whole=True))
+        self._frame = Frame(stations, frame_slots if objective.weights_move else 1)
+        self._priorities, self._replies = Priorities(stations), Replies(stations)
+        self._settling, self._log = Settling(count), DecisionLog(stations)
+        self._cap_w = stations.max_power_w[:, None]
+        self._echo_scale = stations.reference_power_w * stations.reference_noise_w / stations.subcarriers
+        self._rounds = np.zeros(count, dtype=int)  # those in which the station had something to send
+        self._gain = np.zeros((len(stations.links), stations.subcarriers))
+        self._user = np.full((count, stations.subcarriers), -1.0)
+        self._settled = np.zeros(count, dtype=bool)
+
+    def act(self, observation: StationObservation) -> Action:
+        stations, frame = self._stations, self._frame
+        self._follow_gain(observation)
+        heard_w = np.maximum(observation.echo_w - stations.echo_noise_w[:, None], 0.0)
+        frame.record(observation, heard_w / self._echo_scale)
+
+        now, links_now = frame.places(observation.slot)
+        interference_w = frame.interference_w[links_now]
+        priority = self._priorities.update(observation)[:, None] * (observation.gain > 0)
+        offers = Offers(priority, interference_w * inverse_gain(observation.gain))
+        price = self._plan(observation, offers, now)
+        power_w = self._serve(observation, offers, frame.power_w[now])
+        loss_per_w = self._replies.loss_per_w(offers, power_w, price, interference_w)
+        return Action(None, power_w, self._settled.tolist(), self._echo_w(loss_per_w))
+
+    def _follow_gain(self, observation: StationObservation) -> None:
+        stations = self._stations
+        differs = stations.total(1.0 * (observation.gain != self._gain)).any(axis=1)
+        changed = observation.acting & differs
+        np.copyto(self._gain, observation.gain, where=changed[stations.station_of, None])
+        self._frame.give_up_if_upset(observation, changed)
+        self._settling.restart(changed)
+
+    def _plan(self, observation: StationObservation, offers: Offers, now: Places) -> Floats:
+        """Move this slot's planned powers towards the best reply. Returns the price, [station, subcarrier]."""
+        frame, replies = self._frame, self._replies
+        deciding = frame.start_round(observation, now)
+        before_w, harm_per_w = frame.power_w[now], frame.harm_per_w[now]
+        search_left = np.maximum(1 - self._rounds / max(self._search_rounds, 1), 0.0)
+        draws, noise = self._draw(deciding, SEARCH_SIGMA * search_left)
+        noisy_harm_per_w = harm_per_w * noise
+        chosen = replies.choose_links(offers, noisy_harm_per_w + frame.cap_price[now][:, None])
+        reply_w, cap_price = replies.fill(chosen, noisy_harm_per_w)
+        price = noisy_harm_per_w + cap_price
+
+        moves = draws < self._move_chance(observation, before_w)
+        on_air = chosen.priority.any(axis=1)
+        if not self._stations.objective.weights_move:
+            self._settling.restart(deciding & on_air & (search_left > 0) & harm_per_w.any(axis=1))
+            moves &= self._settling.worthwhile(replies.gain_nats(chosen, price, before_w, reply_w), deciding)
+        moves |= chosen.priority == 0
+        power_w = scale_to_cap(np.where(moves, reply_w, before_w), self._cap_w)
+        power_w = np.where(deciding[:, None], power_w, before_w)
+
+        frame.power_w[now] = power_w
+        frame.cap_price[now] = np.where(deciding, cap_price[:, 0], frame.cap_price[now])
+        self._rounds += deciding & on_air
+        self._log.note_powers(observation.slot, before_w, power_w, price)
+        self._note_settled(power_w)
+        return harm_per_w + cap_price
+
+    def _move_chance(self, observation: StationObservation, before_w: Floats) -> Floats:
+        """The chance that each subcarrier moves to the best reply in this round, [station, subcarrier]."""
+        if self._stations.objective.has_queues:
+            has_data = self._stations.total(observation.weight[:, None]) > 0
+            return np.where(before_w > 0, MOVE_CHANCE, QUEUE_ENTRY_CHANCE * has_data)
+        is_newcomer = (self._rounds < self._frame.slots)[:, None]
+        return np.where(is_newcomer, 1.0, np.where(before_w > 0, MOVE_CHANCE, ENTRY_CHANCE))
+
+    def _draw(self, deciding: Bools, sigma: Floats) -> tuple[Floats, Floats]:
+        """Uniform draws, and the factors on the price. Both are [station, subcarrier]."""
+        draws, normal = np.zeros((2, len(deciding), self._stations.subcarriers))
+        for station in np.flatnonzero(deciding).tolist():
+            rng = self._stations.rngs[station]
+            rng.random(out=draws[station])
+            if sigma.item(station):
+                rng.standard_normal(out=normal[station])
+        return draws, np.exp(sigma[:, None] * normal)
+
+    def _serve(self, observation: StationObservation, offers: Offers, planned_w: Floats) -> Floats:
+        """Give the planned powers [station, subcarrier] to links that have data, as [link, subcarrier]."""
+        stations = self._stations
+        power_w: Floats = planned_w[stations.station_of] * (offers.priority > 0)
+        power_w *= observation.weight[:, None] > 0
+        if len(stations.links) > len(stations.numbers):
+            power_w *= stations.best(np.where(power_w > 0, self._replies.worth(offers, power_w), -1.0))
+            self._note_users(observation, power_w)
+        return power_w
+
+    def _echo_w(self, loss_per_w: Floats) -> Floats:
+        """The losses [link, subcarrier] as powers. A station's receivers keep one cap between them."""
+        stations, echo_w = self._stations, self._echo_scale * loss_per_w
+        within_cap_w = scale_to_cap(stations.total(echo_w), self._cap_w)
+        return np.where(echo_w > 0, within_cap_w[stations.station_of], 0.0)
+
+    def _note_users(self, observation: StationObservation, power_w: Floats) -> None:
+        stations = self._stations
+        user = stations.total((power_w > 0) * (stations.links[:, None] + 1.0)) - 1
+        user = np.where(observation.acting[:, None] & (user >= 0), user, self._user)
+        self._log.note_users(observation.slot, self._user, user)
+        self._user = user
+
+    def _note_settled(self, power_w: Floats) -> None:
+        settled = self._settling.calm
+        for station in np.flatnonzero(settled & ~self._settled).tolist():
+            self._stations.logs[station]("settled", power_w=float(power_w[station].sum()))
+        self._settled = settled
