@@ -6,9 +6,9 @@ plan for each slot of a frame, with what it measured in that slot. All stations 
 each plan meets the same plans of the neighbours in every frame, and has to change only slowly.
 
 That holds only while the world repeats. A station gives the frame up for good if it keeps missing its turn to
-act, since it then sends one slot's plan in another. Under proportional fairness it also does so if its channel
-keeps changing, where fresh measurements gain more than turns do. With queues, turns gain more even then.
-Without a frame, a station has one plan, which follows the latest measurement.
+act, since it then sends one slot's plan in another. Under proportional fairness it also does so if its
+channel keeps changing, where fresh measurements gain more than turns do. With queues, turns gain more even
+then. Without a frame, a station has one plan, which follows the latest measurement.
 """
 
 import numpy as np

@@ -5,7 +5,7 @@ watt of its own costs all the others. In each slot it does three things:
 
 1. It works out its best reply to that price (reply.py), and moves to it on a random part of its subcarriers.
    If all moved at once, neighbours would rush into the same gap and out again.
-2. It gives each subcarrier to the link with the most priority (priorities.py) times rate at the planned power.
+2. It gives each subcarrier to the link with the most priority (priorities.py) times rate at that power.
 3. Those links' receivers echo.
 
 Best replies stop at the first local optimum. So a station starts with a search, in which it multiplies the
@@ -89,7 +89,7 @@ class WeightedPricing:
         self._settling.restart(changed)
 
     def _plan(self, observation: StationObservation, offers: Offers, now: Places) -> Floats:
-        """Move this slot's planned powers towards the best reply. Returns the price, [station, subcarrier]."""
+        """Move this slot's plan towards the best reply. Returns the price, [station, subcarrier]."""
         frame, replies = self._frame, self._replies
         deciding = frame.start_round(observation, now)
         before_w, harm_per_w = frame.power_w[now], frame.harm_per_w[now]

@@ -2,8 +2,8 @@
 
 On a subcarrier, a link of priority a gains `a ln(1 + p / c) - (J + mu) p` from the power p. Here c is the gap
 times the interference over the direct gain, J is the price that the echo told, and mu is the price of the
-station's own cap. The gain is greatest at the water-filling power `p = a / (J + mu) - c`, or at 0. The station
-gives each subcarrier to the link that gains most, and finds the least mu that keeps its cap.
+station's own cap. The gain is greatest at the water-filling power `p = a / (J + mu) - c`, or at 0. The
+station gives each subcarrier to the link that gains most, and finds the least mu that keeps its cap.
 """
 
 from typing import NamedTuple
