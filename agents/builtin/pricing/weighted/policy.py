@@ -31,10 +31,10 @@ from .priorities import Priorities
 from .reply import Offers, Replies
 from .settling import Settling
 
-MOVE_CHANCE = 0.55  # that a subcarrier in use moves to the best reply in a round
-ENTRY_CHANCE, QUEUE_ENTRY_CHANCE = 0.4, 0.25  # the same for one that is silent
+MOVE_CHANCE = 0.55  # that a subcarrier moves to the best reply in a round
+QUEUE_ENTRY_CHANCE = 0.25  # the same for a silent one under queues, where no search sorts out the collisions
 SEARCH_ROUNDS = {Objective.SUM_RATE: 1000, Objective.PROPORTIONAL_FAIR: 500, Objective.MIN_DELAY: 0}
-SEARCH_SIGMA = 1.7  # of the natural logarithm of the price's noise, at the start of the search
+SEARCH_SIGMA = 2.0  # of the natural logarithm of the price's noise, at the start of the search
 FRAME_PLACES = 32  # by default, a frame has at least this many slots times subcarriers to share out
 
 
@@ -57,13 +57,11 @@ class WeightedPricing:
         frame_slots = int(checked("frame_slots", frame_slots, 1, 256, whole=True))
         self._frame = Frame(stations, frame_slots if objective.weights_move else 1)
         self._priorities, self._replies = Priorities(stations), Replies(stations)
-        self._settling, self._log = Settling(count), DecisionLog(stations)
+        self._settling, self._log = Settling(stations), DecisionLog(stations)
         self._cap_w = stations.max_power_w[:, None]
         self._echo_scale = stations.reference_power_w * stations.reference_noise_w / stations.subcarriers
         self._rounds = np.zeros(count, dtype=int)  # those in which the station had something to send
         self._gain = np.zeros((len(stations.links), stations.subcarriers))
-        self._user = np.full((count, stations.subcarriers), -1.0)
-        self._settled = np.zeros(count, dtype=bool)
 
     def act(self, observation: StationObservation) -> Action:
         stations, frame = self._stations, self._frame
@@ -78,7 +76,9 @@ class WeightedPricing:
         price = self._plan(observation, offers, now)
         power_w = self._serve(observation, offers, frame.power_w[now])
         loss_per_w = self._replies.loss_per_w(offers, power_w, price, interference_w)
-        return Action(None, power_w, self._settled.tolist(), self._echo_w(loss_per_w))
+        settled = self._settling.settled
+        self._log.note_settled(observation, settled, power_w)
+        return Action(None, power_w, settled.tolist(), self._echo_w(loss_per_w))
 
     def _follow_gain(self, observation: StationObservation) -> None:
         stations = self._stations
@@ -103,6 +103,7 @@ class WeightedPricing:
         moves = draws < self._move_chance(observation, before_w)
         on_air = chosen.priority.any(axis=1)
         if not self._stations.objective.weights_move:
+            self._settling.watch(observation)
             self._settling.restart(deciding & on_air & (search_left > 0) & harm_per_w.any(axis=1))
             moves &= self._settling.worthwhile(replies.gain_nats(chosen, price, before_w, reply_w), deciding)
         moves |= chosen.priority == 0
@@ -113,16 +114,15 @@ class WeightedPricing:
         frame.cap_price[now] = np.where(deciding, cap_price[:, 0], frame.cap_price[now])
         self._rounds += deciding & on_air
         self._log.note_powers(observation.slot, before_w, power_w, price)
-        self._note_settled(power_w)
         return harm_per_w + cap_price
 
     def _move_chance(self, observation: StationObservation, before_w: Floats) -> Floats:
-        """The chance that each subcarrier moves to the best reply in this round, [station, subcarrier]."""
+        """The chance that each subcarrier moves to the best reply in this round, [station, subcarrier or 1]."""
         if self._stations.objective.has_queues:
             has_data = self._stations.total(observation.weight[:, None]) > 0
             return np.where(before_w > 0, MOVE_CHANCE, QUEUE_ENTRY_CHANCE * has_data)
         is_newcomer = (self._rounds < self._frame.slots)[:, None]
-        return np.where(is_newcomer, 1.0, np.where(before_w > 0, MOVE_CHANCE, ENTRY_CHANCE))
+        return np.where(is_newcomer, 1.0, MOVE_CHANCE)
 
     def _draw(self, deciding: Bools, sigma: Floats) -> tuple[Floats, Floats]:
         """Uniform draws, and the factors on the price. Both are [station, subcarrier]."""
@@ -141,7 +141,7 @@ class WeightedPricing:
         power_w *= observation.weight[:, None] > 0
         if len(stations.links) > len(stations.numbers):
             power_w *= stations.best(np.where(power_w > 0, self._replies.worth(offers, power_w), -1.0))
-            self._note_users(observation, power_w)
+            self._log.note_users(observation, power_w)
         return power_w
 
     def _echo_w(self, loss_per_w: Floats) -> Floats:
@@ -149,16 +149,3 @@ class WeightedPricing:
         stations, echo_w = self._stations, self._echo_scale * loss_per_w
         within_cap_w = scale_to_cap(stations.total(echo_w), self._cap_w)
         return np.where(echo_w > 0, within_cap_w[stations.station_of], 0.0)
-
-    def _note_users(self, observation: StationObservation, power_w: Floats) -> None:
-        stations = self._stations
-        user = stations.total((power_w > 0) * (stations.links[:, None] + 1.0)) - 1
-        user = np.where(observation.acting[:, None] & (user >= 0), user, self._user)
-        self._log.note_users(observation.slot, self._user, user)
-        self._user = user
-
-    def _note_settled(self, power_w: Floats) -> None:
-        settled = self._settling.calm
-        for station in np.flatnonzero(settled & ~self._settled).tolist():
-            self._stations.logs[station]("settled", power_w=float(power_w[station].sum()))
-        self._settled = settled
