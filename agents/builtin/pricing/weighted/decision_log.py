@@ -25,11 +25,12 @@ class DecisionLog:
         self._user = np.full((count, stations.subcarriers), -1.0)
         self._settled = np.zeros(count, dtype=bool)
 
-    def note_powers(self, slot: int, before_w: Floats, power_w: Floats, price: Floats) -> None:
-        """Arrays are [station, subcarrier]."""
+    def note_powers(self, slot: int, before_w: Floats, power_w: Floats, price: Floats, fresh: Bools) -> None:
+        """Arrays are [station, subcarrier]. `fresh` [station, 1] marks those that ignored the price."""
         kinds = (
             ("backed_off", power_w < before_w / 2, "the power gained less than its price"),
-            ("came_on", (before_w == 0) & (power_w > 0), "the power gains more than its price"),
+            ("came_on", (before_w == 0) & (power_w > 0) & ~fresh, "the power gains more than its price"),
+            ("started_afresh", (power_w > 0) & fresh, "it is new or starved, so it ignores the price"),
         )
         for event, happened, reason in kinds:
             for at, write in self._samples(event, slot, happened):

@@ -60,6 +60,11 @@ class Frame:
         self.harm_per_w[phase[first], stations] = harm_per_w[stations]
         self._measured_slot[phase[first], stations] = measured_slot[first]
 
+    def is_measured(self, now: Places) -> Bools:
+        """[station]. Until then its receivers do not know what they hear in this phase, and cannot echo."""
+        measured: Bools = self._measured_slot[now] >= 0
+        return measured
+
     def start_round(self, observation: StationObservation, now: Places) -> Bools:
         """The stations that have heard the effect of their last decision in this phase, and decide again."""
         deciding: Bools = observation.acting & (self._measured_slot[now] >= self._decided_slot[now])

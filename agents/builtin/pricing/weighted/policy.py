@@ -9,8 +9,8 @@ watt of its own costs all the others. In each slot it does three things:
 3. Those links' receivers echo.
 
 Best replies stop at the first local optimum. So a station starts with a search, in which it multiplies the
-price by random noise that dies away. Where weights move, it keeps a plan for each slot of a frame (frame.py).
-Where they do not, it comes to rest (settling.py).
+price by random noise that dies away. A newcomer first ignores the price (fresh_starts.py). Where weights move,
+a station keeps a plan for each slot of a frame (frame.py). Where they do not, it comes to rest (settling.py).
 
 One array code serves one station and many. It computes for all, and keeps the results of those that act.
 """
@@ -27,6 +27,7 @@ from ....power import inverse_gain, scale_to_cap
 from ....station_policy import StationGroup
 from .decision_log import DecisionLog
 from .frame import Frame, Places
+from .fresh_starts import FreshStarts
 from .priorities import Priorities
 from .reply import Offers, Replies
 from .settling import Settling
@@ -58,6 +59,7 @@ class WeightedPricing:
         self._frame = Frame(stations, frame_slots if objective.weights_move else 1)
         self._priorities, self._replies = Priorities(stations), Replies(stations)
         self._settling, self._log = Settling(stations), DecisionLog(stations)
+        self._fresh_starts = FreshStarts(stations)
         self._cap_w = stations.max_power_w[:, None]
         self._echo_scale = stations.reference_power_w * stations.reference_noise_w / stations.subcarriers
         self._rounds = np.zeros(count, dtype=int)  # those in which the station had something to send
@@ -78,7 +80,8 @@ class WeightedPricing:
         loss_per_w = self._replies.loss_per_w(offers, power_w, price, interference_w)
         settled = self._settling.settled
         self._log.note_settled(observation, settled, power_w)
-        return Action(None, power_w, settled.tolist(), self._echo_w(loss_per_w))
+        echo_w = self._echo_w(loss_per_w * frame.is_measured(now)[stations.station_of, None])
+        return Action(None, power_w, settled.tolist(), echo_w)
 
     def _follow_gain(self, observation: StationObservation) -> None:
         stations = self._stations
@@ -95,12 +98,13 @@ class WeightedPricing:
         before_w, harm_per_w = frame.power_w[now], frame.harm_per_w[now]
         search_left = np.maximum(1 - self._rounds / max(self._search_rounds, 1), 0.0)
         draws, noise = self._draw(deciding, SEARCH_SIGMA * search_left)
-        noisy_harm_per_w = harm_per_w * noise
+        fresh = self._fresh_starts.update(observation, deciding, frame.slots)[:, None]
+        noisy_harm_per_w = np.where(fresh, 0.0, harm_per_w * noise)
         chosen = replies.choose_links(offers, noisy_harm_per_w + frame.cap_price[now][:, None])
         reply_w, cap_price = replies.fill(chosen, noisy_harm_per_w)
         price = noisy_harm_per_w + cap_price
 
-        moves = draws < self._move_chance(observation, before_w)
+        moves = fresh | (draws < self._move_chance(observation, before_w))
         on_air = chosen.priority.any(axis=1)
         if not self._stations.objective.weights_move:
             self._settling.watch(observation)
@@ -113,16 +117,15 @@ class WeightedPricing:
         frame.power_w[now] = power_w
         frame.cap_price[now] = np.where(deciding, cap_price[:, 0], frame.cap_price[now])
         self._rounds += deciding & on_air
-        self._log.note_powers(observation.slot, before_w, power_w, price)
+        self._log.note_powers(observation.slot, before_w, power_w, price, fresh)
         return harm_per_w + cap_price
 
-    def _move_chance(self, observation: StationObservation, before_w: Floats) -> Floats:
-        """The chance that each subcarrier moves to the best reply in this round, [station, subcarrier or 1]."""
-        if self._stations.objective.has_queues:
-            has_data = self._stations.total(observation.weight[:, None]) > 0
-            return np.where(before_w > 0, MOVE_CHANCE, QUEUE_ENTRY_CHANCE * has_data)
-        is_newcomer = (self._rounds < self._frame.slots)[:, None]
-        return np.where(is_newcomer, 1.0, MOVE_CHANCE)
+    def _move_chance(self, observation: StationObservation, before_w: Floats) -> Floats | float:
+        """The chance that a subcarrier moves to the best reply in this round."""
+        if not self._stations.objective.has_queues:
+            return MOVE_CHANCE
+        has_data = self._stations.total(observation.weight[:, None]) > 0
+        return np.where(before_w > 0, MOVE_CHANCE, QUEUE_ENTRY_CHANCE * has_data)
 
     def _draw(self, deciding: Bools, sigma: Floats) -> tuple[Floats, Floats]:
         """Uniform draws, and the factors on the price. Both are [station, subcarrier]."""
