@@ -91,6 +91,8 @@ def check_fit(name: str, policy: type[Policy], kind: ProblemKind, several_links:
 def takes(policy: type[Policy], kind: ProblemKind, several_links: bool = False) -> bool:
     if several_links and not (issubclass(policy, StationPolicy) and policy.several_links):
         return False
+    if kind in getattr(policy, "unfit_kinds", ()):  # a built-in's exceptions to its two lists
+        return False
     return kind.fits(
         _stated(policy.objectives, Policy.objectives), _stated(policy.rate_models, Policy.rate_models)
     )

@@ -70,7 +70,7 @@ def test_a_link_at_the_sinr_cap_makes_room_by_raising_its_power():
     "event", [{"kind": "leave", "link": 0}, {"kind": "jam", "links": [0], "noise_w": 1e6}]
 )
 def test_a_silent_link_takes_over_after_an_event(impairments, event):
-    gains = [[[1e4, 1e4], [1e4, 3]]]
+    gains = [[[1e4, 1e4], [0.5, 3]]]
     assert settle(scenario(gains, impairments=impairments))["link_rates"][1] == 0
     after = settle(scenario(gains, impairments=impairments, events=[{"slot": 350} | event]))
     assert after["link_rates"][1] == pytest.approx(2)
@@ -146,6 +146,11 @@ def test_the_log_gives_reasons_and_stays_short(tmp_path):
     counts = Counter(record["event"] for record in records)
     assert counts.keys() >= {"backed_off", "came_on", "changed_user", "frame_given_up"}
     assert max(counts.values()) <= 12 < max(record.get("count", 0) for record in records)
+
+
+def test_least_power_with_shannon_rates_is_refused_before_the_run():
+    with pytest.raises(lab.InputError, match="pricing does not take min-power with shannon"):
+        lab.simulate(rivals(objective="min-power", rates=[1, 1]), "pricing")
 
 
 @pytest.mark.parametrize("params", [{"frame_slots": 0}, {"search_rounds": 0}, {"margin_db": 3}])

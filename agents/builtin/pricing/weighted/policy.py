@@ -9,8 +9,8 @@ watt of its own costs all the others. In each slot it does three things:
 3. Those links' receivers echo.
 
 Best replies stop at the first local optimum. So a station starts with a search, in which it multiplies the
-price by random noise that dies away. A newcomer first ignores the price (fresh_starts.py). Where weights move,
-a station keeps a plan for each slot of a frame (frame.py). Where they do not, it comes to rest (settling.py).
+price by random noise that dies away. A newcomer ignores the price (fresh_starts.py). Where weights move,
+a station keeps a plan for each slot of a frame (frame.py). Otherwise it comes to rest (settling.py).
 
 One array code serves one station and many. It computes for all, and keeps the results of those that act.
 """
@@ -20,9 +20,7 @@ import math
 import numpy as np
 
 from .....core.link import Action, StationObservation
-from .....core.objective import Objective
 from .....core.radio import Bools, Floats
-from ....policy import checked
 from ....power import inverse_gain, scale_to_cap
 from ....station_policy import StationGroup
 from .decision_log import DecisionLog
@@ -34,7 +32,6 @@ from .settling import Settling
 
 MOVE_CHANCE = 0.55  # that a subcarrier moves to the best reply in a round
 QUEUE_ENTRY_CHANCE = 0.25  # the same for a silent one under queues, where no search sorts out the collisions
-SEARCH_ROUNDS = {Objective.SUM_RATE: 1000, Objective.PROPORTIONAL_FAIR: 500, Objective.MIN_DELAY: 0}
 SEARCH_SIGMA = 2.0  # of the natural logarithm of the price's noise, at the start of the search
 FRAME_PLACES = 32  # by default, a frame has at least this many slots times subcarriers to share out
 
@@ -42,20 +39,13 @@ FRAME_PLACES = 32  # by default, a frame has at least this many slots times subc
 class WeightedPricing:
     """The part of `pricing` for sum rate, proportional fairness and queues.
 
-    search_rounds: how long the search lasts. frame_slots: the length of the frame. None takes the default.
+    search_rounds: how long the search lasts. frame_slots: the length of the frame, or None for the usual.
     """
 
-    def __init__(
-        self, stations: StationGroup, search_rounds: int | None = None, frame_slots: int | None = None
-    ) -> None:
+    def __init__(self, stations: StationGroup, search_rounds: int, frame_slots: int | None) -> None:
         objective, count = stations.objective, len(stations.numbers)
-        self._stations = stations
-        self._search_rounds: float = SEARCH_ROUNDS[objective]
-        if search_rounds is not None:
-            self._search_rounds = checked("search_rounds", search_rounds, 1, 100_000, whole=True)
-        if frame_slots is None:
-            frame_slots = math.ceil(FRAME_PLACES / stations.subcarriers)
-        frame_slots = int(checked("frame_slots", frame_slots, 1, 256, whole=True))
+        self._stations, self._search_rounds = stations, search_rounds
+        frame_slots = frame_slots or math.ceil(FRAME_PLACES / stations.subcarriers)
         self._frame = Frame(stations, frame_slots if objective.weights_move else 1)
         self._priorities, self._replies = Priorities(stations), Replies(stations)
         self._settling, self._log = Settling(stations), DecisionLog(stations)
@@ -96,7 +86,7 @@ class WeightedPricing:
         frame, replies = self._frame, self._replies
         deciding = frame.start_round(observation, now)
         before_w, harm_per_w = frame.power_w[now], frame.harm_per_w[now]
-        search_left = np.maximum(1 - self._rounds / max(self._search_rounds, 1), 0.0)
+        search_left = np.maximum(1 - self._rounds / self._search_rounds, 0.0)
         draws, noise = self._draw(deciding, SEARCH_SIGMA * search_left)
         fresh = self._fresh_starts.update(observation, deciding, frame.slots)[:, None]
         noisy_harm_per_w = np.where(fresh, 0.0, harm_per_w * noise)
