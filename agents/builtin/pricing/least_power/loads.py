@@ -136,7 +136,11 @@ class Loads:
         """Let a station pass subcarriers between its links. Those whose share changes reload at once."""
         links, own = sharing.links, prices.of(sharing.links)
         caution = np.where(self.target[links] > 0, 1.0, 1 + ADDING_CAUTION * own.coupling)
-        sharing.improve(own.network_w * caution, self.rate[links], self._least_saving.item(links[0]))
+        # Where the cap cannot pay for every bit, subcarriers go where they let it pay for the most.
+        rates, least_saving = self.rate[links], self._least_saving.item(links[0])
+        worth_w = sharing.spend_cap(own.own_w, rates).unpaid_bit_w
+        price_w = own.network_w if worth_w == np.inf else own.own_w
+        sharing.improve(price_w * caution, rates, least_saving, worth_w)
         changed = (sharing.owned != self._owned[links]).any(axis=1)
         if any_true(changed):
             self._owned[links] = sharing.owned
@@ -149,6 +153,6 @@ class Loads:
         if sharing := self._sharings.get(siblings[0]):
             place, own_w = siblings.index(link), prices.own_w[siblings]
             others_w = np.delete(self.target[siblings] * own_w, place, axis=0).sum()
-            part_w = sharing.parts_of_cap_w(own_w, self.rate[siblings])[place]
+            part_w = sharing.spend_cap(own_w, self.rate[siblings]).parts_w[place]
             budget_w = float(max(budget_w - others_w, part_w * (1 + CAP_TOLERANCE / 2)))
         return Offer(prices.of(link), self._owned[link], budget_w)

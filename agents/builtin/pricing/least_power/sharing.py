@@ -27,6 +27,13 @@ class _Cost(NamedTuple):
     last_bit_w: float
 
 
+class Spending(NamedTuple):
+    """How a station's cap is best spent: each link's part, and the cheapest bit left unpaid, if any is."""
+
+    parts_w: Floats
+    unpaid_bit_w: float
+
+
 class Sharing:
     """The owner of each of a station's subcarriers.
 
@@ -45,14 +52,20 @@ class Sharing:
         owned: Bools = self._owner == np.arange(len(self.links))[:, None]
         return owned
 
-    def improve(self, price_w: Floats, rates: Numbers, least_saving: float = LEAST_SAVING) -> None:
-        """Pass subcarriers on while that saves. `price_w` [link, subcarrier] is that of a unit of SINR."""
+    def improve(
+        self, price_w: Floats, rates: Numbers, least_saving: float = LEAST_SAVING, worth_w: float = np.inf
+    ) -> None:
+        """Pass subcarriers on while that saves. `price_w` [link, subcarrier] is that of a unit of SINR.
+
+        No bit is worth more than `worth_w`.
+        """
+        self._missing_bit_w = min(worth_w, MISSING_BIT_CAPS * self._max_power_w)
         costs = [self._cost(price_w[link, own], rates[link]) for link, own in enumerate(self.owned)]
         while self._change_once(price_w, rates, costs, least_saving):
             pass
 
-    def parts_of_cap_w(self, own_w: Floats, rates: Numbers) -> Floats:
-        """What each link would spend if the cap paid for the station's cheapest bits, up to their rates.
+    def spend_cap(self, own_w: Floats, rates: Numbers) -> Spending:
+        """Let the cap pay for the station's cheapest bits, up to each link's rate.
 
         `own_w` [link, subcarrier] is a link's own power for a unit of SINR.
         """
@@ -66,7 +79,8 @@ class Sharing:
         cheapest = bit_w[links, steps].argsort(kind="stable")
         step_w = (bit_w * bits)[links, steps][cheapest]
         paid = step_w.cumsum() <= self._max_power_w
-        return np.bincount(links[cheapest][paid], step_w[paid], minlength=len(rates))
+        parts_w = np.bincount(links[cheapest][paid], step_w[paid], minlength=len(rates))
+        return Spending(parts_w, float(bit_w[links, steps][cheapest][~paid].min(initial=np.inf)))
 
     def _change_once(self, price_w: Floats, rates: Numbers, costs: list[_Cost], least_saving: float) -> bool:
         for subcarriers, takers in self._candidates(price_w, costs):
