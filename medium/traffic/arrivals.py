@@ -1,5 +1,7 @@
 """When packets arrive. They have a random stream of their own, so every algorithm meets the same packets."""
 
+from itertools import pairwise, repeat
+
 import numpy as np
 
 from ...core.radio import Bools, Floats, Ints
@@ -29,11 +31,10 @@ class Arrivals:
     def take(self, slot: int) -> list[Batch]:
         if not self._coming:
             packets = self._draw(self._block_slots)
-            bits = self._packet_bits
-            self._coming = [
-                [(link, count, bits) for link, count in enumerate(row) if count]
-                for row in packets[::-1].tolist()
-            ]
+            slots, links = packets.nonzero()
+            batches = list(zip(links.tolist(), packets[slots, links].tolist(), repeat(self._packet_bits)))
+            starts = slots.searchsorted(np.arange(len(packets) + 1)).tolist()
+            self._coming = [batches[start:end] for start, end in pairwise(starts)][::-1]
         return self._coming.pop()
 
     def _draw(self, slots: int) -> Ints:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....core.batches import Wants
 from ....core.radio import Bools, Floats, Numbers
+from ....core.small_arrays import ZERO
 from ...scenario.scenario import Scenario
 from ...traffic.arrivals import Arrivals, ListedArrivals, OnOffArrivals, PeriodicArrivals
 from ...traffic.queues import Queues
@@ -32,7 +33,8 @@ class QueueDemand(Demand):
         self._queues = [
             Queues(shape[-1], one.traffic.buffer_packets, one.traffic.deadline_slots) for one in scenarios
         ]
-        self._symbols_per_slot = np.array([[one.problem.symbols_per_slot] for one in scenarios], np.float64)
+        symbols = [[float(one.problem.symbols_per_slot)] * shape[-1] for one in scenarios]
+        self._symbols_per_slot = np.reshape(symbols, shape)
         self.backlog_bits = np.zeros(shape)
         self._taken_bits = np.zeros((2, *shape))  # served and dropped, at the last `take_flows`
         impairments = [one.impairments for one in scenarios]
@@ -56,13 +58,16 @@ class QueueDemand(Demand):
             backlog_bits, oldest_slot = self._read("backlog_bits"), self._read("oldest_slot")
         else:
             backlog_bits, oldest_slot = self._late.queues(slot, self._read("admitted_bits"), known_progress)
-        waiting_slots = np.maximum(slot - oldest_slot, 0).astype(np.int64)
+        waiting_slots = np.maximum(float(slot) - oldest_slot, ZERO).astype(np.int64)
         return Wants(self.rates, self.weights * backlog_bits, backlog_bits, waiting_slots)
 
     def deliver(self, delivered_bits: Numbers) -> None:
-        by_network = zip(self._queues, (delivered_bits * self._symbols_per_slot).tolist(), strict=True)
-        backlogs = [queues.serve(self._slot, room_bits) for queues, room_bits in by_network]
-        self.backlog_bits = backlogs[0] if len(self._shape) == 1 else np.array(backlogs)
+        room_bits = (delivered_bits * self._symbols_per_slot).tolist()
+        if len(self._shape) == 1:
+            self.backlog_bits = self._queues[0].serve(self._slot, room_bits)
+        else:
+            by_network = zip(self._queues, room_bits, strict=True)
+            self.backlog_bits = np.array([queues.serve(self._slot, room) for queues, room in by_network])
         if self.progress is not None:
             self.progress = self._read_progress()
 
@@ -88,7 +93,9 @@ class QueueDemand(Demand):
 
     def _read(self, name: str) -> Floats:
         """One of the queues' lists, as [..., link]."""
-        return np.array([getattr(queues, name) for queues in self._queues], np.float64).reshape(self._shape)
+        if len(self._shape) == 1:
+            return np.array(getattr(self._queues[0], name))
+        return np.array([getattr(queues, name) for queues in self._queues])
 
     def _read_progress(self) -> Floats:
         return np.stack([self.backlog_bits, self._read("admitted_bits"), self._read("oldest_slot")], axis=-1)
