@@ -25,7 +25,8 @@ class RateEcho:
         self._noise_w: Any = link.noise_w
         self._station_of = None
         if isinstance(link, StationGroup):
-            self._station_of = link.station_of
+            if link.station_of.tolist() != list(range(len(link.numbers))):
+                self._station_of = link.station_of
             self._cap_w, self._noise_w = link.max_power_w[link.station_of, None], link.noise_w[:, None]
         self._gap = constant(link.rate_model.shannon_curve()[0])
         # A loss per watt is at most weight / noise. A greater weight's echo is scaled down to the cap.

@@ -88,6 +88,7 @@ class StationRunner:
         self._inboxes = [_Inbox(log) for log in logs]
         self._keeps_logs = any(log.is_kept for log in logs)
         group = StationGroup(briefings, [log.write for log in logs])
+        group.keeps_logs = self._keeps_logs
         self._radio, self._place_of = Radio(briefings[0]), group.station_of.copy()
         self._policy = loaded.make(group, len(group.links) > len(briefings))
 

@@ -25,7 +25,10 @@ class StationGroup(Radio):
     noise_w: [link], a receiver's thermal noise. echo_noise_w: [station], what it hears when nobody echoes.
     neighbours, rngs, logs: for each station, the stations that get its messages, its seeded random stream,
         and its function log(event, **fields).
+    keeps_logs: false where the run has no folder, so that a policy need not compose what it would log.
     """
+
+    keeps_logs = True
 
     def __init__(self, briefings: Sequence[Briefing], logs: Sequence[Callable[..., None]]) -> None:
         super().__init__(briefings[0])

@@ -1,14 +1,19 @@
 """What queues cost in process: python benchmarks/queues.py
 
-A slot under `min-delay` is timed beside one of the same network and policy under `sum-rate`. Random powers
-are the same under both, so their ratio is the queues' own cost. The built-in policies also have more to do
-with queues, and without them the engine skips the physics of a slot whose powers stand still. Then memory is
-followed over a long stable run.
+A slot under `min-delay` is timed beside one of the same network and policy under `sum-rate`, and one under
+`proportional-fair`. The engine skips the physics of a slot whose powers and gains stand still, so each ratio
+comes with the share of slots in which the run without queues did its physics. Near 100 % the pair is like for
+like. Then memory is followed over a long stable run.
 """
 
-import statistics
-import time
+import os
 
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # read when numpy loads
+
+import time
+from unittest import mock
+
+import numpy as np
 import psutil
 from measuring import heading, row
 
@@ -18,9 +23,9 @@ from ofdma_emu.medium.scenario.keys import build_keys, scenario_keys
 from ofdma_emu.medium.simulation.engine import Engine
 
 TARGET = 1.5
-SLOTS, REPEATS, LONG_SLOTS = 500, 5, 90_000
-LINKS = {"topology": {"links": 10, "subcarriers": 48}, "rate_model": "shannon"}
-FADED = LINKS | {"impairments": {"doppler_hz": 5.0}}
+SLOTS, REPEATS, LONG_SLOTS = 300, 5, 90_000
+OTHER_OBJECTIVES = ("sum-rate", "proportional-fair")
+FADED = {"impairments": {"doppler_hz": 5.0}}
 DOWNLINK = scenario_keys(lab.preset_scenario("downlink"))
 del DOWNLINK["fairness_window_slots"]
 
@@ -33,12 +38,19 @@ class RandomPowers(Policy):
         return Action(None, link.rng.random(link.subcarriers) * (link.max_power_w / link.subcarriers))
 
 
+def links(count: int) -> dict:
+    return {"topology": {"links": count, "subcarriers": 48}, "rate_model": "shannon"}
+
+
 # A title, the network's keys, the policy, and each link's load in bits a slot.
 CASES = (
-    ("10 links, random powers", LINKS, RandomPowers, 20),
-    ("10 links, `wmmse`", LINKS, "wmmse", 20),
-    ("10 links, `full-power`", LINKS, "full-power", 20),
-    ("10 faded links, `full-power`", FADED, "full-power", 20),
+    *((f"{count} links, random powers", links(count), RandomPowers, 20) for count in (12, 50)),
+    ("12 faded links, `full-power`", links(12) | FADED, "full-power", 20),
+    *(
+        (f"{count} links, `{policy}`", links(count), policy, 20)
+        for policy in ("wmmse", "full-power")
+        for count in (12, 50)
+    ),
     ("`downlink`, `reuse`", DOWNLINK, "reuse", 2),
 )
 
@@ -53,18 +65,27 @@ def slot_s(scenario: lab.Scenario, policy: object) -> float:
     return (time.process_time() - started) / SLOTS
 
 
+def physics_share(scenario: lab.Scenario, policy: object) -> float:
+    with mock.patch.object(Engine, "_transmit", autospec=True, side_effect=Engine._transmit) as transmit:
+        lab.simulate(scenario, policy, slots=SLOTS)
+    return transmit.call_count / SLOTS
+
+
 def speed() -> None:
-    heading("case", "with queues, us", "over `sum-rate`", "target")
+    heading("case", "with queues, us", *(f"over `{name}` (physics)" for name in OTHER_OBJECTIVES), "target")
     for title, keys, policy, load_bits in CASES:
-        scenarios = with_queues(keys, load_bits), build_keys(keys | {"objective": "sum-rate"})
-        times_s = [[slot_s(one, policy) for one in scenarios] for _ in range(REPEATS)]
-        ratio = statistics.median(queued_s / plain_s for queued_s, plain_s in times_s)
-        queued_us = 1e6 * statistics.median(turn[0] for turn in times_s)
-        row(title, f"{queued_us:.0f}", f"{ratio:.2f}", TARGET)
+        others = [build_keys(keys | {"objective": name}) for name in OTHER_OBJECTIVES]
+        shares = [physics_share(one, policy) for one in others]
+        scenarios = with_queues(keys, load_bits), *others
+        # The runs take turns, so that a busy spell of the machine falls on all alike.
+        times_s = np.array([[slot_s(one, policy) for one in scenarios] for _ in range(REPEATS)])
+        ratios = np.median(times_s[:, :1] / times_s[:, 1:], axis=0)
+        cells = [f"{ratio:.2f} ({100 * share:.0f} %)" for ratio, share in zip(ratios, shares, strict=True)]
+        row(title, f"{1e6 * np.median(times_s[:, 0]):.0f}", *cells, TARGET)
 
 
 def memory() -> None:
-    engine = Engine(with_queues(LINKS, 20))
+    engine = Engine(with_queues(links(10), 20))
     heading("slots", "resident MB")
     for slot in range(1, LONG_SLOTS + 1):
         actions = engine.new_actions()

@@ -83,9 +83,7 @@ class Observations:
     def each(self) -> list[Observation]:
         """Every link's observation, [link], for stations that have one link."""
         heard, links = self.heard, len(self.wants.rates)
-        for array in heard:
-            if array is not None:
-                array.flags.writeable = False
+        _make_read_only(*(array for array in heard if array is not None))
         columns = (
             [self.slot] * links,
             self.wants.rates.tolist(),
@@ -113,43 +111,28 @@ class Observations:
         if len(self.asked) < len(self.stations.active):
             acting = np.isin(chosen.numbers, self.asked)
         echo_w = self.quiet_echo_w if heard.echo_w is None else heard.echo_w
-        by_link = [
-            self.wants.rates,
-            heard.slot,
-            heard.gain,
-            heard.interference_w,
-            heard.sinr,
-            self.wants.weights,
-        ]
+        rates, weights, backlog_bits, waiting_slots = self.wants
+        by_link = [rates, heard.slot, heard.gain, heard.interference_w, heard.sinr, weights]
         if not chosen.is_whole:
             by_link = [array[rows] for array in by_link]
-        echo_w = echo_w[chosen.first_rows]
-        revealed = []
-        if self.neighbours and heard.gain_from is not None and heard.gain_to is not None:
-            width = max(len(self.neighbours[station]) for station in chosen.numbers)
-            revealed = [heard.gain_from[rows, :width], heard.gain_to[rows, :width]]
-        queues: dict[str, Any] = {name: values[rows] for name, values in self.wants.queues().items()}
-        for array in (*by_link, echo_w, acting, *revealed, *queues.values()):
-            if array.flags.writeable:
-                array.setflags(write=False)
+        if not chosen.is_whole or self.stations.shared:
+            echo_w = echo_w[chosen.first_rows]
         inbox = chosen.empty_inboxes
         if self.inboxes:
             inbox = [self.inboxes.get(station, {}) for station in chosen.numbers]
         rate, measured_slot, gain, interference_w, sinr, weight = by_link
-        return StationObservation(
-            self.slot,
-            rate,
-            measured_slot,
-            gain,
-            interference_w,
-            sinr,
-            weight,
-            echo_w,
-            inbox,
-            acting,
-            *revealed,
-            **queues,
+        seen = StationObservation(
+            self.slot, rate, measured_slot, gain, interference_w, sinr, weight, echo_w, inbox, acting
         )
+        _make_read_only(*by_link, echo_w, acting)
+        if self.neighbours and heard.gain_from is not None and heard.gain_to is not None:
+            width = max(len(self.neighbours[station]) for station in chosen.numbers)
+            seen.gain_from, seen.gain_to = heard.gain_from[rows, :width], heard.gain_to[rows, :width]
+            _make_read_only(seen.gain_from, seen.gain_to)
+        if backlog_bits is not None and waiting_slots is not None:
+            seen.backlog_bits, seen.waiting_slots = backlog_bits[rows], waiting_slots[rows]
+            _make_read_only(seen.backlog_bits, seen.waiting_slots)
+        return seen
 
     def revealed(self, link: int) -> tuple[Floats, Floats]:
         """gain_from and gain_to of one link, [neighbour, subcarrier]."""
@@ -169,10 +152,10 @@ class Actions:
     __slots__ = ("_problem", "_stations", "bits", "converged", "echo_w", "messages", "power_w", "settled")
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._stations = problem, problem.stations
-        self.bits: Numbers = np.zeros(problem.noise_w.shape, bits_type(problem.kind))
-        self.power_w: Floats = np.zeros(problem.noise_w.shape, "<f8")
-        self.settled = [False] * len(problem.stations)
+        self._problem, self._stations, shape = problem, problem.stations, problem.noise_w.shape
+        self.bits: Numbers = np.zeros(shape, bits_type(problem.kind))
+        self.power_w: Floats = np.zeros(shape)
+        self.settled = [False] * len(self._stations.links)
         self.echo_w: Floats | None = None
         self.messages: dict[int, bytes] = {}
         self.converged: list[bool | None] = [None] * len(self.settled)
@@ -261,7 +244,7 @@ class Actions:
     def _echoes_are_sound(self) -> bool:
         if self.echo_w is None:
             return True
-        capped = within_cap(over_subcarriers(np.add, self.echo_w)[:, 0], self._stations.link_caps_w)
+        capped = over_subcarriers(np.add, self.echo_w) <= self._stations.link_limits_w
         return none_negative(self.echo_w) and all_true(capped)
 
     def _fault(self, station: int, max_message_bytes: int) -> str | None:
@@ -282,6 +265,11 @@ class Actions:
         if self.echo_w is None:
             self.echo_w = np.zeros(self.power_w.shape)
         return self.echo_w
+
+
+def _make_read_only(*arrays: Numbers) -> None:
+    for array in arrays:
+        array.setflags(False)  # `write`, which takes three times as long by name
 
 
 def _put_by_station(flags: list[Any], chosen: Selection, values: list[Any]) -> None:

@@ -23,6 +23,7 @@ class Stations:
 
     station_of: [link]. caps_w: [station]. links: each station's links, ascending.
     link_caps_w: [link], the most that a link could send if the others of its station were silent.
+    link_limits_w: [link, 1], the same with the room for rounding that `within_cap` gives.
     rows: `links` as indices of an array, where a lone link is a plain number since that is quicker.
     active: the stations that have a link. shared: whether any link's number differs from its station's.
     several_links: whether any station has more than one link.
@@ -31,6 +32,8 @@ class Stations:
     def __init__(self, station_of: Ints, caps_w: Floats) -> None:
         self.station_of, self.caps_w = station_of, caps_w
         self.link_caps_w: Floats = caps_w[station_of]
+        self._limits_w: Floats = caps_w * (1 + CAP_TOLERANCE)
+        self.link_limits_w: Floats = self._limits_w[station_of, None]
         self.links: list[list[int]] = [[] for _ in caps_w]
         for link, station in enumerate(station_of.tolist()):
             self.links[station].append(link)
@@ -94,7 +97,7 @@ class Stations:
 
         It must keep its cap, and send to at most one link on each subcarrier.
         """
-        kept: Bools = within_cap(over_subcarriers(np.add, self.total(power_w))[..., 0], self.caps_w)
+        kept: Bools = over_subcarriers(np.add, self.total(power_w))[..., 0] <= self._limits_w
         if self.several_links:
             kept &= self.total(np.sign(power_w)).max(axis=-1) <= 1
         return kept

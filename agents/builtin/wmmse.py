@@ -11,7 +11,7 @@ from ...core.link import Action, StationObservation
 from ...core.objective import LEAST_MEAN_RATE, WEIGHTED_OBJECTIVES, Objective
 from ...core.power_steps import even_power_w, next_power_w
 from ...core.radio import Bools, Floats
-from ...core.small_arrays import all_true, any_true, constant, over_subcarriers, renewed
+from ...core.small_arrays import ZERO, all_true, any_true, constant, over_subcarriers, renewed
 from ..policy import checked
 from ..power import inverse_gain
 from ..rate_echo import RateEcho
@@ -84,11 +84,14 @@ class WmmsePolicy(StationPolicy):
         self._echoed_basis = np.zeros((links, 1 + 2 * stations.subcarriers))
 
     def act(self, observation: StationObservation) -> Action:
-        acting, progress = observation.acting[self.stations.station_of], self._progress
+        progress = self._progress
         if observation.gain.tobytes() != self._gains.key:
             self._gains = _Gains(observation.gain, self._gap, self._cap_w)
-        hearing = acting & self._on_air & (observation.measured_slot > self._measured_slot)
-        switched = acting & (observation.weight.astype(bool) != self._on_air)
+        hearing = self._on_air & (observation.measured_slot > self._measured_slot)
+        switched = observation.weight.astype(bool) ^ self._on_air
+        if not all_true(observation.acting):
+            acting = observation.acting[self.stations.station_of]
+            hearing, switched = hearing & acting, switched & acting
         if any_true(switched):
             self._switch(observation, switched)
             hearing &= ~switched
@@ -107,8 +110,7 @@ class WmmsePolicy(StationPolicy):
         self._start(observation, starting)
         if paused_w is not None:
             np.copyto(self._power_w, paused_w, where=(starting & paused_w.any(axis=1))[:, None])
-        for link in np.flatnonzero(links).tolist():
-            self._progress.switch(link, self._on_air.item(link))
+        self._progress.switch(links, self._on_air)
 
     def _start(self, observation: StationObservation, links: Bools) -> None:
         rows = links[:, None]
@@ -116,7 +118,8 @@ class WmmsePolicy(StationPolicy):
         np.copyto(self._power_w, self._gains.even_w, where=rows)
         if not self._all_may_resume:
             np.copyto(self._first_gain, observation.gain, where=rows)
-        self._echo_w[links], self._echoed[links], self._decided_slot[links] = 0.0, False, observation.slot
+        np.copyto(self._echo_w, ZERO, where=rows)
+        self._echoed[links], self._decided_slot[links] = False, observation.slot
         self._progress.restart(links)
 
     def _hear(self, observation: StationObservation, links: Bools) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.radio import Bools, Floats
-from ...core.small_arrays import any_true, constant, over_subcarriers, renewed
+from ...core.small_arrays import all_true, any_true, constant, over_subcarriers, renewed
 from ..station_policy import StationGroup
 
 JUMP_DB = constant(0.5)  # a move is an event if it is this much more than
@@ -29,20 +29,25 @@ class Progress:
         self.settled = [True] * links
         self.converged: list[bool | None] = [None] * links
         self._station_of, self._settle_after = stations.station_of.tolist(), settle_after
-        self._logs = [stations.logs[station] for station in self._station_of]
-        if stations.objective.has_queues:  # any packet can be a jump, or end in a fixed point
-            self._logs = [lambda event, **fields: None] * links
+        # With queues nothing is logged, since any packet can be a jump, or end in a fixed point.
+        writes_logs = stations.keeps_logs and not stations.objective.has_queues
+        self._logs = [stations.logs[station] for station in self._station_of] if writes_logs else []
         # Iterations since the link's powers last moved, since its last event, and since it started.
         self._counts = np.zeros((3, links), dtype=int)
         self._calm, self._since_jump, self._iterations = self._counts
+        self._limited_counts = self._counts[:2]
         self._limits = np.repeat([[CALM_ITERATIONS], [settle_after]], links, axis=1)
         self._reached = np.zeros((2, links), dtype=bool)  # has converged, and is at its limit
         # The interference and the stakes, [2, link, subcarrier]. Both count as noise before any measurement.
         self._heard = np.broadcast_to(stations.noise_w[:, None], (2, links, stations.subcarriers)).copy()
         self._level_db, self._recent_db = DB_PER_DECADE * np.log10(self._heard), np.zeros(links)
 
-    def switch(self, link: int, on_air: bool) -> None:
-        converged, at_limit = self._reached[:, link].tolist()
+    def switch(self, links: Bools, on_air: Bools) -> None:
+        for link in links.nonzero()[0].tolist():
+            self._announce(link, on_air.item(link))
+
+    def _announce(self, link: int, on_air: bool) -> None:
+        converged, at_limit = self._reached.item(0, link), self._reached.item(1, link)
         self.settled[self._station_of[link]] = converged or at_limit or not on_air
         self.converged[self._station_of[link]] = converged if on_air else None
 
@@ -50,7 +55,7 @@ class Progress:
         np.copyto(self._counts, 0, where=links)
 
     def count_iteration(self, links: Bools, moving: Bools) -> None:
-        self._counts += links.astype(int)
+        self._counts += 1 if all_true(links) else links
         self._calm[links & moving] = 0
 
     def watch(self, links: Bools, interference_w: Floats, stakes: Floats) -> None:
@@ -70,11 +75,11 @@ class Progress:
         if not any_true(jumped):
             return
         for link in jumped.nonzero()[0].tolist():
-            if links[link] and self._iterations[link]:
+            if links.item(link) and self._iterations.item(link):
                 self._since_jump[link] = 0
-                self._logs[link](
-                    "searching", reason=f"what it hears has jumped by {move_db.item(link):.1f} dB"
-                )
+                if self._logs:
+                    reason = f"what it hears has jumped by {move_db.item(link):.1f} dB"
+                    self._logs[link]("searching", reason=reason)
 
     def jumped(self) -> Bools:
         """A neighbour whose power grows quickly is a jump too, so none counts during the first iterates."""
@@ -82,13 +87,14 @@ class Progress:
 
     def judge(self, power_w: Floats) -> None:
         """Bring `settled` and `converged` up to date with the counts, and log each change."""
-        reached = self._counts[:2] >= self._limits
-        changed = reached != self._reached
-        if not any_true(changed):
+        before, reached = self._reached, self._limited_counts >= self._limits
+        if reached.tobytes() == before.tobytes():
             return
-        before, self._reached = self._reached, reached
+        self._reached, changed = reached, reached != before
         for link in (changed[0] | changed[1]).nonzero()[0].tolist():
-            self.switch(link, on_air=True)
+            self._announce(link, on_air=True)
+            if not self._logs:
+                continue
             converged, at_limit = reached[:, link]
             if converged and not before[0, link]:
                 self._log(link, "settled", power_w, converged=True)

@@ -161,7 +161,8 @@ class Engine:
         if refused or not repeated:
             self._transmit(actions)
             self._judged = None if refused else data
-        self.actions, self.frame = actions, Frame(self.slot, *self._verdict[1:])
+        _, rates, delivered_bits, bits, power_w, sinr = self._verdict
+        self.actions, self.frame = actions, Frame(self.slot, rates, delivered_bits, bits, power_w, sinr)
         echo_w = self.signals.send(self.slot, actions, self._cross)
         self._account(actions)
         self._feedback.send(self._measurement(self.slot, self._heard_w, echo_w))
@@ -229,7 +230,7 @@ class Engine:
             )
 
     def _measurement(self, slot: int, heard_w: Floats, echo_w: Floats | None) -> Measurement:
-        slots = np.empty(len(heard_w), dtype=np.int64)
+        slots = np.empty(len(heard_w), np.int64)
         slots.fill(slot)
         (gain_from, gain_to), progress = self._revealed, self.demand.progress
         return Measurement(

@@ -8,7 +8,7 @@ import numpy as np
 from ....core.batches import Wants
 from ....core.objective import LEAST_MEAN_RATE
 from ....core.radio import Bools, Floats, Numbers
-from ....core.small_arrays import ONE, all_true, constant
+from ....core.small_arrays import all_true, constant
 from ...scenario.scenario import Scenario
 
 
@@ -64,11 +64,19 @@ class FairDemand(Demand):
         self._least_rate = constant(LEAST_MEAN_RATE)
         self.progress, self._samples = np.ones(shape), np.ones(shape)
 
+    def follow(self, rates: Numbers, weights: Floats, on_air: Bools) -> None:
+        super().follow(rates, weights, on_air)
+        self._is_steady = False  # whether every link is on the air, and has had a whole window
+
     def open_slot(self, slot: int, known_progress: Floats | None) -> Wants:
         assert known_progress is not None
         return Wants(self.rates, self.weights / np.maximum(known_progress, self._least_rate))
 
     def deliver(self, delivered_bits: Numbers) -> None:
-        on_air = ONE if all_true(self.on_air) else self.on_air
+        if self._is_steady:
+            self.progress = self.progress + (delivered_bits - self.progress) / self._window_slots
+            return
+        on_air = self.on_air
         self._samples = np.minimum(self._samples + on_air, self._window_slots)
         self.progress = self.progress + (delivered_bits - self.progress) / self._samples * on_air
+        self._is_steady = all_true(on_air) and all_true(self._samples == self._window_slots)
