@@ -11,7 +11,7 @@ import typer
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_SLOT_TIMEOUT_S, DEFAULT_TIME_LIMIT_S
 from .options import AsJson, MaxSlots, PresetName, flag, option
-from .output import MAX_TABLE_COLUMNS, columns, say, showing_progress, stacked_headings
+from .output import MAX_TABLE_COLUMNS, columns, say, shell_path, showing_progress, stacked_headings
 
 if TYPE_CHECKING:
     from ..lab.studies.finished import Sweep
@@ -43,6 +43,10 @@ def sweep(
     vary: Annotated[
         Texts,
         option("NAME=A,B,C", "A scenario key (impairments.doppler_hz) or param.NAME. Repeat it for a grid."),
+    ] = None,
+    metric: Annotated[
+        Texts,
+        option("FILE.py", "Its measure(run) returns a dict of numbers, which become columns. Repeatable."),
     ] = None,
     baseline: Baseline = None,
     loads: Annotated[
@@ -103,6 +107,7 @@ def sweep(
             preset=preset,
             each_sample=each_sample,
             vary=vary,
+            metrics=metric,
             baseline=baseline,
             loads=loads or None,
             links=links or None,
@@ -123,9 +128,19 @@ def sweep(
             plots=not no_plots,
             progress=progress,
         )
-    _show(done, as_json, f"Each run is a row of {done.folder / 'runs.csv'}; the statistics are beside it.")
+    ending = f"Each run is a row of {done.folder / 'runs.csv'}; the statistics are beside it."
+    _show(done, as_json, f"{_repeat_hint(done)}\n{ending}")
     counts = tally(done.rows)
     raise typer.Exit(3 if counts["failed"] or counts["slot_limited"] else 0)
+
+
+def _repeat_hint(done: "Sweep") -> str:
+    """Its example is the first run that did not end well, if there is one."""
+    from ..core.store.result_document import Status
+
+    faults = (n for n, row in enumerate(done.rows, 1) if row["status"] in (Status.FAILED, Status.SLOT_LIMIT))
+    command = f"ofdma-emu up --study {shell_path(done.folder)} --row {next(faults, 1)}"
+    return f"To repeat a row with logs and a trace: {command}"
 
 
 def _parse_params(settings: list[str]) -> dict[str, Any]:

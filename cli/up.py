@@ -16,8 +16,13 @@ from .watch import throttled, watching
 
 if TYPE_CHECKING:
     from ..lab.plan import Plan
+    from ..lab.studies.repeating import SavedRun
 
 DETACHED_SLOT_TIME_S = 0.1
+_SET_BY_A_ROW = (
+    *("links", "subcarriers", "rate", "seed", "scenario", "preset", "param", "link_policy", "link_command"),
+    *("slots", "max_slots", "warm_up"),
+)
 ALLOCATORS = (
     "mipa, msaa, pcsa, wmmse, fp, full-power, reuse, flashlinq, itlinq, fplinq, greedy, optimal, exhaustive, "
     "all (the usual ones that fit) or file.py, joined by commas"
@@ -32,6 +37,10 @@ def up(
     seed: o.Seed = None,
     scenario: o.ScenarioFile = None,
     preset: o.PresetName = None,
+    study: Annotated[Path | None, o.option("DIR", "Repeat a --row of the study in this folder.")] = None,
+    row: Annotated[
+        str | None, o.option("N", "Its number in runs.csv, from 1; or as algorithm=paper,load=20,seed=3.")
+    ] = None,
     policy: o.PolicyName = "paper",
     param: o.Params = None,
     link_policy: Annotated[
@@ -86,6 +95,12 @@ def up(
         raise InputError("an --in-process run cannot be reached by `status` or `down`; leave out --detach")
     if detach and slot_time is None:
         slot_time = DETACHED_SLOT_TIME_S
+    saved = None if study is None and row is None else _open_row(context, study, row)
+    if saved and not saved.is_policy:
+        return _solve_row(saved, out, as_json)
+    if saved:
+        slots, max_slots = saved.limits.settings.slots, saved.limits.settings.max_slots
+        policy, warm_up = saved.spec, saved.limits.averaged_from(saved.scenario) or 0
     settings = RunSettings(
         slots=slots,
         max_slots=max_slots,
@@ -99,10 +114,14 @@ def up(
         gains_delay_slots=gains_delay,
     )
     exceptions = o.by_link("--link-policy", link_policy), o.by_link("--link-command", link_command)
-    size = o.network_size(links, subcarriers, rate, preset)
-    world = o.chosen_scenario(scenario, size, seed, in_process or scheduler is not None, preset)
+    if saved:
+        world, params = saved.scenario, saved.params
+    else:
+        size = o.network_size(links, subcarriers, rate, preset)
+        world = o.chosen_scenario(scenario, size, seed, in_process or scheduler is not None, preset)
+        params = parse_params(param or [])
     problem = world.problem
-    programs = assign_programs(problem.stations, policy, parse_params(param or []), *exceptions)
+    programs = assign_programs(problem.stations, policy, params, *exceptions)
     plan = api.make_plan(world, programs, settings, compare, time_limit)
     plan = with_workers(plan, scheduler, listen, in_process)
     folder = api.prepare_folder(world, plan, out, in_process)
@@ -119,6 +138,41 @@ def up(
         say_progress(f"Running {swarm}: policy {'mixed' if any(exceptions) else policy}, seed {world.seed}.")
     with watching(as_json) as watch:
         result = reached(lambda: api.execute(world, plan, folder, in_process, watch))
+    if saved and not result.record["error"]:
+        remark(saved.verdict(result))
+    finish(result, as_json)
+
+
+def _open_row(context: typer.Context, study: Path | None, row: str | None) -> "SavedRun":
+    from ..lab.studies.repeating import open_row
+
+    if study is None or row is None:
+        raise InputError("--study and --row go together, as in --study DIR --row 3")
+    given = [
+        name
+        for name in context.params
+        if getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE"
+    ]
+    for name in given:
+        if name in _SET_BY_A_ROW:
+            raise InputError(f"the study's row decides --{name.replace('_', '-')}; leave it out")
+    saved = open_row(study, row, context.params["policy"] if "policy" in given else None)
+    for line in (f"Repeating {saved.title}.", *saved.notes):
+        remark(line)
+    return saved
+
+
+def _solve_row(saved: "SavedRun", out: Path | None, as_json: bool) -> None:
+    from ..coordinator.registry import BUILTIN_ALLOCATORS
+    from ..core.usercode.plugins import resolve
+    from ..lab.studies.task import solve_as_study
+    from .summary import finish, reached
+
+    remark("That is an allocator, which has no swarm; it is solved as in the study.")
+    plugin = resolve(saved.spec, BUILTIN_ALLOCATORS, "allocator", saved.params)
+    result = reached(lambda: solve_as_study(saved.scenario, plugin, saved.limits, out))
+    if result.allocations:
+        remark(saved.verdict(result))
     finish(result, as_json)
 
 

@@ -17,6 +17,7 @@ RUN_POWER, RUN_ECHO = "run_power_w", "run_echo_power_w"
 RUN_RATE, RUN_WEIGHTED = "run_sum_rate", "run_weighted_sum_rate"
 WHOLE_COST = (COST_PER_BIT, COST_OVER_BOUND, DELIVERED, RUN_RATE, RUN_WEIGHTED, RUN_POWER, RUN_ECHO)
 SHORT_SHARE = 0.99  # the whole cost of a run that delivers less of its bits is marked as short
+SLOTS_TO_CONVERGE = "slots_to_1_percent"
 RATE_UNIT = "bits per symbol"
 FEWER_BITS = "An allocation under 100 % carries fewer bits, so its power does not compare with the others'."
 SHORT_COST = (
@@ -177,5 +178,8 @@ METRICS = {
     "echo_power_w": Metric("echo power", "W", write=watts, heavy_tailed=True),
     "message_bytes": Metric("bytes of messages"),
     "slots": Metric("slots run", heavy_tailed=True),
+    SLOTS_TO_CONVERGE: Metric(
+        "slots to come within 1 %", needs="are a policy's, on a network that can settle"
+    ),
     "seconds": Metric("wall time", "s", heavy_tailed=True),
 }

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
 from threading import Event
-from typing import Any
+from typing import Any, TypeVar
 
+from ...agents.registry import resolve_policy
 from ...coordinator.registry import compiles
 from ...core.errors import InputError, RunError
 from ...core.processes.resources import usable_cores
@@ -17,14 +18,17 @@ from .design.algorithms import Algorithm
 from .design.fingerprint import with_loaded
 from .design.grid import whole
 from .design.study import Study, with_parameters
+from .own_metrics import OwnMetric
 from .pool import Batch, LocalRunner
-from .rows import Kind
+from .rows import Kind, Row
 from .store.journal import Journal
+from .store.own_columns import enter_columns
 from .store.versions import edited_notes, set_aside_notes, stamp
 from .task import Task, Trial, inspect_code
 
 MAX_JOBS = 1_024
 Runner = LocalRunner | ClusterRunner
+Code = TypeVar("Code", Algorithm, OwnMetric)
 Progress = Callable[[int, int], None]
 
 
@@ -61,11 +65,27 @@ def try_loading(study: Study, runner: Runner) -> Study:
         rows.append(row)
     loaded = {row["algorithm"]: row.get("sources", {}) for row in rows}
     study = replace(study, algorithms=[_covering(one, loaded.get(one.name, {})) for one in study.algorithms])
+    study = replace(study, metrics=tuple(_try_metrics(study, runner)))
     policies = (row for row in rows if row["kind"] == Kind.POLICY)
     return with_parameters(study, {row["algorithm"]: row["parameters"] for row in policies})
 
 
-def _covering(algorithm: Algorithm, loaded: Sources) -> Algorithm:
+def _try_metrics(study: Study, runner: Runner) -> Iterator[OwnMetric]:
+    """Each metric, with the files that it loads and what it says of its direction."""
+    if not study.metrics:
+        return
+    any_policy = resolve_policy("full-power", {})  # a task needs an algorithm, and this one is only loaded
+    task = Task(Kind.POLICY, any_policy, {}, Trial([]), study.limits, metrics=study.metrics)
+    ((_, (row,)),) = runner.run([[task]])
+    for metric in study.metrics:
+        found = row.get("measured", {}).get(metric.name, row)
+        if "error" in found:
+            raise InputError(f"the metric {metric.name} cannot be loaded: {found['error']}")
+        direction = metric.less_is_better or found["less_is_better"]
+        yield replace(_covering(metric, found["sources"]), less_is_better=direction)
+
+
+def _covering(algorithm: Code, loaded: Sources) -> Code:
     for path, digest in loaded.items():
         if file_digest(path) not in (None, digest):
             raise InputError(
@@ -104,6 +124,7 @@ def complete(
                 journal, study = homes.pop(id(task))
             algorithms = {one.name: one for one in study.algorithms}
             rows = [stamp(journal, algorithms[row["algorithm"]], row) for row in rows]
+            rows = [enter_columns(journal, study, row) for row in rows]
             journal.add(rows, clock - before)
             set_aside[journal] += [row["algorithm"] for row in rows if not journal.manifest.is_current(row)]
             if any(map(_compiles, batch)):
@@ -149,14 +170,19 @@ def _compile_once(batches: Iterable[Batch], compiled: Event) -> Iterator[Batch]:
     yield from held
 
 
+def _is_done(journal: Journal, task: Task, retry_failed: bool) -> bool:
+    """Whether the run has a row, with each of the task's metrics."""
+    row: Row | None = journal.find(task.place)
+    if row is None or row["status"] == Status.FAILED:
+        return row is not None and not retry_failed
+    measured = journal.measured_of(row)
+    found = [measured.get(metric.name) for metric in task.metrics]
+    return all(one is not None and not (retry_failed and "error" in one) for one in found)
+
+
 def _missing(journal: Journal, study: Study, retry_failed: bool) -> Iterator[Batch]:
     for runs in study.tasks():
-        rows = (journal.find(task.place) for task in runs)
-        tasks = [
-            task
-            for task, row in zip(runs, rows, strict=True)
-            if row is None or (retry_failed and row["status"] == Status.FAILED)
-        ]
+        tasks = [task for task in runs if not _is_done(journal, task, retry_failed)]
         if not study.networks.quick_runs:
             yield from ([task] for task in tasks)
         elif tasks:

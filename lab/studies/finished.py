@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 from ...core.errors import InputError
 from ...core.store.files import write_text
 from ...core.store.run_folder import StrPath
-from ..metrics import FEWER_BITS
+from ..metrics import FEWER_BITS, Metric
 from ..plotting.table import Table
 from .analysis.measurements import Measurements
 from .analysis.notes import misses_rates, study_notes
 from .analysis.paired import compare, paired_columns
+from .analysis.series import convergence_columns, convergence_rows, link_rate_columns, link_rate_rows
 from .analysis.summary import summarise, summary_columns
 from .design.grid import parse_settings
 from .output.tables import latex, paired_table, summary_table
@@ -21,6 +22,8 @@ from .store.folder import find_baseline, make_folder, read_journal
 from .store.journal import Journal
 from .store.manifest import STUDY
 from .store.outputs import (
+    CONVERGENCE_CSV,
+    LINK_RATES_CSV,
     PAIRED,
     PAIRED_TEX,
     SUMMARY,
@@ -29,6 +32,7 @@ from .store.outputs import (
     study_outputs,
     write_csv,
 )
+from .store.own_columns import metric_notes
 from .store.versions import edited_notes
 
 if TYPE_CHECKING:
@@ -53,12 +57,22 @@ class Sweep:
     paired: list[Row] = field(repr=False)
     measurements: Measurements = field(repr=False, compare=False)
 
+    @property
+    def link_rates(self) -> list[Row]:
+        """The rows of link_rates.csv: one for each link of each run."""
+        return list(link_rate_rows(self.measurements))
+
+    @property
+    def convergence(self) -> list[Row]:
+        """The rows of convergence.csv: the policies' curves over the slots."""
+        return list(convergence_rows(self.measurements))
+
     def figure(self, metric: str | None = None, view: str = "summary", at: Any = None) -> "Figure":
         """A matplotlib figure of one column's width, to restyle and save.
 
         `metric` is a column of runs.csv; by default, what the objective is scored by. `view` is "summary",
         "paired", "distribution" or "convergence". `at` picks a point of the grid, as in `{"load": 60}`; by
-        default, the last.
+        default, the last. The metric "link_rates" gives their distribution over all links.
         """
         from .output.drawing import Statistics, make_figure
 
@@ -86,6 +100,8 @@ class Sweep:
     def _write_tables(self, folder: Path) -> None:
         data = self.measurements
         write_csv(folder / SUMMARY, summary_columns(data), self.summary)
+        write_csv(folder / LINK_RATES_CSV, link_rate_columns(data), link_rate_rows(data))
+        write_csv(folder / CONVERGENCE_CSV, convergence_columns(data), convergence_rows(data))
         notes = [FEWER_BITS] if misses_rates(data) else []
         notes += study_notes(data)
         write_text(folder / SUMMARY_TEX, latex(summary_table(data, self.summary, with_intervals=True), notes))
@@ -113,9 +129,23 @@ class Sweep:
 def from_journal(journal: Journal, baseline: str | None, notes: Sequence[str] = ()) -> Sweep:
     rows, manifest = journal.rows(), journal.manifest
     options = {name: entry.options for name, entry in manifest.algorithms.items()}
-    data = Measurements(rows, manifest.objectives, manifest.varied, journal.curves(), list(options), options)
+    own = {
+        column: Metric(column, more_is_better=not less_is_better, needs="have a value")
+        for column, less_is_better in manifest.own_columns.items()
+        if any(row[column] is not None for row in rows)
+    }
+    data = Measurements(
+        rows,
+        manifest.objectives,
+        manifest.varied,
+        journal.curves(),
+        list(options),
+        options,
+        own,
+        journal.link_rates(),
+    )
     paired = [] if baseline is None else compare(data, baseline)
-    data.remarks += [*edited_notes(journal), *notes]
+    data.remarks += [*edited_notes(journal), *metric_notes(journal), *notes]
     if baseline is not None and not paired:
         data.remarks.append(
             f"No other algorithm ran on the networks of the baseline, {baseline}, so nothing is paired."

@@ -12,6 +12,7 @@ import pickle
 import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import replace
 from multiprocessing.connection import Connection
 
 import cloudpickle
@@ -31,12 +32,20 @@ def serve(connection: Connection) -> None:
     """Runs in a worker. Sends our code's fingerprint, then for each task its time limits and one row."""
     connection.send(installed_fingerprint())
     redirect_output(os.devnull)  # from here on, only users' code would write there
+
+    def allow(seconds: float, reason: str, metric: str = "") -> None:
+        connection.send((seconds, reason, metric))
+
     while True:
         try:
             task = pickle.loads(connection.recv())
         except EOFError:
             return
-        connection.send(perform(task, lambda seconds, reason: connection.send((seconds, reason))))
+        connection.send(perform(task, allow))
+
+
+class MetricBroke(Exception):
+    """A user's metric hung or ended its worker. The arguments are its name and the reason."""
 
 
 class Worker:
@@ -50,9 +59,9 @@ class Worker:
         self.usable = True
 
     def run(self, task: Task) -> Row:
-        """A task that hangs gives a failed row, and leaves this worker unusable. So does Died."""
+        """A task that hangs gives a failed row. That, Died and MetricBroke leave this worker unusable."""
         self.usable = False
-        reason = ""
+        reason = metric = ""
         try:
             if not self._greeted and self._child.receive() != self._installed:
                 raise RunError(
@@ -63,11 +72,15 @@ class Worker:
             self._child.send(cloudpickle.dumps(task))
             message = self._child.receive()
             while not isinstance(message, dict):
-                limit_s, reason = message
+                limit_s, reason, metric = message
                 message = self._child.receive(limit_s or math.inf)
         except TimeoutError:
+            if metric:
+                raise MetricBroke(metric, reason) from None
             return task.row(Status.FAILED, reason)
         except Died as death:
+            if metric:
+                raise MetricBroke(metric, f"its process {death}") from None
             if self._greeted:
                 raise
             raise RunError(
@@ -99,6 +112,15 @@ class Pool:
             return task.row(Status.FAILED, f"its process {death}")
 
     def _run(self, task: Task) -> Row:
+        """A run that a metric took down with it is done again without that metric."""
+        while True:
+            try:
+                return self._run_on_worker(task)
+            except MetricBroke as broke:
+                name, reason = broke.args
+                task = replace(task, broken_metrics=task.broken_metrics | {name: reason})
+
+    def _run_on_worker(self, task: Task) -> Row:
         with self._lock:
             if self._closed:
                 raise RunError("the study has ended")

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from enum import StrEnum
 from typing import Any
 
+from ..metrics import SLOTS_TO_CONVERGE
 from ..objectives import DESCRIPTIONS, describe
 
 Row = dict[str, Any]
@@ -15,6 +16,17 @@ FORMAT_1_COLUMNS = (
     *("lower_bound_w", "power_over_bound", "rates_met", "feasible", "slots", "seconds", "time_limited"),
     "error",
 )
+# What a row of the journal may hold besides its columns.
+KEPT_IN_JOURNAL = (
+    "code",
+    "curve",
+    "bits",
+    "link_rates",
+    "measured",
+    "slot_limits",
+    "total_weight",
+    "asked_bits",
+)
 SIGNALLING = ("echo_used", "echo_power_w", "messages", "message_bytes", "gains_revealed")
 _LATER_COLUMNS = (
     *("sum_rate", "weighted_sum_rate", "upper_bound", "rate_over_bound", "log_utility"),
@@ -23,8 +35,9 @@ _LATER_COLUMNS = (
 _RELEASED_COLUMNS = (*FORMAT_1_COLUMNS, *_LATER_COLUMNS)
 _OBJECTIVES_COLUMNS = [name for one in DESCRIPTIONS.values() for name in one.study_columns]
 _COST_COLUMNS = [name for one in DESCRIPTIONS.values() for name in one.cost_metrics]
+_NEWEST_COLUMNS = ("messages_received", SLOTS_TO_CONVERGE)
 # Released columns keep their places, and any other column of an objective follows them.
-COLUMNS = tuple(dict.fromkeys((*_RELEASED_COLUMNS, *_OBJECTIVES_COLUMNS, *_COST_COLUMNS)))
+COLUMNS = tuple(dict.fromkeys((*_RELEASED_COLUMNS, *_OBJECTIVES_COLUMNS, *_COST_COLUMNS, *_NEWEST_COLUMNS)))
 NEWER_THAN_0_2 = COLUMNS[len(_RELEASED_COLUMNS) :]
 BOUNDS = tuple(dict.fromkeys(one.bound for one in DESCRIPTIONS.values()))
 

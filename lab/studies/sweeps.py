@@ -16,11 +16,13 @@ from .design.algorithms import name_algorithms
 from .design.fingerprint import digest
 from .design.grid import parse_vary, vary_hint, whole
 from .design.networks import Networks, make_networks
+from .design.own_metrics import name_metrics
 from .design.study import Study, make_study
 from .driver import Progress, complete, open_runner, try_loading
 from .finished import Sweep, from_journal
 from .rows import Kind, Row
 from .store.folder import find_format_1, growing, plan_growth
+from .store.origins import keep_origin
 from .store.outputs import expected_outputs, figure_files
 from .task import Limits
 
@@ -34,6 +36,7 @@ def sweep(
     preset: str | None = None,
     each_sample: bool = False,
     vary: Any = None,
+    metrics: Any = None,
     baseline: str | None = None,
     loads: Any = None,
     links: Any = None,
@@ -59,7 +62,8 @@ def sweep(
     Policies and allocators are given as to `run` and `solve`, or as `(class, parameters)`: one, a list, or a
     dict that names each. `params` go to every policy. `scenario` is a file's path, a dict of its keys, or a
     Scenario; `preset` names one in its place. `vary` gives lists of values, as in
-    `{"impairments.doppler_hz": [0, 5]}`.
+    `{"impairments.doppler_hz": [0, 5]}`. `metrics` are files that define `measure(run)`, or such functions:
+    each gets a run's Outcome, and returns a dict of numbers that become columns.
 
     Seeds count up from `seed`. Calling it again on a folder runs only what the folder lacks. A run that fails
     is a row, not an error. `progress` gets the runs done and in all.
@@ -85,12 +89,15 @@ def sweep(
         policies, allocators = _default_policies(networks), "all"
     algorithms = name_algorithms(policies, params, allocators, networks.kinds, networks.has_stations)
     study = make_study(algorithms, networks, topologies, seed, limits, varied)
+    study = replace(study, metrics=tuple(name_metrics(metrics)))
     folder = _default_folder(study) if out is None else Path(out).expanduser()
     _, planned, _ = plan_growth(folder, study, baseline)  # to refuse before any worker starts
     outputs = expected_outputs(planned.objectives, planned.baseline is not None, plots)
     with open_runner(jobs, scheduler) as runner:
         study = try_loading(study, runner)
         with growing(folder, study, baseline, outputs) as (journal, study):
+            sizes = {"links": links, "loads": loads, "subcarriers": subcarriers}
+            keep_origin(journal, scenario, sizes, varied, each_sample)
             before = journal.current()
             complete([(journal, study)], runner, retry_failed, progress)
             notes = [*networks.notes, *_advice(study, journal.rows())]

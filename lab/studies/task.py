@@ -3,32 +3,44 @@
 import inspect
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
 
 from ...agents.registry import check_fit, load_policy
 from ...coordinator.registry import proves_over_time
 from ...coordinator.solvers import check_loading
 from ...core.errors import InputError, RunError
+from ...core.limits import MAX_SLOTS
 from ...core.objective import ProblemKind
 from ...core.store.result_document import Status
+from ...core.store.run_folder import StrPath
 from ...core.store.whole_cost import with_whole_costs
 from ...core.usercode.plugins import Plugin, explain_exception
 from ...core.usercode.sources import recording
 from ...medium.scenario.scenario import Scenario
+from ...medium.scenario.world import World
 from ...medium.simulation.settings import RunSettings
 from ..api import conclude, solve
 from ..in_process import WATCH_INTERVAL_S, run_in_process
 from ..objectives import describe
 from ..plan import Plan
 from ..results.result import Result
+from .own_metrics import OwnMetric, apply_metric
 from .rows import Kind, Row
-from .scoring import CurveRecorder, score
+from .scoring import CurveRecorder, link_rates, score
 
-Allow = Callable[[float, str], None]
 Recipe = Callable[[], Scenario]
 WARM_UP_SHARE = 1 / 3  # of a run that never settles, unless --warm-up is given
 _START_SLOTS = 3  # loading may take this many slot timeouts
+
+
+class Allow(Protocol):
+    """A worker's request to be ended, for `reason`, if nothing more is heard within `seconds`. 0 is never.
+
+    metric: the user's metric that is running, which alone is to blame if the worker hangs or dies now.
+    """
+
+    def __call__(self, seconds: float, reason: str, metric: str = "") -> None: ...
 
 
 @dataclass(frozen=True)
@@ -62,6 +74,7 @@ class Task:
 
     place: the row's columns that say which run it is. recipe: makes its scenario.
     proves_capacity: if the algorithm can. One proof serves every load of a network.
+    broken_metrics: by name, why a metric is not to be called: it hung or died on this run.
     """
 
     kind: Kind
@@ -70,17 +83,33 @@ class Task:
     recipe: Recipe | Trial
     limits: Limits
     proves_capacity: bool = True
+    metrics: tuple[OwnMetric, ...] = ()
+    broken_metrics: dict[str, str] = field(default_factory=dict)
 
     def row(self, status: str, error: str = "") -> Row:
         return self.place | {"kind": str(self.kind), "status": str(status), "error": error}
 
 
 def perform(task: Task, allow: Allow) -> Row:
-    """Do a task in this process. `allow(seconds, reason)` asks to be ended, for `reason`, if nothing more
-    is heard within `seconds`. Only users' policies are put under such a limit: `solve` keeps its own.
+    """Do a task in this process. Only users' policies and metrics get a time limit: `solve` keeps its own.
 
     The row of a user's algorithm has `sources`: the files that it loaded, but for the one that was sent.
+    With metrics, it has `measured`: what each gave, by its name.
     """
+    row = _with_sources(task, allow)
+    run = row.pop("outcome", None)
+    if not task.metrics or row["status"] == Status.FAILED:
+        return row
+    measured: Row = {name: {"error": reason} for name, reason in task.broken_metrics.items()}
+    limit_s = task.limits.settings.slot_timeout_s * (_START_SLOTS if run is None else 1)
+    for metric in task.metrics:
+        if metric.name not in measured:
+            allow(limit_s, _overdue("did not finish", limit_s), metric.name)
+            measured[metric.name] = apply_metric(metric, run)
+    return row | {"measured": measured}
+
+
+def _with_sources(task: Task, allow: Allow) -> Row:
     if task.plugin.builtin:
         return _perform(task, allow)
     with recording() as loaded:
@@ -137,7 +166,7 @@ def _simulate(task: Task, scenario: Scenario, allow: Allow) -> Row:
         start_s = _START_SLOTS * limit_s
         allow(start_s, _overdue("did not start and finish its first slot", start_s))
     settings = replace(limits.settings, slot_timeout_s=0, start_timeout_s=0, warm_up_slots=first_slot or 0)
-    curve = CurveRecorder(describe(scenario.problem.objective), settings.slots)
+    curve = CurveRecorder(describe(scenario.problem.objective), settings.slots, scenario.never_settles)
     stations = scenario.problem.stations
     plan = Plan(stations, dict.fromkeys(stations.active, plugin), settings)
     document = run_in_process(scenario, plan, None, None if plugin.builtin else watch, curve.add)
@@ -153,18 +182,16 @@ def _refuse_losses(losses: list[dict[str, Any]]) -> None:
         raise RunError(f"link {losses[0]['link']} was lost: {losses[0]['reason']}")
 
 
-def _solve(task: Task, scenario: Scenario) -> Row:
+def solve_as_study(scenario: Scenario, plugin: Plugin, limits: Limits, out: StrPath | None = None) -> Result:
     """An allocator faces what a policy is scored on: the same slots, or the state after the last of them."""
-    limits, allocators = task.limits, [task.plugin]
     slots, first_slot = limits.settings.slot_limit(scenario), limits.averaged_from(scenario)
     if first_slot is None or not depends_on_slots(scenario):
         last = Scenario(scenario.final_problem(slots), scenario.seed) if scenario.changes else scenario
-        return _scored(
-            task, scenario, solve(last, allocators, time_limit_s=limits.time_limit_s), averaged=False
-        )
-    result = solve(
+        return solve(last, [plugin], time_limit_s=limits.time_limit_s, out=out)
+    return solve(
         scenario,
-        allocators,
+        [plugin],
+        out=out,
         time_limit_s=limits.time_limit_s,
         slots=slots,
         warm_up_slots=first_slot,
@@ -172,6 +199,12 @@ def _solve(task: Task, scenario: Scenario) -> Row:
         gains_delay_slots=limits.gains_delay_slots,
         proofs_over_time=not scenario.problem.objective.has_queues,
     )
+
+
+def _solve(task: Task, scenario: Scenario) -> Row:
+    result = solve_as_study(scenario, task.plugin, task.limits)
+    if task.limits.averaged_from(scenario) is None or not depends_on_slots(scenario):
+        return _scored(task, scenario, result, averaged=False)
     row = _scored(task, scenario, result, averaged=True)
     if result.utility_bound is not None:
         row |= {"utility_bound": result.utility_bound, "total_weight": float(scenario.problem.weights.sum())}
@@ -199,4 +232,23 @@ def depends_on_slots(scenario: Scenario) -> bool:
 def _scored(task: Task, scenario: Scenario, result: Result, averaged: bool) -> Row:
     (entry,) = with_whole_costs(result.record)["allocations"].values()
     row = task.row(result.status) | score(entry, scenario, averaged)
-    return row | {"bits": entry["bits"].tolist()} if task.limits.keep_bits else row
+    (row["outcome"],) = result.allocations.values()
+    row |= _same_within(task, scenario, row)
+    if task.limits.keep_bits:
+        return row | {"bits": entry["bits"].tolist()}
+    return row | {"link_rates": link_rates(entry, averaged)}
+
+
+def _same_within(task: Task, scenario: Scenario, row: Row) -> Row:
+    """The least and greatest slot limit that give this very row, and the limit without --max-slots."""
+    settings, is_policy = task.limits.settings, task.kind is Kind.POLICY
+    if settings.slots is not None or not (is_policy or depends_on_slots(scenario)):
+        return {}
+    least = most = settings.slot_limit(scenario)
+    if is_policy and row["status"] == Status.SETTLED:
+        least, most = row["slots"], MAX_SLOTS
+    elif not is_policy and task.limits.averaged_from(scenario) is None:
+        world = World(scenario)
+        world.advance(least - 1)
+        most = MAX_SLOTS if world.next_slot is None else world.next_slot
+    return {"slot_limits": [least, most, RunSettings().slot_limit(scenario)]}

@@ -6,8 +6,9 @@ from typing import Any
 
 from ....core.errors import InputError, suggest
 from ....core.objective import Objective
+from ....core.radio import Floats
 from ....core.store.result_document import Status
-from ...metrics import COST_OVER_BOUND, COST_PER_BIT, RUN_ECHO, RUN_POWER
+from ...metrics import COST_OVER_BOUND, COST_PER_BIT, RUN_ECHO, RUN_POWER, Metric
 from ...objectives import DESCRIPTIONS
 from ..design.grid import as_cell
 from ..rows import PARAMETER, Row, columns_for, is_averaged, run_key
@@ -27,6 +28,7 @@ class Measurements:
     for each network, which stands at every value of that parameter.
     axes: the columns that tell the points apart, with the x axis first.
     options: by algorithm, the command's options that bear on it alone, such as `--time-limit`.
+    own_metrics: the columns of users' metrics, which are among `metrics`.
     remarks: notes on these rows that the rows alone cannot give.
     """
 
@@ -38,14 +40,17 @@ class Measurements:
         curves: Mapping[Key, Curve] | None = None,
         order: Sequence[str] = (),
         options: Mapping[str, Mapping[str, Any]] | None = None,
+        own_metrics: Mapping[str, Metric] | None = None,
+        link_rates: Mapping[Key, Floats] | None = None,
     ) -> None:
+        self.own_metrics, self._link_rates = dict(own_metrics or {}), link_rates or {}
         self.options = options or {}
         self.remarks: list[str] = []
         self.rows, self._varied, self._curves = rows, varied or {}, curves or {}
         self.objectives = objectives
         self.descriptions = [one for objective, one in DESCRIPTIONS.items() if objective in objectives]
         self.has_queues = Objective.MIN_DELAY in objectives
-        self.metrics = metrics_of(objectives, rows)
+        self.metrics = metrics_of(objectives, rows) | self.own_metrics
         sizes = [column for column in columns_for(objectives, ()) if column in ("links", "load")]
         self.columns = (*sizes, *self._varied)
         found = dict.fromkeys(row["algorithm"] for row in rows)
@@ -61,7 +66,7 @@ class Measurements:
     def headline(self) -> list[str]:
         """The metrics that the study is scored by."""
         names = (name for one in self.descriptions for name in one.study_headline(self.metrics))
-        return list(dict.fromkeys(names))
+        return [*dict.fromkeys(names), *self.own_metrics]
 
     @property
     def cost_metrics(self) -> list[str]:
@@ -95,6 +100,10 @@ class Measurements:
 
     def curve(self, row: Row) -> Curve | None:
         return self._curves.get(run_key(row, self._varied))
+
+    def link_rates(self, row: Row) -> Floats | None:
+        """[link]. None for a run that failed, or that an earlier release made."""
+        return self._link_rates.get(run_key(row, self._varied))
 
     def matching(self, at: Mapping[str, Any]) -> list[Point]:
         """The points with the values in `at`, which may give a list of them for a name."""

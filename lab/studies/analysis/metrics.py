@@ -17,13 +17,14 @@ from ...metrics import (
     RUN_ECHO,
     RUN_POWER,
     RUN_WEIGHTED,
+    SLOTS_TO_CONVERGE,
     WHOLE_COST,
     Metric,
 )
 from ...objectives import describe
 from ..rows import Kind, Row, is_averaged
 
-_OF_ANY_OBJECTIVE = (POWER, "echo_power_w", "message_bytes", "slots", "seconds")
+_OF_ANY_OBJECTIVE = (POWER, "echo_power_w", "message_bytes", "slots", SLOTS_TO_CONVERGE, "seconds")
 
 
 def metrics_of(objectives: Iterable[str], rows: Sequence[Row] = ()) -> dict[str, Metric]:
@@ -32,6 +33,7 @@ def metrics_of(objectives: Iterable[str], rows: Sequence[Row] = ()) -> dict[str,
     for description in map(describe, objectives):
         wanted |= {*description.study_metrics, *description.cost_metrics}
     telling = {
+        SLOTS_TO_CONVERGE: any(row.get(SLOTS_TO_CONVERGE) for row in rows),
         "outage": any(map(is_averaged, rows)),
         "weighted_sum_rate": any(map(_is_weighted, rows)),
         "geometric_mean_over_bound": any(row.get("utility_bound") is not None for row in rows),

@@ -55,6 +55,18 @@ def as_cell(value: Any) -> Any:
     return str(value) if value is None or isinstance(value, float) else json.dumps(value, sort_keys=True)
 
 
+def as_json(value: Any) -> str:
+    """With arrays as lists, and paths as text. Empty if `value` holds any other object."""
+
+    def plain(one: Any) -> Any:
+        return one.tolist() if isinstance(one, np.ndarray | np.generic) else os.fspath(one)
+
+    try:
+        return json.dumps(value, default=plain)
+    except (TypeError, ValueError):
+        return ""
+
+
 def in_order(cells: Iterable[Any]) -> list[Any]:
     """Each once: numbers sorted, and anything else as it came."""
     distinct = list(dict.fromkeys(cells))

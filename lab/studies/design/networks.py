@@ -91,7 +91,7 @@ def make_networks(
     if scenario is None and loads is None and not vary:
         loads = PAPER_LOADS
     sizes = _sizes(links, subcarriers, loads)
-    keys, folder = _base_keys(scenario)
+    keys, folder = base_keys(scenario)
     any_queues = Objective.MIN_DELAY in varied.get("objective", [keys.get("objective")])
     for flag, key in _SIZE_KEYS.items():
         can_be_set = "topology" in keys or (key == _LOAD and any_queues)
@@ -188,7 +188,7 @@ def _sizes(links: Any, subcarriers: Any, loads: Any) -> dict[str, Axis]:
     return {_SIZE_KEYS[flag]: {value: value for value in values} for flag, values in given.items()}
 
 
-def _base_keys(scenario: Any) -> tuple[Keys, Path]:
+def base_keys(scenario: Any) -> tuple[Keys, Path]:
     """The scenario's keys, and the folder that a varied gains_file is looked for in."""
     if scenario is None:
         return {"topology": {}}, Path()

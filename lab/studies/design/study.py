@@ -11,6 +11,7 @@ import numpy as np
 from ....coordinator.registry import check_time_limit
 from ....core import VERSION, limits
 from ....core.errors import InputError, suggest
+from ..own_metrics import OwnMetric
 from ..proofs import capacity_key
 from ..rows import PARAMETER, Kind, Row
 from ..task import Limits, Task
@@ -29,6 +30,7 @@ class Study:
     """The runs that one command asks for.
 
     parameters: the varied ones, by their column. shared: the fingerprint of what runs and judges.
+    metrics: the user's own.
     """
 
     algorithms: list[Algorithm]
@@ -38,6 +40,7 @@ class Study:
     shared: str
     parameters: dict[str, Axis] = field(default_factory=dict)
     varied: dict[str, list[Any]] = field(default_factory=dict)
+    metrics: tuple[OwnMetric, ...] = ()
 
     @property
     def runs(self) -> int:
@@ -82,7 +85,15 @@ class Study:
                 is_first_load = key not in proved
                 proved.add(key)
                 yield [
-                    Task(one.kind, one.plugin, network | place, recipe, self._limits(one), is_first_load)
+                    Task(
+                        one.kind,
+                        one.plugin,
+                        network | place,
+                        recipe,
+                        self._limits(one),
+                        is_first_load,
+                        self.metrics,
+                    )
                     for one, place in variants
                 ]
 

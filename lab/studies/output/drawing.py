@@ -14,8 +14,9 @@ from ....core.store.result_document import unique_name
 from ...metrics import DELAY
 from ...plotting.style import label
 from ..analysis.measurements import Measurements, Point
-from ..analysis.notes import cost_summary
+from ..analysis.notes import cost_summary, study_notes
 from ..analysis.queues import FLATTERED, not_carried
+from ..analysis.series import LINK_RATES, convergence, pooled_link_rates
 from ..rows import Row, is_averaged
 from ..store.outputs import CAPTIONS, FIGURES, UNPLOTTED
 from . import overview, panels
@@ -46,7 +47,9 @@ def make_figure(statistics: Statistics, metric: str | None, view: str, at: Mappi
     data = statistics.data
     point = _usual_point(data, data.matching(at))
     metric = data.headline[0] if metric is None else metric
-    for name, given, choices in (("metric", metric, data.metrics), ("view", view, list(View))):
+    if metric == LINK_RATES and view == View.SUMMARY:  # the default view; they have only a distribution
+        view = View.DISTRIBUTION
+    for name, given, choices in (("metric", metric, [*data.metrics, LINK_RATES]), ("view", view, list(View))):
         if given not in choices:
             raise InputError(f"the study has no {name} {given!r}; {suggest(str(given), choices)}")
     points = data.line_through(point) if view in (View.SUMMARY, View.PAIRED) else [point]
@@ -72,14 +75,18 @@ def _usual_point(data: Measurements, points: list[Point]) -> Point:
 
 def _has_values(statistics: Statistics, metric: str, view: View, points: list[Point]) -> bool:
     data, summary, paired = statistics
+    if metric == LINK_RATES:
+        return view is View.DISTRIBUTION and bool(pooled_link_rates(data, points[0]))
     if view is View.CONVERGENCE:
-        return bool(panels.convergence(data, metric, points[0]))
+        return bool(convergence(data, metric, points[0]))
     table, count = (paired, "pairs") if view is View.PAIRED else (summary, "counted")
     return any(row["metric"] == metric and row[count] and data.point_of(row) in points for row in table)
 
 
 def _panel(statistics: Statistics, metric: str, view: View, points: list[Point]) -> Figure:
     data, summary, paired = statistics
+    if metric == LINK_RATES:
+        return panels.link_rates_panel(data, points[0])
     if view is View.SUMMARY:
         return panels.summary_panel(data, summary, metric, points)
     if view is View.PAIRED:
@@ -104,16 +111,18 @@ def draw_all(folder: Path, statistics: Statistics, at: Mapping[str, Any]) -> Non
     write_text(folder / CAPTIONS, "\n".join(captions))
     for stem, figure in zip(stems, wanted, strict=True):
         overview.save(_panel(statistics, *figure), place / stem)
+    overviews: list[str] = []
     for metric in data.metrics:
+        overviews.append(unique_name(_file_stem(metric, View.SUMMARY, ""), overviews))
         if metric not in UNPLOTTED and _has_values(statistics, metric, View.SUMMARY, data.points):
-            overview.plot_overview(folder / metric, metric, data, statistics.summary)
+            overview.plot_overview(folder / overviews[-1], metric, data, statistics.summary)
 
 
 def _file_stem(metric: str, view: View, where: str) -> str:
     words = [metric] if view is View.SUMMARY else [metric, view]
     if where:
         words += where.split(", ")
-    return re.sub(r"[^\w.=-]+", "", "-".join(words), flags=re.ASCII)[:150]
+    return re.sub(r"[^\w.=-]+", "", "-".join(words), flags=re.ASCII).lstrip(".-")[:150] or "metric"
 
 
 def _wanted(statistics: Statistics, at: Mapping[str, Any]) -> Iterator[tuple[str, View, list[Point]]]:
@@ -130,6 +139,7 @@ def _wanted(statistics: Statistics, at: Mapping[str, Any]) -> Iterator[tuple[str
             views = (lines, [], [], [])
         for view, places in zip(View, views, strict=True):
             yield from ((metric, view, one) for one in places if _has_values(statistics, metric, view, one))
+    yield from ((LINK_RATES, View.DISTRIBUTION, one) for one in singles if pooled_link_rates(data, one[0]))
 
 
 def _costs(data: Measurements, point: Point) -> list[str]:
@@ -141,6 +151,9 @@ def _costs(data: Measurements, point: Point) -> list[str]:
 
 
 def _caption(data: Measurements, metric: str, view: View, where: str) -> str:
+    if metric == LINK_RATES:
+        lead = "The distribution of the rate over all links of all networks"
+        return " ".join([f"{lead}, at {where}." if where else f"{lead}.", *study_notes(data)])
     facts = data.metrics[metric]
     title, averaged = metric_title(facts), metric_title(facts, facts.statistic)
     leads = {

@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ....core.radio import Floats
+from ...metrics import RATE_UNIT
 from ...plotting.style import GREY, column_panel, label, legend_above, line_styles, mark_log_axis
 from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import values_of
 from ..analysis.queues import FLATTERED, NOT_CARRIED_COUNTS, not_carried
+from ..analysis.series import convergence, pooled_link_rates
 from ..rows import Kind, Row
 from .axes import (
     XAxis,
@@ -26,6 +27,7 @@ from .axes import (
 )
 
 _MARKS_ON_A_LINE = 6
+_MAX_STEPS = 2_000  # of a distribution over links; more would not show
 _Y_LABEL_CHARACTERS = 32  # a longer line is cut off at the top
 
 
@@ -132,21 +134,19 @@ def distribution_panel(data: Measurements, metric: str, point: Point) -> Figure:
     return figure
 
 
-def convergence(data: Measurements, metric: str, point: Point) -> dict[str, tuple[Floats, Floats]]:
-    """For each policy: slots run, and the metric's mean or median over the networks after that many.
-
-    A run that has ended keeps its last value.
-    """
-    found = {}
-    average = np.median if data.metrics[metric].heavy_tailed else np.mean
-    for name in data.names:
-        recorded = map(data.curve, data.groups.get((name, point), ()))
-        curves = [curve for curve in recorded if curve and metric in curve]
-        if curves and metric != "slots":
-            slots = max((curve["slots"] for curve in curves), key=lambda slots: slots[-1])
-            held = [one[metric][np.searchsorted(one["slots"], slots, side="right") - 1] for one in curves]
-            found[name] = slots, average(held, axis=0)
-    return found
+def link_rates_panel(data: Measurements, point: Point) -> Figure:
+    """The share of all networks' links at or under each rate."""
+    styles = line_styles(data.names)
+    with column_panel() as (figure, axes):
+        for name, rates in pooled_link_rates(data, point).items():
+            ranks = np.linspace(0, len(rates), min(len(rates), _MAX_STEPS) + 1).round().astype(int)
+            x, every = rates[np.maximum(ranks - 1, 0)], (1, max(1, len(ranks) // _MARKS_ON_A_LINE))
+            axes.plot(
+                x, ranks / len(rates), drawstyle="steps-post", markevery=every, gid=name, **styles[name]
+            )
+        axes.set(xlabel=f"rate of a link ({RATE_UNIT})", ylabel="share of links (CDF)", ylim=(-0.02, 1.02))
+        legend_above(figure, axes)
+    return figure
 
 
 def convergence_panel(data: Measurements, metric: str, point: Point) -> Figure:

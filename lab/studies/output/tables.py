@@ -81,7 +81,7 @@ def _table_metrics(data: Measurements) -> list[str]:
                 place = merged.index(metric)
             else:
                 merged.insert(place, metric)
-    return merged + data.cost_metrics
+    return [*merged, *data.cost_metrics, *data.own_metrics]
 
 
 def _marked(cell: str, mark: str) -> str:

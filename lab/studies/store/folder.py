@@ -107,6 +107,7 @@ def _stale_notes(stale: list[Row], saved: Manifest, manifest: Manifest, study: S
     asked = {algorithm.name for algorithm in study.algorithms}
     for name, count in Counter(row["algorithm"] for row in stale).items():
         before, now = saved.algorithms[name], manifest.algorithms[name]
+        own = [row for row in stale if row["algorithm"] == name]
         if before.code == FORMAT_1:
             cause = "an earlier release ran it, and its results may differ now"
         elif before.shared != manifest.shared:
@@ -116,6 +117,12 @@ def _stale_notes(stale: list[Row], saved: Manifest, manifest: Manifest, study: S
                 f"{flag} {old:g}" for flag, old in before.options.items() if now.options.get(flag) != old
             )
             cause = f"it ran with {' '.join(changed) or 'other options'} before"
+        elif before.code != now.code:
+            cause = "its code has changed"
+        elif metrics := [one for row in own for one in manifest.changed_metrics(row)]:
+            cause = f"the metric {metrics[0]} has changed"
+        elif not all(map(manifest.fits_slot_limit, own)):
+            cause = "--max-slots has changed"
         else:
             cause = "its code has changed"
         remedy = "The runs asked for are done again" if name in asked else "Name it to run it again"

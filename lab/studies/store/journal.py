@@ -60,6 +60,7 @@ class Journal:
         """Sort the rows into current and stale, as `manifest` has it."""
         self.manifest, self._columns = manifest, manifest.columns
         self._rows: dict[Key, Row] = {}
+        self._measured: dict[Key, Row] = {}
         self._stale: dict[Key, Row] = {}
         self._proofs: dict[Key, list[Row]] = {}
         self._over_time = ProofsOverTime(manifest.varied)
@@ -79,6 +80,19 @@ class Journal:
     def curves(self) -> dict[Key, Curve]:
         """By run: a policy's figures at some of its `slots`."""
         return {key: row["curve"] for key, row in self._rows.items() if "curve" in row}
+
+    def link_rates(self) -> dict[Key, Floats]:
+        """By run: each link's rate, [link]."""
+        return {key: row["link_rates"] for key, row in self._rows.items() if "link_rates" in row}
+
+    def measured_of(self, row: Row) -> Row:
+        """What each of the users' metrics gave for the row's run, in any command, by the metric's name."""
+        return self._measured.get(run_key(row, self.manifest.varied), {})
+
+    def measured(self) -> list[Row]:
+        """`measured_of` each current row that did not fail, in order."""
+        rows = sorted(self._rows.values(), key=self._rank)
+        return [self.measured_of(row) for row in rows if row["status"] != Status.FAILED]
 
     def current(self) -> set[int]:
         """Tells which rows are current, to compare before and after `follow`."""
@@ -122,7 +136,10 @@ class Journal:
         with outputs.writing(STALE, self._note, {RUNS: self._table_digests}) as scratch:
             write_text(scratch / RUNS, table)
             if self._stale:
-                stale = ({"code": ""} | row for row in self._stale.values())
+                stale = (
+                    {"code": ""} | row | self._own_cells(row.get("measured", {}))
+                    for row in self._stale.values()
+                )
                 write_csv(scratch / STALE, (*self._columns, "code"), stale)
         self._table_hash, self._table_digests = hashlib.sha256(table.encode()), []
 
@@ -137,7 +154,23 @@ class Journal:
         return self._proofs.get(network_key(row, self.manifest.varied), [])
 
     def _bounded(self, row: Row) -> Row:
-        return _with_bounds(row, self._proofs_for(row)) | self._over_time.columns(row)
+        cells = self._own_cells(self._with_earlier(row))
+        return _with_bounds(row, self._proofs_for(row)) | self._over_time.columns(row) | cells
+
+    def _with_earlier(self, row: Row) -> Row:
+        """The row's `measured`, with what other metrics gave before, since a run repeats exactly."""
+        measured: Row = row.get("measured", {})
+        before = self.find(row)
+        if before is None or row["status"] == Status.FAILED or row["time_limited"] or before["time_limited"]:
+            return measured
+        return self.measured_of(row) | measured
+
+    def _own_cells(self, measured: Row) -> Row:
+        cells = {}
+        for name, entry in self.manifest.metrics.items():
+            values = measured.get(name, {}).get("values", {})
+            cells |= {one: None if values.get(one) is None else float(values[one]) for one in entry.columns}
+        return cells
 
     def _rank(self, row: Row) -> Key:
         varied = self.manifest.varied
@@ -148,8 +181,13 @@ class Journal:
     def _index(self, row: Row) -> None:
         key = run_key(row, self.manifest.varied)
         if not self.manifest.is_current(row):
-            self._stale[key, row.get("code")] = row
+            metrics = [one["code"] for one in row.get("measured", {}).values()]
+            self._stale[key, row.get("code"), row["slots"], *metrics] = row
             return
+        if measured := self._with_earlier(row):
+            self._measured[key] = measured
+        else:
+            self._measured.pop(key, None)
         self._rows[key] = row
         self._over_time.add(row)
         if has_bound(row):
@@ -159,6 +197,8 @@ class Journal:
     def _whole(row: Row, manifest: Manifest) -> Row:
         """A row of the journal, which leaves out empty cells, with all of its columns."""
         whole = dict.fromkeys((*COLUMNS, *manifest.varied)) | row
+        if "link_rates" in row:
+            whole["link_rates"] = np.array(row["link_rates"], np.float64)
         if "curve" in row:
             whole["curve"] = {name: np.array(values, np.float64) for name, values in row["curve"].items()}
         return whole

@@ -7,17 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from ....core.errors import InputError
+from ....core.limits import DEFAULT_MAX_SLOTS
 from ....core.objective import Objective
 from ....core.store.files import read_text, write_text
+from ....core.store.result_document import Status
 from ....core.usercode.import_walk import is_our_module, our_file
 from ....core.usercode.sources import Sources, file_digest
 from ..design.algorithms import Algorithm, free_name
-from ..design.grid import in_order
+from ..design.grid import as_json, in_order
 from ..design.study import VERSIONS, Study
 from ..rows import FORMAT_1_COLUMNS, Kind, Row, columns_for
 
 STUDY = "study.json"
-FORMAT = 3
+FORMAT = 4
 JOINT = "+"  # in a row's code, before the digest of each file that the algorithm's own code does not cover
 FORMAT_1 = "format 1"  # stands for the fingerprints of a folder in that format, which covered too little
 # The built-in algorithms whose seeded results are the same in every release, so that their rows in such a
@@ -41,6 +43,7 @@ class AlgorithmEntry:
     file: a user's file, as seen from the folder. shared: the fingerprint of what ran and judged it.
     options: those that bear on it alone. format_1_code: the code that its rows from format 1 stand for.
     sources: the digests of the files that it runs, as its last command found them, by `source_name`.
+    spec: its name in `file`, or else as --policy takes it. params: as JSON. Each is empty for an object.
     """
 
     kind: str
@@ -52,6 +55,18 @@ class AlgorithmEntry:
     options: dict[str, Any] = field(default_factory=dict)
     format_1_code: str = FORMAT_1
     sources: Sources = field(default_factory=dict)
+    spec: str = ""
+    params: str = ""
+
+
+@dataclass(frozen=True)
+class MetricEntry:
+    """A user's metric that the folder has seen, with the `columns` that it fills. See OwnMetric."""
+
+    code: str
+    sources: Sources
+    less_is_better: bool | list[str]
+    columns: list[str]
 
 
 @dataclass(frozen=True)
@@ -61,6 +76,7 @@ class Manifest:
     networks, slots: what every command on the folder must agree on. files: digests of varied gains files.
     varied: each varied name's values so far. shared: as in AlgorithmEntry, for the latest command.
     format_1_command: what the folder was made for, if that was in format 1.
+    origins: what each command made its networks from.
     """
 
     networks: dict[str, Any]
@@ -74,18 +90,55 @@ class Manifest:
     versions: dict[str, str] = field(default_factory=VERSIONS.copy)
     format: int = FORMAT
     format_1_command: dict[str, Any] | None = None
+    metrics: dict[str, MetricEntry] = field(default_factory=dict)
+    origins: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def own_columns(self) -> dict[str, bool]:
+        """The columns of users' metrics, with whether less is better in each."""
+        return {
+            column: one.less_is_better
+            if isinstance(one.less_is_better, bool)
+            else column in one.less_is_better
+            for one in self.metrics.values()
+            for column in one.columns
+        }
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return FORMAT_1_COLUMNS if self.format == 1 else columns_for(self.objectives, self.varied)
+        if self.format == 1:
+            return FORMAT_1_COLUMNS
+        return (*columns_for(self.objectives, self.varied), *self.own_columns)
 
     def is_current(self, row: Row) -> bool:
         """Whether a row of the journal comes from the latest code that the folder has seen."""
         entry = self.algorithms.get(row["algorithm"])
         if entry is None or entry.shared not in (self.shared, FORMAT_1):
             return False
+        if self.changed_metrics(row) or not self.fits_slot_limit(row):
+            return False
         code, *texts = str(row.get("code", entry.format_1_code)).split(JOINT)
         return code == entry.code and all(text in entry.sources.values() for text in texts)
+
+    def changed_metrics(self, row: Row) -> list[str]:
+        """The metrics that were other code when they measured the row."""
+        measured = row.get("measured", {})
+        return [
+            name
+            for name, one in self.metrics.items()
+            if name in measured and measured[name]["code"] != one.code
+        ]
+
+    def fits_slot_limit(self, row: Row) -> bool:
+        """Whether the row's run would be the same under the present --max-slots."""
+        own = self.algorithms[row["algorithm"]].options
+        limit = own.get("--max-slots", (self.slots or {}).get("--max-slots"))
+        if "slot_limits" in row:
+            least, most, default = row["slot_limits"]
+            return bool(least <= (default if limit is None else limit) <= most)
+        if "code" not in row and row["status"] == Status.SLOT_LIMIT:  # of format 1
+            return bool(row["slots"] == (DEFAULT_MAX_SLOTS if limit is None else limit))
+        return True
 
 
 def source_name(folder: Path, source: str) -> str:
@@ -116,16 +169,18 @@ def _damaged(folder: Path) -> InputError:
 
 def read_manifest(folder: Path) -> Manifest:
     saved = read_document(folder)
-    if saved.get("format", 1) not in (1, 2, FORMAT):
+    if saved.get("format", 1) not in (1, 2, 3, FORMAT):
         raise InputError(f"{folder / STUDY} has format {saved['format']!r}; upgrade ofdma-emu to read it")
     try:
         if "format" not in saved:
             return _from_format_1(saved)
         entries = {name: AlgorithmEntry(**entry) for name, entry in saved["algorithms"].items()}
-        manifest = replace(Manifest(**saved), algorithms=entries)
+        metrics = {name: MetricEntry(**entry) for name, entry in saved.get("metrics", {}).items()}
+        manifest = replace(Manifest(**saved), algorithms=entries, metrics=metrics)
         # Use each part once, so that one of the wrong type fails here.
         _ = manifest.columns, manifest.networks.keys(), manifest.versions["numpy"], manifest.varied.keys()
-        _ = [os.fspath(name) for entry in entries.values() for name, _ in entry.sources.items()]
+        codes: list[AlgorithmEntry | MetricEntry] = [*entries.values(), *metrics.values()]
+        _ = [os.fspath(name) for entry in codes for name, _ in entry.sources.items()]
     except (KeyError, TypeError, ValueError, AttributeError):
         raise _damaged(folder) from None
     return manifest
@@ -190,7 +245,7 @@ def grow(folder: Path, saved: Manifest | None, study: Study) -> tuple[Manifest, 
     common = saved.files.keys() & networks.files.keys()
     check_same(folder, *({name: one.files[name] for name in common} for one in (saved, networks)))
     if saved.slots is not None and slots is not None:
-        check_same(folder, saved.slots, slots)
+        check_same(folder, _with_raised_limit(saved.slots, slots), slots)
     entries = dict(saved.algorithms)
     if saved.versions["numpy"] != VERSIONS["numpy"]:  # the same seeds may now give other networks
         entries = {
@@ -209,9 +264,32 @@ def grow(folder: Path, saved: Manifest | None, study: Study) -> tuple[Manifest, 
         baseline=saved.baseline,
         shared=study.shared,
         format_1_command=saved.format_1_command,
+        metrics=saved.metrics | _metric_entries(folder, saved, study),
+        origins=saved.origins,
     )
     renamed = [replace(one, name=name) for name, one in zip(names, study.algorithms, strict=True)]
     return manifest, replace(study, algorithms=renamed)
+
+
+def _with_raised_limit(saved: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
+    """The slot options that a command must agree with. It may raise --max-slots."""
+    old, new = (
+        DEFAULT_MAX_SLOTS if one["--max-slots"] is None else one["--max-slots"] for one in (saved, wanted)
+    )
+    return saved | {"--max-slots": wanted["--max-slots"]} if new >= old else saved
+
+
+def _metric_entries(folder: Path, saved: Manifest, study: Study) -> dict[str, MetricEntry]:
+    """A metric keeps its columns even if it has changed, as its old rows return with its old code."""
+    return {
+        metric.name: MetricEntry(
+            metric.code,
+            {source_name(folder, source): digest for source, digest in metric.sources.items()},
+            metric.less_is_better,
+            saved.metrics[metric.name].columns if metric.name in saved.metrics else [],
+        )
+        for metric in study.metrics
+    }
 
 
 def _entry(folder: Path, algorithm: Algorithm, study: Study, before: AlgorithmEntry | None) -> AlgorithmEntry:
@@ -236,7 +314,16 @@ def _entry(folder: Path, algorithm: Algorithm, study: Study, before: AlgorithmEn
         options=study.own_options(algorithm),
         format_1_code=format_1_code,
         sources=sources,
+        spec=_spec(algorithm),
+        params=as_json(plugin.params),
     )
+
+
+def _spec(algorithm: Algorithm) -> str:
+    plugin = algorithm.plugin
+    if plugin.builtin:
+        return plugin.name
+    return f"{plugin.module}:{plugin.attribute}" if plugin.module else plugin.attribute
 
 
 def _file(folder: Path, algorithm: Algorithm) -> str:

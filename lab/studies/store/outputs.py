@@ -10,17 +10,18 @@ from typing import Any
 from ....core.store.files import write_text
 from ....core.store.writer import ONCE_OURS, PERHAPS_OURS, OutputFolder
 from ....core.text import csv_text, printable
-from ...metrics import COST_PER_BIT, DELIVERED, METRICS, RUN_ECHO, RUN_POWER
+from ...metrics import COST_PER_BIT, DELIVERED, METRICS, RUN_ECHO, RUN_POWER, SLOTS_TO_CONVERGE
 from ..analysis.metrics import metrics_of
 from ..rows import BOUNDS
 from .manifest import STUDY
 
 RUNS, STALE = "runs.csv", "stale.csv"
 SUMMARY, PAIRED = "summary.csv", "paired.csv"
+LINK_RATES_CSV, CONVERGENCE_CSV = "link_rates.csv", "convergence.csv"
 SUMMARY_TEX, PAIRED_TEX = "summary.tex", "paired.tex"
 FIGURES = "figures"
 CAPTIONS = f"{FIGURES}/captions.txt"
-UNPLOTTED = ("seconds", COST_PER_BIT, DELIVERED, RUN_POWER, RUN_ECHO)
+UNPLOTTED = ("seconds", SLOTS_TO_CONVERGE, COST_PER_BIT, DELIVERED, RUN_POWER, RUN_ECHO)
 _PLOTTED = ".plotted"  # how release 0.2.0 marked a folder that `plot --out` wrote
 
 
@@ -30,7 +31,7 @@ def figure_files(stems: Iterable[str]) -> list[str]:
 
 def expected_outputs(objectives: Iterable[str], paired: bool, plots: bool) -> list[str]:
     """The names that are known before any run. Those of the other figures depend on the rows."""
-    names = [SUMMARY, SUMMARY_TEX]
+    names = [SUMMARY, SUMMARY_TEX, LINK_RATES_CSV, CONVERGENCE_CSV]
     if paired:
         names += [PAIRED, PAIRED_TEX]
     if plots:
@@ -48,6 +49,7 @@ def _earlier_files(folder: Path) -> dict[str, str]:
     if not (folder / STUDY).exists() and not (folder / _PLOTTED).exists():
         return {}
     names = [STALE, SUMMARY, SUMMARY_TEX, PAIRED, PAIRED_TEX, CAPTIONS, *figure_files(METRICS)]
+    names += [LINK_RATES_CSV, CONVERGENCE_CSV]
     captions = (folder / CAPTIONS).read_text("utf-8", "replace") if (folder / CAPTIONS).is_file() else ""
     stems = re.findall(r"^\[([\w.=-]+)\]$", captions, re.MULTILINE)
     panels = figure_files(f"{FIGURES}/{stem}" for stem in stems)

@@ -48,17 +48,22 @@ def set_aside_notes(names: Iterable[str]) -> Iterator[str]:
 
 
 def edited_notes(journal: Journal) -> Iterator[str]:
-    """A warning for each algorithm whose rows are shown though its files have changed. A file that is gone
-    counts as unchanged, since a study may be read far from its code.
+    """A warning for each algorithm or metric whose rows are shown though its files have changed.
+
+    A file that is gone counts as unchanged, since a study may be read far from its code.
     """
     shown = {row["algorithm"] for row in journal.rows()}
-    for name, entry in journal.manifest.algorithms.items():
+    sources = {name: one.sources for name, one in journal.manifest.algorithms.items() if name in shown}
+    sources |= {
+        f"The metric {name}": one.sources for name, one in journal.manifest.metrics.items() if one.columns
+    }
+    for name, digests in sources.items():
         edited = {
             "ofdma-emu" if is_our_module(source) else source.rpartition("/")[2]
-            for source, digest in entry.sources.items()
+            for source, digest in digests.items()
             if digest_now(journal.folder, source) not in (None, digest)
         }
-        if edited and name in shown:
+        if edited:
             yield (
                 f"{name}: its code has changed since its rows were made ({', '.join(sorted(edited))}), so "
                 "they are stale, though shown here. Name it in a sweep to run it again."
