@@ -16,7 +16,7 @@ from ....core.usercode.sources import Sources, file_digest
 from ..design.algorithms import Algorithm, free_name
 from ..design.grid import as_json, in_order
 from ..design.study import VERSIONS, Study
-from ..rows import FORMAT_1_COLUMNS, Kind, Row, columns_for
+from ..rows import FORMAT_1_COLUMNS, SINCE_FORMAT_4, Kind, Row, columns_for
 
 STUDY = "study.json"
 FORMAT = 4
@@ -108,7 +108,9 @@ class Manifest:
     def columns(self) -> tuple[str, ...]:
         if self.format == 1:
             return FORMAT_1_COLUMNS
-        return (*columns_for(self.objectives, self.varied), *self.own_columns)
+        lacking = SINCE_FORMAT_4 if self.format < 4 else ()
+        ours = (name for name in columns_for(self.objectives, self.varied) if name not in lacking)
+        return (*ours, *self.own_columns)
 
     def is_current(self, row: Row) -> bool:
         """Whether a row of the journal comes from the latest code that the folder has seen."""
