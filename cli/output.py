@@ -93,7 +93,9 @@ def stacked_headings(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> 
     broken = []
     for heading, *cells in zip(headings, *rows, strict=True):
         width = max([_LEAST_HEADING_COLUMNS, *map(len, cells)])
-        broken.append(textwrap.wrap(heading, width, break_long_words=False, break_on_hyphens=False))
+        joined = heading.replace("slot 0", "slot\N{NO-BREAK SPACE}0")
+        lines = textwrap.wrap(joined, width, break_long_words=False, break_on_hyphens=False)
+        broken.append([line.replace("\N{NO-BREAK SPACE}", " ") for line in lines])
     height = max(map(len, broken))
     return list(zip(*([""] * (height - len(lines)) + lines for lines in broken), strict=True))
 

@@ -15,6 +15,7 @@ from .. import VERSION
 from ..judge import Verdict, judge, ratio
 from ..problem import Allocation, Problem
 from ..radio import Numbers
+from .whole_cost import with_whole_costs
 
 RESULT_FORMAT = 1
 _VERSIONS = {"ofdma-emu": VERSION, "numpy": np.__version__, "python": platform.python_version()}
@@ -177,7 +178,7 @@ def make_document(
         entry["power_over_bound"] = power_over_bound(entry["total_power_w"], entry["rates_met"], bound_w)
         entry["rate_over_bound"] = rate_over_bound(entry["weighted_sum_rate"], upper_bound)
     changed = bool(fields.get("solved_state") or fields.get("lost_links") or fields.get("events"))
-    return {
+    document = {
         "format": RESULT_FORMAT,
         "status": status,
         "error": None,
@@ -201,6 +202,7 @@ def make_document(
         "allocator_errors": errors,
         "versions": dict(_VERSIONS),
     }
+    return with_whole_costs(document)
 
 
 def plain(value: Any) -> Any:

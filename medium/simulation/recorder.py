@@ -17,7 +17,6 @@ from ...core.store.files import write_text
 from ...core.store.logs import Log
 from ...core.store.result_document import CUT_SHORT, Comparison, Status, figures, make_document
 from ...core.store.result_file import allocation_bytes, reserve, save_result, save_so_far
-from ...core.store.whole_cost import with_whole_costs
 from ..scenario.keys import MAX_SCENARIO_BYTES
 from ..scenario.scenario import Scenario
 from ..scenario.scenario_file import save_scenario, scenario_text
@@ -250,7 +249,7 @@ class Recorder:
             facts["converged"] = all(said)
         swarm = swarm_entry(problem, engine.frame, self._policies, seconds=self._seconds, **facts)
         assert self.status
-        document = make_document(
+        return make_document(
             self.status,
             problem,
             engine.frame.rates,
@@ -265,4 +264,3 @@ class Recorder:
             run_folder=str(self.folder) if self.folder else None,
             **self._cause,
         )
-        return with_whole_costs(document)

@@ -87,6 +87,8 @@ def _whole_cost(data: Measurements) -> Iterator[str]:
         return
     rows = [row for row in data.rows if row["status"] != Status.FAILED]
     yield from dict.fromkeys(one.cost_note for one in data.descriptions)
+    if not any(map(is_averaged, rows)):
+        yield "Figures that are neither a whole cost nor from slot 0 are those of the last slot."
     if any(map(is_short, rows)):
         yield SHORT_COST
     if any(row[RUN_POWER] is not None and not has_run_cost(row) for row in rows):
