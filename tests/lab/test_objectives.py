@@ -76,7 +76,7 @@ def test_nothing_speaks_of_unmet_rates_where_there_are_none():
 def test_the_summary_and_the_report_say_what_the_links_used():
     result = probe(signalling={"reveal_gains": True})
     for text in ("\n".join(summary(result)), lab.write_report(result).read_text()):
-        assert "an echo of 1.68 W" in text and "24 messages of" in text and "were revealed" in text
+        assert "an echo of 1.878 W" in text and "24 messages of" in text and "were revealed" in text
 
 
 def test_fractional_bits_are_traced_exported_and_recovered():

@@ -107,7 +107,17 @@ def eventful(tmp_path_factory):
 
 def test_sections_come_in_order_and_the_page_needs_no_other_file(eventful):
     _, page = eventful
-    assert list(page.text) == ["head", "result", "comparison", "map", "bits", "slots", "events", "links"]
+    assert list(page.text) == [
+        "head",
+        "result",
+        "comparison",
+        "cost",
+        "map",
+        "bits",
+        "slots",
+        "events",
+        "links",
+    ]
     assert len(page.pictures["bits"]) == 3
     assert len(page.addresses) == 6
     assert all(address.startswith("data:image/png") for address in page.addresses)

@@ -9,6 +9,7 @@ from study_support import MINE, SMALL, read_csv, run_inline
 from support import DATA
 
 from ofdma_emu import lab
+from ofdma_emu.lab.metrics import WHOLE_COST
 from ofdma_emu.lab.studies.design import study
 from ofdma_emu.lab.studies.store.journal import Journal
 from ofdma_emu.lab.studies.store.manifest import AlgorithmEntry, Manifest
@@ -167,7 +168,8 @@ def test_a_folder_of_an_earlier_release_opens_as_it_was_written(name):
     opened = lab.load_sweep(DATA / name)
     for rows, file in ((opened.rows, "runs.csv"), (opened.summary, "summary.csv")):
         for row, saved in zip(rows, read_csv(DATA / name / file), strict=True):
-            assert list(row) == list(saved)
+            assert [name for name in row if name in saved or name not in WHOLE_COST] == list(saved)
+            assert all(row.get(name) is None for name in WHOLE_COST)
             for column, text in saved.items():
                 if column in ("mean_low", "mean_high"):  # those releases' intervals of means did not hold
                     continue
