@@ -118,10 +118,20 @@ class Problem:
         return keys
 
     def replace(self, **changes: Any) -> "Problem":
-        """A problem like this one, with some arguments changed. New `gains` are shaped as `station_gains`."""
-        arrays = {name: getattr(self, name) for name in ("rates", "noise_w", "weights", *QUEUE_ARRAYS)}
-        arrays["gains"] = self.station_gains
-        return Problem(**(arrays | self.keys() | changes))
+        """A problem like this one, with some arguments changed.
+
+        With stations, new `gains` may be shaped as `station_gains` or as `gains`.
+        """
+        names = ("rates", "noise_w", "weights", *(QUEUE_ARRAYS if self.objective.has_queues else ()))
+        arguments = {name: getattr(self, name) for name in names} | self.keys()
+        arguments |= {"gains": self.station_gains, **changes}
+        by_link = (self.subcarriers, self.links, self.links)
+        shapes_differ = self.station_gains.shape != by_link and "station_of" not in changes
+        if shapes_differ and np.shape(arguments["gains"]) == by_link:
+            gains = self.station_gains.copy()
+            gains[:, :, self.station_of] = arguments["gains"]
+            arguments["gains"] = gains
+        return Problem(**arguments)
 
     @cached_property
     def gains(self) -> Floats:

@@ -36,6 +36,7 @@ def test_a_problem_keeps_the_shapes_that_released_allocators_read():
     assert problem.caps_w.tolist() == [3.0, 1.0, 1.0, 3.0, 4.0]
     assert problem.station_caps_w.tolist() == [1.0, 2.0, 3.0, 4.0]
     assert np.array_equal(problem.replace(weights=[2] * 5).station_gains, GAINS)
+    assert np.array_equal(problem.replace(gains=2 * problem.gains).gains, 2 * problem.gains)
 
 
 @pytest.mark.parametrize(

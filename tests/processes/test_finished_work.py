@@ -189,7 +189,7 @@ def test_an_odd_exception_of_an_allocator_in_our_process_costs_only_its_answer()
 
 
 def test_an_unforeseen_error_still_saves_the_slots_that_ran(monkeypatch):
-    monkeypatch.setattr(recorder.TraceWriter, "add", lambda self, frame: 1 / (4 - frame.slot))
+    monkeypatch.setattr(recorder.TraceWriter, "add", lambda self, frame, backlog: 1 / (4 - frame.slot))
     with pytest.raises(RunFailed, match="ZeroDivisionError"):
         lab.run(small(), slots=9, in_process=True, out="run")
     assert lab.load_run("run").swarm.slots == 5
