@@ -11,16 +11,29 @@ channel keeps changing, where fresh measurements gain more than turns do. With q
 then. Without a frame, a station has one plan, which follows the latest measurement.
 """
 
+import math
+
 import numpy as np
 
 from .....core.link import StationObservation
 from .....core.radio import Bools, Floats, Ints
 from ....station_policy import StationGroup
 
+FRAME_SHARES = 32  # the usual frame has this many slots times subcarriers to share out
+MOST_FAIR_SLOTS = 12  # a longer frame is too slow for fair weights, whose window is usually 100 slots
 MOST_UPSETS = 4.0  # recent changes of the gain and missed turns, past which the frame is given up
 UPSET_MEMORY = 0.99  # the share of them that still counts a slot later
 
 Places = tuple[Ints, Ints]  # a phase and a row, for each station or each link
+
+
+def frame_length(stations: StationGroup, wanted_slots: int | None) -> int:
+    if not stations.objective.weights_move:
+        return 1
+    if wanted_slots:
+        return wanted_slots
+    slots = math.ceil(FRAME_SHARES / stations.subcarriers)
+    return slots if stations.objective.has_queues else min(slots, MOST_FAIR_SLOTS)
 
 
 class Frame:

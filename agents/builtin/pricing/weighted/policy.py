@@ -15,8 +15,6 @@ a station keeps a plan for each slot of a frame (frame.py). Otherwise it comes t
 One array code serves one station and many. It computes for all, and keeps the results of those that act.
 """
 
-import math
-
 import numpy as np
 
 from .....core.link import Action, StationObservation
@@ -24,16 +22,15 @@ from .....core.radio import Bools, Floats
 from ....power import inverse_gain, scale_to_cap
 from ....station_policy import StationGroup
 from .decision_log import DecisionLog
-from .frame import Frame, Places
+from .frame import Frame, Places, frame_length
 from .fresh_starts import FreshStarts
 from .priorities import Priorities
 from .reply import Offers, Replies
 from .settling import Settling
 
 MOVE_CHANCE = 0.55  # that a subcarrier moves to the best reply in a round
-QUEUE_ENTRY_CHANCE = 0.25  # the same for a silent one under queues, where no search sorts out the collisions
+QUEUE_ENTRY_CHANCE = 0.17  # the same for a silent one under queues, where no search sorts out the collisions
 SEARCH_SIGMA = 2.0  # of the natural logarithm of the price's noise, at the start of the search
-FRAME_PLACES = 32  # by default, a frame has at least this many slots times subcarriers to share out
 
 
 class WeightedPricing:
@@ -43,16 +40,14 @@ class WeightedPricing:
     """
 
     def __init__(self, stations: StationGroup, search_rounds: int, frame_slots: int | None) -> None:
-        objective, count = stations.objective, len(stations.numbers)
         self._stations, self._search_rounds = stations, search_rounds
-        frame_slots = frame_slots or math.ceil(FRAME_PLACES / stations.subcarriers)
-        self._frame = Frame(stations, frame_slots if objective.weights_move else 1)
+        self._frame = Frame(stations, frame_length(stations, frame_slots))
         self._priorities, self._replies = Priorities(stations), Replies(stations)
         self._settling, self._log = Settling(stations), DecisionLog(stations)
         self._fresh_starts = FreshStarts(stations)
         self._cap_w = stations.max_power_w[:, None]
         self._echo_scale = stations.reference_power_w * stations.reference_noise_w / stations.subcarriers
-        self._rounds = np.zeros(count, dtype=int)  # those in which the station had something to send
+        self._rounds = np.zeros(len(stations.numbers), dtype=int)  # those on the air
         self._gain = np.zeros((len(stations.links), stations.subcarriers))
 
     def act(self, observation: StationObservation) -> Action:

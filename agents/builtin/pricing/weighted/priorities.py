@@ -13,9 +13,9 @@ from ....station_policy import StationGroup
 
 # A queue's priority is a power of its backlog, which levels off at both ends. Backlogs are shares of
 # `max_weight`, which stands for a full buffer, or for 1,000 packets.
-BACKLOG_EXPONENT = 2.5
-SHORT_BACKLOG, LONG_BACKLOG = 0.003, 0.17
-MOST_QUEUE_PRIORITY = 20.0
+BACKLOG_EXPONENT = 2.75
+SHORT_BACKLOG, LONG_BACKLOG = 0.005, 0.17
+MOST_QUEUE_PRIORITY = 40.0
 BACKLOG_SMOOTHING = 0.15  # the share of the newest backlog in the mean, so that one packet moves no plan
 
 
