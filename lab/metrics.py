@@ -21,8 +21,8 @@ SLOTS_TO_CONVERGE = "slots_to_1_percent"
 RATE_UNIT = "bits per symbol"
 FEWER_BITS = "An allocation under 100 % carries fewer bits, so its power does not compare with the others'."
 SHORT_COST = (
-    f"Short: under {100 * SHORT_SHARE:g} % of the bits were delivered. The bits left out may be the dearest, "
-    "so such a cost flatters, and can lie below the bound."
+    f"Short: under {100 * SHORT_SHARE:g} % delivered. The missing bits may be the dearest, so this cost "
+    "flatters the run."
 )
 ONE_SLOT_COST = (
     "An allocator that solves one slot is given every gain, and pays for no signalling or start-up."

@@ -14,7 +14,6 @@ from ...core.limits import MAX_SLOTS
 from ...core.objective import ProblemKind
 from ...core.store.result_document import Status
 from ...core.store.run_folder import StrPath
-from ...core.store.whole_cost import with_whole_costs
 from ...core.usercode.plugins import Plugin, explain_exception
 from ...core.usercode.sources import recording
 from ...medium.scenario.scenario import Scenario
@@ -230,7 +229,7 @@ def depends_on_slots(scenario: Scenario) -> bool:
 
 
 def _scored(task: Task, scenario: Scenario, result: Result, averaged: bool) -> Row:
-    (entry,) = with_whole_costs(result.record)["allocations"].values()
+    (entry,) = result.record["allocations"].values()
     row = task.row(result.status) | score(entry, scenario, averaged)
     (row["outcome"],) = result.allocations.values()
     row |= _same_within(task, scenario, row)
