@@ -12,10 +12,11 @@ from .authoring import policy_check, policy_new, scenario_new
 from .importing import import_
 from .live import down, inject, status
 from .output import remark
+from .plot import plot
 from .reading import export, logs, report
 from .reproduce import reproduce
 from .roles import agent, coordinator, keys, medium
-from .study import plot, sweep
+from .study import sweep
 from .up import solve, up
 
 

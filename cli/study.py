@@ -1,4 +1,4 @@
-"""`ofdma-emu sweep` and `ofdma-emu plot`."""
+"""`ofdma-emu sweep`, and a study as the terminal shows it."""
 
 import json
 import math
@@ -21,6 +21,7 @@ Seed = Annotated[int, option("N", "The first network's seed; the others count up
 Jobs = Annotated[int | None, option("N", "Worker processes.  [default: one for each core]")]
 Scheduler = Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler's cluster.")]
 Retry = Annotated[bool, flag("--retry-failed", "On resuming, do the failed runs again.")]
+NoPlots = Annotated[bool, flag("--no-plots", "Write only the tables.")]
 Baseline = Annotated[str | None, option("NAME", "Compare the others with this one, network by network.")]
 
 
@@ -84,7 +85,7 @@ def sweep(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     retry_failed: Retry = False,
-    no_plots: Annotated[bool, flag("--no-plots", "Write only the tables.")] = False,
+    no_plots: NoPlots = False,
     as_json: AsJson = False,
 ) -> None:
     """Run policies and allocators on the same random networks, over a grid of settings.
@@ -129,7 +130,7 @@ def sweep(
             progress=progress,
         )
     ending = f"Each run is a row of {done.folder / 'runs.csv'}; the statistics are beside it."
-    _show(done, as_json, f"{_repeat_hint(done)}\n{ending}")
+    show_study(done, as_json, f"{_repeat_hint(done)}\n{ending}")
     counts = tally(done.rows)
     raise typer.Exit(3 if counts["failed"] or counts["slot_limited"] else 0)
 
@@ -154,27 +155,7 @@ def _parse_params(settings: list[str]) -> dict[str, Any]:
         raise InputError(". ".join(filter(None, [str(error), hint]))) from None
 
 
-def plot(
-    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A folder that `sweep` wrote.")],
-    baseline: Baseline = None,
-    at: Annotated[
-        Texts,
-        option("NAME=A,B", "The points of the grid that get single panels, such as load=60. Repeatable."),
-    ] = None,
-    out: Annotated[Path | None, option("DIR", "Where to write.  [default: the study's folder]")] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Draw a study's figures and tables again, without running anything.
-
-    Example: ofdma-emu plot study --baseline paper --at load=60
-    """
-    from ..lab.studies.finished import load_sweep
-
-    done = load_sweep(study, baseline)
-    _show(done, as_json, f"The figures and tables are in {done.write(out, at=at)}.")
-
-
-def _show(done: "Sweep", as_json: bool, ending: str) -> None:
+def show_study(done: "Sweep", as_json: bool, ending: str) -> None:
     from ..lab.studies.analysis.summary import tally
 
     if as_json:
@@ -197,7 +178,6 @@ def _tables(done: "Sweep") -> Iterator[str]:
     from ..lab.plotting.style import label
     from ..lab.plotting.table import Table
     from ..lab.studies.analysis.notes import misses_rates
-    from ..lab.studies.output.tables import paired_table, summary_table
 
     def lines(table: Table) -> list[str]:
         rows = [
@@ -208,15 +188,16 @@ def _tables(done: "Sweep") -> Iterator[str]:
             return plain
         return columns([*stacked_headings(table.headings, rows), *rows], left=(table.names,))
 
-    yield from lines(summary_table(done.measurements, done.summary))
-    if misses_rates(done.measurements):
+    tables = done._tables(with_intervals=False)
+    yield from lines(tables["summary"])
+    if misses_rates(done._shown.data):
         yield FEWER_BITS
-    if done.paired:
+    if done._shown.paired:
         from ..lab.studies.analysis.summary import MIN_RUNS
 
         intervals = f"95 % confidence intervals from {MIN_RUNS} networks up"
-        yield f"\nAgainst {done.baseline}, network by network, with {intervals}:"
-        yield from lines(paired_table(done.measurements, done.paired))
+        yield f"\n{done._against()}, with {intervals}:"
+        yield from lines(tables["paired"])
 
 
 def _first_faults(done: "Sweep") -> Iterator[str]:

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from ...core.text import printable, si
 
@@ -40,6 +40,7 @@ _SETTINGS: dict[str, Any] = {
     "text.parse_math": False,  # a $ in a user's name is a dollar sign; see allow_maths
     "font.size": 9,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # or each drawing measures the ticks again to place it
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,
@@ -104,7 +105,7 @@ def mark_log_axis(axis: Axis, unit: str = "") -> None:
         steps = [1.0, 1.5, 2.0, 3.0, 5.0, 7.0]
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: si(value, unit) if unit else f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())  # unlabelled ticks would take a third of the time to draw
 
 
 class ColumnFigure(Figure):

@@ -1,7 +1,8 @@
 """A study as the Python API returns it: its rows and statistics, and the figures and tables made of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,8 @@ from .analysis.paired import compare, paired_columns
 from .analysis.series import convergence_columns, convergence_rows, link_rate_columns, link_rate_rows
 from .analysis.summary import summarise, summary_columns
 from .design.grid import parse_settings
+from .driver import count_jobs
+from .output.selection import Selection, Statistics, make_selection
 from .output.tables import latex, paired_table, summary_table
 from .rows import Row
 from .store.folder import find_baseline, make_folder, read_journal
@@ -46,6 +49,7 @@ class Sweep:
     rows, summary, paired: the rows of runs.csv, summary.csv and paired.csv, as dicts.
     notes: runs that failed, hit a limit or became stale, and files that were moved.
     seconds: wall time, over every command. A notebook shows the study as its tables and main figure.
+    selection: what `select` chose for the figures and tables.
     """
 
     folder: Path
@@ -56,6 +60,43 @@ class Sweep:
     baseline: str | None
     paired: list[Row] = field(repr=False)
     measurements: Measurements = field(repr=False, compare=False)
+    selection: Selection = field(default=Selection(), repr=False)
+
+    def select(self, algorithms: Any = None, *, labels: Any = None, columns: Any = None) -> "Sweep":
+        """The same study, whose figures, captions and tables show what is chosen here. Nothing runs.
+
+        `algorithms` lists names in the order to show them, or is a dict that also gives each a label.
+        `labels` is such a dict for any algorithms, the baseline too. `columns` lists the tables' columns:
+        metrics, "runs", "signalling", "median_ratio", "median_difference", "mean_difference" and "won".
+        It replaces any earlier choice. `rows`, `summary`, `paired` and the CSV files stay whole.
+        """
+        chosen = make_selection(self.measurements, self.baseline, algorithms, labels, columns)
+        return replace(self, selection=chosen)
+
+    @cached_property
+    def _shown(self) -> Statistics:
+        return self.selection.apply(Statistics(self.measurements, self.summary, self.paired))
+
+    def _tables(self, with_intervals: bool = True) -> dict[str, Table]:
+        """The summary, and the paired table if there is a baseline."""
+        (data, summary, paired), columns = self._shown, self.selection.columns
+        tables = {"summary": summary_table(data, summary, with_intervals, columns)}
+        if self.baseline is not None:
+            tables["paired"] = paired_table(data, paired, columns)
+        return tables
+
+    def latex(self, table: str = "summary") -> str:
+        """The text of summary.tex, or with "paired" of paired.tex."""
+        tables, data = self._tables(), self._shown.data
+        if table not in tables:
+            raise InputError(f"the study has no table {table!r}; choose summary, or with a baseline paired")
+        notes = [FEWER_BITS] if misses_rates(data) else []
+        if table == "paired":
+            notes.insert(0, self._against() + ".")
+        return latex(tables[table], [*notes, *study_notes(data)])
+
+    def _against(self) -> str:
+        return f"Against {self.selection.label(str(self.baseline))}, network by network"
 
     @property
     def link_rates(self) -> list[Row]:
@@ -74,16 +115,21 @@ class Sweep:
         "paired", "distribution" or "convergence". `at` picks a point of the grid, as in `{"load": 60}`; by
         default, the last. The metric "link_rates" gives their distribution over all links.
         """
-        from .output.drawing import Statistics, make_figure
+        from .output.drawing import make_figure
 
-        statistics = Statistics(self.measurements, self.summary, self.paired)
-        return make_figure(statistics, metric, view, parse_settings("--at", at))
+        return make_figure(self._shown, metric, view, parse_settings("--at", at))
 
-    def write(self, out: StrPath | None = None, *, at: Any = None, plots: bool = True) -> Path:
-        """Write the statistics and figures again, by default in the study's folder: `ofdma-emu plot`."""
+    def write(
+        self, out: StrPath | None = None, *, at: Any = None, plots: bool = True, jobs: int | None = 1
+    ) -> Path:
+        """Write the statistics and figures again, by default in the study's folder: `ofdma-emu plot`.
+
+        Up to `jobs` processes draw; None gives one for each core.
+        """
         folder, data = self.folder if out is None else Path(out).expanduser(), self.measurements
         chosen = parse_settings("--at", at)
-        data.matching(chosen)
+        self._shown.data.matching(chosen)
+        processes = count_jobs(jobs)
         if folder.resolve() != self.folder.resolve() and (folder / STUDY).exists():
             raise InputError(f"{folder} already holds another study; choose a new --out")
         outputs = study_outputs(folder)
@@ -92,9 +138,9 @@ class Sweep:
         with outputs.writing(r"paired\..*|.*\.(png|pdf)" if plots else r"paired\..*") as scratch:
             self._write_tables(scratch)
             if plots:
-                from .output.drawing import Statistics, draw_all
+                from .output.drawing import draw_all
 
-                draw_all(scratch, Statistics(data, self.summary, self.paired), chosen)
+                draw_all(scratch, self._shown, chosen, processes)
         return folder
 
     def _write_tables(self, folder: Path) -> None:
@@ -102,12 +148,10 @@ class Sweep:
         write_csv(folder / SUMMARY, summary_columns(data), self.summary)
         write_csv(folder / LINK_RATES_CSV, link_rate_columns(data), link_rate_rows(data))
         write_csv(folder / CONVERGENCE_CSV, convergence_columns(data), convergence_rows(data))
-        notes = [FEWER_BITS] if misses_rates(data) else []
-        notes += study_notes(data)
-        write_text(folder / SUMMARY_TEX, latex(summary_table(data, self.summary, with_intervals=True), notes))
+        write_text(folder / SUMMARY_TEX, self.latex())
         if self.baseline is not None:
             write_csv(folder / PAIRED, paired_columns(data), self.paired)
-            write_text(folder / PAIRED_TEX, latex(paired_table(data, self.paired), notes))
+            write_text(folder / PAIRED_TEX, self.latex("paired"))
 
     def _repr_html_(self) -> str:
         from ..results.report.markup import image, join, table, tag
@@ -115,10 +159,10 @@ class Sweep:
         def shown(one: Table) -> str:
             return table(one.headings, one.rows, range(one.names + 1, len(one.headings)))
 
-        parts = [shown(summary_table(self.measurements, self.summary, with_intervals=True))]
-        if self.paired:
-            lead = f"Against {self.baseline}, network by network:"
-            parts += [tag("p", lead), shown(paired_table(self.measurements, self.paired))]
+        tables = self._tables()
+        parts = [shown(tables["summary"])]
+        if self._shown.paired:
+            parts += [tag("p", f"{self._against()}:"), shown(tables["paired"])]
         try:
             parts.append(image(self.figure(), "The study's main metric"))
         except InputError:
@@ -130,7 +174,11 @@ def from_journal(journal: Journal, baseline: str | None, notes: Sequence[str] = 
     rows, manifest = journal.rows(), journal.manifest
     options = {name: entry.options for name, entry in manifest.algorithms.items()}
     own = {
-        column: Metric(column, more_is_better=not less_is_better, needs="have a value")
+        column: Metric(
+            column.replace("_", " ").strip() or column,
+            more_is_better=not less_is_better,
+            needs="have a value",
+        )
         for column, less_is_better in manifest.own_columns.items()
         if any(row[column] is not None for row in rows)
     }

@@ -108,7 +108,8 @@ def sweep(
                     f"The plots in {folder} are from before; `ofdma-emu plot` draws them again."
                 )
             done = from_journal(journal, journal.manifest.baseline, notes)
-            done.write(plots=plots)
+            runner.close()  # its threads would keep the processes that draw from being forked
+            done.write(plots=plots, jobs=jobs)
     return done
 
 

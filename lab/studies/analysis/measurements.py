@@ -1,5 +1,6 @@
 """A study's rows, grouped by algorithm and by point of its grid."""
 
+import copy
 import itertools
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -30,6 +31,7 @@ class Measurements:
     options: by algorithm, the command's options that bear on it alone, such as `--time-limit`.
     own_metrics: the columns of users' metrics, which are among `metrics`.
     remarks: notes on these rows that the rows alone cannot give.
+    whole, given_names: the study before `relabelled`, and the name that each of `names` has there.
     """
 
     def __init__(
@@ -61,6 +63,24 @@ class Measurements:
                 self.groups.setdefault((row["algorithm"], point), []).append(row)
         self.points = sorted({point for _, point in self.groups}, key=self._rank)
         self.axes = self._find_axes()
+        self.whole, self.given_names = self, {name: name for name in self.names}
+
+    def relabelled(self, labels: Mapping[str, str]) -> "Measurements":
+        """A copy with only the algorithms in `labels`, in that order, and each under its label."""
+
+        def shown(rows: Sequence[Row]) -> list[Row]:
+            return [row | {"algorithm": labels[row["algorithm"]]} for row in rows]
+
+        part = copy.copy(self)
+        part.names, part.given_names = list(labels.values()), {text: name for name, text in labels.items()}
+        part.rows = shown([row for name in labels for row in self.rows if row["algorithm"] == name])
+        groups = self.groups.items()
+        part.groups = {(labels[name], point): shown(rows) for (name, point), rows in groups if name in labels}
+        part.options = {labels[name]: options for name, options in self.options.items() if name in labels}
+        reached = {point for _, point in part.groups}
+        part.points = [point for point in self.points if point in reached]
+        part.remarks = list(self.remarks)
+        return part
 
     @property
     def headline(self) -> list[str]:
@@ -99,11 +119,14 @@ class Measurements:
         return last if len(last) < len(scored) else []
 
     def curve(self, row: Row) -> Curve | None:
-        return self._curves.get(run_key(row, self._varied))
+        return self._curves.get(self._key(row))
 
     def link_rates(self, row: Row) -> Floats | None:
         """[link]. None for a run that failed, or that an earlier release made."""
-        return self._link_rates.get(run_key(row, self._varied))
+        return self._link_rates.get(self._key(row))
+
+    def _key(self, row: Row) -> Key:
+        return run_key(row | {"algorithm": self.given_names[row["algorithm"]]}, self._varied)
 
     def matching(self, at: Mapping[str, Any]) -> list[Point]:
         """The points with the values in `at`, which may give a list of them for a name."""

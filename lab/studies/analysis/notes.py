@@ -10,6 +10,7 @@ from ....core.store.result_document import Status
 from ....core.text import count
 from ...metrics import COST_OVER_BOUND, ONE_SLOT_COST, RUN_POWER, SHORT_COST, THROUGHPUT, is_short
 from ..rows import PARAMETER, Kind, Row, has_bound, is_averaged
+from .headings import heading_of, name_value
 from .measurements import Measurements
 from .metrics import has_run_cost, is_starved, values_of
 from .queues import queue_notes
@@ -72,7 +73,9 @@ def _scoring(data: Measurements) -> Iterator[str]:
     start = " or ".join(f"{first:,}" for first in firsts)
     yield f"Runs are scored on time averages, from slot {start} on (--warm-up)."
     if last := data.scored_on_last_slot(data.points):
-        places = [", ".join(f"{axis} = {data.place(point)[axis]}" for axis in data.axes) for point in last]
+        places = [
+            ", ".join(name_value(axis, data.place(point)[axis]) for axis in data.axes) for point in last
+        ]
         named = "; ".join(places[:_MAX_POINTS_NAMED])
         if len(places) > _MAX_POINTS_NAMED:
             named += f"; and {len(places) - _MAX_POINTS_NAMED:,} more"
@@ -159,7 +162,10 @@ def _unequal_networks(data: Measurements) -> Iterator[str]:
 def _unreached_parameters(data: Measurements) -> Iterator[str]:
     for column in (column for column in data.columns if column.startswith(PARAMETER)):
         if unreached := dict.fromkeys(row["algorithm"] for row in data.rows if row[column] is None):
-            yield f"{column} does not reach {', '.join(unreached)}: the same runs stand at every value."
+            yield (
+                f"The parameter {heading_of(column)} does not reach {', '.join(unreached)}: the same runs "
+                "stand at every value."
+            )
 
 
 def misses_rates(data: Measurements) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 from ....core.text import count
 from ...metrics import BACKLOG, DELAY, DELAY_PERCENTILES, DROPPED, POWER
 from ..rows import Row
+from .headings import name_value
 from .measurements import Measurements, Point
 
 DELAYS = (DELAY, *DELAY_PERCENTILES)
@@ -50,7 +51,8 @@ class Capacity(NamedTuple):
 
 def capacity_at(data: Measurements, points: Sequence[Point]) -> Capacity | None:
     """Of the networks at `points`, which differ only in load. None if `optimal` proved none there."""
-    rows = (row for point in points for name in data.names for row in data.groups.get((name, point), ()))
+    whole = data.whole  # the capacity is the networks', also where `optimal` is not shown
+    rows = (row for point in points for name in whole.names for row in whole.groups.get((name, point), ()))
     by_seed = {row["seed"]: row for row in rows if row.get("capacity_load") is not None}
     if not by_seed:
         return None
@@ -79,7 +81,7 @@ def _capacity_notes(data: Measurements) -> Iterator[str]:
     others = [column for column in data.axes if column != "load"]
     lines: dict[str, list[Point]] = {}
     for point in data.points:
-        where = "".join(f", {column} = {data.place(point)[column]}" for column in others)
+        where = "".join(f", {name_value(column, data.place(point)[column])}" for column in others)
         lines.setdefault(where, []).append(point)
     proved = {where: found for where, points in lines.items() if (found := capacity_at(data, points))}
     if len(set(proved.values())) == 1 and len(proved) == len(lines):

@@ -10,22 +10,24 @@ from matplotlib.ticker import AutoLocator, EngFormatter, ScalarFormatter
 from ....core.radio import Floats
 from ....core.store.result_document import Status
 from ...metrics import BACKLOG, DELIVERED, THROUGHPUT, Metric, is_short
-from ...plotting.style import GREY, label, mark_log_axis
+from ...plotting.style import GREY, label, line_styles, mark_log_axis
+from ..analysis.headings import heading_of, name_value
 from ..analysis.measurements import Measurements, Point
 from ..analysis.queues import FLATTERED, Capacity, capacity_at, not_carried
-from ..rows import PARAMETER, Row
+from ..rows import Row
 
-_UNITS = {"hz": "Hz", "db": "dB", "dbm": "dBm", "w": "W", "m": "m", "s": "s", "mps": "m/s", "slots": "slots"}
 _MAX_TICKS = 8
 
 
 def axis_title(column: str, has_queues: bool = False) -> str:
-    """`impairments.doppler_hz` as `doppler (Hz)`."""
     if column == "load":
         return f"load (bits per {'slot' if has_queues else 'symbol'} per link)"
-    name = column.removeprefix(PARAMETER).rpartition(".")[2]
-    words, _, unit = name.rpartition("_")
-    return label(f"{words} ({_UNITS[unit]})" if words and unit in _UNITS else name).replace("_", " ")
+    return label(heading_of(column), 50)
+
+
+def algorithm_styles(data: Measurements) -> dict[str, dict[str, Any]]:
+    """Keywords of `Axes.plot` for each algorithm. A label does not change its colour or marker."""
+    return dict(zip(data.names, line_styles(data.given_names.values()).values(), strict=True))
 
 
 def metric_title(facts: Metric, statistic: str = "") -> str:
@@ -38,7 +40,7 @@ def metric_title(facts: Metric, statistic: str = "") -> str:
 
 def name_point(data: Measurements, point: Point, columns: Sequence[str]) -> str:
     place = data.place(point)
-    return ", ".join(f"{column} = {place[column]}" for column in columns)
+    return ", ".join(name_value(column, place[column]) for column in columns)
 
 
 class XAxis:

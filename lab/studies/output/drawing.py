@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -21,6 +22,8 @@ from ..rows import Row, is_averaged
 from ..store.outputs import CAPTIONS, FIGURES, UNPLOTTED
 from . import overview, panels
 from .axes import metric_title, name_point
+from .processes import draw_each
+from .selection import Statistics
 
 MAX_LINES = 6  # of a larger grid, only the last line gets single panels, unless others are asked for
 
@@ -32,14 +35,6 @@ class View(StrEnum):
     PAIRED = "paired"
     DISTRIBUTION = "distribution"
     CONVERGENCE = "convergence"
-
-
-class Statistics(NamedTuple):
-    """A study's rows, with the rows of summary.csv and paired.csv that are made of them."""
-
-    data: Measurements
-    summary: Sequence[Row]
-    paired: Sequence[Row]
 
 
 def make_figure(statistics: Statistics, metric: str | None, view: str, at: Mapping[str, Any]) -> Figure:
@@ -95,33 +90,42 @@ def _panel(statistics: Statistics, metric: str, view: View, points: list[Point])
     return draw(data, metric, points[0])
 
 
-def draw_all(folder: Path, statistics: Statistics, at: Mapping[str, Any]) -> None:
+def draw_all(folder: Path, statistics: Statistics, at: Mapping[str, Any], jobs: int = 1) -> None:
     """The overviews in a scratch `folder`, and the single panels with their captions under it."""
     data, place = statistics.data, folder / FIGURES
     wanted = list(_wanted(statistics, at))
     place.mkdir(parents=True, exist_ok=True)
     stems: list[str] = []
     captions = []
+    baseline = statistics.paired[0]["baseline"] if statistics.paired else ""
     for metric, view, points in wanted:
         fixed = data.axes[1:] if view in (View.SUMMARY, View.PAIRED) else data.axes
         where = name_point(data, points[0], fixed)
-        stems.append(unique_name(_file_stem(metric, view, where), stems))
-        caption = " ".join([_caption(data, metric, view, where), *_costs(data, points[-1])])
+        stems.append(unique_name(_file_stem(metric, view, data.place(points[0]), fixed), stems))
+        caption = " ".join([_caption(data, metric, view, where, baseline), *_costs(data, points[-1])])
         captions.append(f"[{stems[-1]}]\n{caption}\n")
     write_text(folder / CAPTIONS, "\n".join(captions))
-    for stem, figure in zip(stems, wanted, strict=True):
-        overview.save(_panel(statistics, *figure), place / stem)
-    overviews: list[str] = []
+    names: list[str] = []
     for metric in data.metrics:
-        overviews.append(unique_name(_file_stem(metric, View.SUMMARY, ""), overviews))
-        if metric not in UNPLOTTED and _has_values(statistics, metric, View.SUMMARY, data.points):
-            overview.plot_overview(folder / overviews[-1], metric, data, statistics.summary)
+        names.append(unique_name(_file_stem(metric, View.SUMMARY, {}, ()), names))
+    overviews = [
+        partial(overview.plot_overview, folder / name, metric, data, statistics.summary)
+        for name, metric in zip(names, data.metrics, strict=True)
+        if metric not in UNPLOTTED and _has_values(statistics, metric, View.SUMMARY, data.points)
+    ]
+    singles = [
+        partial(_save_panel, place / stem, statistics, *one) for stem, one in zip(stems, wanted, strict=True)
+    ]
+    draw_each([*overviews, *singles], jobs)
 
 
-def _file_stem(metric: str, view: View, where: str) -> str:
+def _save_panel(stem: Path, statistics: Statistics, metric: str, view: View, points: list[Point]) -> None:
+    overview.save(_panel(statistics, metric, view, points), stem)
+
+
+def _file_stem(metric: str, view: View, place: Row, columns: Sequence[str]) -> str:
     words = [metric] if view is View.SUMMARY else [metric, view]
-    if where:
-        words += where.split(", ")
+    words += [f"{column}={place[column]}".replace(", ", "-") for column in columns]
     return re.sub(r"[^\w.=-]+", "", "-".join(words), flags=re.ASCII).lstrip(".-")[:150] or "metric"
 
 
@@ -150,7 +154,7 @@ def _costs(data: Measurements, point: Point) -> list[str]:
     return [f"Over the whole run{f', at {where}' if where else ''}: {listed}."] if listed else []
 
 
-def _caption(data: Measurements, metric: str, view: View, where: str) -> str:
+def _caption(data: Measurements, metric: str, view: View, where: str, baseline: str) -> str:
     if metric == LINK_RATES:
         lead = "The distribution of the rate over all links of all networks"
         return " ".join([f"{lead}, at {where}." if where else f"{lead}.", *study_notes(data)])
@@ -158,7 +162,7 @@ def _caption(data: Measurements, metric: str, view: View, where: str) -> str:
     title, averaged = metric_title(facts), metric_title(facts, facts.statistic)
     leads = {
         View.SUMMARY: f"The {averaged} over the networks",
-        View.PAIRED: f"The {title} against the baseline's on the same network",
+        View.PAIRED: f"The {title} against that of {label(baseline)} on the same network",
         View.DISTRIBUTION: f"The distribution of the {title} over the networks",
         View.CONVERGENCE: f"The {averaged} over the networks, as the slots go by",
     }

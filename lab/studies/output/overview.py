@@ -8,19 +8,27 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.text import Text
 
-from ....core.store.files import replacing
 from ....core.store.result_document import Status
 from ...metrics import DELIVERED, FEWER_BITS, THROUGHPUT
-from ...plotting.style import GREY, drawing, label, line_styles
+from ...plotting.saving import save_figure
+from ...plotting.style import GREY, drawing, label
 from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import is_starved, value_of
 from ..analysis.notes import misses_rates, signals_used, study_notes
 from ..analysis.queues import FLATTERED, capacity_at, not_carried
 from ..analysis.summary import MIN_RUNS
 from ..rows import Row
-from .axes import XAxis, draw_series, falls_short, intervals, metric_title, name_point, scale_metric
+from .axes import (
+    XAxis,
+    algorithm_styles,
+    draw_series,
+    falls_short,
+    intervals,
+    metric_title,
+    name_point,
+    scale_metric,
+)
 
 FILE_TYPES = (".png", ".pdf")
 MAX_PANEL_ROWS = 50
@@ -41,7 +49,7 @@ def plot_overview(
     drawn = {row["algorithm"] for row in summary if row["metric"] == metric and row["counted"]}
     delivery = data.metrics[metric].delivery
     beside = data.metrics[metric].is_power and delivery in data.metrics
-    styles = {name: style for name, style in line_styles(data.names).items() if beside or name in drawn}
+    styles = {name: style for name, style in algorithm_styles(data).items() if beside or name in drawn}
     columns = [(metric, "mean"), (metric, "median")]
     if beside:
         columns.append((delivery, "mean"))
@@ -136,11 +144,5 @@ def finish(figure: Figure, stem: Path, title: str, notes: Sequence[str]) -> None
 
 
 def save(figure: Figure, stem: Path) -> None:
-    """In every file type, whatever the user's own matplotlib settings are."""
-    for text in figure.findobj(Text):
-        if hasattr(text, "set_fontfeatures"):  # matplotlib 3.11 embeds the font once more for a ligature
-            text.set_fontfeatures(["-liga"])
-    for ending in FILE_TYPES:
-        with replacing(stem.with_name(stem.name + ending)) as scratch, drawing(1, 1):
-            figure.savefig(scratch)
-        figure.set_layout_engine("none")  # working the layout out is half the cost of saving
+    """In every file type."""
+    save_figure(figure, [stem.with_name(stem.name + ending) for ending in FILE_TYPES])

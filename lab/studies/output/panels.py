@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...metrics import RATE_UNIT
-from ...plotting.style import GREY, column_panel, label, legend_above, line_styles, mark_log_axis
+from ...plotting.style import GREY, column_panel, label, legend_above, mark_log_axis
 from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import values_of
 from ..analysis.queues import FLATTERED, NOT_CARRIED_COUNTS, not_carried
@@ -17,6 +17,7 @@ from ..analysis.series import convergence, pooled_link_rates
 from ..rows import Kind, Row
 from .axes import (
     XAxis,
+    algorithm_styles,
     draw_series,
     falls_short,
     hollow_style,
@@ -52,7 +53,8 @@ def paired_panel(data: Measurements, paired: Sequence[Row], metric: str, line: l
         (axes.axhline if along == "y" else axes.axvline)(level, color=GREY, linewidth=0.8, zorder=1)
         relation = "median ratio to" if as_ratio else "median difference from"
         what = data.metrics[metric].title if as_ratio else metric_title(data.metrics[metric])
-        axes.set(**{f"{along}label": f"{what},\n{relation} {label(rows[0]['baseline'], 20)}"})
+        lines = [f"{what},", f"{relation} {label(rows[0]['baseline'])}"]
+        axes.set(**{f"{along}label": "\n".join(textwrap.fill(line, _Y_LABEL_CHARACTERS) for line in lines)})
         low, high = getattr(axes.dataLim, f"interval{along}")
         if as_ratio and 0 < 4 * low < high:
             axes.set(**{f"{along}scale": "log"})
@@ -70,7 +72,7 @@ def _draw_estimates(
     statistic: str,
 ) -> str:
     """Returns the axis that carries the values. With one point, that is x, and each algorithm has a row."""
-    styles, points = line_styles(data.names), set(line)
+    styles, points = algorithm_styles(data), set(line)
     chosen = [row for row in table if row["metric"] == metric and data.point_of(row) in points]
     drawn = [
         name for name in styles if any(r["algorithm"] == name and r[statistic] is not None for r in chosen)
@@ -99,9 +101,9 @@ def _draw_estimates(
         x_axis.mark(axes, data, line)
         legend_above(figure, axes)
         return "y"
-    axes.set_yticks(range(len(drawn)), [label(name, 22) for name in drawn])
+    axes.set_yticks(range(len(drawn)), [textwrap.fill(label(name), 22) for name in drawn])
     axes.set_ylim(len(drawn) - 0.5, -0.5)
-    figure.set_figheight(0.8 + 0.22 * len(drawn))
+    figure.set_figheight(0.8 + (0.3 if max(map(len, drawn), default=0) > 22 else 0.22) * len(drawn))
     return "x"
 
 
@@ -111,7 +113,7 @@ def distribution_panel(data: Measurements, metric: str, point: Point) -> Figure:
     So do those that would gain from not having carried their load.
     """
     with column_panel() as (figure, axes):
-        for name, style in line_styles(data.names).items():
+        for name, style in algorithm_styles(data).items():
             rows = data.groups.get((name, point), [])
             counted = [row for row in rows if not (metric in FLATTERED and not_carried([row]))]
             values = np.sort(values_of(counted, metric))
@@ -136,7 +138,7 @@ def distribution_panel(data: Measurements, metric: str, point: Point) -> Figure:
 
 def link_rates_panel(data: Measurements, point: Point) -> Figure:
     """The share of all networks' links at or under each rate."""
-    styles = line_styles(data.names)
+    styles = algorithm_styles(data)
     with column_panel() as (figure, axes):
         for name, rates in pooled_link_rates(data, point).items():
             ranks = np.linspace(0, len(rates), min(len(rates), _MAX_STEPS) + 1).round().astype(int)
@@ -154,7 +156,7 @@ def convergence_panel(data: Measurements, metric: str, point: Point) -> Figure:
     facts, curves = data.metrics[metric], convergence(data, metric, point)
     end = max(slots[-1] for slots, _ in curves.values())
     with column_panel() as (figure, axes):
-        for number, (name, style) in enumerate(line_styles(data.names).items()):
+        for number, (name, style) in enumerate(algorithm_styles(data).items()):
             rows = data.groups.get((name, point), ())
             levels = [
                 row[metric] for row in rows if row["kind"] == Kind.ALLOCATOR and row[metric] is not None

@@ -3,17 +3,20 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from ....core.text import printable
 from ...metrics import BACKLOG, COST_OVER_BOUND, DELIVERED, POWER, Metric, is_short
 from ...plotting.table import Table
+from ..analysis.headings import heading_of
 from ..analysis.measurements import Measurements
 from ..analysis.metrics import is_starved
 from ..analysis.notes import signals_used
 from ..analysis.queues import DELAYS, faults
 from ..rows import BOUNDS, Row
+from .digits import Writer, column_writer, number_writer
+from .selection import PAIRED_FIGURES, RUNS, SIGNALLING
 
 # Only some runs have these, so tables count them.
 _BOUND_RATIOS = {"geometric_mean_over_bound", COST_OVER_BOUND, *(bound.ratio for bound in BOUNDS)}
@@ -37,38 +40,51 @@ _LATEX = {
 _SETTABLE = re.compile("[ -~ßøØłŁæÆµ°±\u00d7]|[a-zA-Z][\u0300-\u0303\u0308\u030a\u030c\u0327]")
 
 
-def summary_table(data: Measurements, summary: Sequence[Row], with_intervals: bool = False) -> Table:
-    """`with_intervals` also leaves out the columns that are the same in every row."""
+def summary_table(
+    data: Measurements, summary: Sequence[Row], with_intervals: bool = False, columns: Sequence[str] = ()
+) -> Table:
+    """`with_intervals` also leaves out the grid's columns that are the same in every row.
+
+    `columns` are those of a Selection. Where they hold none of this table's, it has its usual ones.
+    """
     by_place = {(row["algorithm"], data.point_of(row), row["metric"]): row for row in summary}
-    counted = {row["metric"] for row in summary if row["counted"]}
-    shown = [metric for metric in _table_metrics(data) if metric in counted]
+    shown = [column for column in columns if column not in PAIRED_FIGURES] or _usual_columns(data, summary)
     places = [column for column in data.columns if column in data.axes or not with_intervals]
-    headings = [*places, "algorithm", "runs", *(_heading(metric, data.metrics[metric]) for metric in shown)]
-    if signals_used(data.rows):
-        headings.append("signalling")
-    rows = []
-    for point, name in itertools.product(data.points, data.names):
-        group = data.groups.get((name, point))
-        if not group:
-            continue
-        cells = [_estimate(by_place[name, point, one], data.metrics[one], with_intervals) for one in shown]
-        if starved := sum(map(is_starved, group)):
-            cells[shown.index("log_utility")] += f" (-inf in {starved})"
-        if marked := faults(group):
-            cells = [
-                f"{cell} ({marked})" if metric in DELAYS else cell
-                for metric, cell in zip(shown, cells, strict=True)
-            ]
-        if short := sum(map(is_short, group)):
-            cells = [
-                _marked(cell, f"{short} short") if data.metrics[metric].delivery == DELIVERED else cell
-                for metric, cell in zip(shown, cells, strict=True)
-            ]
-        if "signalling" in headings:
-            cells.append(signals_used(group) or "-")
-        counts = by_place[name, point, POWER]
-        rows.append([*(_plain(counts[column]) for column in places), name, _runs(counts), *cells])
-    return Table(headings, rows, len(places))
+    keys = [(name, point) for point, name in itertools.product(data.points, data.names)]
+    keys = [key for key in keys if key in data.groups]
+    headings = [*map(heading_of, places), "algorithm"]
+    cells = [_place_cells([data.place(point)[column] for _, point in keys]) for column in places]
+    cells.append([name for name, _ in keys])
+    for column in shown:
+        headings.append(_heading(column, data.metrics[column]) if column in data.metrics else column)
+        if column == RUNS:
+            cells.append([_runs(by_place[*key, POWER]) for key in keys])
+        elif column == SIGNALLING:
+            cells.append([signals_used(data.groups[key]) or "-" for key in keys])
+        else:
+            facts, rows = data.metrics[column], [by_place[*key, column] for key in keys]
+            write = column_writer((row[facts.statistic] for row in rows), facts)
+            estimates = (_estimate(row, facts, write, with_intervals) for row in rows)
+            pairs = zip(estimates, keys, strict=True)
+            cells.append([_with_faults(cell, column, facts, data.groups[key]) for cell, key in pairs])
+    return Table(headings, [list(row) for row in zip(*cells, strict=True)], len(places))
+
+
+def _usual_columns(data: Measurements, summary: Sequence[Row]) -> list[str]:
+    counted = {row["metric"] for row in summary if row["counted"]}
+    columns = [RUNS, *(metric for metric in _table_metrics(data) if metric in counted)]
+    return [*columns, SIGNALLING] if signals_used(data.rows) else columns
+
+
+def _with_faults(cell: str, metric: str, facts: Metric, group: Sequence[Row]) -> str:
+    """A cell, with a count of the runs in `group` that it would flatter or that rule it."""
+    if metric == "log_utility" and (starved := sum(map(is_starved, group))):
+        return _marked(cell, f"-inf in {starved}")
+    if metric in DELAYS and (marked := faults(group)):
+        return _marked(cell, marked)
+    if facts.delivery == DELIVERED and (short := sum(map(is_short, group))):
+        return _marked(cell, f"{short} short")
+    return cell
 
 
 def _table_metrics(data: Measurements) -> list[str]:
@@ -106,56 +122,70 @@ def _runs(counts: Row) -> str:
     return f"{runs - failed} of {runs}" if failed else str(runs)
 
 
-def paired_table(data: Measurements, paired: Sequence[Row]) -> Table:
-    shown = [*data.headline, *data.cost_metrics]
+def paired_table(data: Measurements, paired: Sequence[Row], columns: Sequence[str] = ()) -> Table:
+    """`columns` are those of a Selection: its metrics get rows, and its PAIRED_FIGURES are the columns."""
+    shown = [column for column in columns if column in data.metrics] or [*data.headline, *data.cost_metrics]
+    figures = [column for column in columns if column in PAIRED_FIGURES] or list(PAIRED_FIGURES)
     places = [column for column in data.columns if column in data.axes]
-    rows = [
-        [*(_plain(row[column]) for column in places), row["algorithm"], *_paired_cells(data, row)]
-        for row in paired
-        if row["metric"] in shown
-    ]
-    figures = ["median ratio", "median difference", "mean difference", "networks won"]
-    return Table([*places, "algorithm", "metric", *figures], rows, len(places))
+    runs: dict[tuple[Any, ...], dict[str, Row]] = {}
+    for row in paired:
+        runs.setdefault((row["algorithm"], data.point_of(row)), {})[row["metric"]] = row
+    rows = [one[metric] for one in runs.values() for metric in shown if metric in one]
+    cells = [_place_cells([row[column] for row in rows]) for column in places]
+    cells += [[row["algorithm"] for row in rows], [data.metrics[row["metric"]].title for row in rows]]
+    first, *others = (_paired_cells(data, rows, figure) for figure in figures)
+    cells += [[cell + _paired_faults(data, row) for cell, row in zip(first, rows, strict=True)], *others]
+    headings = [*map(heading_of, places), "algorithm", "metric", *(PAIRED_FIGURES[one] for one in figures)]
+    return Table(headings, [list(row) for row in zip(*cells, strict=True)], len(places))
 
 
-def _paired_cells(data: Measurements, row: Row) -> list[str]:
-    facts = data.metrics[row["metric"]]
-    write = _writer(row["metric"], facts, difference=True)
+def _paired_cells(data: Measurements, rows: Sequence[Row], figure: str) -> list[str]:
+    """One column. Differences of one metric have the same digits, and so have all ratios."""
+    if figure == "won":
+        return list(map(_won, rows))
+    if figure == "median_ratio":
+        write = number_writer(row[figure] for row in rows)
+        return [_with_interval(row, figure, write) for row in rows]
+    untied = [row for row in rows if row["won"] or row["lost"]]  # the others differ only by rounding
+    writers = {
+        metric: column_writer((row[figure] for row in untied if row["metric"] == metric), facts, True)
+        for metric, facts in data.metrics.items()
+    }
+    return [_with_interval(row, figure, writers[row["metric"]]) for row in rows]
+
+
+def _won(row: Row) -> str:
     won = f"{row['won']} of {row['won'] + row['tied'] + row['lost']}"
-    if row["tied"]:
-        won += f" ({row['tied']} tied)"
-    differences = [_with_interval(row, f"{one}_difference", write) for one in ("median", "mean")]
-    ratio = _with_interval(row, "median_ratio", "{:.4g}".format)
+    return f"{won} ({row['tied']} tied)" if row["tied"] else won
+
+
+def _paired_faults(data: Measurements, row: Row) -> str:
     if row["metric"] in DELAYS and (row["not_carried"] or row["baseline_not_carried"]):
-        ratio += f" (not carried: {row['not_carried']}, baseline {row['baseline_not_carried']})"
-    if facts.delivery == DELIVERED and row["unequal_throughput"]:
-        ratio += f" (unequal bits: {row['unequal_throughput']})"
-    return [facts.title, ratio, *differences, won]
+        return f" (not carried: {row['not_carried']}, baseline {row['baseline_not_carried']})"
+    if data.metrics[row["metric"]].delivery == DELIVERED and row["unequal_throughput"]:
+        return f" (unequal bits: {row['unequal_throughput']})"
+    return ""
 
 
-def _plain(value: Any) -> str:
-    if value is None:
-        return "-"
-    return f"{value:g}" if isinstance(value, float) else str(value)
+def _place_cells(values: Sequence[Any]) -> list[str]:
+    """A column of the grid. Its numbers share the decimals that the longest needs, up to six."""
+    numbers = [value for value in values if type(value) in (int, float)]
+    exact = (places for places in range(7) if all(round(number, places) == number for number in numbers))
+    decimals = next(exact, None)
+    form = "g" if decimals is None else f".{decimals}f"
+    texts = (format(value, form) if type(value) in (int, float) else value for value in values)
+    return ["-" if text is None else str(text) for text in texts]
 
 
-def _writer(metric: str, facts: Metric, difference: bool = False) -> Callable[[float], str]:
-    if facts.is_share and difference:
-        return lambda value: f"{100 * value:.3g} %"
-    if facts.is_share or facts.unit == "W":
-        return facts.write
-    return "{:.3f}".format if metric in _BOUND_RATIOS else "{:.5g}".format
-
-
-def _estimate(row: Row, facts: Metric, with_interval: bool) -> str:
-    statistic, write = facts.statistic, _writer(row["metric"], facts)
+def _estimate(row: Row, facts: Metric, write: Writer, with_interval: bool) -> str:
+    statistic = facts.statistic
     if row[statistic] is None:
         return "failed" if row["failed"] == row["runs"] else "-"
     text = _with_interval(row, statistic, write) if with_interval else write(row[statistic])
     return f"{text} ({row['counted']})" if row["metric"] in _BOUND_RATIOS else text
 
 
-def _with_interval(row: Row, statistic: str, write: Callable[[float], str]) -> str:
+def _with_interval(row: Row, statistic: str, write: Writer) -> str:
     value, low, high = (row[statistic + end] for end in ("", "_low", "_high"))
     if value is None:
         return "-"
@@ -187,10 +217,11 @@ def latex(table: Table, notes: Sequence[str] = ()) -> str:
 
 
 def _latex_figure(cell: str) -> str:
-    """With a true minus sign and infinity, and a thin space before a unit."""
+    """With a true minus sign, infinity and powers of ten, and a thin space before a unit."""
     text = re.sub(r"(?<![\w.])-(?=\d|inf\b)", "$-$", _escape(cell))
     text = re.sub(r"\binf\b", r"$\\infty$", text).replace("$-$$", "$-")
-    return re.sub(r"(?<=\d) (?=[a-zA-Z]?W\b|\\%)", r"\\,", text).replace("uW", r"$\mu$W")
+    text = re.sub(r"(?<=\d)e(?:\+|(-))0?(\d+)", r"$\\times10^{\1\2}$", text)
+    return re.sub(r"(?<=[\d$]) (?=[a-zA-Z]?W\b|\\%)", r"\\,", text).replace("uW", r"$\mu$W")
 
 
 def _escape(text: str) -> str:

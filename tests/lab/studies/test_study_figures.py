@@ -104,7 +104,7 @@ def test_latex_keeps_names_as_text_and_gives_the_intervals():
         r"\_\textless{}b\textgreater{}50\% \& \$x\textasciicircum{}2\$ \textbackslash{}input\{a\}",
         "6",
         r"100\,\%",
-        r"3.5\,$\mu$W {[}1\,$\mu$W, 6\,$\mu$W{]} \\",
+        r"3.500\,$\mu$W {[}1.000\,$\mu$W, 6.000\,$\mu$W{]} \\",
     ]
 
 

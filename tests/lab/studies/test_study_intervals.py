@@ -75,9 +75,9 @@ def test_the_median_ratio_leads_for_power():
     )
     table = paired_table(data, compare(data, "base"))
     assert list(zip(table.headings, table.rows[0], strict=True))[2:5] == [
-        ("median ratio", "2"),
-        ("median difference", "3.5 W [1 W, 6 W]"),
-        ("mean difference", "3.5 W"),
+        ("median ratio", "2.000"),
+        ("median difference", "3.500 W [1.000 W, 6.000 W]"),
+        ("mean difference", "3.500 W"),
     ]
 
 

@@ -49,7 +49,7 @@ def test_captions_and_latex_carry_every_note():
         "of 2 runs, 2 had not converged",
         "--gains-delay 2, so in a time average it worked from stale gains",
         "time averages, from slot 2 on",
-        "(impairments.doppler_hz = 0) they are scored on their last slot",
+        "(Doppler shift = 0 Hz) they are scored on their last slot",
         "only if every slot is solved with its own gains",
     ):
         assert words in said
