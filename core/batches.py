@@ -269,7 +269,7 @@ class Actions:
 
 def _make_read_only(*arrays: Numbers) -> None:
     for array in arrays:
-        array.setflags(False)  # `write`, which takes three times as long by name
+        array.setflags(write=False)
 
 
 def _put_by_station(flags: list[Any], chosen: Selection, values: list[Any]) -> None:

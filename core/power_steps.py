@@ -19,10 +19,10 @@ from typing import Any
 import numpy as np
 
 from .radio import Floats, Numbers
-from .small_arrays import constant
+from .small_arrays import ONE, any_true, constant, over_subcarriers
 
 _NEWTON_STEPS = 60
-_NEWTON_TOLERANCE = 1e-13
+_MOST_TOTAL = constant(1 + 1e-13)  # of the budget: the steps end here
 _LEAST_DIVISOR, _MOST_AMPLITUDE = constant(1e-150), constant(1e100)  # so that nothing overflows
 
 
@@ -92,11 +92,11 @@ def _within_budget_w(numerator: Floats, denominator: Floats, budget_w: Any) -> F
     denominator = np.maximum(denominator + mu, 1e-300)
     for _ in range(_NEWTON_STEPS):
         shares = (numerator / denominator) ** 2
-        total = np.maximum(shares.sum(axis=-1, keepdims=True), 1.0)
-        over = total > 1 + _NEWTON_TOLERANCE
-        if not over.any():
+        total = np.maximum(over_subcarriers(np.add, shares), ONE)
+        over = total > _MOST_TOTAL
+        if not any_true(over):
             break
-        slope = (shares / denominator).sum(axis=-1, keepdims=True)
-        denominator = denominator + over * total * (np.sqrt(total) - 1) / np.where(over, slope, 1.0)
+        slope = over_subcarriers(np.add, shares / denominator)
+        denominator = denominator + total * (np.sqrt(total) - ONE) / np.where(over, slope, np.inf)
     power_w: Floats = shares * (budget_w / total)
     return power_w

@@ -107,9 +107,10 @@ class WmmsePolicy(StationPolicy):
         if paused_w is not None:
             np.copyto(paused_w, self._power_w, where=(links ^ starting)[:, None])
         self._power_w[links] = self._echo_w[links] = 0.0
-        self._start(observation, starting)
-        if paused_w is not None:
-            np.copyto(self._power_w, paused_w, where=(starting & paused_w.any(axis=1))[:, None])
+        if any_true(starting):
+            self._start(observation, starting)
+            if paused_w is not None:
+                np.copyto(self._power_w, paused_w, where=(starting & paused_w.any(axis=1))[:, None])
         self._progress.switch(links, self._on_air)
 
     def _start(self, observation: StationObservation, links: Bools) -> None:
@@ -176,6 +177,8 @@ class WmmsePolicy(StationPolicy):
         resumed = (power_w > RESUME_GROWTH * before_w) & (before_w < resume_w)
         if not self._all_may_resume:
             resumed &= self._may_resume[:, None]
+        if not all_true(links):
+            resumed &= links[:, None]
         if any_true(resumed):
             power_w = after(np.where(resumed, resume_w, before_w))
         moving = (power_w > before_w * STILL_GROWTH) | (power_w < before_w - self._still_w)
