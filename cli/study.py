@@ -177,7 +177,7 @@ def _tables(done: "Sweep") -> Iterator[str]:
     from ..lab.metrics import FEWER_BITS
     from ..lab.plotting.style import label
     from ..lab.plotting.table import Table
-    from ..lab.studies.analysis.notes import misses_rates
+    from ..lab.studies.analysis.notes import cost_notes, misses_rates
 
     def lines(table: Table) -> list[str]:
         rows = [
@@ -192,6 +192,7 @@ def _tables(done: "Sweep") -> Iterator[str]:
     yield from lines(tables["summary"])
     if misses_rates(done._shown.data):
         yield FEWER_BITS
+    yield from cost_notes(done.measurements)
     if done._shown.paired:
         from ..lab.studies.analysis.summary import MIN_RUNS
 

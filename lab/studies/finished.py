@@ -12,7 +12,7 @@ from ...core.store.run_folder import StrPath
 from ..metrics import FEWER_BITS, Metric
 from ..plotting.table import Table
 from .analysis.measurements import Measurements
-from .analysis.notes import misses_rates, study_notes
+from .analysis.notes import cost_notes, misses_rates, study_notes
 from .analysis.paired import compare, paired_columns
 from .analysis.series import convergence_columns, convergence_rows, link_rate_columns, link_rate_rows
 from .analysis.summary import summarise, summary_columns
@@ -93,7 +93,7 @@ class Sweep:
         notes = [FEWER_BITS] if misses_rates(data) else []
         if table == "paired":
             notes.insert(0, self._against() + ".")
-        return latex(tables[table], [*notes, *study_notes(data)])
+        return latex(tables[table], [*notes, *cost_notes(data), *study_notes(data)])
 
     def _against(self) -> str:
         return f"Against {self.selection.label(str(self.baseline))}, network by network"
@@ -167,7 +167,8 @@ class Sweep:
             parts.append(image(self.figure(), "The study's main metric"))
         except InputError:
             parts.append(tag("p", "No run has a value to draw."))
-        return str(join(*parts, *(tag("p", note) for note in self.notes)))
+        notes = [*cost_notes(self.measurements), *self.notes]
+        return str(join(*parts, *(tag("p", note) for note in notes)))
 
 
 def from_journal(journal: Journal, baseline: str | None, notes: Sequence[str] = ()) -> Sweep:

@@ -23,7 +23,6 @@ def study_notes(data: Measurements) -> list[str]:
     return [
         *caveats(data.rows),
         *_scoring(data),
-        *_whole_cost(data),
         *_old_gains(data),
         *_loose_bounds(data),
         *_revealed_gains(data),
@@ -85,7 +84,8 @@ def _scoring(data: Measurements) -> Iterator[str]:
         )
 
 
-def _whole_cost(data: Measurements) -> Iterator[str]:
+def cost_notes(data: Measurements) -> Iterator[str]:
+    """How to read the whole cost. These follow tables and figures, and are no warnings about runs."""
     if not data.cost_metrics:
         return
     rows = [row for row in data.rows if row["status"] != Status.FAILED]

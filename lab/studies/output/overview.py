@@ -15,7 +15,7 @@ from ...plotting.saving import save_figure
 from ...plotting.style import GREY, drawing, label
 from ..analysis.measurements import Measurements, Point
 from ..analysis.metrics import is_starved, value_of
-from ..analysis.notes import misses_rates, signals_used, study_notes
+from ..analysis.notes import cost_notes, misses_rates, signals_used, study_notes
 from ..analysis.queues import FLATTERED, capacity_at, not_carried
 from ..analysis.summary import MIN_RUNS
 from ..rows import Row
@@ -130,7 +130,7 @@ def small_print(metric: str, data: Measurements, with_bars: bool = True) -> list
     for name, rows in own.items():
         if used := signals_used(rows):
             notes.append(f"{label(name)} used: {used}.")
-    return notes + study_notes(data)
+    return [*notes, *cost_notes(data), *study_notes(data)]
 
 
 def finish(figure: Figure, stem: Path, title: str, notes: Sequence[str]) -> None:
