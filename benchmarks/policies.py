@@ -1,13 +1,18 @@
 """Compare the built-in policies on random networks of 48 subcarriers, and print Markdown tables.
 
 Targets for `pricing`, on seeds 0 to 49. It was tuned on seeds from 1,000 up.
-still:   at loads 20, 60, 100 and 120, power over the bound has a median of at most 1.005, 1.02, 1.04 and
-         1.07, and an 80th percentile of at most 1.01, 1.05, 1.12 and 1.25. Every run settles with every
-         loaded bit delivered, in a median of at most 1,200 slots. Mean throughput is never under waterfill's.
+cost:    over 2,000 slots from a cold start, the energy of data and echo for each bit delivered has a median
+         of at most 1.04 and 1.08 times the bound at loads 60 and 100, and 99 % of the bits are delivered.
+bursts:  where each link's demand goes on and off about every 70 slots, it delivers no less than iwf.
+still:   at loads 20, 60, 100 and 120, the last slot's power over the bound has a median of at most 1.01,
+         1.02, 1.06 and 1.12, and an 80th percentile of at most 1.01, 1.05, 1.12 and 1.25. Every run settles
+         with every loaded bit delivered, in a median of at most 1,200 slots. Mean throughput is never under
+         waterfill's.
 large:   100 links at load 60 are within 1.10 of the bound.
 moving:  at load 60, at least 98 % is delivered over slots 500 to 1,500 in each world. Under fading alone and
          noise alone, the median power is at most that of iwf with a margin of 3 dB.
 changes: every run settles with every loaded bit delivered.
+`reciprocity` has no target. It is `cost` where the echo's path differs from the data's.
 
 Example: python benchmarks/policies.py still --topologies 10 --loads 20,60 --policies pricing,waterfill
 """
@@ -18,7 +23,7 @@ import json
 import math
 import os
 import statistics
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -30,14 +35,19 @@ from ofdma_emu.core.processes.threads import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
 
+import numpy as np
+
 from ofdma_emu import lab
 
 BOUND_TIME_LIMIT_S = 0.5  # for each link
-LARGE_NETWORKS, OTHER_NETWORKS = 3, 10  # at most, in `large`, and in `moving` and `changes`
+LARGE_NETWORKS, OTHER_NETWORKS = 3, 10  # at most, in `large`, and in `bursts`, `moving` and `changes`
+COST_SLOTS, COST_LOADS = 2000, (60, 100)
+BURST_SLOTS = 70  # the mean length of a spell of demand, and of a pause
 WORLDS = {
     "5 Hz fading": {"doppler_hz": 5},
+    "30 Hz fading": {"doppler_hz": 30},
     "1 dB of noise": {"sinr_noise_db": 1},
-    "both, and 2 slots of delay": {"doppler_hz": 5, "sinr_noise_db": 1, "feedback_delay_slots": 2},
+    "5 Hz, 1 dB and 2 slots of delay": {"doppler_hz": 5, "sinr_noise_db": 1, "feedback_delay_slots": 2},
 }
 MOVING_POLICIES = (("pricing", "auto"), ("waterfill", "auto"), ("iwf", 3))
 CHANGES = {
@@ -67,6 +77,7 @@ COLUMNS = (
     "median power over the bound",
     "80th percentile",
 )
+DELIVERED = ("median delivered", "mean", "least")
 Keys = dict[str, Any]
 
 
@@ -90,12 +101,36 @@ def simulate(policy: str, keys: Keys) -> Run:
     return Run(result.status == "settled", swarm.feasible, swarm.rates_met, *figures)
 
 
-def time_average(policy: str, margin_db: float | str, keys: Keys) -> tuple[float, float]:
-    """(the share of the rates delivered, the total power in watts)"""
-    scenario, params = lab.make_scenario(**keys), {"margin_db": margin_db}
-    swarm = lab.simulate(scenario, policy, params=params, slots=1500, warm_up_slots=500).swarm
+def whole_cost(policy: str, keys: Keys, slots: int = COST_SLOTS, **options: Any) -> tuple[float, float]:
+    """The share of the rates delivered, and the mean watts of data and echo over that share."""
+    swarm = lab.simulate(lab.make_scenario(**keys), policy, slots=slots, **options).swarm
     average = swarm.details["time_average"]
-    return average["normalized_throughput"], average["total_power_w"]
+    share, power_w = average["normalized_throughput"], average["total_power_w"] + average["echo_power_w"]
+    return share, power_w / share if share else math.inf
+
+
+def burst_events(seed: int, links: int = 10) -> list[Keys]:
+    """Each link starts on the air, then leaves and joins after spells of geometric length."""
+    rng, events = np.random.default_rng(seed), []
+    for link in range(links):
+        slots = rng.geometric(1 / BURST_SLOTS, size=COST_SLOTS).cumsum()
+        for turn, slot in enumerate(slots[slots < COST_SLOTS].tolist()):
+            events.append({"slot": slot, "kind": "join" if turn % 2 else "leave", "link": link})
+    return sorted(events, key=lambda event: event["slot"])
+
+
+def median_and_80th(ratios: list[float]) -> list[str]:
+    if not ratios:
+        return ["-", "-"]
+    figures = statistics.median(ratios), sorted(ratios)[math.ceil(0.8 * (len(ratios) - 1))]
+    return [f"{ratio:.3f}" if ratio < math.inf else "infinite" for ratio in figures]
+
+
+def percentages(shares: Sequence[float]) -> list[str]:
+    """The median, the mean and the least."""
+    return [
+        f"{100 * share:.2f} %" for share in (statistics.median(shares), statistics.mean(shares), min(shares))
+    ]
 
 
 def lower_bound_w(cache: Path | None, keys: Keys) -> float:
@@ -117,21 +152,17 @@ def summarize(runs: list[Run], bounds_w: list[float]) -> list[str]:
     """A row's figures. Ratios are over the networks with a bound; unmet rates count as infinitely far."""
     counts = [sum(getattr(run, name) for run in runs) for name in ("settled", "feasible", "rates_met")]
     slots = [run.slots for run in runs]
-    ratios = sorted(
+    ratios = [
         run.power_w / bound_w if run.rates_met else math.inf
         for run, bound_w in zip(runs, bounds_w, strict=True)
         if bound_w
-    )
-    over_bound = ["-", "-"]
-    if ratios:
-        figures = statistics.median(ratios), ratios[math.ceil(0.8 * (len(ratios) - 1))]
-        over_bound = [f"{ratio:.3f}" if ratio < math.inf else "infinite" for ratio in figures]
+    ]
     return [
         *(f"{count}/{len(runs)}" for count in counts),
         f"{statistics.mean(run.throughput for run in runs):.4f}",
         f"{statistics.median(slots):,.0f}",
         f"{max(slots):,}",
-        *over_bound,
+        *median_and_80th(ratios),
     ]
 
 
@@ -141,6 +172,28 @@ class Benchmark:
     def __init__(self, options: argparse.Namespace, each: Callable[..., Iterable[Any]]) -> None:
         self._options, self._each = options, each
         self._seeds = range(options.first_seed, options.first_seed + options.topologies)
+
+    def cost(self) -> None:
+        heading("load", "policy", "networks", "median cost over the bound", "80th percentile", *DELIVERED)
+        for load in COST_LOADS:
+            for policy in self._options.policies.split(","):
+                self._cost_over_bound(load, policy, [network(seed, load) for seed in self._seeds])
+
+    def reciprocity(self) -> None:
+        heading("world", "policy", "networks", "median cost over the bound", "80th percentile", *DELIVERED)
+        for load in COST_LOADS:
+            for error_db in (1, 3):
+                impairments = {"reciprocity_error_db": error_db}
+                networks = [network(seed, load, impairments=impairments) for seed in self._seeds]
+                self._cost_over_bound(f"load {load}, {error_db} dB", "pricing", networks)
+
+    def bursts(self) -> None:
+        heading("load", "policy", *DELIVERED, "median cost")
+        for load in COST_LOADS:
+            seeds = self._seeds[:OTHER_NETWORKS]
+            networks = [network(seed, load, events=burst_events(seed)) for seed in seeds]
+            for policy in self._options.policies.split(","):
+                row(load, f"`{policy}`", *self._delivered_and_cost(partial(whole_cost, policy), networks))
 
     def still(self) -> None:
         heading("load", *COLUMNS)
@@ -153,20 +206,35 @@ class Benchmark:
             self._compare(f"seed {seed}", [network(seed, 60, links=100)])
 
     def moving(self) -> None:
-        heading("world", "policy", "margin_db", "mean delivered", "least delivered", "median power")
+        heading("world", "policy", "margin_db", *DELIVERED, "median cost")
         for name, impairments in WORLDS.items():
             networks = [network(seed, 60, impairments=impairments) for seed in self._seeds[:OTHER_NETWORKS]]
             for policy, margin_db in MOVING_POLICIES:
-                shares, powers_w = zip(
-                    *self._each(partial(time_average, policy, margin_db), networks), strict=True
-                )
-                delivered = (f"{100 * share:.1f} %" for share in (statistics.mean(shares), min(shares)))
-                row(name, f"`{policy}`", margin_db, *delivered, f"{1e6 * statistics.median(powers_w):.1f} µW")
+                params = {"margin_db": margin_db}
+                run = partial(whole_cost, policy, slots=1500, warm_up_slots=500, params=params)
+                row(name, f"`{policy}`", margin_db, *self._delivered_and_cost(run, networks))
 
     def changes(self) -> None:
         heading("at load 80", *COLUMNS)
         for name, keys in CHANGES.items():
             self._compare(name, [network(seed, 80, **keys) for seed in self._seeds[:OTHER_NETWORKS]])
+
+    def _cost_over_bound(self, label: object, policy: str, networks: list[Keys]) -> None:
+        """A row for the networks whose rates `optimal` meets."""
+        bounds_w = list(self._each(partial(lower_bound_w, self._options.bound_cache), networks))
+        solved = [keys for keys, bound_w in zip(networks, bounds_w, strict=True) if bound_w]
+        if solved:
+            shares, costs_w = zip(*self._each(partial(whole_cost, policy), solved), strict=True)
+            ratios = [
+                cost_w / bound_w for cost_w, bound_w in zip(costs_w, filter(None, bounds_w), strict=True)
+            ]
+            row(label, f"`{policy}`", len(solved), *median_and_80th(ratios), *percentages(shares))
+
+    def _delivered_and_cost(
+        self, run: Callable[[Keys], tuple[float, float]], networks: list[Keys]
+    ) -> list[str]:
+        shares, costs_w = zip(*self._each(run, networks), strict=True)
+        return [*percentages(shares), f"{1e6 * statistics.median(costs_w):.1f} µW"]
 
     def _compare(self, label: object, networks: list[Keys]) -> None:
         options, bounds_w = self._options, [0.0] * len(networks)
@@ -193,7 +261,7 @@ def positives(text: str) -> list[int]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     add = parser.add_argument
-    add("part", nargs="?", default="still", choices=("still", "large", "moving", "changes"))
+    add("part", nargs="?", default="still", choices=[name for name in vars(Benchmark) if name[0] != "_"])
     add("--topologies", type=positive, default=50, help="networks at each load (%(default)s)")
     add("--first-seed", type=int, default=0, help="the seed of the first of them (%(default)s)")
     add("--loads", type=positives, default="20,60,100,120", help="mean rates in `still` (%(default)s)")

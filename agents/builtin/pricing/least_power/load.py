@@ -1,5 +1,7 @@
 """One link's whole bits, and what it does when it looks at its prices."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,6 +18,9 @@ TRADE_PROBABILITY = 0.7  # so that neighbours do not always move together
 LOYALTY = 1.014  # how many times cheaper another place must be for a bit to move
 MOVING_LOYALTY = 1.3  # the same under fading or noise, where each move costs the neighbours bits
 MOVING_FORGETS = 0.01  # there, the share of the past that each look forgets
+# A rate that has held for STEADY_SLOTS rises in RAMP_MOVES, which lets the neighbours make room. One that
+# changes more often is loaded at once, since a ramp would lose much of each burst.
+STEADY_SLOTS, RAMP_MOVES = 300, 20
 WAIT_LOOKS = 15  # a link that lacks bits waits this long for them to become cheaper
 
 
@@ -28,6 +33,7 @@ class Load:
 
     def __init__(self, link: Link, curve: Curve) -> None:
         self.rate: float = 0
+        self._rate_slot, self._is_ramping = 0, False
         self._link, self._curve = link, curve
         self._trader = Trader(link, curve, 0.0, 0.0)
         self._settled_log = SettledLog(link)
@@ -36,6 +42,12 @@ class Load:
     @property
     def price_limit_w(self) -> float:
         return self._trader.price_limit_w
+
+    def set_rate(self, rate: float, slot: int) -> None:
+        self._is_ramping = slot - self._rate_slot >= STEADY_SLOTS
+        self.rate, self._rate_slot = rate, slot
+        if not rate:
+            self.clear()
 
     def clear(self) -> None:
         self._take(np.zeros(self._link.subcarriers, dtype=np.uint8))
@@ -60,10 +72,13 @@ class Load:
         """Make a move if there is one, by chance or else `at_once`. Returns whether nothing is left to do."""
         if moving:
             self.forget(MOVING_FORGETS)
-        levels = self._trader.reload(self.levels, offer, self.rate, MOVING_LOYALTY if moving else LOYALTY)
+        wanted = self.rate
+        if self._is_ramping:
+            wanted = min(self.rate, math.ceil(self.total + self.rate / RAMP_MOVES))
+        levels = self._trader.reload(self.levels, offer, wanted, MOVING_LOYALTY if moving else LOYALTY)
         if levels.tobytes() != self.levels.tobytes():
             if at_once or self._link.rng.random() < TRADE_PROBABILITY:
-                self._move(levels, offer)
+                self._move(levels, offer, wanted)
             return False
         self.pressing = self.total < self.rate and self._insists(offer)
         return not self.pressing
@@ -89,14 +104,15 @@ class Load:
     def _take(self, levels: NDArray[np.uint8]) -> None:
         self.levels, self.total = levels, bits_of(self._link.rate_model, levels)
         self.pressing, self._waited_looks = self.total < self.rate, 0
+        self._is_ramping = self._is_ramping and self.pressing
         self._settled_log.note_new_bits()
 
-    def _move(self, levels: NDArray[np.uint8], offer: Offer) -> None:
+    def _move(self, levels: NDArray[np.uint8], offer: Offer, wanted: float) -> None:
         before, had = self.levels, self.total
         self._trader.note_move(before, levels, offer.prices.network_w)
         self._take(levels)
         added, taken = (levels > before).nonzero()[0], (levels < before).nonzero()[0]
-        reason = self._why_moved(had, offer)
+        reason = self._why_moved(had, wanted, offer)
         self._link.log("traded", bits=self.total, more_on=added, fewer_on=taken, reason=reason)
 
     def _insists(self, offer: Offer) -> bool:
@@ -109,8 +125,8 @@ class Load:
             self._link.log("insisting", bits=self.total, rate=self.rate, reason=way)
         return bool(way)
 
-    def _why_moved(self, had: float, offer: Offer) -> str:
-        if self.total < self.rate:
+    def _why_moved(self, had: float, wanted: float, offer: Offer) -> str:
+        if self.total < wanted:
             capped = self._trader.is_capped(self.levels, offer)
             return "the power cap pays for no more" if capped else "more bits would cost the network too much"
         if had < self.rate:

@@ -51,12 +51,16 @@ class Loads:
         for sharing in self._sharings.values():
             self._owned[sharing.links] = sharing.owned
 
+    @property
+    def has_unused_echo(self) -> Bools:
+        """Whether a link has heard an echo from after its last move, and has yet to look at those prices."""
+        return self.echo_slot >= self._traded_slot
+
     def set_rate(self, link: int, rate: float) -> None:
-        """A link that is not searching loads a new rate in this very slot."""
-        self.rate[link] = self.of[link].rate = rate
-        self._must_move[link] = True
+        """A link that is not searching starts to load a new rate in this very slot."""
+        self.of[link].set_rate(rate, self._clock.slot)
+        self.rate[link], self._must_move[link] = rate, True
         if not rate:
-            self.of[link].clear()
             self.copy_levels(link)
 
     def trade_afresh(self, link: int, prices: Prices) -> None:
@@ -108,7 +112,7 @@ class Loads:
     def _trade(self, links: Bools, prices: Prices, moving: Bools) -> None:
         """Links look after each echo. Between echoes only those in trouble do, with the old weights."""
         is_round = links & self._clock.is_round
-        has_echo = is_round & (self.echo_slot >= self._traded_slot)
+        has_echo = is_round & self.has_unused_echo
         rise = prices.own_w / self._looked_at_w
         self.content &= ~links | ((rise.max(axis=1) < NEW_PRICE) & (rise.min(axis=1) > 1 / NEW_PRICE))
         alarmed = ((rise > ALARM) & (self.target > 0)).any(axis=1)

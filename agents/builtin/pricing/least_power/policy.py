@@ -4,21 +4,22 @@ import numpy as np
 
 from .....core.link import Action, StationObservation
 from .....core.radio import Floats, Ints
-from .....core.small_arrays import any_true
+from .....core.small_arrays import all_true, any_true
 from .....core.stations import within_cap
 from ....margin import read_margin
 from ....policy import Link, checked
 from ....power import SHORT, STILL, fit_to_cap, scale_to_cap
 from ....station_policy import StationGroup
+from ...change_detector import Repeats
 from .clock import Clock
 from .curve import Curve
 from .loads import Loads
 from .prices import Prices, ServedLink
 from .world import FADING_GAP_SLOTS, Surprise, Surprises, World
 
-HEADROOM = 0.02  # the share of power that each move or jump adds, while the neighbours' powers catch up
+HEADROOM = 0.03  # the share of power that each move or jump adds, while the neighbours' powers catch up
 MAX_HEADROOM = 0.2
-HEADROOM_KEPT = 0.88  # of that, in each round
+HEADROOM_KEPT = 0.93  # of that, in each round
 LONG_REST_ROUNDS = 100  # after this long without a move, powers that barely drift count as still
 PATIENCE_ROUNDS = 500  # a link whose powers find no rest for this long sheds a bit
 
@@ -51,11 +52,29 @@ class LeastPowerPricing:
         self._surprises = [Surprises() for _ in self._links]
         self._weight, self._power_w, self._headroom = np.ones(shape), np.zeros(shape), np.zeros(count)
         self._settled = np.zeros(count, dtype=bool)
+        self._stations_settled: list[bool] = []
+        self._repeats = Repeats()
         self._settled_slot, self._restless_rounds = np.zeros((2, count), dtype=np.int64)
 
     def act(self, observation: StationObservation) -> Action:
-        clock, world, loads = self._clock, self._world, self._loads
+        clock, loads = self._clock, self._loads
         clock.advance(observation)
+        if not self._is_resting(observation):
+            self._update(observation)
+        return Action(loads.bits, self._power_w, self._stations_settled, self._echo_w())
+
+    def _is_resting(self, observation: StationObservation) -> bool:
+        """Whether all links have settled and hear nothing new, so that an update would change nothing."""
+        clock, loads, world = self._clock, self._loads, self._world
+        is_calm = all_true(self._settled & clock.acting) and not (
+            any_true(clock.has_heard_echo(world.fading) | loads.has_unused_echo | loads.searching)
+            or any_true(world.fading | world.moving | (self._headroom > 0))
+        )
+        measured = observation.rate, observation.gain, observation.interference_w
+        return self._repeats.is_repeat(is_calm, 0, *measured)
+
+    def _update(self, observation: StationObservation) -> None:
+        clock, world, loads = self._clock, self._world, self._loads
         world.hear(observation, clock.acting)
         self._hear_echo(observation)
         quiet_w = self._stations.noise_w[:, None] * world.inverse_gain
@@ -67,7 +86,7 @@ class LeastPowerPricing:
         self._judge_settled(power_w)
         np.copyto(self._power_w, power_w, where=clock.acting[:, None])
         unsettled = self._stations.total(1.0 - self._settled[:, None])[:, 0]
-        return Action(loads.bits, self._power_w, (unsettled == 0).tolist(), self._echo_w())
+        self._stations_settled = (unsettled == 0).tolist()
 
     def _hear_echo(self, observation: StationObservation) -> None:
         stations, clock = self._stations, self._clock
