@@ -8,7 +8,7 @@ from ...metrics import Metric
 
 Writer = Callable[[float], str]
 _DIGITS = 4  # of the column's largest number
-_LEAST_DIGITS = 2  # of its smallest
+_LEAST_DIGITS = 3  # of its smallest
 _MAX_DECIMALS = 6
 _ROUNDING_ERROR = 1e-9  # relative to the largest; a number under it stands for 0
 
@@ -29,6 +29,11 @@ def column_writer(values: Iterable[float | None], facts: Metric, are_differences
     return number_writer(sizes, are_differences)
 
 
+def ratio_writer(ratios: Iterable[float | None]) -> Writer:
+    """Three decimals at least, since a ratio near 1 says all in those."""
+    return number_writer([1.001, *(min(size, 9.9) for size in _sizes(ratios))])
+
+
 def number_writer(
     values: Iterable[float | None], are_differences: bool = False, digits: int = _DIGITS
 ) -> Writer:
@@ -37,8 +42,8 @@ def number_writer(
     A difference that is tiny beside the others says only that two algorithms tie, so it may round to 0.
     """
     sizes = _sizes(values)
-    if all(size % 1 == 0 and size < 1e9 for size in sizes) and len(set(sizes)) != 1:
-        return lambda value: f"{value:z.{0 if value % 1 == 0 else 1}f}"
+    if all(size % 1 == 0 and size < 1e9 for size in sizes):
+        return "{:z.0f}".format
     largest = max(sizes)
     smallest = min(size for size in sizes if size > _ROUNDING_ERROR * largest)
     for_largest = digits - 1 - math.floor(math.log10(largest))

@@ -1,6 +1,7 @@
 """A study's main figures as tables: for the terminal, a notebook and LaTeX."""
 
 import itertools
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -15,11 +16,12 @@ from ..analysis.metrics import is_starved
 from ..analysis.notes import signals_used
 from ..analysis.queues import DELAYS, faults
 from ..rows import BOUNDS, Row
-from .digits import Writer, column_writer, number_writer
+from .digits import Writer, column_writer, ratio_writer
 from .selection import PAIRED_FIGURES, RUNS, SIGNALLING
 
 # Only some runs have these, so tables count them.
 _BOUND_RATIOS = {"geometric_mean_over_bound", COST_OVER_BOUND, *(bound.ratio for bound in BOUNDS)}
+_ENDS = ("", "_low", "_high")
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*`"},
@@ -63,7 +65,8 @@ def summary_table(
             cells.append([signals_used(data.groups[key]) or "-" for key in keys])
         else:
             facts, rows = data.metrics[column], [by_place[*key, column] for key in keys]
-            write = column_writer((row[facts.statistic] for row in rows), facts)
+            values = _numbers(rows, facts.statistic)
+            write = ratio_writer(values) if column in _BOUND_RATIOS else column_writer(values, facts)
             estimates = (_estimate(row, facts, write, with_intervals) for row in rows)
             pairs = zip(estimates, keys, strict=True)
             cells.append([_with_faults(cell, column, facts, data.groups[key]) for cell, key in pairs])
@@ -145,14 +148,28 @@ def _paired_cells(data: Measurements, rows: Sequence[Row], figure: str) -> list[
     if figure == "won":
         return list(map(_won, rows))
     if figure == "median_ratio":
-        write = number_writer(row[figure] for row in rows)
+        write = ratio_writer(row[figure] for row in rows)
         return [_with_interval(row, figure, write) for row in rows]
-    untied = [row for row in rows if row["won"] or row["lost"]]  # the others differ only by rounding
-    writers = {
-        metric: column_writer((row[figure] for row in untied if row["metric"] == metric), facts, True)
-        for metric, facts in data.metrics.items()
-    }
+    zeros = dict.fromkeys((figure + end for end in _ENDS), 0.0)  # runs that all tie differ only by rounding
+    rows = [row | zeros if _all_tie(row) else row for row in rows]
+    writers = {}
+    for metric in {row["metric"] for row in rows}:
+        values = [row[figure + end] for row in rows if row["metric"] == metric for end in _ENDS]
+        writers[metric] = column_writer(values, data.metrics[metric], are_differences=True)
     return [_with_interval(row, figure, writers[row["metric"]]) for row in rows]
+
+
+def _all_tie(row: Row) -> bool:
+    """With queues, two runs may also tie on the bits that they served, whatever their values."""
+    return 0 < row["tied"] == row["pairs"] and not row.get("not_carried")
+
+
+def _numbers(rows: Sequence[Row], statistic: str) -> list[float]:
+    """Those that decide a column's digits: the estimates, and their intervals if the estimates are whole."""
+    estimates = [row[statistic] for row in rows if row[statistic] is not None]
+    if any(math.isfinite(estimate) and estimate % 1 for estimate in estimates):
+        return estimates
+    return [row[statistic + end] for row in rows for end in _ENDS if row[statistic + end] is not None]
 
 
 def _won(row: Row) -> str:
@@ -187,7 +204,7 @@ def _estimate(row: Row, facts: Metric, write: Writer, with_interval: bool) -> st
 
 
 def _with_interval(row: Row, statistic: str, write: Writer) -> str:
-    value, low, high = (row[statistic + end] for end in ("", "_low", "_high"))
+    value, low, high = (row[statistic + end] for end in _ENDS)
     if value is None:
         return "-"
     if low is None or low == high:

@@ -34,7 +34,7 @@ def test_a_new_description_gets_its_tables_and_figure(monkeypatch):
     summary, paired = summarise(data), compare(data, "base")
     table = summary_table(data, summary)
     assert (table.headings[-1], [row[-1] for row in table.rows]) == ("mean delay", ["4", "2"])
-    assert paired_table(data, paired).rows == [["new", "delay", "0.5000", "-2.000", "-2.000", "1 of 1"]]
+    assert paired_table(data, paired).rows == [["new", "delay", "0.500", "-2", "-2", "1 of 1"]]
     figure = make_figure(Statistics(data, summary, paired), None, "summary", {})
     assert figure.axes[0].get_xlabel() == "mean delay (slots)"
 

@@ -14,7 +14,7 @@ from ofdma_emu.cli.app import build_app
 from ofdma_emu.lab.metrics import METRICS
 from ofdma_emu.lab.studies.analysis.headings import heading_of
 from ofdma_emu.lab.studies.output import drawing, overview
-from ofdma_emu.lab.studies.output.digits import column_writer
+from ofdma_emu.lab.studies.output.digits import column_writer, ratio_writer
 from ofdma_emu.lab.studies.output.processes import draw_each
 from ofdma_emu.lab.studies.output.tables import _latex_figure
 from ofdma_emu.medium.scenario import schema
@@ -107,7 +107,7 @@ def test_every_key_has_words_of_its_own():
     ("metric", "values", "are_differences", "written"),
     [
         ("sum_rate", [-4.2633e-15, 0.096596], True, ["0.00000", "0.09660"]),
-        ("sum_rate", [120.0, 9.87654], False, ["120.0", "9.9"]),
+        ("sum_rate", [120.0, 9.87654], False, ["120.00", "9.88"]),
         ("outage", [1.0, 0.5], False, ["100.0 %", "50.0 %"]),
         ("throughput_variance", [0.25, 3e-8], False, ["2.50e-01", "3.00e-08"]),
         ("total_power_w", [3.5e-6, 0.1234], False, ["3.500 uW", "123.4 mW"]),
@@ -115,6 +115,10 @@ def test_every_key_has_words_of_its_own():
 )
 def test_a_column_has_even_digits(metric, values, are_differences, written):
     assert list(map(column_writer(values, METRICS[metric], are_differences), values)) == written
+
+
+def test_a_ratio_near_1_keeps_its_digits_beside_a_large_one():
+    assert list(map(ratio_writer([1.002, 535.79]), [1.002, 535.79])) == ["1.002", "535.790"]
 
 
 def test_latex_sets_powers_of_ten():
