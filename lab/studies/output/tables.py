@@ -82,9 +82,9 @@ def _usual_columns(data: Measurements, summary: Sequence[Row]) -> list[str]:
 def _with_faults(cell: str, metric: str, facts: Metric, group: Sequence[Row]) -> str:
     """A cell, with a count of the runs in `group` that it would flatter or that rule it."""
     if metric == "log_utility" and (starved := sum(map(is_starved, group))):
-        return _marked(cell, f"-inf in {starved}")
+        return f"{cell} (-inf in {starved})"
     if metric in DELAYS and (marked := faults(group)):
-        return _marked(cell, marked)
+        return f"{cell} ({marked})"
     if facts.delivery == DELIVERED and (short := sum(map(is_short, group))):
         return _marked(cell, short, len(group))
     return cell
