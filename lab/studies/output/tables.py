@@ -86,7 +86,7 @@ def _with_faults(cell: str, metric: str, facts: Metric, group: Sequence[Row]) ->
     if metric in DELAYS and (marked := faults(group)):
         return f"{cell} ({marked})"
     if facts.delivery == DELIVERED and (short := sum(map(is_short, group))):
-        return _marked(cell, short, len(group))
+        return _marked(cell.removesuffix(f" ({len(group)})"), f"{short} short")  # `runs` has that count
     return cell
 
 
@@ -103,10 +103,9 @@ def _table_metrics(data: Measurements) -> list[str]:
     return [*merged, *data.cost_metrics, *data.own_metrics]
 
 
-def _marked(cell: str, short: int, runs: int) -> str:
-    """Say how many runs were short. The count of those with a value stays, unless all `runs` have one."""
-    cell = cell.removesuffix(f" ({runs})")
-    return f"{cell[:-1]}, {short} short)" if cell.endswith(")") else f"{cell} ({short} short)"
+def _marked(cell: str, mark: str) -> str:
+    """The mark joins any count in brackets that the cell ends in."""
+    return f"{cell[:-1]}, {mark})" if cell.endswith(")") else f"{cell} ({mark})"
 
 
 def _heading(metric: str, facts: Metric) -> str:
