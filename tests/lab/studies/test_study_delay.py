@@ -48,7 +48,7 @@ def test_tables_and_notes_mark_a_delay_that_flatters():
     data, summary, paired = statistics(run("base", 9.0), run("a", 2.0, grows=True, dropped=0.1))
     honest, flattered = summary_table(data, summary).rows
     assert (honest.count("9"), flattered.count("2 (1 grow, 1 drop)")) == (2, 2)
-    assert "0.2222 (not carried: 1, baseline 0)" in paired_table(data, paired).rows[0]
+    assert "0.222 (not carried: 1, baseline 0)" in paired_table(data, paired).rows[0]
     assert {row["algorithm"]: row["not_carried"] for row in summary} == {"base": 0, "a": 1}
     assert "a did not carry its load in 1 of 1 run (1 grow, 1 drop), first at load 1." in study_notes(data)
 
