@@ -7,7 +7,7 @@ from .....core.radio import Floats, Ints
 from .....core.small_arrays import all_true, any_true
 from .....core.stations import within_cap
 from ....margin import read_margin
-from ....policy import Link, checked
+from ....policy import Link
 from ....power import SHORT, STILL, fit_to_cap, scale_to_cap
 from ....station_policy import StationGroup
 from ...change_detector import Repeats
@@ -38,15 +38,13 @@ class LeastPowerPricing:
     margin_db: how far above the SINR threshold to aim, or "auto" to adapt that to the channel.
     """
 
-    def __init__(
-        self, stations: StationGroup, search_rounds: int = 28, margin_db: float | str = "auto"
-    ) -> None:
+    def __init__(self, stations: StationGroup, search_rounds: int, margin_db: float | str) -> None:
         count, shape = len(stations.links), (len(stations.links), stations.subcarriers)
         self._stations = stations
         self._links: list[Link] = [ServedLink(stations, place) for place in range(count)]
         factors, margins = zip(*(read_margin(link, margin_db) for link in self._links), strict=True)
         curve = Curve(stations.thresholds * factors[0], stations.rate_model.level_bits)
-        self._clock = Clock(stations, int(checked("search_rounds", search_rounds, 1, 100_000, whole=True)))
+        self._clock = Clock(stations, search_rounds)
         self._world = World(self._links, list(margins))
         self._loads = Loads(stations, self._links, curve, self._clock)
         self._surprises = [Surprises() for _ in self._links]
