@@ -58,7 +58,7 @@ def means(entries: Iterable[Entry], key: str) -> np.ndarray:
 
 
 def echo_share(entries: list[Entry]) -> str:
-    return spread(means(entries, "echo_power_w") / means(entries, "total_power_w"), worse=80)
+    return spread(means(entries, "echo_power_w") / means(entries, "total_power_w"), 4, worse=80)
 
 
 def central_rates(seeds: range, allocator: str) -> np.ndarray:

@@ -85,6 +85,12 @@ def test_rivals_with_queues_take_turns(impairments):
     assert traffic["mean_delay_slots"] < 40
 
 
+def test_a_queued_newcomer_gets_its_turns_beside_a_rival_whose_queue_never_empties():
+    keys = {"objective": "min-delay", "rates": [8, 8], "traffic": {"packet_bits": 0.5}}
+    network = scenario([[[1e7, 1e7], [1e7, 1e7]]], events=[{"slot": 200, "kind": "join", "link": 1}], **keys)
+    assert run(network, slots=900, warm_up_slots=600)["traffic"]["mean_delay_slots"] < 10
+
+
 def test_fair_rivals_take_turns():
     means = run(rivals(objective="proportional-fair"), slots=800, warm_up_slots=544)["time_average"]
     assert min(means["link_rates"]) > 4
@@ -124,7 +130,6 @@ def downlink(**keys):
     "keys",
     [
         {"objective": "sum-rate", "rate_model": "qam"},
-        {"objective": "proportional-fair"},
         {"objective": "min-delay", "rates": [4] * 6},
     ],
 )

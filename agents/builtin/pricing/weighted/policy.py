@@ -9,7 +9,7 @@ watt of its own costs all the others. In each slot it does three things:
 3. Those links' receivers echo.
 
 Best replies stop at the first local optimum. So a station starts with a search, in which it multiplies the
-price by random noise that dies away. A newcomer ignores the price (fresh_starts.py). Where weights move,
+price by random noise that dies away. A newcomer ignores the price (footholds.py). Where weights move,
 a station keeps a plan for each slot of a frame (frame.py). Otherwise it comes to rest (settling.py).
 
 One array code serves one station and many. It computes for all, and keeps the results of those that act.
@@ -22,8 +22,8 @@ from .....core.radio import Bools, Floats
 from ....power import inverse_gain, scale_to_cap
 from ....station_policy import StationGroup
 from .decision_log import DecisionLog
+from .footholds import FreshStarts, Pauses
 from .frame import Frame, Places, frame_length
-from .fresh_starts import FreshStarts
 from .priorities import Priorities
 from .reply import Offers, Replies
 from .settling import Settling
@@ -44,7 +44,7 @@ class WeightedPricing:
         self._frame = Frame(stations, frame_length(stations, frame_slots))
         self._priorities, self._replies = Priorities(stations), Replies(stations)
         self._settling, self._log = Settling(stations), DecisionLog(stations)
-        self._fresh_starts = FreshStarts(stations)
+        self._fresh_starts, self._pauses = FreshStarts(stations), Pauses(stations)
         self._cap_w = stations.max_power_w[:, None]
         self._echo_scale = stations.reference_power_w * stations.reference_noise_w / stations.subcarriers
         self._rounds = np.zeros(len(stations.numbers), dtype=int)  # those on the air
@@ -127,6 +127,9 @@ class WeightedPricing:
         stations = self._stations
         power_w: Floats = planned_w[stations.station_of] * (offers.priority > 0)
         power_w *= observation.weight[:, None] > 0
+        if stations.objective.has_queues:
+            pausing = self._pauses.update(observation, stations.total(power_w).any(axis=1))
+            power_w[pausing[stations.station_of]] = 0.0
         if len(stations.links) > len(stations.numbers):
             power_w *= stations.best(np.where(power_w > 0, self._replies.worth(offers, power_w), -1.0))
             self._log.note_users(observation, power_w)
