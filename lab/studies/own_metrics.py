@@ -19,6 +19,7 @@ from .rows import Row
 
 MAX_COLUMNS = 100  # of one metric
 _MAX_NAME_CHARACTERS = 60
+_LARGEST = 1e100  # sums, ratios and axes of larger values may overflow
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,9 @@ def _checked(answer: Any) -> Row:
         values[name] = None
         if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
             value = value.item()
-        if isinstance(value, Real) and not math.isnan(value):
+        if isinstance(value, int | float) and _LARGEST < abs(value) < math.inf:
+            faults.append(f"'{name}' is past the limit of {_LARGEST:g}; scale it, or return infinity")
+        elif isinstance(value, Real) and not math.isnan(value):
             values[name] = str(float(value)) if math.isinf(value) else float(value)
         elif value is not None:
             what = "NaN" if isinstance(value, Real) else f"a {type(value).__name__}"

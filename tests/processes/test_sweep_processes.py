@@ -244,6 +244,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_rows_of_a_local_sweep(tmp_path,
     lab.save_scenario(lab.generate_scenario(3, 3, 4), tmp_path / "given.toml")
     options = {"policies": gated, "allocators": "mipa,exhaustive", "slot_timeout_s": 0, "baseline": "mipa"}
     options |= {"scenario": tmp_path / "given.toml", "vary": "max_bits=4,6", "topologies": 3, "plots": False}
+    options["metrics"] = lambda run: {"peak_w": run.power_w.max()}
     remote = sweep(**options, scheduler=address, out=tmp_path / "remote")
     killer.join()
     assert sorted(str(worker.poll()) for worker in workers) == ["-9", "None"]
@@ -251,7 +252,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_rows_of_a_local_sweep(tmp_path,
     assert {row["error"] for row in remote.rows} == {""}
     sweep(**options, out=tmp_path / "local", jobs=1)
     assert untimed(read_runs(tmp_path / "remote")) == untimed(read_runs(tmp_path / "local"))
-    assert len(remote.rows) == 18
+    assert len(remote.rows) == 18 and all(0 <= row["peak_w"] <= row["total_power_w"] for row in remote.rows)
 
     def kill_the_scheduler(done, total):
         if done:

@@ -166,7 +166,7 @@ class Journal:
         return self.measured_of(row) | measured
 
     def _own_cells(self, measured: Row) -> Row:
-        cells = {}
+        cells: Row = {}
         for name, entry in self.manifest.metrics.items():
             values = measured.get(name, {}).get("values", {})
             cells |= {one: None if values.get(one) is None else float(values[one]) for one in entry.columns}

@@ -44,7 +44,7 @@ def test_columns_are_compared_kept_and_made_stale(tmp_path):
     path.unlink()
     opened = lab.load_sweep(first.folder)
     assert (opened.rows, opened.paired) == (third.rows, third.paired)
-    assert "peak_w" in opened.figure("peak_w", "distribution").axes[0].get_xlabel()
+    assert "peak" in opened.figure("peak_w", "distribution").axes[0].get_xlabel()
 
 
 def test_a_broken_metric_loses_only_its_own_cells(tmp_path):
@@ -63,7 +63,7 @@ def test_a_broken_metric_loses_only_its_own_cells(tmp_path):
         return os._exit(1) if run.slots else [1]
 
     def mixed(run):
-        return {"text": "1", "nan": math.nan, 3: 1, "watts": run.power_w.sum()}
+        return {"text": "1", "nan": math.nan, 3: 1, "huge": 10**400, "watts": run.power_w.sum()}
 
     study = sweep(tmp_path, metrics=[raises, hangs, dies, mixed], topologies=1, slot_timeout_s=0.5)
     policy, allocator = study.rows
