@@ -7,14 +7,17 @@ from collections.abc import Iterable
 from .errors import InputError
 
 _PREFIXES = {-5: "f", -4: "p", -3: "n", -2: "u", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
+_NEGLIGIBLE = 1e-30  # far below any noise: what is left of a power that an iteration drives to 0
 
 
 def si(value: float | None, unit: str) -> str:
-    """Four significant digits with an SI prefix: `5.686 uW`. A dash for None."""
+    """Four significant digits with an SI prefix: `5.686 uW`. A dash for None, and `~0 W` for next to 0."""
     if value is None:
         return "-"
     if value == 0:
         return f"0 {unit}"
+    if abs(value) < _NEGLIGIBLE:
+        return f"~0 {unit}"
     rounded = float(f"{value:.4g}")
     step = math.floor(math.log10(abs(rounded)) / 3) if math.isfinite(rounded) else None
     if step is None or step not in _PREFIXES:

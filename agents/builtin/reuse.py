@@ -1,5 +1,7 @@
 """The baselines without power control: frequency reuse, and full power."""
 
+import numpy as np
+
 from ...core.link import Action, StationObservation
 from ...core.objective import WEIGHTED_OBJECTIVES
 from ...core.reuse import Reuse
@@ -12,6 +14,8 @@ class ReusePolicy(StationPolicy):
 
     factor: with 3, a station keeps to its third of the band.
     soft_db: a station uses the whole band, and is this much louder in its third.
+
+    A station logs its `pattern` once: its band, and its powers [subcarrier] while it can use them all.
     """
 
     objectives = WEIGHTED_OBJECTIVES
@@ -21,6 +25,12 @@ class ReusePolicy(StationPolicy):
         super().__init__(stations)
         own = Stations(stations.station_of, stations.max_power_w)
         self._reuse = Reuse(own, stations.band, stations.subcarriers, factor, soft_db)
+        if stations.keeps_logs:
+            links = len(stations.links)
+            power_w = self._reuse.station_power_w(np.ones(links), np.ones((links, stations.subcarriers)))
+            uses_thirds = factor != 1 or soft_db is not None
+            for log, band, row_w in zip(stations.logs, stations.band.tolist(), power_w, strict=True):
+                log("pattern", band=band if uses_thirds else "whole", power_w=row_w)
 
     def act(self, observation: StationObservation) -> Action:
         power_w = self._reuse.link_power_w(

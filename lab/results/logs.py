@@ -17,6 +17,7 @@ from ...core.text import count, name_links, si
 
 Record = dict[str, Any]
 _CHUNK_BYTES = 32_768
+_MAX_DEPTH = 20  # of lists in lists; deeper ones are shown as JSON
 _RECORDS = {
     "started": "runs the policy {policy}",
     "rate": "must carry {rate} bits per symbol",
@@ -139,10 +140,19 @@ def describe_record(record: Mapping[str, Any]) -> str:
     return f"{', '.join(parts)}\n{trace}".rstrip()
 
 
-def _value(key: str, value: object) -> str:
+def _value(key: str, value: object, depth: int = 0) -> str:
+    """A field's value, with four digits for each real number in it."""
     if isinstance(value, float):
         return si(value, "W") if key.endswith("_w") else f"{value:.4g}"
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    if isinstance(value, list) and depth < _MAX_DEPTH:
+        return f"[{', '.join(_value(key, item, depth + 1) for item in value)}]"
+    if isinstance(value, dict) and depth < _MAX_DEPTH:
+        items = (
+            f"{name}: {_value(name if name.endswith('_w') else key, item, depth + 1)}"
+            for name, item in value.items()
+        )
+        return f"{{{', '.join(items)}}}"
+    return value if isinstance(value, str) and not depth else json.dumps(value, ensure_ascii=False)
 
 
 def describe_event(event: Mapping[str, Any]) -> str:

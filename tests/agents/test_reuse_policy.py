@@ -7,6 +7,7 @@ from ofdma_emu import lab
 from ofdma_emu.agents.builtin.reuse import ReusePolicy
 from ofdma_emu.agents.station_policy import StationGroup
 from ofdma_emu.core.link import Briefing, StationObservation
+from ofdma_emu.core.store.logs import Log
 
 PLAIN = {"objective": "sum-rate", "rate_model": "shannon", "noise_w": 1, "max_power_w": 6}
 
@@ -71,7 +72,7 @@ def test_with_known_gains_it_has_the_multiuser_diversity_of_rayleigh_fading(user
     draws = 40_000
     links, noise_w = list(range(users)), [1.0] * users
     radio = (0, draws, 1, 10.0 * draws, 1.0, [0.0], 0, "sum-rate", "shannon")
-    policy = ReusePolicy(StationGroup([Briefing(*radio, links=links, link_noise_w=noise_w)], [print]))
+    policy = ReusePolicy(StationGroup([Briefing(*radio, links=links, link_noise_w=noise_w)], [Log().write]))
     gain, each = np.random.default_rng(users).exponential(size=(users, draws)), np.ones(users)
     quiet_w = np.ones_like(gain)
     seen = StationObservation(
