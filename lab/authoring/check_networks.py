@@ -67,21 +67,31 @@ def awkward_networks(kind: ProblemKind, stations: bool) -> dict[str, Scenario]:
             coupling=1e-2, max_power_w=[0.1, 1e-6, 10], noise_w=[1e-13, 1e-15, 1e-10]
         ),
     }
+    check, changing = changing_network(kind, stations)
+    return networks | {check: changing}
+
+
+def changing_network(kind: ProblemKind, stations: bool) -> tuple[str, Scenario]:
+    """A check and its network, where links join and leave. One that is away has a rate or weight of 0."""
+    make = partial(network, kind, stations=stations)
     events = [{"slot": 20, "kind": "join", "link": 1}, {"slot": 80, "kind": "leave", "link": 2}]
     if kind.objective.has_rates:
         events.append({"slot": 50, "kind": "rate", "link": 0, "rate": 2})
-        return networks | {"it copes with a rate that changes, or is 0": make(events=events)}
-    weighted = make(events=events, weights=[100, 1, 0.01])
-    return networks | {"it copes with unequal weights, and a weight of 0": weighted}
+        return "it copes with a rate that changes, or is 0", make(events=events)
+    return "it copes with unequal weights, and a weight of 0", make(events=events, weights=[100, 1, 0.01])
 
 
-def unreliable_network(kind: ProblemKind, stations: bool) -> Scenario:
-    """Signals are late and lost, links act at different times, and not all are neighbours."""
+def unreliable_network(kind: ProblemKind, stations: bool, changing: bool = True) -> Scenario:
+    """Signals are late and lost, links act at different times, and not all are neighbours.
+
+    changing: a link joins, and another leaves.
+    """
+    events = [{"slot": 30, "kind": "join", "link": 1}, {"slot": 70, "kind": "leave", "link": 2}]
     return network(
         kind,
         links=5,
         stations=stations,
-        events=[{"slot": 30, "kind": "join", "link": 1}, {"slot": 70, "kind": "leave", "link": 2}],
+        events=events if changing else [],
         impairments={"update_probability": 0.6, "feedback_delay_slots": 1, "feedback_loss": 0.2},
         signalling={"neighbours": 1, "message_delay_slots": 2, "message_loss": 0.3, "reveal_gains": True},
     )

@@ -4,7 +4,7 @@ import contextlib
 import io
 import tempfile
 from collections.abc import Iterator, Mapping
-from functools import partial
+from functools import cached_property, partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -25,7 +25,15 @@ from ...medium.scenario.scenario import Scenario
 from ...medium.simulation.settings import RunSettings
 from ..api import run, simulate
 from ..results.result import Result, RunFailed
-from .check_networks import MOVING, awkward_networks, crowded_network, network, run_fault, unreliable_network
+from .check_networks import (
+    MOVING,
+    awkward_networks,
+    changing_network,
+    crowded_network,
+    network,
+    run_fault,
+    unreliable_network,
+)
 from .many_stations import many_stations_fault
 
 PROBE_SLOTS = 120
@@ -116,6 +124,15 @@ class _Check:
     def _network(self, kind: ProblemKind, **keys: Any) -> Scenario:
         return network(kind, stations=self._several_links, **keys)
 
+    @cached_property
+    def _copes_with_changes(self) -> bool:
+        """If not, one check reports that, and the others leave such changes out of their networks."""
+        _, scenario = changing_network(self._kinds[0], self._several_links)
+        return not self._run(scenario, slots=PROBE_SLOTS).fault
+
+    def _unreliable(self, kind: ProblemKind, stations: bool) -> Scenario:
+        return unreliable_network(kind, stations, changing=self._copes_with_changes)
+
     def _start(self) -> tuple[ProblemKind, _Run]:
         """Real processes come first: a policy that crashes or exits there cannot take this one with it."""
         easy = network(PAPER_KIND)
@@ -148,7 +165,7 @@ class _Check:
         kinds = [next(same) for _, same in groupby(self._kinds, lambda kind: kind.objective)]
         for check, make in (
             ("one instance for many stations equals one for each", crowded_network),
-            ("that holds when only some stations act, and signals are lost", unreliable_network),
+            ("that holds when only some stations act, and signals are lost", self._unreliable),
         ):
             fault = None
             for kind in kinds:
@@ -197,7 +214,7 @@ class _Check:
 
     def _signals(self, kind: ProblemKind, swarm: Result) -> Finding:
         """Only a policy that signals must cope."""
-        result, fault, _ = self._run(unreliable_network(kind, self._several_links), slots=PROBE_SLOTS)
+        result, fault, _ = self._run(self._unreliable(kind, self._several_links), slots=PROBE_SLOTS)
         usages = [one.swarm.details["signalling"] for one in (swarm, result) if one]
         used = []
         if any(usage["echo_used"] for usage in usages):
