@@ -5,7 +5,8 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.link import Briefing
-from ..core.objective import ProblemKind
+from ..core.objective import PAPER_KIND, Objective, ProblemKind
+from ..core.rates import QAM, SHANNON, TABLE
 from ..core.stations import BANDS
 from ..core.store.logs import Log, jsonable
 from ..core.usercode import plugins
@@ -25,29 +26,39 @@ BUILTIN_POLICIES = {
         "reuse": "reuse:ReusePolicy",
     }.items()
 }
+READY_SCENARIOS = {  # by the words that advise it: its kind, and whether a station has several links
+    "the default network (no --scenario or --preset)": (PAPER_KIND, False),
+    "--preset gaussian": (ProblemKind(Objective.SUM_RATE, SHANNON), False),
+    "--preset downlink": (ProblemKind(Objective.PROPORTIONAL_FAIR, SHANNON), True),
+}
 
 
 def resolve_policy(spec: Any, params: Mapping[str, Any] | None = None) -> Plugin:
     """Name a policy for loading elsewhere. A built-in one has its parameters checked here and now."""
     plugin = plugins.resolve(spec, BUILTIN_POLICIES, "policy", params)
     if plugin.builtin:
-        policy = load_policy(plugin)
-        specimen = Briefing(
-            link=0,
-            subcarriers=BANDS,
-            max_bits=1,
-            max_power_w=1.0,
-            noise_w=1.0,
-            thresholds=[0.0, 1.0],
-            seed=0,
-            objective=policy.objectives[0],
-            rate_model=policy.rate_models[0],
-        )
-        if issubclass(policy, StationPolicy):
-            policy(StationGroup([specimen], [Log().write]), **plugin.params)
-        else:
-            policy(Link(specimen, Log().write), **plugin.params)
+        check_builtin_params(plugin)
     return plugin
+
+
+def check_builtin_params(plugin: Plugin, subcarriers: int = BANDS, objective: str | None = None) -> None:
+    """Start a built-in policy on one link, so that it refuses parameters that do not suit such a problem."""
+    policy = load_policy(plugin)
+    specimen = Briefing(
+        link=0,
+        subcarriers=subcarriers,
+        max_bits=1,
+        max_power_w=1.0,
+        noise_w=1.0,
+        thresholds=[0.0, 1.0],
+        seed=0,
+        objective=objective or policy.objectives[0],
+        rate_model=policy.rate_models[0],
+    )
+    if issubclass(policy, StationPolicy):
+        policy(StationGroup([specimen], [Log().write]), **plugin.params)
+    else:
+        policy(Link(specimen, Log().write), **plugin.params)
 
 
 def load_policy(plugin: Plugin) -> type[Policy]:
@@ -68,24 +79,44 @@ def describe_builtin(plugin: Plugin) -> dict[str, Any]:
 
 
 def check_fit(name: str, policy: type[Policy], kind: ProblemKind, several_links: bool = False) -> None:
-    """Refuse a policy that does not take this problem, and name the built-in ones that do.
+    """Refuse a policy that does not take this problem. Name the scenario it needs, and policies that fit.
 
     several_links: it is to run a station that has more than one link.
     """
     if takes(policy, kind, several_links):
         return
+    fault = "serves one link, and a station here has several"
+    if not takes(policy, kind):
+        fault = f"does not take {kind}"
+    message = f"the policy {name} {fault}. It needs {_needed_scenario(policy, kind, several_links)}."
     fitting = [
         one for one in BUILTIN_POLICIES if takes(load_policy(resolve_policy(one)), kind, several_links)
     ]
-    own = "a StationPolicy of your own" if several_links else "one of your own"
-    fix = f"{', '.join(fitting)}, or {own}" if fitting else own
-    if takes(policy, kind):
-        raise InputError(
-            f"the policy {name} serves one link, and a station here has several; with --policy, choose {fix}"
-        )
-    if kind.objective in _stated(policy.objectives, Policy.objectives):
-        fix += ", or change the scenario's rate_model"
-    raise InputError(f"the policy {name} does not take {kind}; with --policy, choose {fix}")
+    if fitting:
+        message += f" To keep this scenario, give --policy one of {', '.join(fitting)}"
+    if several_links:
+        message += f"{', or' if fitting else ' To keep this scenario, give'} a StationPolicy"
+        message += " (`ofdma-emu policy new --station`)"
+    raise InputError(message.removesuffix("."))
+
+
+def _needed_scenario(policy: type[Policy], kind: ProblemKind, several_links: bool) -> str:
+    """A ready-made scenario that the policy takes, if there is one, and the fewest keys to change in ours."""
+    kinds = [ProblemKind(objective, model) for objective in Objective for model in (SHANNON, QAM, TABLE)]
+    taken = [one for one in kinds if takes(policy, one)]
+    taken.sort(key=lambda one: (one.objective != kind.objective, one.rate_model != kind.rate_model))
+    nearest, needs = taken[0], []
+    if nearest.objective != kind.objective:
+        needs.append(f'objective = "{nearest.objective}"')
+        needs += ["a [traffic] table"] if nearest.objective.has_queues else []
+    if nearest.rate_model != kind.rate_model:
+        needs.append(f'rate_model = "{nearest.rate_model}"')
+        needs += ["a rate_table"] if nearest.rate_model == TABLE else []
+    if not takes(policy, nearest, several_links):
+        needs.append("a station for each link (no `stations = true` or shared `station_of`)")
+    own = f"a --scenario with {' and '.join(needs)}"
+    ready = next((words for words, problem in READY_SCENARIOS.items() if takes(policy, *problem)), None)
+    return f"{ready}, or {own}" if ready else own
 
 
 def takes(policy: type[Policy], kind: ProblemKind, several_links: bool = False) -> bool:

@@ -145,7 +145,7 @@ def _resolve(spec: Any, kind: ProblemKind | None, has_stations: bool) -> list[Pl
     return [plugin]
 
 
-def _check_params(plugin: Plugin, kind: ProblemKind | None) -> None:
+def _check_params(plugin: Plugin, kind: ProblemKind | None, subcarriers: int = BANDS) -> None:
     """Only allocators for sum rate have parameters. One link is enough for them to check the values."""
     kinds = _BUILTINS[plugin.name].parameters_for
     tunable = bool(kinds) if kind is None else kind in kinds
@@ -154,7 +154,7 @@ def _check_params(plugin: Plugin, kind: ProblemKind | None) -> None:
         raise InputError(f"{plugin.name} takes no parameters{unless}; set its time with --time-limit")
     function, params = plugins.load_with_params(plugin, callable, WANTED)
     plugins.check_params(plugin, function)
-    function(Problem([[[0.0]]] * BANDS, objective=Objective.SUM_RATE, rate_model=SHANNON), **params)
+    function(Problem([[[0.0]]] * subcarriers, objective=Objective.SUM_RATE, rate_model=SHANNON), **params)
 
 
 def check_time_limit(time_limit_s: float) -> None:
@@ -168,3 +168,5 @@ def check_allocators(allocators: dict[str, Plugin], problem: Problem, time_limit
     for plugin in allocators.values():
         if plugin.builtin and _BUILTINS[plugin.name].checks_size:
             import_module(plugin.module).check_size(problem)
+        if plugin.builtin and plugin.params and problem.subcarriers < BANDS:
+            _check_params(plugin, problem.kind, problem.subcarriers)

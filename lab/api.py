@@ -22,7 +22,16 @@ from ..medium.simulation.settings import RunSettings
 from . import in_process as loop
 from .comparing import compare as compare_solvers
 from .comparing import open_solvers
-from .plan import Plan, Program, ScenarioLike, as_scenario, assign_programs, check_policies, policies_of
+from .plan import (
+    Plan,
+    Program,
+    ScenarioLike,
+    as_scenario,
+    assign_programs,
+    check_own_policies,
+    check_policies,
+    policies_of,
+)
 from .results.result import Interrupted, Result, RunFailed
 from .swarm.host_limits import check_disk, check_host
 from .swarm.launcher import launch, with_workers
@@ -243,6 +252,7 @@ def prepare_folder(scenario: Scenario, plan: Plan, out: StrPath | None, in_proce
     stations = len(plan.programs)
     check_host(problem.links, stations, problem.subcarriers, starts_none_here, bool(plan.allocators))
     check_disk(Path(out or "."), problem.links, problem.subcarriers, plan.settings)
+    check_own_policies(plan, problem)
     return start_folder(scenario, out)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-from ..agents.registry import check_fit, load_policy, resolve_policy
+from ..agents.registry import check_builtin_params, check_fit, load_policy, resolve_policy
 from ..core.errors import InputError
 from ..core.limits import DEFAULT_TIME_LIMIT_S
 from ..core.problem import Problem
@@ -87,14 +87,30 @@ def policies_of(programs: Mapping[int, Program]) -> dict[int, Plugin]:
 
 
 def check_policies(programs: Mapping[int, Program], problem: Problem) -> None:
-    """Refuse a built-in policy that does not take the problem. A user's own is checked as it starts."""
-    uses = {
-        (policy.name, len(problem.stations.links[station]) > 1): policy
-        for station, policy in policies_of(programs).items()
-        if policy.builtin
-    }
-    for (name, several_links), plugin in uses.items():
-        check_fit(name, load_policy(plugin), problem.kind, several_links)
+    """Refuse a built-in policy that does not take the problem, or whose parameters do not suit it."""
+    for plugin, several_links in _uses(programs, problem):
+        if plugin.builtin:
+            check_fit(plugin.name, load_policy(plugin), problem.kind, several_links)
+            if plugin.params:
+                check_builtin_params(plugin, problem.subcarriers, problem.objective)
+
+
+def check_own_policies(plan: Plan, problem: Problem) -> None:
+    """Refuse a user's policy that does not take the problem. It is loaded in a child process to see that."""
+    if uses := [use for use in _uses(plan.programs, problem) if not use[0].builtin]:
+        from .swarm.trial_load import check_fit_in_child
+
+        check_fit_in_child(uses, problem.kind, plan.settings.start_timeout_s)
+
+
+def _uses(programs: Mapping[int, Program], problem: Problem) -> list[tuple[Plugin, bool]]:
+    """Each distinct policy, and whether it runs a station that has several links."""
+    uses: dict[tuple[Any, ...], tuple[Plugin, bool]] = {}
+    for station, plugin in policies_of(programs).items():
+        several_links = len(problem.stations.links[station]) > 1
+        key = (plugin.label, plugin.path, plugin.module, plugin.pickled, several_links)
+        uses[key] = plugin, several_links
+    return list(uses.values())
 
 
 def _command_words(link: int, command: Any) -> list[str]:
