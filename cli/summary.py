@@ -17,6 +17,7 @@ from ..lab.results.result import Interrupted, Outcome, Result, RunFailed
 from ..lab.results.stations import station_table
 from ..lab.results.tables import averages_sentences, averages_table, averages_title, comparison_table
 from .output import columns, discard_output, remark, say, shell_path
+from .strips import terminal_strips
 
 MAX_LINK_ROWS = 32
 PRESSING_LINK_ROWS = 10  # shown of a network with more than MAX_LINK_ROWS links
@@ -99,7 +100,7 @@ def _swarm(result: Result, swarm: Outcome) -> list[list[str]]:
     elif not mean and result.status == Status.SETTLED:
         lines.append("It settled within the warm-up, so it has no time averages; give --slots to run on.")
     lines = [f"{ending} {verdict}", *lines, *swarm_notes(result), *_losses(result)]
-    return [_links(result, swarm), _stations(result, swarm), lines, _events(result)]
+    return [_links(result, swarm), _stations(result, swarm), lines, terminal_strips(result), _events(result)]
 
 
 def _stations(result: Result, swarm: Outcome) -> list[str]:

@@ -17,9 +17,10 @@ PROCESSES = "processes.json"
 LIVE = "live.json"
 LOGS = "logs"
 TRACE = "trace.bin"
+COURSE = "course.json"
 RESULT = "result.json"
 RESERVE = ".reserve"  # space for the final result, until that is saved
-_RUN_FILES = (RESULT, SCENARIO, GAINS, ARRIVALS, TRACE, PROCESSES, LIVE, RESERVE)
+_RUN_FILES = (RESULT, SCENARIO, GAINS, ARRIVALS, TRACE, COURSE, PROCESSES, LIVE, RESERVE)
 
 StrPath = str | os.PathLike[str]
 

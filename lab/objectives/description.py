@@ -63,6 +63,17 @@ class Course(NamedTuple):
     title: str = "Power and delivered bits over slots"
 
 
+class Strip(NamedTuple):
+    """A figure that a terminal's summary draws over the slots. `name` is its key in the saved course."""
+
+    name: str
+    title: str
+    write: Callable[[float], str]
+
+
+POWER_STRIP = Strip(POWER, METRICS[POWER].title, METRICS[POWER].write)
+
+
 def _rounded_up(rate: float) -> str:
     return bits_text(math.ceil(1e3 * rate) / 1e3)
 
@@ -134,6 +145,11 @@ class Description:
     def derived_means(self, means: Figures, scenario: "Scenario") -> dict[str, Any]:
         """The columns of a study's row that a `time_average` does not hold, but gives."""
         return {}
+
+    def strips(self, weighted: bool) -> list[Strip]:
+        """The main figures that each slot has, the most important first."""
+        title = METRICS[WEIGHTED if weighted else "sum_rate"].title
+        return [Strip(WEIGHTED, title, bits_text), POWER_STRIP]
 
     def course_value(self, delivered_bits: Numbers, rates: Numbers) -> float:
         """`course.metric` in one slot. Both arrays are [link]."""

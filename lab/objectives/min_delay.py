@@ -21,7 +21,7 @@ from ..metrics import (
     RUN_POWER,
     SERVED,
 )
-from .description import WEIGHTED, Description, Figures, Snapshot
+from .description import POWER_STRIP, WEIGHTED, Description, Figures, Snapshot, Strip
 from .over_time import is_loose, proof_cautions, proof_entry, why_no_proof
 
 _CAPACITY_COLUMNS = ("capacity", "capacity_bound", "capacity_load", "capacity_bound_load")
@@ -85,6 +85,9 @@ class MinDelay(Description):
     def caveat(self, means: Figures) -> str:
         faults = {"queues grow": means.get("queues_grow"), "drops packets": means.get(DROPPED)}
         return ", ".join(fault for fault, applies in faults.items() if applies)
+
+    def strips(self, weighted: bool) -> list[Strip]:
+        return [Strip("backlog_bits", "backlog", METRICS[BACKLOG].write), POWER_STRIP]
 
     def link_course(self, records: Any) -> Floats:
         return np.where(records["backlog_bits"] > 0, records["backlog_bits"], np.nan)

@@ -13,6 +13,7 @@ from ..metrics import (
     COST_OVER_BOUND,
     COST_PER_BIT,
     DELIVERED,
+    METRICS,
     POWER,
     RUN_ECHO,
     RUN_POWER,
@@ -20,7 +21,7 @@ from ..metrics import (
     percent,
     watts,
 )
-from .description import Bound, Course, Description, Figures, Snapshot
+from .description import POWER_STRIP, Bound, Course, Description, Figures, Snapshot, Strip
 
 if TYPE_CHECKING:  # `status` shows a run without loading the scenario's parser
     from ...medium.scenario.scenario import Scenario
@@ -84,6 +85,9 @@ class MinPower(Description):
             shares = np.array(means["link_rates"])[rates > 0] / rates[rates > 0]
             row["throughput_variance"] = float(shares.var()) if len(shares) else 0.0
         return row
+
+    def strips(self, weighted: bool) -> list[Strip]:
+        return [POWER_STRIP, Strip(THROUGHPUT, "throughput", METRICS[THROUGHPUT].write)]
 
     def course_value(self, delivered_bits: Numbers, rates: Numbers) -> float:
         return float(delivered_bits.sum()) / float(rates.sum()) if rates.any() else 1.0

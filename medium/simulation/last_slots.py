@@ -38,7 +38,7 @@ class LastSlots:
         self._kept: deque[_Slot] = deque(maxlen=MAX_KEPT_SLOTS)
         self._was_settled = False
         self._power_w: Floats | None = None
-        self._total_w = 0.0
+        self.total_power_w = 0.0  # of the latest slot
 
     def add(self) -> None:
         engine = self._engine
@@ -47,8 +47,8 @@ class LastSlots:
             self._kept.clear()  # the way there says nothing about a run that has settled
         self._was_settled = settled
         if frame.power_w is not self._power_w:
-            self._power_w, self._total_w = frame.power_w, np.add.reduce(frame.power_w, None)
-        self._kept.append(_Slot(self._total_w, frame.delivered_bits, tuple(engine.actions.settled)))
+            self._power_w, self.total_power_w = frame.power_w, np.add.reduce(frame.power_w, None)
+        self._kept.append(_Slot(self.total_power_w, frame.delivered_bits, tuple(engine.actions.settled)))
 
     def report(self) -> dict[str, Any] | None:
         """The `last_slots` entry of a result; None before any slot.

@@ -22,6 +22,7 @@ from ..scenario.scenario import Scenario
 from ..scenario.scenario_file import save_scenario, scenario_text
 from .engine import Engine, Frame
 from .last_slots import LastSlots
+from .run_course import RunCourse
 from .settings import RunSettings
 from .trace import TraceWriter
 
@@ -83,6 +84,7 @@ class Recorder:
         self._policies = [("", "")] * scenario.problem.links  # each link's (name, label)
         self._builtin = dict.fromkeys(self._stations.active, False)
         self._last_slots = LastSlots(self.engine)
+        self._course = RunCourse(scenario.problem) if folder else None
         self._trace: TraceWriter | None = None
         self._started_at: float | None = None
         self._seconds = 0.0
@@ -171,6 +173,8 @@ class Recorder:
                 return
             refused = engine.step(actions)
             self._last_slots.add()
+            if self._course:
+                self._course.add(engine.frame, self._last_slots.total_power_w, engine.demand.backlog_bits)
             if self._trace:
                 self._trace.add(engine.frame, engine.demand.backlog_bits)
             if fault := engine.demand.fault():
@@ -225,7 +229,11 @@ class Recorder:
         with self.guard():
             self.log.close()
         document = self._document(comparison)
-        return save_result(self.folder, document) if self.folder else document
+        if not (self.folder and self._course):
+            return document
+        with suppress(OSError):  # on a full disk, only the summary's strips are lost
+            self._course.save(self.folder / names.COURSE)
+        return save_result(self.folder, document)
 
     def _close_trace(self) -> None:
         trace, self._trace = self._trace, None
