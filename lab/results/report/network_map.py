@@ -15,7 +15,7 @@ from .markup import Html, image, join, note
 
 MAX_NUMBERED_LINKS = 40
 MAX_NUMBERED_USERS = 100  # of stations, whose map is larger
-_STATION_COLOURS = np.array([BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, "#333333"])
+STATION_COLOURS = np.array([BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, "#333333"])
 _CENTRED: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "center"}
 
 
@@ -45,7 +45,7 @@ def network_map(
             shown += f", in {len(cells.centres_m)} cells"
         else:
             axes.grid()
-        sources_m = _sources_m(positions)
+        sources_m = signal_sources_m(positions)
         if has_stations:
             _draw_stations(axes, positions, sources_m, scenario.problem.station_of, short, lost, fault)
         else:
@@ -85,7 +85,7 @@ def _association_notes(positions: Positions, has_stations: bool) -> list[str]:
     return notes
 
 
-def _sources_m(positions: Positions) -> Floats:
+def signal_sources_m(positions: Positions) -> Floats:
     """Where each link's signal comes from, [link, 2]: its transmitter, or with wrap-around a copy of it."""
     if positions.cells and positions.cells.wrap_around:
         return positions.cells.nearest_copies_m(positions.tx_m, positions.rx_m)
@@ -102,7 +102,7 @@ def _draw_stations(
     fault: str,
 ) -> None:
     """Each station with its number, and its users in its colour. `sources_m` is [link, 2]."""
-    colours = _STATION_COLOURS[station_of % len(_STATION_COLOURS)]
+    colours = STATION_COLOURS[station_of % len(STATION_COLOURS)]
     lines_m = np.stack([sources_m, positions.rx_m], axis=1)
     axes.add_collection(LineCollection(list(lines_m), colors=colours, linewidths=0.6, alpha=0.7))
     axes.scatter(positions.rx_m[:, 0], positions.rx_m[:, 1], s=16, c=colours, zorder=3, label="user")

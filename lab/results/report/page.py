@@ -1,5 +1,7 @@
 """The report's sections, in the order a reader wants them."""
 
+import base64
+import hashlib
 from importlib import resources
 from pathlib import Path
 
@@ -18,21 +20,23 @@ from ..record import Outcome, RunRecord, is_swarm
 from ..recovery import Event, run_events
 from ..tables import averages_table, averages_title, best_allocation, comparison_table, only_means_compare
 from . import charts
-from .decisions import link_decisions, station_decisions
 from .headline import headline
+from .link_table import link_table
 from .markup import MAX_ERROR_CHARACTERS, Html, clip, figures_table, join, note, table, tag
 from .network_map import network_map
+from .replay.section import replay_file, replay_section
 from .stations import stations_section
 from .timeline import reduce_trace
 
 REPORT = "report.html"
 MAX_EVENT_ROWS = 200
 _COMMENT = "<!-- {} -->"
+# Every release's report opens with this, which is how one is known. `_head` ends the open attribute.
 _HEAD = (
     '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="generator" content="ofdma-emu">'
     '<meta name="viewport" content="width=device-width, initial-scale=1">'
     '<meta http-equiv="Content-Security-Policy" '
-    "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
+    "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 )
 
 
@@ -46,13 +50,25 @@ def write_report(run: RunLike = None, out: names.StrPath | None = None, *, force
     path = folder / REPORT if out is None else Path(out).expanduser()
     check_target(path, force or _is_report(path))
     name = folder.resolve().name
-    style = resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")
     body = tag("body", tag("h1", f"Run {name}"), *_sections(result, folder))
-    page = f"{_HEAD}{tag('title', f'{name}: ofdma-emu')}<style>{style}</style></head>{body}</html>\n"
+    page = f"{_head(name, result.has_swarm)}{body}</html>\n"
     edited = not force and path.exists() and not is_sealed(path, _COMMENT)
     with writing(path, keep=[path] if edited else []) as (scratch,):
         scratch.write_bytes(sealed(page, _COMMENT))
     return path
+
+
+def _head(name: str, has_replay: bool) -> str:
+    """The page up to its body. Its policy lets the browser fetch nothing, and run no script but ours."""
+    style = resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")
+    allowed, script = "", ""
+    if has_replay:
+        code = replay_file("replay.js")
+        digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
+        allowed, script = f"; script-src 'sha256-{digest}'", tag("script", Html(code), type="module")
+        style += replay_file("replay.css")
+    title = tag("title", f"{name}: ofdma-emu")
+    return f'{_HEAD}{allowed}">{title}<style>{style}</style>{script}</head>'
 
 
 def _is_report(path: Path) -> bool:
@@ -69,7 +85,7 @@ def _sections(result: RunRecord, folder: Path) -> list[Html]:
     lead = swarm or best_allocation(result)
     averages, cost = averages_table(result), cost_table(result)
     last_slot = averages or result.record.get("solved_state") == "last-slot"
-    owner, decisions = ("station", station_decisions) if result.station_of else ("link", link_decisions)
+    owner = "station" if result.station_of else "link"
     parts = {
         "result": ("Result", headline(result, lead)),
         "averages": (averages_title(result), averages and _averages(result, averages)),
@@ -78,12 +94,13 @@ def _sections(result: RunRecord, folder: Path) -> list[Html]:
             _comparison(result, not averages),
         ),
         "cost": (COST_TITLE, cost and figures_table(cost)),
+        "replay": ("Replay", swarm and replay_section(result, folder, events)),
         "map": (f"Map of {owner}s", _map(result, lead)),
         "stations": ("Stations", lead and stations_section(result, lead, _one_slot_outcomes(result))),
         "bits": ("Bits by link and subcarrier", _bits(result)),
         "slots": (result.description.course.title, swarm and _over_slots(result, events)),
         "events": ("Events", events and _events(result, events)),
-        "links": (f"Each {owner}'s decisions", swarm and decisions(result, folder)),
+        "links": ("Each link as the run ended", swarm and link_table(result)),
     }
     versions = ", ".join(f"{name} {version}" for name, version in result.record["versions"].items())
     sections = [

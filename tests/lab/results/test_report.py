@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
@@ -20,7 +19,6 @@ from ofdma_emu.cli.app import build_app
 from ofdma_emu.lab.metrics import percent
 from ofdma_emu.lab.objectives import MinPower
 from ofdma_emu.lab.results.recovery import run_events
-from ofdma_emu.lab.results.report import decisions
 from ofdma_emu.lab.results.report.page import write_report
 from ofdma_emu.lab.results.report.timeline import MAX_SPANS, reduce_trace
 from ofdma_emu.medium.simulation import trace as chunks
@@ -112,6 +110,7 @@ def test_sections_come_in_order_and_the_page_needs_no_other_file(eventful):
         "result",
         "comparison",
         "cost",
+        "replay",
         "map",
         "bits",
         "slots",
@@ -121,16 +120,15 @@ def test_sections_come_in_order_and_the_page_needs_no_other_file(eventful):
     assert len(page.pictures["bits"]) == 3
     assert len(page.addresses) == 6
     assert all(address.startswith("data:image/png") for address in page.addresses)
-    assert not page.tags & {"script", "link", "iframe"}
+    assert not page.tags & {"link", "iframe"}
 
 
 def test_users_text_stays_text(eventful):
     _, page = eventful
     assert "marquee" not in page.tags
     assert "Run <b>run" in page.text["head"]
-    for section in ("comparison", "bits", "events", "links"):
+    for section in ("comparison", "bits", "events"):
         assert MARKUP in page.text[section]
-    assert "\\x1b[31m\\ud800" in page.text["links"]
 
 
 def test_events_are_listed_with_their_cost(eventful):
@@ -163,7 +161,8 @@ def test_chromium_shows_the_page(eventful, tmp_path):
         [CHROMIUM, *flags, address], capture_output=True, text=True, timeout=100, check=True
     )
     page = Page(shown.stdout)
-    assert (page.rows, page.pictures) == (written.rows, written.pictures)
+    assert page.pictures == written.pictures
+    assert all(page.rows[section] == rows for section, rows in written.rows.items() if section != "replay")
     assert "marquee" not in page.tags
     pixels = (imread(tmp_path / "page.png")[:, :, :3] * 255).round()
     for colour in ((0x00, 0x72, 0xB2), (0xF1, 0xF5, 0xF8)):  # MIPA's bar in a picture; a tile in the style
@@ -212,20 +211,6 @@ def test_the_command_reports_a_run_of_no_slots_and_spares_other_files(tmp_path, 
     assert (folder / "report.html").read_text() == "mine"
     path = Path(json.loads(CliRunner().invoke(build_app(), ["report", "--force", "--json"]).stdout)["path"])
     assert "ran no slots" in Page(path.read_text()).text["result"]
-
-
-def test_a_long_log_keeps_rare_decisions_and_faults_and_says_what_is_left_out(tmp_path, monkeypatch):
-    run = lab.run(EXAMPLES / "paper-example-1.toml", in_process=True, slots=0, out=tmp_path / "run")
-    events = [*["tried"] * 200, "shed", *["tried"] * 200, *(f"e{n}" for n in range(99)), "error", "e99"]
-    records = ({"slot": slot, "event": event, "x": "y" * 999} for slot, event in enumerate(events))
-    (run.folder / "logs" / "link-001.jsonl").write_text("".join(json.dumps(one) + "\n" for one in records))
-    monkeypatch.setattr(decisions, "MAX_RECORDS", 48)
-    story = decisions.link_decisions(run, run.folder).split("<details>")[2]
-    kept = [row[:2] for row in Page(story).rows["head"][1:] if row[1]]
-    assert len(kept) == 24
-    assert all(row in kept for row in (["0", "tried"], ["200", "shed"], ["400", "tried"], ["500", "error"]))
-    assert len(kept) + sum(map(int, re.findall(r"(\d+) left out", story))) == len(run.logs(1))
-    assert len(story) < 12_000
 
 
 def test_a_run_that_cannot_settle_leads_with_its_means(tmp_path):
