@@ -10,7 +10,7 @@ from matplotlib import colormaps
 
 from ofdma_emu import lab
 from ofdma_emu.agents.builtin.paper import PaperPolicy
-from ofdma_emu.core.text import bits_text, si
+from ofdma_emu.core.text import bits_text, printable, si
 from ofdma_emu.lab.results.logs import describe_record
 from ofdma_emu.lab.results.report import page
 from ofdma_emu.lab.results.report.replay import frames
@@ -75,7 +75,7 @@ class Reader:
         Select(self[name]).select_by_value(str(value))
 
     def grid_colours(self, links, subcarriers):
-        """The colours at the centres of the grid's cells, [row, subcarrier, 3], and the bars' shares [row]."""
+        """The colours of the grid's cells, [row, subcarrier, 3], and the bars' shares [row]."""
         width, height = self["grid"].get_property("width"), self["grid"].get_property("height")
         ys = [int(18 + (row + 0.5) * (height - 38) / links) for row in range(links)]
         lines = self.evaluate(
@@ -191,15 +191,15 @@ def test_a_reader_jumps_between_a_link_s_decisions_also_where_slots_are_left_out
     reader.open(moving)
     reader.step_to(0)
     reader["link"].send_keys(Keys.DOWN, Keys.DOWN)
-    reader.choose("kind", "waited")
+    reader.choose("kind", "accepted")
     logged = moving.logs(2)
-    first, second = sorted({record["slot"] for record in logged if record["event"] == "waited"})[:2]
+    first, second = sorted({record["slot"] for record in logged if record["event"] == "accepted"})[:2]
     reader["next"].click()
     reader["slider"].send_keys("n")
     assert reader["slot"].text == f"slot {second}"
     reader["slider"].send_keys("p")
     assert reader.rows("#records .now") == [
-        [str(first), f"{record['event']} {describe_record(record)}"]
+        [str(first), printable(f"{record['event']} {describe_record(record)}")]
         for record in logged
         if record["slot"] == first
     ]

@@ -65,7 +65,8 @@ def test_every_view_names_the_stations(tmp_path):
         assert arrays["station"].tolist() == [2, 0]
     page = lab.write_report(result).read_text().replace(' class="number"', "")
     assert "<td>station 0</td><td>1</td><td>2</td>" in page
-    assert "<b>station 2</b>" in page and "station 1" not in page
+    assert "<tr><td>0</td><td>2</td>" in page.split('id="links"')[1]
+    assert "station 1" not in page
 
 
 def test_the_live_table_names_the_stations():
