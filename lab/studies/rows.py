@@ -35,7 +35,7 @@ _LATER_COLUMNS = (
 _RELEASED_COLUMNS = (*FORMAT_1_COLUMNS, *_LATER_COLUMNS)
 _OBJECTIVES_COLUMNS = [name for one in DESCRIPTIONS.values() for name in one.study_columns]
 _COST_COLUMNS = [name for one in DESCRIPTIONS.values() for name in one.cost_metrics]
-SINCE_FORMAT_4 = (*_COST_COLUMNS, "messages_received", SLOTS_TO_CONVERGE)
+SINCE_FORMAT_4 = (*_COST_COLUMNS, "messages_received", SLOTS_TO_CONVERGE, "ended_unsettled")
 # Released columns keep their places, and any other column of an objective follows them.
 COLUMNS = tuple(dict.fromkeys((*_RELEASED_COLUMNS, *_OBJECTIVES_COLUMNS, *SINCE_FORMAT_4)))
 NEWER_THAN_0_2 = COLUMNS[len(_RELEASED_COLUMNS) :]

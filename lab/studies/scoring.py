@@ -8,10 +8,11 @@ import numpy as np
 from ...core.radio import Floats
 from ...medium.scenario.scenario import Scenario
 from ...medium.simulation.engine import Frame
+from ...medium.simulation.last_slots import Course
 from ...medium.simulation.statistics import fairness
 from ..metrics import POWER, SLOTS_TO_CONVERGE, WHOLE_COST
 from ..objectives import DESCRIPTIONS, Description, describe
-from .rows import BOUNDS, SIGNALLING, Row
+from .rows import BOUNDS, SIGNALLING, Kind, Row
 
 _OF_ANY_RUN = ("slots", "seconds", "time_limited")
 # A row keeps the figures of every objective, since a study that varies it shows them side by side.
@@ -38,6 +39,8 @@ def score(entry: dict[str, Any], scenario: Scenario, averaged: bool) -> Row:
     description = describe(scenario.problem.objective)
     means = description.means(entry)
     if not (averaged and means):
+        if entry["kind"] == Kind.POLICY and entry.get("last_slots"):
+            row["ended_unsettled"] = _ended_unsettled(entry["last_slots"])
         # An allocator solves one slot where all pose the same problem, and must compare with the means.
         if description.fairness_metrics and not scenario.events:
             row |= fairness(entry["link_rates"][scenario.problem.weights > 0])
@@ -51,6 +54,12 @@ def score(entry: dict[str, Any], scenario: Scenario, averaged: bool) -> Row:
     if entry.get("signalling"):
         row["echo_power_w"] = means["echo_power_w"]
     return row | description.derived_means(means, scenario)
+
+
+def _ended_unsettled(last_slots: dict[str, Any]) -> bool:
+    """Whether a run neither settled nor stood still. A single slot cannot show that it stood still."""
+    stood_still = last_slots["course"] == Course.STEADY and last_slots["slots"] > 1
+    return not (last_slots["settled"] or stood_still)
 
 
 def _whole_cost(cost: dict[str, Any] | None, scenario: Scenario) -> Row:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from ....core.store.result_document import Status
 from ....core.text import count
 from ...metrics import COST_OVER_BOUND, ONE_SLOT_COST, RUN_POWER, SHORT_COST, THROUGHPUT, is_short
-from ..rows import PARAMETER, Kind, Row, has_bound, is_averaged
+from ..rows import PARAMETER, Row, has_bound, is_averaged
 from .headings import heading_of, name_value
 from .measurements import Measurements
 from .metrics import has_run_cost, is_starved, values_of
@@ -61,8 +61,8 @@ def caveats(rows: Sequence[Row]) -> list[str]:
 
 
 def _ended_unsettled(row: Row) -> bool:
-    """Whether a policy ran its --slots without settling, and is scored on the last of them all the same."""
-    return row["kind"] == Kind.POLICY and row["status"] == Status.COMPLETED and not is_averaged(row)
+    """Whether a policy still moved when its --slots ran out. The rows of earlier releases do not say."""
+    return row["status"] == Status.COMPLETED and bool(row.get("ended_unsettled"))
 
 
 def _scoring(data: Measurements) -> Iterator[str]:

@@ -66,6 +66,35 @@ def test_a_run_that_ends_unsettled_is_noted():
     assert "6 ended unsettled (last slot counted" in lab.sweep("paper", slots=2, **SMALL).notes[0]
 
 
+def test_a_run_that_settled_within_its_slots_is_not_called_unsettled():
+    study = lab.sweep("full-power", "full-power", scenario=RATES, slots=10, topologies=1, plots=False)
+    assert [row["ended_unsettled"] for row in study.rows] == [False, None]
+    assert not study.notes
+
+
+@pytest.mark.parametrize(
+    ("share", "warm_up", "unsettled"),
+    [("1", None, False), ("1 + observation.slot % 2", None, True), ("1 + observation.slot % 2", 2, None)],
+)
+def test_a_policy_that_never_says_settled_is_noted_only_if_it_moves(share, warm_up, unsettled):
+    Path("silent.py").write_text(
+        "import numpy as np\nfrom ofdma_emu.agents import Action, Policy\n"
+        "class Silent(Policy):\n    def act(self, observation):\n"
+        f"        return Action(np.ones(3, int), np.full(3, 1e-6 * ({share})))\n"
+    )
+    options = SMALL | {"loads": 4, "topologies": 1, "out": "study"}
+    lab.sweep("silent.py", slots=10, warm_up_slots=warm_up, **options)
+    study = lab.load_sweep("study")
+    assert study.rows[0]["ended_unsettled"] is unsettled
+    assert ("1 ended unsettled" in " ".join(study.notes)) == bool(unsettled)
+
+
+def test_a_row_of_an_earlier_release_is_not_called_unsettled():
+    row = made_up("paper", slots=2)
+    del row["ended_unsettled"]
+    assert not study_notes(Measurements([row], ["min-power"]))
+
+
 @pytest.mark.parametrize(("bound", "is_loose"), [(9.0, True), (None, False)])
 def test_a_bound_cut_short_by_the_time_limit_is_called_loose(bound, is_loose):
     row = made_up("optimal", 0, "sum-rate", time_limited=True, upper_bound=bound, averaged_from_slot=0)
