@@ -52,5 +52,5 @@ class PricingPolicy(StationPolicy):
         else:
             raise InputError(f"margin_db is for min-power, and the objective is {objective}; leave it out")
 
-    def act(self, observation: StationObservation) -> Action:  # type: ignore[override]
+    def act(self, observation: StationObservation) -> Action:
         return self._part.act(observation)

@@ -38,7 +38,7 @@ class DecisionLog:
                     reason=reason,
                     before_w=before_w.item(at),
                     power_w=power_w.item(at),
-                    price_per_w=price.item(at),
+                    price=price.item(at),
                 )
 
     def note_users(self, observation: StationObservation, power_w: Floats) -> None:

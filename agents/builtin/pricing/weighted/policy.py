@@ -128,7 +128,7 @@ class WeightedPricing:
         power_w: Floats = planned_w[stations.station_of] * (offers.priority > 0)
         power_w *= observation.weight[:, None] > 0
         if stations.objective.has_queues:
-            pausing = self._pauses.update(observation, stations.total(power_w).any(axis=1))
+            pausing = self._pauses.update(observation, stations.total(power_w).sum(axis=1) > 0)
             power_w[pausing[stations.station_of]] = 0.0
         if len(stations.links) > len(stations.numbers):
             power_w *= stations.best(np.where(power_w > 0, self._replies.worth(offers, power_w), -1.0))
