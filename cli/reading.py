@@ -24,7 +24,7 @@ def report(
     """Write one self-contained HTML page about a run.
 
     It shows the result, the comparison with the allocators, the map, the bits loaded, power over slots and
-    each link's decisions. It also works on a run that was interrupted or is still going.
+    a replay with each link's log. It also works on a run that was interrupted or is still going.
 
     Example: ofdma-emu report
     """

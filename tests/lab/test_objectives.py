@@ -9,6 +9,7 @@ from probes import network, probe, seen_by, write_probe
 from ofdma_emu import lab
 from ofdma_emu.cli.summary import summary
 from ofdma_emu.cli.watch import headline, link_table
+from ofdma_emu.lab.results.report.replay.logs import read_log
 from ofdma_emu.medium.simulation.recorder import Recorder
 from ofdma_emu.medium.simulation.settings import RunSettings
 from ofdma_emu.medium.simulation.status import Phase, snapshot
@@ -134,5 +135,7 @@ def test_a_notebook_shows_a_user_s_text_as_text():
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_power_that_never_changes_is_reported_plainly():
     scenario = lab.make_scenario(topology={"links": 1, "subcarriers": 6}, objective="sum-rate")
-    page = lab.write_report(lab.run(scenario, "full-power", slots=30, in_process=True)).read_text()
-    assert "is ready, with the policy full-power<" in page
+    run = lab.run(scenario, "full-power", slots=30, in_process=True)
+    assert lab.write_report(run).is_file()
+    details = [record["details"] for record in read_log(run.folder, [0], 1)["records"]]
+    assert "link 0 is ready, with the policy full-power" in details
