@@ -58,7 +58,7 @@ def import_(
     ] = None,
     median: Annotated[bool, flag("--median", "Take the median of a table's repeated measurements.")] = False,
     objective: Annotated[
-        str, option("NAME", "min-power, or with no --rate, sum-rate or proportional-fair.")
+        str, option("NAME", "min-power or min-delay; or with no --rate, sum-rate or proportional-fair.")
     ] = "min-power",
     noise_w: Annotated[float, option("WATTS", "Noise on each subcarrier.")] = 1e-13,
     seed: Annotated[int, option("N", "The scenario's seed.")] = 0,
@@ -110,10 +110,10 @@ def import_(
         if not problem.objective.has_rates:
             say(f'rates are whole QAM bits; for log2(1 + SINR), put rate_model = "shannon" first in {out}')
             command += " --policy reuse" if problem.has_stations else " --policy wmmse"
+        elif problem.stations.several_links:
+            command += " --policy pricing"
         if imported.scenario.never_settles:
             command += " --slots 500"
-        if problem.objective.has_rates and problem.stations.several_links:  # no built-in policy takes these
-            command = f"ofdma-emu solve --scenario {shlex.quote(str(out))}"
         say(f"next: {command}")
     for warning in imported.warnings:
         remark(f"warning: {warning}")

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from ofdma_emu import lab
 from ofdma_emu.cli.app import build_app
 from ofdma_emu.core.errors import InputError
 from ofdma_emu.lab.importing import import_channel
@@ -113,3 +114,9 @@ def test_the_next_command_runs(tmp_path, aim):
     command = shlex.split(done.stdout.split("next: ofdma-emu ")[1])
     with contextlib.chdir(tmp_path):
         assert CliRunner().invoke(app, command).exit_code == 0
+
+
+def test_rates_become_the_loads_of_queues(tmp_path):
+    np.save(tmp_path / "users.npy", np.full((3, 8), 1e-6))
+    keys = {"axes": "rx,subcarrier", "unit": "power", "objective": "min-delay"}
+    assert lab.import_channel(tmp_path / "users.npy", rate=2.5, **keys).problem.rates.tolist() == [2.5] * 3
