@@ -13,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 from measuring import COMMAND, heading, row
 
@@ -29,6 +30,8 @@ FAULTS = (
     "kill the launcher",
     "interrupt",
 )
+NETWORKS = ("links", "stations", "queues", "stations with queues")
+SLOTS = 300  # of the runs that cannot settle
 MESSENGER = """
 import dataclasses
 from ofdma_emu.agents.builtin.paper import PaperPolicy
@@ -49,6 +52,23 @@ def choose_policies(links: int, scratch: Path, rng: random.Random) -> list[str]:
     if rng.random() < 0.5:
         return [rng.choice(choices)] * links
     return rng.sample(["pricing", messenger, messenger, *rng.choices(choices, k=links - 3)], links)
+
+
+def choose_run(network: str, seed: int, scratch: Path, rng: random.Random) -> tuple[dict, list[str]]:
+    """The options of `up` that describe the network, and a policy for each link."""
+    if network == "links":
+        links = rng.randint(4, 8)
+        options = {"links": links, "rate": rng.choice([60, 80]), "seed": seed, "compare": "mipa"}
+        return options, choose_policies(links, scratch, rng)
+    topology = {"links": 6, "subcarriers": 6, "mean_rate": 4}
+    if "stations" in network:
+        topology |= {"links": 14, "cells": 7, "cell_spacing_m": 100.0, "stations": True}
+    objective = "min-delay" if "queues" in network else "proportional-fair"
+    scenario = lab.make_scenario(seed=seed, topology=topology, objective=objective, rate_model="shannon")
+    lab.save_scenario(scenario, scratch / "scenario.toml")
+    by_station = rng.choices(["pricing", "reuse"], k=len(scenario.problem.stations))
+    options = {"scenario": scratch / "scenario.toml", "slots": SLOTS, "compare": "full-power"}
+    return options, [by_station[station] for station in scenario.problem.station_of]
 
 
 def strike(
@@ -108,22 +128,28 @@ def check(fault: str, exit_status: int, folder: Path) -> str:
         "kill the launcher": ("interrupted", -9),
         "interrupt": ("interrupted", 130),
     }
-    assert (result.status, exit_status) == endings.get(fault, ("settled", 3 if result.lost_links else 0))
-    if result.status == "settled":
+    ordinary = "completed" if result.scenario.never_settles else "settled"
+    assert (result.status, exit_status) == endings.get(fault, (ordinary, 3 if result.lost_links else 0))
+    station_of = result.scenario.problem.station_of
+    of_lost_stations = np.flatnonzero(np.isin(station_of, station_of[result.lost_links])).tolist()
+    assert of_lost_stations == result.lost_links, "a station was lost in part"
+    if (traffic := result.swarm.details.get("traffic")) and "offered_bits" in traffic:
+        fates = sum(np.array(traffic[f"{fate}_bits"]) for fate in ("served", "dropped", "backlog"))
+        assert np.allclose(fates, traffic["offered_bits"]), "bits went missing"
+    if result.status == ordinary:
         assert result.swarm.feasible, "the survivors' bits are not all delivered"
         assert not result.swarm.power_w[result.lost_links].any(), "a lost link is on the air"
     rejoined = any(event["kind"] == "link_rejoined" for event in result.document["events"])
     return result.status + (", links lost" if result.lost_links else ", rejoined" if rejoined else "")
 
 
-def one_run(seed: int) -> tuple[str, str]:
+def one_run(seed: int) -> tuple[str, str, str]:
     rng = random.Random(seed)
-    fault, links = rng.choice(FAULTS), rng.randint(4, 8)
+    fault, network = rng.choice(FAULTS), NETWORKS[seed % len(NETWORKS)]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "run")
-        policies = choose_policies(links, Path(scratch), rng)
-        options = {"links": links, "rate": rng.choice([60, 80]), "seed": seed}
-        options |= {"compare": "mipa", "slot-timeout": SLOT_TIMEOUT_S, "out": folder}
+        options, policies = choose_run(network, seed, Path(scratch), rng)
+        options |= {"slot-timeout": SLOT_TIMEOUT_S, "out": folder}
         options |= {"slot-time": 0.03 if "restart" in fault else 0.01}
         words = [f"--{name}={value}" for name, value in options.items()]
         words += [f"--link-policy={link}={policy}" for link, policy in enumerate(policies)]
@@ -133,9 +159,9 @@ def one_run(seed: int) -> tuple[str, str]:
             family = strike(fault, launcher, folder, policies, rng)
             assert b"Traceback" not in launcher.communicate(timeout=2 * PATIENCE_S)[1], "a traceback"
             assert not psutil.wait_procs(family[1:], timeout=15)[1], "a process is left"
-            return fault, check(fault, launcher.returncode, folder)
+            return network, fault, check(fault, launcher.returncode, folder)
         except (AssertionError, subprocess.TimeoutExpired, lab.InputError) as error:
-            return fault, f"BROKEN with --first-seed {seed}: {error!r}"
+            return network, fault, f"BROKEN with --first-seed {seed}: {error!r}"
         finally:
             for process in family:
                 with suppress(psutil.NoSuchProcess):
@@ -150,10 +176,10 @@ def main() -> int:
     options = parser.parse_args()
     with ThreadPoolExecutor(options.jobs) as pool:
         tally = Counter(pool.map(one_run, range(options.first_seed, options.first_seed + options.runs)))
-    heading("fault", "outcome", "runs")
-    for (fault, outcome), count in sorted(tally.items()):
-        row(fault, outcome, count)
-    return any(outcome.startswith("BROKEN") for _, outcome in tally)
+    heading("network", "fault", "outcome", "runs")
+    for (network, fault, outcome), count in sorted(tally.items()):
+        row(network, fault, outcome, count)
+    return any(outcome.startswith("BROKEN") for *_, outcome in tally)
 
 
 if __name__ == "__main__":
