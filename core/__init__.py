@@ -1,3 +1,3 @@
 """The model that every role shares: the radio, the problem, the judge, and what a link sees and says."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
