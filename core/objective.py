@@ -37,6 +37,11 @@ class Objective(StrEnum):
         """Whether packets wait. A problem's `rates` are then the mean loads offered, in bits a slot."""
         return self is Objective.MIN_DELAY
 
+    @property
+    def takes_rates(self) -> bool:
+        """Whether a scenario's `rates` count, as rates to meet or as loads."""
+        return self.has_rates or self.has_queues
+
     def max_weight(self, largest_given: Any) -> Any:
         """The limit on any weight that a link is told, from the largest of the scenario's `weights`."""
         return largest_given / LEAST_MEAN_RATE if self is Objective.PROPORTIONAL_FAIR else largest_given

@@ -40,7 +40,7 @@ def network(
         keys[name] = np.resize(keys[name], links).tolist()
     if keys.get("allow_unusable"):
         gains[::2, 0, 0] = 0.0
-    rates = [rate] * links if kind.objective.has_rates or kind.objective.has_queues else None
+    rates = [rate] * links if kind.objective.takes_rates else None
     return _scenario(kind, gains=gains, rates=rates, **keys)
 
 

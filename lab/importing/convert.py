@@ -85,7 +85,7 @@ def import_channel(
         where=_items("where", where),
         all_times=all_times or None,
         sample_time=sample_time,
-        needs_rates=Objective(objective).has_rates or Objective(objective).has_queues,
+        needs_rates=Objective(objective).takes_rates,
         stations=stations,
     )
     keys: dict[str, Any] = {"noise_w": noise_w, "seed": seed, "objective": str(objective)}

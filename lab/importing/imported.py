@@ -45,9 +45,7 @@ class Imported:
             "samples": trace.samples if trace else 1,
             "objective": str(problem.objective),
             "pairs": [{"tx": tx, "rx": rx} for tx, rx in self.pairs],
-            "rates": problem.rates.tolist()
-            if problem.objective.has_rates or problem.objective.has_queues
-            else None,
+            "rates": problem.rates.tolist() if problem.objective.takes_rates else None,
             **self._ranges,
             "notes": self.notes,
             "warnings": self.warnings,

@@ -33,7 +33,7 @@ def check_events(events: Sequence[Event], problem: Problem) -> None:
         ):
             if used and max(used) >= count:
                 raise InputError(f"{where} names {noun} {max(used)}; {noun}s count from 0 to {count - 1}")
-        if "rate" in fields and not (problem.objective.has_rates or problem.objective.has_queues):
+        if "rate" in fields and not problem.objective.takes_rates:
             raise InputError(
                 f"{where} gives a rate, and {problem.objective} has none; use join and leave alone"
             )

@@ -229,7 +229,7 @@ def _check_load(specimen: Scenario, keys: Keys, by_option: bool, any_queues: boo
     objective = specimen.problem.objective
     if objective.has_queues and by_option:
         return
-    if objective.has_rates or objective.has_queues:
+    if objective.takes_rates:
         if not _draws_rates(keys):
             raise InputError(
                 "a load is the mean of rates that are drawn, and this scenario lists its rates; give none"
@@ -244,7 +244,7 @@ def _check_load(specimen: Scenario, keys: Keys, by_option: bool, any_queues: boo
 def _place(specimen: Scenario, keys: Keys, load: float | None) -> Row:
     """`load` is the value of `--loads`, if that was given."""
     problem = specimen.problem
-    if not (problem.objective.has_rates or problem.objective.has_queues):
+    if not problem.objective.takes_rates:
         load = None
     elif load is None and _draws_rates(keys) and specimen.packets is None:
         load = keys["topology"].get("mean_rate", _USUAL_LOAD)

@@ -117,7 +117,8 @@ def test_a_policy_for_the_paper_s_problem_alone_passes_with_advice(without_proce
     )
     faults, advice = remarks(policy)
     assert not faults and "AdaptiveMargin" in advice
-    assert "objectives = ['min-power'] and rate_models = ['qam', 'shannon']" in advice
+    # With queues, its rate is its load, and it carries that.
+    assert "objectives = ['min-power', 'min-delay'] and rate_models = ['qam', 'shannon']" in advice
 
 
 @pytest.mark.parametrize(
