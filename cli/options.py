@@ -40,7 +40,10 @@ ScenarioFile = Annotated[
 PresetName = Annotated[str | None, option("NAME", "A ready set-up: gaussian, itu-1411, cells or downlink.")]
 
 PolicyName = Annotated[
-    str, option("NAME", "paper, waterfill, iwf, pricing, wmmse, full-power, file.py[:Class] or module:Class.")
+    str,
+    option(
+        "NAME", "paper, waterfill, iwf, pricing, wmmse, reuse, full-power, file.py[:Class] or module:Class."
+    ),
 ]
 Params = Annotated[list[str] | None, option("NAME=VALUE", "A parameter of the policy. Repeatable.")]
 TimeLimit = Annotated[float, option("SECONDS", "For `optimal`, and for each allocator of your own.")]
