@@ -1,4 +1,4 @@
-"""The best allocation that can be found, with a proven bound. `docs/allocators.md` describes the methods."""
+"""The best allocation that can be found, with a proven bound. `docs/proofs.md` describes the methods."""
 
 from collections.abc import Callable
 from numbers import Real

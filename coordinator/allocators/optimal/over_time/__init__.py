@@ -1,6 +1,6 @@
 """Proofs over time on a network that does not change: the most load, or the most utility, of any schedule.
 
-`docs/allocators.md` describes the method and the keys.
+`docs/proofs.md` describes the method, and `docs/allocators.md` the keys.
 """
 
 import math
