@@ -80,7 +80,8 @@ class Sharing:
         step_w = (bit_w * bits)[links, steps][cheapest]
         paid = step_w.cumsum() <= self._max_power_w
         parts_w = np.bincount(links[cheapest][paid], step_w[paid], minlength=len(rates))
-        return Spending(parts_w, float(bit_w[links, steps][cheapest][~paid].min(initial=np.inf)))
+        unpaid_w = bit_w[links, steps][cheapest][~paid]
+        return Spending(parts_w.astype(np.float64), float(unpaid_w.min(initial=np.inf)))
 
     def _change_once(self, price_w: Floats, rates: Numbers, costs: list[_Cost], least_saving: float) -> bool:
         for subcarriers, takers in self._candidates(price_w, costs):
@@ -105,7 +106,7 @@ class Sharing:
         saving_w = np.where(owned, -np.inf, worth_w - (worth_w * owned).sum(axis=0))
         takers, subcarriers = _greatest(saving_w, MAX_GIFTS, above=-np.inf)
         gift_w = saving_w[takers, subcarriers]
-        for gift in range(min(np.count_nonzero(gift_w > 0), MAX_TRIES)):
+        for gift in range(min(int(np.count_nonzero(gift_w > 0)), MAX_TRIES)):
             yield subcarriers[[gift]], takers[[gift]]
         passes_on = takers[:, None] == self._owner[subcarriers]
         for gifts in np.transpose(_greatest((gift_w[:, None] + gift_w) * passes_on, MAX_TRIES, above=0.0)):
