@@ -153,7 +153,9 @@ class LeastPowerPricing:
         stations, clock, loads = self._stations, self._clock, self._loads
         self._headroom[clock.is_round] *= HEADROOM_KEPT
         self._headroom[self._headroom < SHORT] = 0.0
-        stirred = self._world.jumped_up | (loads.moved_slot == clock.slot)
+        # In a still channel that is measured with noise, most jumps are errors, which the margin covers.
+        jumped = self._world.jumped_up & (self._world.fading | ~self._world.moving)
+        stirred = jumped | (loads.moved_slot == clock.slot)
         self._headroom = np.minimum(self._headroom + HEADROOM * (stirred & ~loads.searching), MAX_HEADROOM)
         needed_w = loads.target * prices.own_w
         power_w = needed_w * (1 + self._headroom[:, None])
