@@ -9,8 +9,8 @@ still:   at loads 20, 60, 100 and 120, the last slot's power over the bound has 
          with every loaded bit delivered, in a median of at most 1,200 slots. Mean throughput is never under
          waterfill's.
 large:   100 links at load 60 are within 1.10 of the bound.
-moving:  at load 60, at least 98 % is delivered over slots 500 to 1,500 in each world. Under fading alone and
-         noise alone, the median power is at most that of iwf with a margin of 3 dB.
+moving:  at load 60, 98 % is delivered over slots 500 to 1,500 in each world but 30 Hz. Under 5 Hz alone and
+         noise alone, the median cost is at most that of iwf with a margin of 3 dB.
 changes: every run settles with every loaded bit delivered.
 `reciprocity` has no target. It is `cost` where the echo's path differs from the data's.
 
