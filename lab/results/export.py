@@ -81,7 +81,7 @@ def export_trace(
         raise InputError(f"unknown format '{format}'; {suggest(str(format), FORMATS)}")
     if not result.has_swarm:
         raise InputError(
-            f"{result.folder} comes from `solve`, which runs no slots; its allocations are in {names.RESULT}"
+            f"{result.folder} comes from `solve`, which keeps no trace; its allocations are in {names.RESULT}"
         )
     chosen = _check_links(result, links)
     if gains:

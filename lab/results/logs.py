@@ -161,11 +161,11 @@ def describe_event(event: Mapping[str, Any]) -> str:
     where = count(len(chosen), "subcarrier") if chosen else "every subcarrier"
     match event["kind"]:
         case "join":
-            return f"{link} joins" + (f" at {event['rate']} bits per symbol" if "rate" in event else "")
+            return f"{link} joins" + (f" at {event['rate']} bits a slot" if "rate" in event else "")
         case "leave":
             return f"{link} leaves"
         case "rate":
-            return f"{link} now asks for {event['rate']} bits per symbol"
+            return f"{link} now asks for {event['rate']} bits a slot"
         case "gain":
             path = f"transmitter {event['tx']} to receiver {event['rx']}"
             return f"the gain from {path} changes by {event['change_db']:+g} dB on {where}"

@@ -37,6 +37,7 @@ class Queues:
         self._sent_bits = [0.0] * links  # of the oldest packet
         self.backlog_bits, self.admitted_bits = array("d", [0.0] * links), [0.0] * links
         self.oldest_slot = array("d", [math.inf] * links)
+        self._on_air: Bools = np.ones(links, bool)
         self.start_tally()
 
     def start_tally(self) -> None:
@@ -46,6 +47,15 @@ class Queues:
         self.dropped_bits = [0.0] * len(self._queues)
         self._delays: dict[int, int] = defaultdict(int)  # packets that left, by their delay in slots
         self._history = BacklogHistory(np.array(self.backlog_bits))
+        self._left_growing: Bools = np.zeros(len(self._queues), bool)
+
+    def follow(self, last_slot: int, on_air: Bools) -> None:
+        """Note who is on the air after `last_slot`. A link that leaves keeps the verdict that it has now."""
+        leaving = self._on_air & ~on_air
+        if self._history.slots and leaving.any():
+            self._left_growing |= leaving & self._grows(last_slot)
+        self._left_growing &= ~on_air
+        self._on_air = on_air.copy()
 
     def admit(self, slot: int, batches: list[Batch]) -> None:
         """Packets that find the buffer full are dropped."""
@@ -112,14 +122,16 @@ class Queues:
         if not entry[1]:
             self._queues[link].popleft()
 
-    def report(self, last_slot: int, on_air: Bools) -> dict[str, Any] | None:
+    def _grows(self, last_slot: int) -> Bools:
+        offered = np.array(self.offered_bits), np.array(self._offered_packets)
+        return self._history.grows(*offered, last_slot - np.array(self.oldest_slot), last_slot, self._on_air)
+
+    def report(self, last_slot: int) -> dict[str, Any] | None:
         """The `traffic` entry of a result; None before any slot has counted."""
         if not self._history.slots:
             return None
         offered, dropped = np.array(self.offered_bits), np.array(self.dropped_bits)
-        waited_slots = last_slot - np.array(self.oldest_slot)
-        grows = self._history.grows(offered, np.array(self._offered_packets), waited_slots, last_slot, on_air)
-        growing_links = np.flatnonzero(grows).tolist()
+        growing_links = np.flatnonzero(self._grows(last_slot) | self._left_growing).tolist()
         return {
             "offered_bits": self.offered_bits.copy(),
             "served_bits": np.maximum(offered - dropped - self.backlog_bits, 0.0).tolist(),

@@ -44,9 +44,10 @@ class QueueDemand(Demand):
 
     def follow(self, rates: Numbers, weights: Floats, on_air: Bools) -> None:
         super().follow(rates, weights, on_air)
-        by_network = zip(self._arrivals, np.atleast_2d(rates), np.atleast_2d(on_air), strict=True)
-        for arrivals, loads_bits, present in by_network:
+        by_network = zip(self._arrivals, self._queues, *np.atleast_2d(rates, on_air), strict=True)
+        for arrivals, queues, loads_bits, present in by_network:
             arrivals.follow(loads_bits, present)
+            queues.follow(self._slot, present)
 
     def open_slot(self, slot: int, known_progress: Floats | None) -> Wants:
         self._slot = slot
@@ -89,7 +90,7 @@ class QueueDemand(Demand):
 
     def report(self) -> dict[str, Any]:
         counts = self._slot >= self._warm_up_slots
-        return {"traffic": self._queues[0].report(self._slot, self.on_air) if counts else None}
+        return {"traffic": self._queues[0].report(self._slot) if counts else None}
 
     def _read(self, name: str) -> Floats:
         """One of the queues' lists, as [..., link]."""

@@ -102,7 +102,7 @@ def test_bad_options_are_refused(run, options, message, monkeypatch, tmp_path):
 
 
 def test_results_without_a_trace_say_why(tmp_path):
-    with pytest.raises(lab.InputError, match="runs no slots"):
+    with pytest.raises(lab.InputError, match="keeps no trace"):
         export_trace(lab.solve(SCENARIO, "mipa", out=tmp_path / "solved").folder)
     with pytest.raises(lab.InputError, match="no run folder"):
         export_trace(lab.simulate(SCENARIO))

@@ -14,7 +14,7 @@ def growing(load, room=1.0, *, slots, links=40, seed=0):
     for slot in range(slots):
         queues.admit(slot, [(link, count, 8.0) for link, count in enumerate(arrivals[slot]) if count])
         queues.serve(slot, room_bits[slot])
-    return queues.report(slots - 1, np.ones(links, bool))["growing_links"]
+    return queues.report(slots - 1)["growing_links"]
 
 
 def changing(before, after, *, at, slots):
@@ -35,7 +35,7 @@ def test_a_backlog_that_has_levelled_off_does_not_grow():
     for slot in range(800):
         queues.admit(slot, [(0, 1, 8.0)])
         queues.serve(slot, [8.0 * (slot >= 150)])
-    report = queues.report(799, np.ones(1, bool))
+    report = queues.report(799)
     assert report["backlog_bits"] == [150 * 8] and report["carried"]
 
 

@@ -64,7 +64,7 @@ def test_every_bit_is_served_dropped_or_waiting_as_in_a_plain_model(seed):
                 delays.append(slot + 1 - waiting.pop(0)[0])
         while waiting and slot + 1 - waiting[0][0] == deadline_slots:
             dropped += waiting.pop(0)[1]
-    report = queues.report(119, np.ones(1, bool))
+    report = queues.report(119)
     totals = [report[f"{name}_bits"][0] for name in ("offered", "served", "dropped", "backlog")]
     assert totals == [offered, served, dropped, sum(bits for _, bits in waiting)]
     assert offered == sum(totals[1:])
