@@ -33,7 +33,7 @@ MAX_FILE_BYTES = 100_000_000_000
 
 def import_channel(
     path: str | os.PathLike[str],
-    rate: int | str | Sequence[int] | None = None,
+    rate: float | str | Sequence[float] | None = None,
     *,
     axes: str | Sequence[str] | None = None,
     unit: str | None = None,
@@ -65,7 +65,7 @@ def import_channel(
     path = Path(path)
     check_file(path, MAX_FILE_BYTES)
     limits.check_size(1 if links is None else links, 1 if subcarriers is None else subcarriers)
-    rates = _rates(rate)
+    rates = _rates(rate, are_loads=objective == Objective.MIN_DELAY)
     if objective not in list(Objective):
         raise InputError(f"--objective is '{objective}'; {suggest(objective, Objective)}")
     if not all_times and (sample_time is not None or slots_per_sample != 1):
@@ -133,14 +133,14 @@ def _items(option: str, value: Any) -> list[str] | None:
     return items
 
 
-def _rates(rate: Any) -> list[float]:
+def _rates(rate: Any, are_loads: bool) -> list[float]:
     items = _items("rate", rate) or []
+    fraction, unit = (r"[0-9]+", "bits a slot") if are_loads else ("0", "whole bits per OFDM symbol")
     for item in items:
         # A leading zero would let 1,000 pass as the two rates 1 and 0.
-        if not re.fullmatch(r"(0|[1-9][0-9]*)(\.0)?", item) or float(item) > limits.MAX_RATE:
+        if not re.fullmatch(rf"(0|[1-9][0-9]*)(\.{fraction})?", item) or float(item) > limits.MAX_RATE:
             raise InputError(
-                f"--rate has '{item}'; use whole bits per OFDM symbol up to {limits.MAX_RATE}, as in "
-                "--rate 8 or --rate 8,14"
+                f"--rate has '{item}'; use {unit} up to {limits.MAX_RATE}, as in --rate 8 or --rate 8,14"
             )
     return [float(item) for item in items]
 

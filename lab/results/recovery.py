@@ -12,6 +12,8 @@ from ...core.store import run_folder as names
 from ...core.store.result_document import Status, make_document, policy_name
 from ...medium.scenario.scenario import Scenario
 from ...medium.scenario.scenario_file import load_scenario
+from ...medium.scenario.schema import Join, Leave
+from ...medium.scenario.world import Roster
 from ...medium.simulation.demand import make_demand
 from ...medium.simulation.engine import Frame
 from ...medium.simulation.recorder import swarm_entry
@@ -73,10 +75,17 @@ def _queue_figures(folder: Path, scenario: Scenario) -> dict[str, Any]:
     if trace["slot"][-1] != len(trace) - 1 or len(trace) > MAX_REPLAYED_SLOTS:
         return figures
     # Arrivals follow from the seed, so the traced rates serve the same packets again.
-    demand = make_demand(scenario, 0)
+    demand, roster = make_demand(scenario, 0), Roster(scenario.problem, scenario.events)
+    changes = deque(
+        event
+        for event in sorted(scenario.events, key=lambda event: event.slot)
+        if isinstance(event, Join | Leave)
+    )
     for chunk in read_chunks(trace, 0, len(trace)):
         for record in chunk:
-            demand.follow(record["rates"], scenario.problem.weights, record["rates"] > 0)
+            while changes and changes[0].slot <= record["slot"]:
+                roster.apply(changes.popleft())
+            demand.follow(record["rates"], scenario.problem.weights, roster.on_air)
             demand.open_slot(int(record["slot"]), None)
             demand.deliver(record["delivered_bits"])
             if not np.array_equal(np.asarray(demand.backlog_bits), record["backlog_bits"]):

@@ -36,3 +36,16 @@ def test_a_link_that_left_in_the_warm_up_is_not_judged():
 
 def test_a_new_rate_is_told_in_a_unit_that_also_fits_a_load():
     assert describe_event({"kind": "rate", "link": 1, "rate": 2.5}) == "link 1 now asks for 2.5 bits a slot"
+
+
+@pytest.mark.parametrize(
+    ("change", "carried"), [({"kind": "rate", "rate": 0}, True), ({"kind": "leave"}, False)]
+)
+def test_a_run_without_its_result_tells_a_load_of_0_from_leaving(tmp_path, change, carried):
+    gains, events = [[[1e-3, 0], [0, 1e-3]]], [{"slot": 40, "link": 1, **change}]
+    scenario = lab.make_scenario(gains=gains, objective="min-delay", rates=[4, 24], events=events)
+    saved = lab.run(scenario, "full-power", slots=200, in_process=True, out=tmp_path / "run")
+    expected = saved.swarm.details["traffic"]
+    (saved.folder / "result.json").unlink()
+    assert lab.load_run(saved.folder).swarm.details["traffic"] == expected
+    assert expected["carried"] is carried
