@@ -174,6 +174,11 @@ def _make_problem(spec: ScenarioFile, gains: Any, rates: Any) -> Problem:
         raise InputError(f'[traffic] has no effect on {problem.objective}; set objective = "min-delay"')
     if not (problem.objective.has_rates or problem.weights.any()):
         raise InputError("every weight is 0, so nothing is scored; give some link a positive weight")
+    if problem.objective.has_queues and not problem.weights.all():
+        raise InputError(
+            f"weights[{problem.weights.argmin()}] is 0, so that link's packets would never be served; "
+            "give it a positive weight, and a load of 0 if it has nothing to send"
+        )
     if np.ndim(spec.noise_w) > 1:
         raise InputError("noise_w is a table; give one number, or one per link, and use a jam event for more")
     return problem

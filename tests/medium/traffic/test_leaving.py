@@ -49,3 +49,8 @@ def test_a_run_without_its_result_tells_a_load_of_0_from_leaving(tmp_path, chang
     (saved.folder / "result.json").unlink()
     assert lab.load_run(saved.folder).swarm.details["traffic"] == expected
     assert expected["carried"] is carried
+
+
+def test_a_weight_of_0_cannot_hide_a_load():
+    with pytest.raises(lab.InputError, match=r"weights\[1\] is 0"):
+        lab.make_scenario(gains=[[[1e-3, 0], [0, 1e-3]]], objective="min-delay", rates=[4, 4], weights=[1, 0])
