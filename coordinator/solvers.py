@@ -75,7 +75,8 @@ class Solver:
         proof: dict[str, Any] = {}
         if self._proofs_over_time and proves_over_time(self._plugin, problem):
             proof = self._prove_over_time(problem, step or problem, progress)
-            left_s = max(left_s - proof["over_time"].get("seconds", 0.0), 0.0)
+            # A proof that overruns its share does not take that of the slots.
+            left_s = max(left_s * (1 - _PROOF_SHARE), left_s - proof["over_time"].get("seconds", 0.0))
         while whole_run and step:
             if time.monotonic() >= report_at:
                 progress(f"solve {count + 1} of {whole_run.solves}")

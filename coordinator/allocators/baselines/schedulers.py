@@ -69,6 +69,11 @@ def itlinq(problem: Problem, margin_db: float = 25.0, eta: float = 0.7, order: s
 
 def greedy(problem: Problem, order: str = BY_RATE) -> Allocation:
     """A link goes on if the subcarrier's weighted sum rate then rises."""
+    return greedy_while(problem, lambda: True, order)
+
+
+def greedy_while(problem: Problem, go_on: Callable[[], bool], order: str = BY_RATE) -> Allocation:
+    """`greedy`, in which the links that are left stay off once `go_on` returns False."""
 
     def admits(turn: _Turn) -> Bools:
         heard_w = turn.heard_w + turn.noise_w
@@ -77,7 +82,7 @@ def greedy(problem: Problem, order: str = BY_RATE) -> Allocation:
         admitted: Bools = (_weighted_rates(problem, sinr) - before).sum(axis=1) > 0
         return admitted
 
-    return _take_turns(problem, admits, order)
+    return _take_turns(problem, admits, order, go_on)
 
 
 def fplinq(problem: Problem, iterations: int = DEFAULT_ITERATIONS) -> Allocation:
@@ -106,7 +111,9 @@ def fplinq(problem: Problem, iterations: int = DEFAULT_ITERATIONS) -> Allocation
     return Allocation(None, steps_of(problem, switch)(relaxed_w, 1))
 
 
-def _take_turns(problem: Problem, admits: Callable[[_Turn], Bools], order: str) -> Allocation:
+def _take_turns(
+    problem: Problem, admits: Callable[[_Turn], Bools], order: str, go_on: Callable[[], bool] = lambda: True
+) -> Allocation:
     """Give each link one turn on each subcarrier. `admits` says on which [subcarrier] the candidate goes on.
 
     A link stays off if even alone it would have no weighted rate, or if its station serves another.
@@ -123,6 +130,8 @@ def _take_turns(problem: Problem, admits: Callable[[_Turn], Bools], order: str) 
         turns = np.broadcast_to(links, alone.shape)
     on, eligible, heard_w = np.zeros(alone.shape, dtype=bool), alone > 0, np.zeros(alone.shape)
     for link in turns.T:  # [subcarrier]
+        if not go_on():
+            break
         incoming_w = problem.station_gains[every, link][:, station_of] * share_w
         outgoing_w = problem.station_gains[every, :, station_of[link]] * share_w[link, None]
         candidate = links == link[:, None]

@@ -23,6 +23,7 @@ def optimal(
 
     For sum rate, it stops once the optimum is proved to be at most the share `gap` higher.
     The answer is feasible, and no worse than the baselines' unless they outlast the limit by half a second.
+    Those are MIPA and MSAA; or, for sum rate, full power, WMMSE, FP and `greedy`.
     The clock starts once the kernels are compiled. Unless `details["time_limited"]` is true, the result does
     not depend on the machine's speed. `progress` gets a line at each stage, and about one a second.
     """

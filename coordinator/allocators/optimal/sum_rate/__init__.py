@@ -9,6 +9,7 @@ from .....core.problem import Allocation, Problem
 from ...baselines.fp import fp_steps
 from ...baselines.full_power import full_power
 from ...baselines.power_iteration import iterate
+from ...baselines.schedulers import greedy_while
 from ...baselines.wmmse import wmmse_steps
 from ...certificate import OPTIMALITY_GAP
 from ..anytime import OutOfTime
@@ -35,16 +36,20 @@ def best_sum_rate(
         choices = problem.noise_w.size * np.log(len(problem.thresholds))
         gap = OPTIMALITY_GAP if 0 < choices <= np.log(_FEW_CHOICES) else _DEFAULT_GAP
     # Ruled-out boxes may overflow. Whatever comes of that is masked, or is a NaN, which lowers no bound.
-    with np.errstate(all="ignore"), suppress(OutOfTime):
+    with np.errstate(all="ignore"):
         record = SumRateRecord(problem, time_limit_s, progress, gap)
         record.offer(full_power(problem))
         for name, steps in (("WMMSE", wmmse_steps), ("FP", fp_steps)):
             if not record.time_limited:
                 record.report(f"running {name}")
                 record.offer(iterate(problem, steps(problem), go_on=record.within_grace))
-        if record.bound:
-            record.seconds_left()
-            stages = StationStages if problem.stations.several_links else Stages
-            stages(record, time_limit_s if planned_s is None else planned_s).run()
+        on_off = None if record.time_limited else greedy_while(problem, record.within_grace)
+        with suppress(OutOfTime):
+            if record.bound:
+                record.seconds_left()
+                stages = StationStages if problem.stations.several_links else Stages
+                stages(record, time_limit_s if planned_s is None else planned_s).run()
+        if on_off:  # offered last, since the search starts from the best so far and hardly moves silent links
+            record.offer(on_off)
     record.report("time limit reached" if record.time_limited else "done")
     return record.result()
