@@ -109,20 +109,24 @@ class MinDelay(Description):
             meaning = "can be carried"
         else:
             meaning = "is neither shown to fit nor ruled out"
-        return [
+        notes = [
             f"Proven capacity: a schedule carries {_factor(found, math.floor)} times every link's load, and "
             f"none more than {_factor(bound, math.ceil)} times{gap}.",
             f"So the offered load, a mean of {load} bits a slot, {meaning}.",
-            *proof_cautions(entry),
         ]
+        if names := [name for name, mean in means.items() if bound < 1 and mean["carried"]]:
+            notes.append(beyond_capacity_note(", ".join(names)))
+        return notes + proof_cautions(entry)
 
     def proof_tiles(self, document: Figures, means: Figures | None) -> dict[str, str]:
         if not (entry := proof_entry(document, "capacity_bound")):
             return {}
         loose = " (loose)" if is_loose(entry) else ""
+        bound = document["capacity_bound"]
+        caution = " (a longer run would not carry it)" if bound < 1 and means and means["carried"] else ""
         return {
             "the load: the capacity found": f"{_factor(document['capacity'], math.floor)} x",
-            f"the load: the capacity bound{loose}": f"{_factor(document['capacity_bound'], math.ceil)} x",
+            f"the load: the capacity bound{loose}": f"{_factor(bound, math.ceil)} x{caution}",
         }
 
     def setting(self, rates: Numbers) -> list[str]:
@@ -217,6 +221,14 @@ class MinDelay(Description):
             return super().rank(figures)
         unserved_share = 0.0 if figures["carried"] else 1 - (figures[SERVED] or 0.0)
         return [not figures["carried"], unserved_share, figures[DELAY] or math.inf, figures[POWER]]
+
+
+def beyond_capacity_note(runs: str) -> str:
+    """What must be said of `runs` that count as carried at a load above the proven bound."""
+    return (
+        f"OVERLOAD NOT SEEN: {runs} seemed to carry a load above the proven capacity bound. "
+        "No algorithm can keep that up, and the delay would grow in a longer run; raise `--slots`."
+    )
 
 
 def _factor(factor: float, rounded: Callable[[float], int]) -> str:

@@ -6,6 +6,8 @@ from ...core.radio import Bools, Floats, Ints
 
 _SPANS = 16  # the run is kept as at most this many spans of slots
 _FEW_PACKETS, _FEW_SLOTS = 10, 20  # a smaller rise, or a shorter wait, is never called growth
+_MUCH_SHARE = 0.1  # of the packets offered: a run that leaves more waiting has not kept up
+_FALLEN_TO = 0.75  # of its mean in the middle of the run: a backlog below this is falling
 
 
 class BacklogHistory:
@@ -63,8 +65,19 @@ class BacklogHistory:
             lags |= rise > packets / 10
         has_sent_nothing = self._last_bits >= offered_bits
         is_starved = on_air & has_waited & (has_sent_nothing | (waited_slots > last_slot / 2))
-        grows: Bools = (_still_rises(rise, late_rise) & (stayed_up | lags)) | is_starved
+        # A backlog that began in the warm-up, or paused by chance, shows no rise. Its size still tells.
+        waiting, waiting_midway = self._last_bits / packet_bits * on_air, middle_bits / packet_bits * on_air
+        is_behind = _much_waits(waiting, waiting_midway, packets)
+        if _much_waits(waiting.sum(), waiting_midway.sum(), offered_packets[on_air].sum()):
+            is_behind |= waiting > packets * _MUCH_SHARE
+        grows: Bools = (_still_rises(rise, late_rise) & (stayed_up | lags)) | is_starved | is_behind
         return grows
+
+
+def _much_waits(waiting: Floats, waiting_midway: Floats, offered: Ints) -> Bools:
+    """Whether too many of the packets offered still wait. A backlog that has fallen may be twice as large."""
+    share = np.where(waiting < _FALLEN_TO * waiting_midway, 2 * _MUCH_SHARE, _MUCH_SHARE)
+    return waiting > np.maximum(share * offered, _FEW_PACKETS)
 
 
 def _still_rises(rise: Floats, late_rise: Floats) -> Bools:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ....core.text import count
 from ...metrics import BACKLOG, DELAY, DELAY_PERCENTILES, DROPPED, POWER
+from ...objectives.min_delay import beyond_capacity_note
 from ..rows import Row
 from .headings import name_value
 from .measurements import Measurements, Point
@@ -74,7 +75,13 @@ def queue_notes(data: Measurements) -> Iterator[str]:
                 f"{name} did not carry its load in {len(loads):,} of {count(len(own), 'run')} "
                 f"({faults(own)}), first at load {min(loads):g}."
             )
+        if loads := [row["load"] for row in own if row.get("carried") and _is_beyond_capacity(row)]:
+            yield beyond_capacity_note(f"{name}, in {count(len(loads), 'run')} from load {min(loads):g} up,")
     yield from _capacity_notes(data)
+
+
+def _is_beyond_capacity(row: Row) -> bool:
+    return row.get("capacity_bound") is not None and row["capacity_bound"] < 1
 
 
 def _capacity_notes(data: Measurements) -> Iterator[str]:

@@ -11,6 +11,7 @@ from ofdma_emu.lab.metrics import DELAY, POWER
 from ofdma_emu.lab.studies.analysis.measurements import Measurements
 from ofdma_emu.lab.studies.analysis.notes import study_notes
 from ofdma_emu.lab.studies.analysis.paired import compare
+from ofdma_emu.lab.studies.analysis.queues import queue_notes
 from ofdma_emu.lab.studies.analysis.summary import summarise
 from ofdma_emu.lab.studies.output.drawing import Statistics, make_figure
 from ofdma_emu.lab.studies.output.tables import paired_table, summary_table
@@ -113,3 +114,10 @@ def test_fair_rows_stand_beside_the_bound_on_utility(tmp_path, monkeypatch):
         allowed = math.exp(row["utility_bound"] / 2)
         assert row["geometric_mean_over_bound"] == pytest.approx(row["geometric_mean_rate"] / allowed)
     assert "mean of geometric mean over bound" in (tmp_path / "summary.tex").read_text()
+
+
+def test_a_note_names_runs_that_seem_to_carry_more_than_the_proven_bound():
+    rows = run("base", 9.0, capacity_bound=0.9, grows=True), run("a", 2.0, capacity_bound=0.9)
+    data = statistics(*rows, run("b", 2.0, capacity_bound=1.1)).data
+    (note,) = (note for note in queue_notes(data) if "OVERLOAD" in note)
+    assert "a, in 1 run from load 1 up, seemed to carry" in note
