@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 
-from ...core.text import percent_up
+from ...core.text import name_links, percent_up
 from ..metrics import FAIRNESS, POWER, RATE_UNIT, percent
 from .description import WEIGHTED, Description, Figures
 from .over_time import is_loose, proof_cautions, proof_entry, why_no_proof
@@ -15,12 +15,18 @@ class ProportionalFair(Description):
     mean_metrics = ("log_utility", WEIGHTED, "sum_rate", POWER)
     ranking = ("log_utility", WEIGHTED, POWER)
     only_means_compare = "These are one slot's sum rates. Fairness is scored on time averages."
+    caveat_note = "A link that gets nothing makes the sum of log rates -inf, whatever the others get."
     study_columns = ("log_utility", "converged", *FAIRNESS, "utility_bound", "geometric_mean_over_bound")
     study_metrics = ("sum_rate", "log_utility", *FAIRNESS, "geometric_mean_over_bound")
     study_table = ("sum_rate", "log_utility", POWER, *FAIRNESS, "geometric_mean_over_bound")
 
     def study_headline(self, metrics: Collection[str]) -> list[str]:
         return ["log_utility"]
+
+    def caveat(self, means: Figures) -> str:
+        if means.get("log_utility", 0.0) is not None:
+            return ""
+        return f"{name_links(link for link, rate in enumerate(means['link_rates']) if not rate)} got nothing"
 
     def proofs_over_time(self, document: Figures, means: Mapping[str, Figures]) -> list[str]:
         if not (entry := proof_entry(document, "utility_bound")):

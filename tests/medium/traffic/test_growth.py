@@ -30,13 +30,14 @@ def test_a_backlog_that_falls_after_a_slow_start_does_not_grow():
     assert growing(0.73, changing(0.2, 0.95, at=300, slots=800), slots=800) == []
 
 
-def test_a_backlog_that_has_levelled_off_does_not_grow():
+@pytest.mark.parametrize(("packets", "carried"), [(75, True), (150, False)])
+def test_a_backlog_that_has_levelled_off_is_carried_unless_it_holds_much_of_the_load(packets, carried):
     queues = Queues(1, None, None)
     for slot in range(800):
         queues.admit(slot, [(0, 1, 8.0)])
-        queues.serve(slot, [8.0 * (slot >= 150)])
+        queues.serve(slot, [8.0 * (slot >= packets)])
     report = queues.report(799)
-    assert report["backlog_bits"] == [150 * 8] and report["carried"]
+    assert report["backlog_bits"] == [packets * 8] and report["carried"] == carried
 
 
 def test_a_light_link_that_is_served_now_and_then_does_not_grow():

@@ -1,6 +1,5 @@
 """A run that ends with much of its load waiting is not carried, whatever course its backlog took."""
 
-import numpy as np
 import pytest
 
 from ofdma_emu.medium.traffic.queues import Queues
@@ -15,7 +14,7 @@ def report(first_packets, room_packets=1.0, slots=200):
     for slot in range(slots):
         queues.admit(slot, [(link, 1, 8.0) for link in range(links)])
         queues.serve(slot, [8.0 * room_packets] * links)
-    return queues.report(slots - 1, np.ones(links, bool))
+    return queues.report(slots - 1)
 
 
 @pytest.mark.parametrize(

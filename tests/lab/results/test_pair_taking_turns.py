@@ -1,6 +1,8 @@
 """Two links that must take turns, and so can carry 4 bits a slot each."""
 
 from ofdma_emu import lab
+from ofdma_emu.lab.results.notes import averages_notes
+from ofdma_emu.lab.results.tables import average_figures, run_means
 
 PAIR = """
 objective = "min-delay"
@@ -27,4 +29,11 @@ def test_optimal_with_no_time_schedules_as_well_as_greedy(tmp_path):
 def test_a_run_too_short_to_show_a_proven_overload_says_so(tmp_path):
     result = lab.solve(pair(tmp_path, 9), "greedy,optimal", slots=3)
     assert result.capacity_bound < 1 and result["greedy"].details["traffic"]["carried"]
-    assert "OVERLOAD NOT SEEN: greedy, optimal seemed" in result.summary()
+    assert "OVERLOAD NOT SEEN: greedy, optimal seemed" in " ".join(averages_notes(result))
+
+
+def test_minus_infinity_under_fairness_names_the_link_that_got_nothing(tmp_path):
+    path = tmp_path / "fair.toml"
+    path.write_text(PAIR.replace("min-delay", "proportional-fair").replace("rates = [{load}, {load}]", ""))
+    result = lab.solve(path, "greedy", slots=1)
+    assert "-inf (link 1 got nothing)" in average_figures(result, run_means(result)["greedy"]).values()
