@@ -191,7 +191,7 @@ def impaired(seeds: range) -> None:
 
 if __name__ == "__main__":
     parts = {"sum-rate": (sum_rate, 40), "fairness": (fairness, 20), "queues": (queues, 10)}
-    parts["impaired"] = (impaired, 5)
+    parts["impaired"] = (impaired, 3)
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--networks", type=int)
