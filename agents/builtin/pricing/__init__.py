@@ -1,4 +1,4 @@
-"""Interference pricing on the echo. docs/builtin-policies.md describes it."""
+"""Interference pricing on the echo. docs/pricing.md describes it."""
 
 from .policy import PricingPolicy
 
