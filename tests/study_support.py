@@ -3,6 +3,7 @@
 import csv
 
 from ofdma_emu.lab.studies import driver
+from ofdma_emu.lab.studies.output import drawing
 from ofdma_emu.lab.studies.rows import columns_for
 from ofdma_emu.lab.studies.task import Trial, perform
 
@@ -41,3 +42,9 @@ def run_inline(monkeypatch):
 
     monkeypatch.setattr(driver, "LocalRunner", Runner)
     return ran
+
+
+def draw_here(monkeypatch):
+    """Other processes would draw some of the figures, and they do not see a test's stand-ins."""
+    draw_each = drawing.draw_each
+    monkeypatch.setattr(drawing, "draw_each", lambda figures, jobs: draw_each(figures, 1))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from study_support import draw_here
 
 from ofdma_emu import lab
 from ofdma_emu.lab.authoring.starters import write_starter_scenario
@@ -52,6 +53,7 @@ def quick_figures(monkeypatch):
     def save(_, stem):
         Path(f"{stem}.pdf").write_text(stem.name)
 
+    draw_here(monkeypatch)
     monkeypatch.setattr(drawing, "_panel", lambda *_: None)
     monkeypatch.setattr(overview, "save", save)
     monkeypatch.setattr(overview, "plot_overview", lambda stem, *_: save(None, stem))
@@ -178,6 +180,7 @@ def test_a_failed_redraw_leaves_every_file_as_it_was(study, monkeypatch):
     def fail(stem, *_):
         raise OSError(errno.ENOSPC, "No space left on device", str(stem))
 
+    draw_here(monkeypatch)
     monkeypatch.setattr(overview, "plot_overview", fail)
     with pytest.raises(OSError) as caught:
         lab.load_sweep("st", "mipa").write()

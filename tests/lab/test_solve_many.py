@@ -52,7 +52,8 @@ def test_a_batch_equals_single_solves(keys, monkeypatch):
 def test_networks_of_a_batch_stop_at_their_own_iteration():
     scenarios = [lab.preset_scenario("gaussian", links=20, seed=seed) for seed in range(30)]
     found = [result["wmmse"].details for result in lab.solve_many(scenarios, "wmmse")]
-    assert found == [lab.solve(scenario, "wmmse")["wmmse"].details for scenario in scenarios]
+    for details, scenario in zip(found, scenarios, strict=True):
+        assert_same(details, lab.solve(scenario, "wmmse")["wmmse"].details)
     assert len({one["iterations"] for one in found}) > 2
     assert {one["converged"] for one in found} == {True, False}
 

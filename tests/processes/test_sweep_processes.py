@@ -11,7 +11,7 @@ import threading
 import numpy as np
 import psutil
 import pytest
-from study_support import SMALL, read_csv
+from study_support import SMALL, draw_here, read_csv
 from support import is_gone, wait_until
 from typer.testing import CliRunner
 
@@ -123,6 +123,7 @@ def test_faulty_runs_become_rows_and_are_counted_on_the_plots(tmp_path, monkeypa
     (tmp_path / "=$^$.py").write_text(FAULTY)
     faults = ("raise", "interrupt", "die", "hang", "none")
     notes, finish = [], overview.finish
+    draw_here(monkeypatch)
     monkeypatch.setattr(overview, "finish", lambda *given: (notes.append(" ".join(given[3])), finish(*given)))
     slow = METRICS.keys() - {"total_power_w", "power_over_bound"}  # each metric takes a second
     monkeypatch.setattr(drawing, "UNPLOTTED", slow)

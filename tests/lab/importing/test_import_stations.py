@@ -119,4 +119,7 @@ def test_the_next_command_runs(tmp_path, aim):
 def test_rates_become_the_loads_of_queues(tmp_path):
     np.save(tmp_path / "users.npy", np.full((3, 8), 1e-6))
     keys = {"axes": "rx,subcarrier", "unit": "power", "objective": "min-delay"}
-    assert lab.import_channel(tmp_path / "users.npy", rate=2, **keys).problem.rates.tolist() == [2.0] * 3
+    assert (
+        lab.import_channel(tmp_path / "users.npy", rate=2.5, **keys).scenario.problem.rates.tolist()
+        == [2.5] * 3
+    )

@@ -34,14 +34,14 @@ def test_a_stopped_reproduction_resumes_and_writes_everything(tmp_path, monkeypa
     first = [row["seconds"] for row in read_csv(tmp_path / "loads" / "runs.csv")]
     ended = CliRunner().invoke(build_app(), ["reproduce", "--quick", "--jobs", "1", "--out", str(tmp_path)])
     assert ended.exit_code == 0
-    assert "3 of 142 runs done" in ended.stderr
+    assert "3 of 146 runs done" in ended.stderr
     assert [row["seconds"] for row in read_csv(tmp_path / "loads" / "runs.csv")][:3] == first
     assert "The algorithms give the tables of section 4.3: holds" in ended.stdout
 
     summary = (tmp_path / "summary.md").read_text()
     assert all(f"| {claim} |" in summary for claim, _, _ in CLAIMS)
     assert "| 6 of 6 allocations equal; powers within 0.14 % | **holds**" in summary
-    assert "The 142 runs took" in summary
+    assert "The 146 runs took" in summary
     assert "too small to trust" in summary
     for number in range(5, 9):
         assert (tmp_path / f"fig{number}.png").read_bytes().startswith(b"\x89PNG")

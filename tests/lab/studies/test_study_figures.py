@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from study_support import SMALL, made_up, read_csv, run_inline
+from study_support import SMALL, draw_here, made_up, read_csv, run_inline
 from support import DATA
 from typer.testing import CliRunner
 
@@ -115,6 +115,7 @@ def test_latex_holds_no_character_that_stops_pdflatex():
 
 def test_one_command_redraws_a_study_of_the_first_release(here, monkeypatch):
     shutil.copytree(DATA / "study-format-1", "old")
+    draw_here(monkeypatch)
     monkeypatch.setattr(overview, "save", lambda figure, stem: Path(f"{stem}.pdf").touch())
     Path("old/figures").mkdir()
     Path("old/figures/own.pdf").touch()

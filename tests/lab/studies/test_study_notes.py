@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 import pytest
-from study_support import MINE, SMALL, made_up, read_csv, run_inline
+from study_support import MINE, SMALL, draw_here, made_up, read_csv, run_inline
 from typer.testing import CliRunner
 
 from ofdma_emu import lab
@@ -22,6 +22,7 @@ RATES = {"objective": "sum-rate", "rate_model": "shannon", "topology": {"links":
 @pytest.fixture(autouse=True)
 def quick(here, monkeypatch):
     run_inline(monkeypatch)
+    draw_here(monkeypatch)
     monkeypatch.setattr(overview, "save", lambda figure, stem, *_: None)
     monkeypatch.setattr(overview, "plot_overview", lambda *_, **__: None)
 

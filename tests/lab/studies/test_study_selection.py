@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from study_support import SMALL, run_inline
+from study_support import SMALL, draw_here, run_inline
 from typer.testing import CliRunner
 
 from ofdma_emu import lab
@@ -57,6 +57,7 @@ def test_a_hidden_baseline_is_still_compared_with_under_its_label(study):
 
 
 def test_plot_writes_the_chosen_tables_and_captions_and_leaves_the_data_whole(study, here, monkeypatch):
+    draw_here(monkeypatch)
     monkeypatch.setattr(drawing, "_save_panel", lambda *_: None)
     monkeypatch.setattr(overview, "plot_overview", lambda *_: None)
     before = {path.name: path.read_bytes() for path in study.folder.iterdir() if path.is_file()}
