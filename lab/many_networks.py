@@ -52,12 +52,14 @@ def solve_many(
             sort = problem.kind, problem.has_stations
             if sort not in plugins:
                 plugins[sort] = resolve_allocators(named, *sort)
-            check_allocators(plugins[sort], problem, time_limit_s)
+            key = batch_key(problem)
+            if key is None or (sort, key) not in groups:  # the networks of a batch have one shape
+                check_allocators(plugins[sort], problem, time_limit_s)
         except InputError as error:
             raise InputError(f"scenarios[{index}]: {error}") from None
         checked.append(scenario)
         comparisons.append(Comparison(problem))
-        groups.setdefault((sort, batch_key(problem)), []).append(comparisons[-1])
+        groups.setdefault((sort, key), []).append(comparisons[-1])
     for plugin in named:
         with Solver(plugin, time_limit_s) as solver:
             solver.check_loading()
