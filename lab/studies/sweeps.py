@@ -113,10 +113,10 @@ def sweep(
     return done
 
 
-def _default_policies(networks: Networks) -> str | None:
+def _default_policies(networks: Networks) -> str:
     kinds = networks.kinds
-    if networks.has_stations:  # no built-in policy meets rates for a station with several links
-        return None if any(kind.objective.has_rates for kind in kinds) else "reuse"
+    if networks.has_stations:
+        return "pricing" if any(kind.objective.has_rates for kind in kinds) else "reuse"
     if kinds == [PAPER_KIND]:
         return "paper,waterfill"
     return "waterfill" if kinds[0].objective.has_rates else "wmmse"

@@ -100,3 +100,11 @@ def test_a_default_sweep_fits_stations_and_scores_fairness(tmp_path):
     (optimal,) = (row for row in done.rows if row["algorithm"] == "optimal")
     expected = fairness(np.log2([4, 3 * 26 / 21, 7 * 26 / 21]))
     assert {name: optimal[name] for name in FAIRNESS} == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_default_sweep_meets_the_rates_of_stations_with_pricing(tmp_path):
+    scenario = lab.make_scenario(gains=np.full((4, 2, 1), 1e-6), station_of=[0, 0], rates=[3, 4])
+    done = lab.sweep(scenario=scenario, topologies=1, jobs=1, plots=False, out=tmp_path / "study")
+    assert [(row["algorithm"], row["rates_met"]) for row in done.rows if row["kind"] == "policy"] == [
+        ("pricing", True)
+    ]
