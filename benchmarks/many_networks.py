@@ -54,6 +54,9 @@ if __name__ == "__main__":
     runs = {
         "plain loop": lambda _: plain_loop(gains),
         "solve_many, wmmse": partial(lab.solve_many, allocators="wmmse"),
+        "the same, and every sum rate read": lambda many: [
+            one["wmmse"].sum_rate for one in lab.solve_many(many, "wmmse")
+        ],
         "solve_many, wmmse(tolerance=0)": partial(lab.solve_many, allocators="wmmse(tolerance=0)"),
         "solve_many, fp": partial(lab.solve_many, allocators="fp"),
     }

@@ -102,9 +102,14 @@ class RunRecord:
         self.capacity: float | None = document.get("capacity")
         self.capacity_bound: float | None = document.get("capacity_bound")
         self.utility_bound: float | None = document.get("utility_bound")
-        self.allocations = {name: _outcome(one, bits_type) for name, one in document["allocations"].items()}
+        self._bits_type = bits_type
         if scenario is not None:
             self.scenario = scenario
+
+    @cached_property
+    def allocations(self) -> dict[str, Outcome]:
+        """By name. They copy the record's arrays, so of thousands of results only those read pay for that."""
+        return {name: _outcome(one, self._bits_type) for name, one in self.record["allocations"].items()}
 
     @cached_property
     def document(self) -> dict[str, Any]:

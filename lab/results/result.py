@@ -84,7 +84,9 @@ def load_run(run: names.StrPath | None = None) -> Result:
         document = json.loads(read_text(path, MAX_RESULT_BYTES))
         if document["format"] != RESULT_FORMAT:
             raise InputError(f"{path} has format {document['format']!r}; upgrade ofdma-emu to read it")
-        return Result(document, folder)
+        result = Result(document, folder)
+        _ = result.allocations  # a damaged entry must show here
+        return result
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
