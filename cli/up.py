@@ -128,10 +128,11 @@ def up(
     if detach:
         return _detach(plan, folder, as_json)
     if not as_json:
-        where = "in one process" if in_process else "one process each"
-        senders = count(problem.links, "link")
+        senders, processes = count(problem.links, "link"), "one process each"
         if problem.has_stations:
             senders = f"{count(len(problem.stations.active), 'station')} with {senders}"
+            processes = "one process for each station"
+        where = "in one process" if in_process else processes
         if plan.shares:
             where += f" on {count(len(plan.shares.by_worker), 'Dask worker')}"
         swarm = f"{senders}, {where}, on {count(problem.subcarriers, 'subcarrier')}"
