@@ -110,8 +110,9 @@ class Replay:
     def _open_slot(self) -> Problem:
         """An allocator has no feedback to wait for, so it is told the demand as it stands."""
         world, demand = self._world, self._demand
-        world.advance(self._slot)
-        demand.follow(world.roster.rates, world.roster.weights, world.roster.on_air)
+        events = world.advance(self._slot)
+        if events or self._slot == 0:
+            demand.follow(world.roster.rates, world.roster.weights, world.roster.on_air)
         self._wants = demand.open_slot(self._slot, demand.progress)
         return world.as_problem(self._slot)
 
