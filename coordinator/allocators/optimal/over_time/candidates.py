@@ -9,7 +9,7 @@ from .....core.problem import Problem
 from .....core.radio import Floats
 from ..sum_rate.local import climb, climb_within_caps, switch_links
 from ..sum_rate.record import SumRateRecord
-from ..sum_rate.station_group import StationGroup
+from ..sum_rate.station_group import PerStationGroup
 from ..sum_rate.station_local import improve_stations
 
 _STATION_ROUNDS = 2
@@ -25,7 +25,7 @@ def search_locally(
     group, go_on = record.smooth, record.within_limit
     power = (start_w.T / problem.caps_w)[:, record.links, None]
     if problem.stations.several_links:
-        stations = StationGroup.of(group)
+        stations = PerStationGroup.of(group)
         power = group.stations.total(power) + _WAKING_POWER / problem.subcarriers
         power, prices = improve_stations(stations, power, random, _STATION_ROUNDS + effort, go_on)
         record.offer_power(stations.link_power(power), prices)

@@ -11,7 +11,7 @@ from .power_boxes import PowerBoxes
 from .record import SumRateRecord
 from .sinr_boxes import SinrBoxes
 from .station_boxes import StationBoxes
-from .station_group import StationGroup
+from .station_group import PerStationGroup
 from .tree import Boxes, Found, search
 
 _LOW_SNR = 1e3  # up to about this, boxes of powers are the quicker
@@ -96,7 +96,7 @@ def search_group(
 
 
 def _boxes(group: Group) -> Boxes:
-    if isinstance(group, StationGroup):
+    if isinstance(group, PerStationGroup):
         return StationBoxes(group)
     plain = isinstance(group.curve, ShannonCurve) and (group.curve.top * group.noise >= 1).all()
     if plain and group.owners is None and np.median(group.full_power() / group.noise) <= _LOW_SNR:

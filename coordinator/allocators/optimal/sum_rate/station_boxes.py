@@ -16,7 +16,7 @@ import numpy as np
 
 from .....core.radio import Floats
 from .curves import LN2, TINY, LevelCurve
-from .station_group import StationGroup
+from .station_group import PerStationGroup
 from .tree import Bounded, halves
 
 _WIDEST_RATIO = 100  # a wider range, such as one from 0, is split as if it had this ratio of high to low
@@ -30,7 +30,7 @@ class StationBoxes:
     Their fields are low, high, where to split, and how much each range loosens the bound.
     """
 
-    def __init__(self, group: StationGroup) -> None:
+    def __init__(self, group: PerStationGroup) -> None:
         self._group, self._coupling = group, np.hstack([group.coupling, group.noise])
 
     def root(self) -> Floats:

@@ -12,7 +12,7 @@ from .group import Group
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class StationGroup(Group):
+class PerStationGroup(Group):
     """A `Group` with one power and one price for each station, whose weighted rate is its best link's.
 
     Interference does not depend on which link a station serves, so nothing is lost by that. Powers are
@@ -25,7 +25,7 @@ class StationGroup(Group):
     link_numbers: Ints
 
     @classmethod
-    def of(cls, group: Group) -> "StationGroup":
+    def of(cls, group: Group) -> "PerStationGroup":
         """From a group of links on all subcarriers."""
         stations = group.stations
         order = np.concatenate(stations.links)
@@ -91,7 +91,7 @@ class StationGroup(Group):
         np.put_along_axis(by_link, self.link_numbers[self.served(power)], power, axis=-2)
         return by_link
 
-    def among(self, members: Ints) -> "StationGroup":
+    def among(self, members: Ints) -> "PerStationGroup":
         """Some stations of one subcarrier, ascending, as if the others were silent."""
         links = np.flatnonzero(np.isin(self.owner, members))
         return replace(

@@ -7,7 +7,7 @@ import numpy as np
 from .....core.radio import Floats
 from .curves import LN2
 from .local import climb_within_caps
-from .station_group import StationGroup
+from .station_group import PerStationGroup
 
 _TRIALS = 24  # on each subcarrier
 _CHANGED = 2.5  # stations in a trial, on average
@@ -15,7 +15,7 @@ _LEVELS = np.array([0, 0, 0, 0.03, 0.2, 1, 1])  # a changed power, as a share of
 _TRIAL_STEPS, _CAPPED_STEPS = 5, 8
 
 
-def _climb(group: StationGroup, power: Floats, steps: int, most: Floats | float) -> Floats:
+def _climb(group: PerStationGroup, power: Floats, steps: int, most: Floats | float) -> Floats:
     """The steps of `local.climb`, each for the links that are then best, with no power above `most`."""
     for _ in range(steps):
         own, heard = power[:, group.owner], group.heard(power)
@@ -29,7 +29,7 @@ def _climb(group: StationGroup, power: Floats, steps: int, most: Floats | float)
 
 
 def switch_stations(
-    group: StationGroup, power: Floats, random: np.random.Generator, most: Floats | float = 1.0
+    group: PerStationGroup, power: Floats, random: np.random.Generator, most: Floats | float = 1.0
 ) -> Floats:
     """On each subcarrier, change a few stations at random, climb, and keep the best trial at the prices.
 
@@ -44,7 +44,7 @@ def switch_stations(
 
 
 def improve_stations(
-    group: StationGroup,
+    group: PerStationGroup,
     power: Floats,
     random: np.random.Generator,
     rounds: int,

@@ -8,7 +8,7 @@ from .prices import Choices
 from .proof import allowed_slack, search_all_at_once, search_group
 from .record import SumRateRecord
 from .stages import work_budget
-from .station_group import StationGroup
+from .station_group import PerStationGroup
 from .station_local import improve_stations, switch_stations
 
 _CLUSTER_SIZE = 8  # stations
@@ -24,7 +24,7 @@ class StationStages:
 
     def __init__(self, record: SumRateRecord, time_limit_s: float) -> None:
         self._record, self._work_left = record, work_budget(time_limit_s)
-        self._exact, self._smooth = StationGroup.of(record.exact), StationGroup.of(record.smooth)
+        self._exact, self._smooth = PerStationGroup.of(record.exact), PerStationGroup.of(record.smooth)
         self._random = np.random.Generator(np.random.PCG64(0))
         self._choices = Choices(self._exact, record.within_limit)
 

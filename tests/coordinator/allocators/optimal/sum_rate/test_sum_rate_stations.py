@@ -14,7 +14,7 @@ from ofdma_emu.coordinator.allocators.optimal import optimal
 from ofdma_emu.coordinator.allocators.optimal.sum_rate import station_stages
 from ofdma_emu.coordinator.allocators.optimal.sum_rate.record import SumRateRecord
 from ofdma_emu.coordinator.allocators.optimal.sum_rate.station_boxes import StationBoxes
-from ofdma_emu.coordinator.allocators.optimal.sum_rate.station_group import StationGroup
+from ofdma_emu.coordinator.allocators.optimal.sum_rate.station_group import PerStationGroup
 from ofdma_emu.coordinator.allocators.optimal.sum_rate.station_local import improve_stations
 from ofdma_emu.coordinator.registry import resolve_allocators
 from ofdma_emu.core.judge import judge
@@ -106,7 +106,7 @@ def test_no_point_of_a_box_is_above_its_bound(model):
     random = np.random.default_rng(0)
     for seed in range(6):
         record = SumRateRecord(random_problem(seed, model, [0, 1, 2] * 3, 1), np.inf, None, 0.01)
-        group = StationGroup.of(record.exact).priced(random.random((3, 1)) * (seed % 3)).subcarriers(0)
+        group = PerStationGroup.of(record.exact).priced(random.random((3, 1)) * (seed % 3)).subcarriers(0)
         boxes = np.zeros((4, 4, 200))
         boxes[1] = 10 ** random.uniform(-2, 0, (4, 200))
         boxes[0] = boxes[1] * random.choice([0, 0.1, 0.5, 0.9, 0.99, 1], (4, 200))
@@ -119,7 +119,7 @@ def test_no_point_of_a_box_is_above_its_bound(model):
 def test_a_local_search_with_new_weights_keeps_the_caps_and_gains_on_its_start():
     random = np.random.default_rng(0)
     record = SumRateRecord(random_problem(5, "shannon", [0, 1, 2] * 3, 4), np.inf, None, 0.01)
-    group = StationGroup.of(record.smooth)
+    group = PerStationGroup.of(record.smooth)
     start = improve_stations(group, np.full((4, 3, 1), 0.25), random, 2)[0]
     group = replace(group, weights=group.weights * random.uniform(0.1, 3, group.weights.shape[1:]))
     power = improve_stations(group, start, random, 1)[0]
