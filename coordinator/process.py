@@ -153,9 +153,8 @@ class _Courier:
                 raise
             return PAPER_KIND, False  # the first release has neither this request nor other problems
         self.max_details_bytes = facts["max_details_bytes"]
-        return ProblemKind(Objective(facts["objective"]), facts["rate_model"]), facts.get(
-            "has_stations", False
-        )
+        kind = ProblemKind(Objective(facts["objective"]), facts["rate_model"])
+        return kind, facts.get("has_stations", False)
 
     def _converse(self) -> str:
         client, names = self._client, [wire.clip_text(name) for name in self.allocators]

@@ -8,9 +8,8 @@ from ....core.problem_batch import ProblemBatch
 from ....core.radio import Floats
 from .reuse import reuse
 
-BatchAnswer = tuple[
-    Floats, list[dict[str, Any]]
-]  # powers [network, link, subcarrier], and each one's details
+# The powers [network, link, subcarrier], and each network's details.
+BatchAnswer = tuple[Floats, list[dict[str, Any]]]
 
 
 def full_power(problem: Problem) -> Allocation:

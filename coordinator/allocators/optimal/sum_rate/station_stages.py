@@ -70,9 +70,9 @@ class StationStages:
             record.seconds_left()
             promised = choices.promise(prices)
             choices.add(switch_stations(self._smooth.priced(prices), choices.best(prices), self._random))
-            surprise, before = choices.promise(prices) - promised, choices.promise(prices)
+            searched = choices.promise(prices)
             prices = choices.better_prices(prices)
-            if max(surprise, before - choices.promise(prices)) < _AGREED * promised:
+            if max(searched - promised, searched - choices.promise(prices)) < _AGREED * promised:
                 break
         self._choices.add(choices.best(prices))
         self._choices.add(self._improve(choices.best(prices))[0])
