@@ -30,7 +30,8 @@ def recover_document(folder: Path, status: str, error: str | None) -> dict[str, 
     """A result document, from a run's last traced slot and its logs."""
     scenario = load_scenario(folder / names.SCENARIO)
     problem = scenario.problem
-    frame = _last_frame(folder, scenario)
+    trace = _trace_so_far(folder)
+    frame = _last_frame(trace, scenario)
     policies, lost = [("", "")] * problem.links, set()
     for record in LogReader(folder, sources=["medium"]).read():
         if record["event"] == "link_ready":
@@ -41,19 +42,26 @@ def recover_document(folder: Path, status: str, error: str | None) -> dict[str, 
             lost.discard(record["link"])
     fields = {"error": error, "seed": scenario.seed, "lost_links": sorted(lost), "run_folder": str(folder)}
     swarm = swarm_entry(problem, frame, policies, seconds=None, time_average=None, signalling=None)
-    swarm[1].update(_queue_figures(folder, scenario))
+    swarm[1].update(_queue_figures(trace, scenario))
     return make_document(Status(status), problem, frame.rates, swarm, None, **fields)
 
 
-def _last_frame(folder: Path, scenario: Scenario) -> Frame:
-    """The last traced slot, or a silent one where there is none."""
-    silent = Frame.silent(scenario.problem, scenario.final_problem(0).rates)
+def _trace_so_far(folder: Path) -> NDArray[np.void]:
+    """The run's trace. It has no records where the file is missing or cannot be read."""
     try:
-        trace = read_trace(folder / names.TRACE)
+        return read_trace(folder / names.TRACE)
     except InputError:
-        return silent
+        return np.zeros(0, np.void)
+
+
+def _holds_every_slot(trace: NDArray[np.void]) -> bool:
+    return len(trace) > 0 and bool(trace["slot"][-1] == len(trace) - 1)
+
+
+def _last_frame(trace: NDArray[np.void], scenario: Scenario) -> Frame:
+    """The last traced slot, or a silent one where there is none."""
     if not len(trace):
-        return silent
+        return Frame.silent(scenario.problem, scenario.final_problem(0).rates)
     last = trace[-1]
     frame = Frame(int(last["slot"]), *(np.array(last[key]) for key in Frame._fields[1:]))
     if scenario.problem.rate_model.whole_bits:  # a trace with queues holds them as floats
@@ -63,16 +71,12 @@ def _last_frame(folder: Path, scenario: Scenario) -> Frame:
     return frame
 
 
-def _queue_figures(folder: Path, scenario: Scenario) -> dict[str, Any]:
+def _queue_figures(trace: NDArray[np.void], scenario: Scenario) -> dict[str, Any]:
     """What the trace tells of queues: the last backlogs, and with every slot the whole of `traffic`."""
-    try:
-        trace = read_trace(folder / names.TRACE)
-    except InputError:
-        return {}
     if not len(trace) or "backlog_bits" not in (trace.dtype.names or ()):
         return {}
     figures = {"backlog_bits": trace[-1]["backlog_bits"].tolist()}
-    if trace["slot"][-1] != len(trace) - 1 or len(trace) > MAX_REPLAYED_SLOTS:
+    if not _holds_every_slot(trace) or len(trace) > MAX_REPLAYED_SLOTS:
         return figures
     # Arrivals follow from the seed, so the traced rates serve the same packets again.
     demand, roster = make_demand(scenario, 0), Roster(scenario.problem, scenario.events)
@@ -101,16 +105,12 @@ def run_events(result: RunRecord, folder: Path) -> list[Event]:
     events = [record | {"kind": record["event"]} for record in logged if record["event"] in CHANGES]
     if not events:
         return []
-    try:
-        trace = result.trace()
-    except InputError:
-        return events
-    return _with_costs(events, trace, result.objective.has_rates)
+    return _with_costs(events, _trace_so_far(folder), result.objective.has_rates)
 
 
 def _with_costs(events: list[Event], trace: NDArray[np.void], has_rates: bool) -> list[Event]:
     """Count again what the medium counted, if the trace holds every slot."""
-    if not len(trace) or trace["slot"][-1] != len(trace) - 1:
+    if not _holds_every_slot(trace):
         return events
     on_air = np.ones(trace["rates"].shape[1], dtype=bool)
     costs, coming = EventCosts(len(on_air), has_rates), deque(events)
