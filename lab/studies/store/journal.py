@@ -120,10 +120,9 @@ class Journal:
 
     def recognise_table(self) -> None:
         """Know runs.csv as ours if an earlier release wrote it, or a crash cut its last row short."""
-        table, path = csv_table(self._columns, self.rows()).encode(), self.folder / RUNS
-        of_release_0_2 = csv_table(
-            [name for name in self._columns if name not in NEWER_THAN_0_2], self.rows()
-        )
+        rows, path = self.rows(), self.folder / RUNS
+        table = csv_table(self._columns, rows).encode()
+        of_release_0_2 = csv_table([name for name in self._columns if name not in NEWER_THAN_0_2], rows)
         self._table_digests += [hashlib.sha256(one).hexdigest() for one in (table, of_release_0_2.encode())]
         found = path.read_bytes() if path.is_file() else b""
         whole, newline, rest = found.rpartition(b"\n")
