@@ -1,7 +1,6 @@
 """Going back to one row of a study: `ofdma-emu up --study`."""
 
 import json
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ from .design.grid import as_cell, parse_settings
 from .rows import PARAMETER, Kind, Row, is_averaged
 from .scoring import score
 from .store.folder import read_journal
-from .store.manifest import STUDY, AlgorithmEntry
+from .store.manifest import STUDY, AlgorithmEntry, whole_path
 from .store.origins import scenario_of
 from .task import Limits
 
@@ -128,5 +127,5 @@ def _spec(folder: Path, name: str, entry: AlgorithmEntry) -> str:
         )
     if not entry.file:
         return entry.spec
-    path = os.path.normpath(folder.resolve() / entry.file)
+    path = whole_path(folder, entry.file)
     return f"{path}:{entry.spec}" if entry.spec else path

@@ -148,9 +148,14 @@ def source_name(folder: Path, source: str) -> str:
     return source if is_our_module(source) else os.path.relpath(source, folder.resolve())
 
 
+def whole_path(folder: Path, name: str) -> str:
+    """The path of a user's file, from its `name` as seen from the folder."""
+    return os.path.normpath(folder.resolve() / name)
+
+
 def digest_now(folder: Path, name: str) -> str | None:
     """Of the file that `source_name` gave `name`. None if this host does not have it."""
-    path = our_file(name) if is_our_module(name) else os.path.normpath(folder.resolve() / name)
+    path = our_file(name) if is_our_module(name) else whole_path(folder, name)
     return file_digest(str(path)) if path else None
 
 

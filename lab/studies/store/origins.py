@@ -1,7 +1,6 @@
 """What each command made a study's networks from, kept in study.json so that a row can be run again."""
 
 import json
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -22,7 +21,7 @@ from ..design.networks import base_keys, make_networks
 from ..design.packets import ARRIVALS_FILE
 from ..rows import Row
 from .journal import Journal
-from .manifest import Manifest, source_name, write_manifest
+from .manifest import Manifest, source_name, whole_path, write_manifest
 
 _FILE_KEYS = ("gains_file", ARRIVALS_FILE)
 _ARRAY_KEYS = ("gains", "traffic.packets")
@@ -104,12 +103,8 @@ def _values_at(folder: Path, vary: Mapping[str, list[Any]], row: Row) -> dict[st
         values = [value for cell, value in pairs if row[name] in (None, cell)]
         if not values:
             return None
-        chosen[name] = {row[name]: _whole_path(folder, values[0]) if name in _FILE_KEYS else values[0]}
+        chosen[name] = {row[name]: whole_path(folder, values[0]) if name in _FILE_KEYS else values[0]}
     return chosen
-
-
-def _whole_path(folder: Path, name: str) -> str:
-    return os.path.normpath(folder.resolve() / name)
 
 
 def _restored(folder: Path, keys: Keys | None) -> Keys | None:
@@ -117,7 +112,7 @@ def _restored(folder: Path, keys: Keys | None) -> Keys | None:
         return None
     for name in (*_FILE_KEYS, *_ARRAY_KEYS):
         if (file := _value(keys, name)) is not None:
-            value: Any = _whole_path(folder, file)
+            value: Any = whole_path(folder, file)
             if name in _ARRAY_KEYS:
                 value = np.load(value, allow_pickle=False)
             keys = change_keys(keys, {name: value})
