@@ -14,17 +14,16 @@ from ..rows import Row, is_averaged
 from .measurements import Measurements
 from .metrics import value_of, values_of
 from .queues import FLATTERED, NOT_CARRIED_COUNTS, not_carried
-from .summary import bracket_share, estimate
+from .summary import ENDINGS, bracket_share, estimate
 
 TIE_TOLERANCE = 1e-9  # relative; room for rounding
 EQUAL_MEAN_THROUGHPUT = 0.01  # time averages are hardly ever equal, so those this close count as equal
 NEAR_TIE = 0.1  # relative to the baseline
 _NOT_RESULTS = ("slots", "seconds")
-_ENDS = ("", "_low", "_high")
 _ESTIMATED = ("share_won", "mean_difference", "median_ratio", "median_difference")
 _FIGURES = (
     *("pairs", "left_out", "unequal_throughput", "won", "tied", "lost"),
-    *(name + end for name in _ESTIMATED for end in _ENDS),
+    *(name + end for name in _ESTIMATED for end in ENDINGS),
 )
 
 
@@ -67,17 +66,17 @@ def _compare(both_ran: list[tuple[Row, Row]], metric: str, facts: Metric) -> Row
     if not pairs:
         return found
     shares = (outcomes[1] / len(pairs), *bracket_share(outcomes[1], len(pairs)))
-    found |= {f"share_won{end}": share for end, share in zip(_ENDS, shares, strict=True)}
+    found |= {f"share_won{end}": share for end, share in zip(ENDINGS, shares, strict=True)}
     own, theirs = (values_of([pair[side] for pair in pairs], metric) for side in (0, 1))
     with np.errstate(over="ignore", invalid="ignore"):
         bell_shaped = facts.bell_shaped and not _nearly_tie(own, theirs)
         # Two runs that both starve a link tie, although infinities have no difference.
         differences = estimate(np.where(own == theirs, 0.0, own - theirs), bell_shaped)
         for statistic in ("mean", "median"):
-            found |= {f"{statistic}_difference{end}": differences[statistic + end] for end in _ENDS}
+            found |= {f"{statistic}_difference{end}": differences[statistic + end] for end in ENDINGS}
         if (theirs > 0).all() and not facts.is_logarithm:
             ratios = estimate(np.where(own == theirs, 1.0, own / theirs))
-            found |= {f"median_ratio{end}": ratios[f"median{end}"] for end in _ENDS}
+            found |= {f"median_ratio{end}": ratios[f"median{end}"] for end in ENDINGS}
     return found
 
 

@@ -15,6 +15,7 @@ from .queues import not_carried
 
 CONFIDENCE = 0.95
 MIN_RUNS = 6  # with fewer, even the least and the greatest do not bound a median at 95 %
+ENDINGS = ("", "_low", "_high")  # of the columns of a statistic and of its interval
 ESTIMATES = ("mean", "mean_low", "mean_high", "median", "median_low", "median_high")
 COUNTS = ("runs", "failed", "slot_limited", "time_limited", "counted")
 

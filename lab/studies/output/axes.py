@@ -14,6 +14,7 @@ from ...plotting.style import GREY, label, line_styles, mark_log_axis
 from ..analysis.headings import heading_of, name_value
 from ..analysis.measurements import Measurements, Point
 from ..analysis.queues import FLATTERED, Capacity, capacity_at, not_carried
+from ..analysis.summary import ENDINGS
 from ..rows import Row
 
 _MAX_TICKS = 8
@@ -124,7 +125,7 @@ def scale_metric(panels: Sequence[Axes], data: Measurements, metric: str, along:
 
 def intervals(rows: Sequence[Row], statistic: str) -> list[Floats]:
     """The statistic of each row, and the low and high ends of its interval. NaN where there is none."""
-    return [np.array([row[statistic + end] for row in rows], np.float64) for end in ("", "_low", "_high")]
+    return [np.array([row[statistic + end] for row in rows], np.float64) for end in ENDINGS]
 
 
 def draw_series(axes: Axes, x: Floats, values: list[Floats], hollow: Sequence[bool], **style: Any) -> None:

@@ -15,13 +15,13 @@ from ..analysis.measurements import Measurements
 from ..analysis.metrics import is_starved
 from ..analysis.notes import signals_used
 from ..analysis.queues import DELAYS, faults
+from ..analysis.summary import ENDINGS
 from ..rows import BOUNDS, Row
 from .digits import Writer, column_writer, ratio_writer
 from .selection import PAIRED_FIGURES, RUNS, SIGNALLING
 
 # Only some runs have these, so tables count them.
 _BOUND_RATIOS = {"geometric_mean_over_bound", COST_OVER_BOUND, *(bound.ratio for bound in BOUNDS)}
-_ENDS = ("", "_low", "_high")
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*`"},
@@ -149,11 +149,11 @@ def _paired_cells(data: Measurements, rows: Sequence[Row], figure: str) -> list[
     if figure == "median_ratio":
         write = ratio_writer(row[figure] for row in rows)
         return [_with_interval(row, figure, write) for row in rows]
-    zeros = dict.fromkeys((figure + end for end in _ENDS), 0.0)  # runs that all tie differ only by rounding
+    zeros = dict.fromkeys((figure + end for end in ENDINGS), 0.0)  # runs that all tie differ only by rounding
     rows = [row | zeros if _all_tie(row) else row for row in rows]
     writers = {}
     for metric in {row["metric"] for row in rows}:
-        values = [row[figure + end] for row in rows if row["metric"] == metric for end in _ENDS]
+        values = [row[figure + end] for row in rows if row["metric"] == metric for end in ENDINGS]
         writers[metric] = column_writer(values, data.metrics[metric], are_differences=True)
     return [_with_interval(row, figure, writers[row["metric"]]) for row in rows]
 
@@ -168,7 +168,7 @@ def _numbers(rows: Sequence[Row], statistic: str) -> list[float]:
     estimates = [row[statistic] for row in rows if row[statistic] is not None]
     if any(math.isfinite(estimate) and estimate % 1 for estimate in estimates):
         return estimates
-    return [row[statistic + end] for row in rows for end in _ENDS if row[statistic + end] is not None]
+    return [row[statistic + end] for row in rows for end in ENDINGS if row[statistic + end] is not None]
 
 
 def _won(row: Row) -> str:
@@ -203,7 +203,7 @@ def _estimate(row: Row, facts: Metric, write: Writer, with_interval: bool) -> st
 
 
 def _with_interval(row: Row, statistic: str, write: Writer) -> str:
-    value, low, high = (row[statistic + end] for end in _ENDS)
+    value, low, high = (row[statistic + end] for end in ENDINGS)
     if value is None:
         return "-"
     if low is None or low == high:
