@@ -281,19 +281,16 @@ class MediumCodec:
         """Any decoded action. Raises WireError for fields of the wrong size or type."""
         links, kind = len(self._problem.stations.links[station]), bits_type(self._kind)
         count, shape = links * self._subcarriers, (links, self._subcarriers)
-        each = f"each of {self._subcarriers} subcarriers" + (
-            f" of each of {links} links" if links > 1 else ""
-        )
         bits, power_w, echo_w, text = (message.get(name) for name in ("bits", "power_w", "echo_w", "message"))
         assert type(bits) is bytes and type(power_w) is bytes
         omitted = not bits and self._kind != PAPER_KIND
         if len(power_w) != FLOAT.itemsize * count or not (omitted or len(bits) == kind.itemsize * count):
             raise WireError(
                 f"it has {len(bits)} bytes of bits and {len(power_w)} of power_w; send one {kind.name} and "
-                f"one float64 for {each}"
+                f"one float64 for {_each_of(*shape)}"
             )
         if echo_w is not None and not (type(echo_w) is bytes and len(echo_w) == len(power_w)):
-            raise WireError(f"its echo_w is not one float64 for {each}, as bin")
+            raise WireError(f"its echo_w is not one float64 for {_each_of(*shape)}, as bin")
         if text is not None and type(text) is not bytes:
             raise WireError("its message is not of type bin; encode it with msgpack first")
         action = Action(
@@ -305,3 +302,9 @@ class MediumCodec:
             converged=message.get("converged"),
         )
         self.actions.put(station, action)
+
+
+def _each_of(links: int, subcarriers: int) -> str:
+    """The values of a station's action, in the words of a refusal."""
+    each = f"each of {subcarriers} subcarriers"
+    return f"{each} of each of {links} links" if links > 1 else each
