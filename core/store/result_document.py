@@ -202,7 +202,7 @@ def make_document(
         "allocator_errors": errors,
         "versions": dict(_VERSIONS),
     }
-    return with_whole_costs(document)
+    return with_whole_costs(document, changed)
 
 
 def plain(value: Any) -> Any:

@@ -44,12 +44,11 @@ def cost_over_bound(cost: Mapping[str, Any], bound_w: float | None) -> float | N
     return ratio(cost["cost_per_bit_w"] * cost["asked_bits"], bound_w)
 
 
-def with_whole_costs(document: dict[str, Any]) -> dict[str, Any]:
+def with_whole_costs(document: dict[str, Any], changed: bool) -> dict[str, Any]:
     """Give a result's allocators of one slot their `whole_cost`, and set every cost beside the bound.
 
-    Where the network changed, neither one slot nor its bound stands for the run.
+    Where the network `changed`, neither one slot nor its bound stands for the run.
     """
-    changed = bool(document["solved_state"] or document["lost_links"] or document["events"])
     one_slot_stands = not (changed or document["objective"].weights_move)
     for entry in document["allocations"].values():
         if entry["kind"] == "allocator" and "whole_run" not in entry:
